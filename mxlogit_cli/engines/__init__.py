@@ -1,0 +1,1 @@
+"""Update rules that maximise the likelihood, on one shared iteration loop."""

@@ -1,0 +1,1 @@
+"""Covariances, the bootstrap and what a fit says about its own reliability."""

@@ -1,0 +1,83 @@
+"""The standard normal distribution on lanes, accurate in the tails."""
+
+import math
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from .compiling import helper, inlined
+from .lanes import Lanes, any_above, exp, if_above, log, maximum, minimum, polynomial, sqrt
+
+LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
+
+# The coefficients of Wichura (1988), Algorithm AS 241: numerator and denominator for three ranges.
+# fmt: off
+_CENTRE = (
+    (3.3871328727963666080, 1.3314166789178437745e2, 1.9715909503065514427e3, 1.3731693765509461125e4,
+     4.5921953931549871457e4, 6.7265770927008700853e4, 3.3430575583588128105e4, 2.5090809287301226727e3),
+    (1.0, 4.2313330701600911252e1, 6.8718700749205790830e2, 5.3941960214247511077e3,
+     2.1213794301586595867e4, 3.9307895800092710610e4, 2.8729085735721942674e4, 5.2264952788528545610e3))
+_TAIL = (
+    (1.42343711074968357734, 4.63033784615654529590, 5.76949722146069140550, 3.64784832476320460504,
+     1.27045825245236838258, 2.41780725177450611770e-1, 2.27238449892691845833e-2, 7.74545014278341407640e-4),
+    (1.0, 2.05319162663775882187, 1.67638483018380384940, 6.89767334985100004550e-1,
+     1.48103976427480074590e-1, 1.51986665636164571966e-2, 5.47593808499534494600e-4, 1.05075007164441684324e-9))
+_FAR_TAIL = (
+    (6.65790464350110377720, 5.46378491116411436990, 1.78482653991729133580, 2.96560571828504891230e-1,
+     2.65321895265761230930e-2, 1.24266094738807843860e-3, 2.71155556874348757815e-5, 2.01033439929228813265e-7),
+    (1.0, 5.99832206555887937690e-1, 1.36929880922735805310e-1, 1.48753612908506148525e-2,
+     7.86869131145613259100e-4, 1.84631831751005468180e-5, 1.42151175831644588870e-7, 2.04426310338993978564e-15))
+# fmt: on
+
+
+def _mills_series() -> tuple[float, ...]:
+    """(x + 4) * Φ(-x) / φ(x) for x >= 0, as a polynomial in (x - 4) / (x + 4)."""
+
+    def scaled_ratio(y: float) -> float:
+        x = 4 * (1 + y) / (1 - y)
+        if x < 3:
+            return (x + 4) * 0.5 * math.erfc(x / math.sqrt(2)) * math.exp(x * x / 2 + LOG_ROOT_TWO_PI)
+        fraction = x
+        for k in range(100, 0, -1):  # Laplace's continued fraction
+            fraction = x + k / fraction
+        return (x + 4) / fraction
+
+    return tuple(map(float, chebyshev.cheb2poly(chebyshev.chebinterpolate(np.vectorize(scaled_ratio), 21))))
+
+
+_MILLS = _mills_series()
+
+
+@inlined
+def log_density(x: Lanes) -> Lanes:
+    return x * x * -0.5 - LOG_ROOT_TWO_PI
+
+
+@helper
+def log_cdf(x: Lanes) -> tuple[Lanes, Lanes]:
+    """log Φ(x) and its derivative, for any x."""
+    size = maximum(x, 0.0 - x)
+    shrink = 1.0 / (size + 4.0)
+    mills = polynomial((size - 4.0) * shrink, _MILLS) * shrink
+    density = exp(log_density(x))
+    upper = 1.0 - mills * density
+    value = log(if_above(x, 0.0, upper, mills)) + if_above(x, 0.0, 0.0, log_density(x))
+    return value, if_above(x, 0.0, density, 1.0) / if_above(x, 0.0, upper, mills)
+
+
+@helper
+def quantile(p: Lanes, log_p: Lanes) -> Lanes:
+    """The inverse of Φ. `log_p` stands in for a `p` too small to hold."""
+    q = p - 0.5
+    central = 0.180625 - q * q
+    depth = sqrt(0.0 - if_above(q, 0.0, log(maximum(1.0 - p, 1e-17)), log_p))
+    top, bottom = polynomial(depth - 1.6, _TAIL[0]), polynomial(depth - 1.6, _TAIL[1])
+    if any_above(depth, 5.0):
+        near = minimum(depth, 27.0)
+        far = polynomial(near - 5.0, _FAR_TAIL[0]) / polynomial(near - 5.0, _FAR_TAIL[1]) + (depth - near) * 2.0**0.5
+        for _ in range(2):  # beyond the table's range, Newton steps on log Φ
+            value, slope = log_cdf(0.0 - far)
+            far = if_above(depth, 27.0, far + (value - log_p) / slope, far)
+        top, bottom = if_above(depth, 5.0, far, top), if_above(depth, 5.0, 1.0, bottom)
+    top = if_above(central, 0.0, q * polynomial(central, _CENTRE[0]), if_above(q, 0.0, top, 0.0 - top))
+    return top / if_above(central, 0.0, polynomial(central, _CENTRE[1]), bottom)

@@ -1,0 +1,1 @@
+"""Parameters, distributions, draws and the likelihood."""

@@ -1,0 +1,1 @@
+"""YAML to frozen objects, and the expression language."""

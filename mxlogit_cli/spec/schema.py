@@ -1,0 +1,216 @@
+"""The spec's keys, as frozen objects. Descriptions appear in the JSON Schema."""
+
+from typing import Annotated, Any, ClassVar, Literal
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Discriminator,
+    Field,
+    Tag,
+    WithJsonSchema,
+    model_validator,
+)
+
+from .. import limits
+from .expression import parse
+
+
+def _parsed(text: str) -> str:
+    parse(text)
+    return text
+
+
+def _listed(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
+
+
+def _shape(value: Any) -> str:
+    return "<many>" if isinstance(value, dict | list | tuple) else "<one>"
+
+
+def _labels_as_codes(value: Any) -> Any:
+    if not isinstance(value, list | tuple):
+        return value
+    if len(set(map(str, value))) < len(value):
+        raise ValueError("lists an alternative twice")
+    return {str(label): label for label in value}
+
+
+_SCALAR = {"type": ["string", "number", "boolean"]}
+Text = Annotated[str, Field(min_length=1), WithJsonSchema(_SCALAR)]
+Expression = Annotated[str, AfterValidator(_parsed), WithJsonSchema(_SCALAR)]
+Names = Annotated[
+    tuple[Text, ...], BeforeValidator(_listed), WithJsonSchema({"type": ["array", "string"], "items": _SCALAR})
+]
+PerAlternative = Annotated[
+    Annotated[Expression, Tag("<one>")] | Annotated[dict[Text, Expression], Tag("<many>")], Discriminator(_shape)
+]
+Blocks = Annotated[
+    Annotated[Literal["all", "independent"], Tag("<one>")] | Annotated[tuple[tuple[Text, ...], ...], Tag("<many>")],
+    Discriminator(_shape),
+]
+Alternatives = Annotated[
+    dict[Text, Text], BeforeValidator(_labels_as_codes), WithJsonSchema({"type": ["array", "object"]})
+]
+Distribution = Literal[
+    "fixed", "normal", "lognormal", "censored_normal", "truncated_normal", "johnson_sb", "uniform", "triangular",
+    "exponential", "rayleigh", "gamma", "grid",
+]  # fmt: skip
+
+
+def _key(default: Any, description: str, **constraints: Any) -> Any:
+    return Field(default, description=description, **constraints)
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True, allow_inf_nan=False)
+    short_key: ClassVar[str | None] = None
+    """The key that a bare word stands for."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _long_form(cls, value: Any) -> Any:
+        if isinstance(value, dict):  # a blank value means the default
+            return {key: item for key, item in value.items() if item is not None or key not in cls.model_fields}
+        return {cls.short_key: value} if cls.short_key and isinstance(value, str | int | float) else value
+
+
+class Data(Section):
+    path: Text | None = _key(None, "The data file, relative to the spec.")
+    person: Text | None = _key(None, "Column of ids. One person's choices share a draw of tastes.")
+    situation: Text | None = _key(None, "Column of ids. If given, the data have a row per alternative.")
+    alternative: Text | None = _key(None, "Column of labels, in long data.")
+    choice: Text | None = _key(None, "Column with a 0/1 flag, or the chosen label or code.")
+    rank: Text | None = _key(None, "Column(s) of ranks instead of a choice: 1 is best, blank is unranked.")
+    available: PerAlternative | None = _key(None, "Expression, or one per alternative: 0 where not on offer.")
+    filter: Expression | None = _key(None, "Keeps the rows where it is true.")
+    weight: Expression | None = _key(None, "Each person's weight, used as given.")
+    cluster: Text | None = _key(None, "Column of ids for clustered standard errors.")
+    holdout: Literal["last"] | None = _key(None, "Keep each person's last situation out of the fit, and score it.")
+    missing: Literal["error", "drop"] = _key("error", "What to do with a situation that lacks a value.")
+    format: Literal["text", "parquet", "excel", "stata", "spss"] | None = _key(None, "Detected if omitted.")
+    encoding: Text | None = _key(None, "Such as utf-8 or cp1250. Detected if omitted.")
+    delimiter: Text | None = _key(None, "One character, `tab` or `space`. Detected if omitted.")
+    decimal: Literal[".", ","] | None = _key(None, "The decimal mark. Detected if omitted.")
+    header_line: int | None = _key(None, "The line that names the columns, from 1. Detected if omitted.", ge=1, le=10_000)
+    na_values: Annotated[tuple[str, ...], BeforeValidator(_listed)] | None = _key(None, "What marks a missing value.")
+    sheet: Text | None = _key(None, "The sheet of a workbook.")
+
+
+class Category(Section):
+    short_key = "base"
+    base: Text = Field(description="The level whose coefficient is zero.")
+    levels: tuple[Text, ...] | None = _key(None, "All levels. Found in the data if omitted.")
+
+
+class Coefficient(Section):
+    short_key = "distribution"
+    distribution: Distribution
+    sign: Literal["positive", "negative"] = _key("positive", "`negative` negates the coefficient.")
+    bounds: tuple[float, float] | None = _key(None, "The range of a johnson_sb or grid coefficient.")
+    points: int | None = _key(None, "The number of grid points.", ge=2, le=limits.GRID_POINTS)
+    zero_bounded: bool = _key(False, "Uniform and triangular: the spread is the size of the mean.")
+    mean_depends_on: Names = _key((), "Personal variables that shift the mean.")
+    spread_depends_on: Names = _key((), "Personal variables that scale the spread.")
+
+    @property
+    def is_random(self) -> bool:
+        """Whether it has a continuous distribution."""
+        return self.distribution not in ("fixed", "grid")
+
+
+class Mixing(Section):
+    correlated: Blocks = _key("independent", "`all`, or blocks such as [[a, b], [c, d]].")
+    classes: int | None = _key(None, "The number of latent classes.", ge=1, le=limits.CLASSES)
+    shared: Names = _key((), "Coefficients that are the same in every class.")
+    membership: Names = _key((), "Personal variables that class shares depend on.")
+
+
+class Kernel(Section):
+    short_key = "type"
+    type: Literal["logit", "nested", "probit"] = "logit"
+    nests: dict[Text, tuple[Text, ...]] | None = _key(None, "Nested: each nest's alternatives.")
+    shared_lambda: bool | None = _key(None, "Nested: one lambda for all nests.")
+    covariance: Literal["full", "independent"] | None = _key(None, "Probit: the covariance of the errors.")
+
+
+class Draws(Section):
+    short_key = "type"
+    type: Literal["adaptive", "sobol", "halton", "randomized_halton", "mlhs", "random"] = "adaptive"
+    count: int | None = _key(None, "Draws per person. Raised as needed if omitted.", ge=1, le=limits.DRAWS)
+    seed: int = _key(1, "The run's one seed.", ge=0, lt=2**63)
+    skip: int | None = _key(None, "Halton: points dropped from the start.", ge=0, le=10**9)
+    accuracy: float | None = _key(None, "How far simulation may move an estimate, in standard errors.", gt=0)
+    max_count: int | None = _key(None, "The cap on a rising count.", ge=16, le=limits.DRAWS)
+    memory_mb: float | None = _key(None, "Draws past this budget are made when needed.", ge=0, le=1e9)
+
+
+class Algorithm(Section):
+    short_key = "name"
+    name: Literal["msl", "gem", "recursive_em", "latent_class", "grid"] | None = None
+    max_iterations: int | None = _key(None, "For each start.", ge=0)
+    tolerance: float | None = _key(None, "The convergence measure must fall below this.", gt=0)
+    starts: int | None = _key(None, "The number of starting points.", ge=1, le=limits.REPETITIONS)
+    acceleration: bool | None = _key(None, "EM engines: extrapolate, with a safeguard.")
+    stopping: Literal["scores", "relative_change", "change", "vector_epsilon"] | None = _key(None, "EM's stopping rule.")
+    finish: Literal["none", "msl"] | None = _key(None, "EM engines: finish by MSL.")
+    constants: Literal["logit", "contraction"] | None = _key(None, "Recursive EM: how constants are updated.")
+    inner_iterations: Annotated[int, Field(ge=1)] | Literal["uncapped"] | None = _key(None, "Cap on an M-step.")
+    inner_optimizer: Literal["newton", "bhhh", "bfgs"] | None = _key(None, "Latent class: the M-step's method.")
+
+
+class StandardErrors(Section):
+    short_key = "type"
+    type: Literal["hessian", "bhhh", "robust", "bootstrap", "none"] | None = None
+    replications: int | None = _key(None, "Bootstrap replicates.", ge=2, le=limits.REPETITIONS)
+
+
+class Spec(Section):
+    """A discrete choice model, its data, and how to fit it."""
+
+    data: Data
+    alternatives: Alternatives | None = _key(None, "Label to code, or a list where they are the same.")
+    variables: dict[Text, Expression] = _key({}, "Named expressions.")
+    categories: dict[Text, Category] = _key({}, "Categorical columns, each with its base level.")
+    utility: PerAlternative = Field(description="One expression for all alternatives, or one each.")
+    coefficients: dict[Text, Coefficient] = Field(min_length=1)
+    mixing: Mixing = Mixing()
+    kernel: Kernel = Kernel()
+    draws: Draws = Draws()
+    algorithm: Algorithm = Algorithm()
+    standard_errors: StandardErrors = StandardErrors()
+    start: dict[Text, float] = _key({}, "Starting values, by parameter name.")
+    hold: dict[Text, float] = _key({}, "Parameters that are not estimated.")
+
+    @property
+    def classes(self) -> int:
+        return self.mixing.classes or 1
+
+    @property
+    def has_random(self) -> bool:
+        return any(coefficient.is_random for coefficient in self.coefficients.values())
+
+    @property
+    def is_simulated(self) -> bool:
+        return self.has_random or self.kernel.type == "probit"
+
+    @property
+    def is_grid(self) -> bool:
+        return any(coefficient.distribution == "grid" for coefficient in self.coefficients.values())
+
+    def updated(self, **sections: dict[str, Any]) -> "Spec":
+        """A copy with some keys of some sections changed."""
+        return self.model_copy(update={k: getattr(self, k).model_copy(update=v) for k, v in sections.items()})
+
+
+def json_schema() -> dict[str, Any]:
+    """The schema, with each section's short form allowed beside its long one."""
+    schema = Spec.model_json_schema()
+    for section in Section.__subclasses__():
+        if section.short_key:
+            long = schema["$defs"][section.__name__]
+            schema["$defs"][section.__name__] = {"anyOf": [long["properties"][section.short_key], long]}
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema, "title": "mxlogit spec"}

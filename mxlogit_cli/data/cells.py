@@ -134,7 +134,12 @@ def is_text(array: pa.ChunkedArray) -> bool:
 
 def plain_numbers(array: pa.ChunkedArray) -> np.ndarray | None:
     """The column as floats, if Arrow can read it as it stands."""
-    if is_text(array) or pa.types.is_integer(array.type) or pa.types.is_floating(array.type) or str(array.type).startswith(("bool", "decimal", "null")):
+    if (
+        is_text(array)
+        or pa.types.is_integer(array.type)
+        or pa.types.is_floating(array.type)
+        or str(array.type).startswith(("bool", "decimal", "null"))
+    ):
         try:
             return _floats(array)
         except pa.ArrowInvalid:
@@ -144,7 +149,9 @@ def plain_numbers(array: pa.ChunkedArray) -> np.ndarray | None:
 
 def distinct_cells(array: pa.ChunkedArray, encoding: str) -> Labels:
     """The column as trimmed text, in no order, with nulls as blanks. Bytes that are not UTF-8 are in `encoding`."""
-    encoded = pc.dictionary_encode(array.cast(pa.string()) if pa.types.is_null(array.type) else array, null_encoding="encode")
+    encoded = pc.dictionary_encode(
+        array.cast(pa.string()) if pa.types.is_null(array.type) else array, null_encoding="encode"
+    )
     if not len(encoded):
         return Labels(np.empty(0, np.int32), [])
     codes = np.concatenate([to_numpy(chunk.indices, np.int32) for chunk in encoded.chunks])

@@ -120,7 +120,9 @@ def _weights(layout: Layout, values: np.ndarray) -> np.ndarray:
     return weights
 
 
-def build_choices(spec: Spec, table: Table, scenario: Scenario | None = None) -> tuple[ChoiceData, Formulas, Layout]:
+def build_choices(
+    spec: Spec, table: Table, scenario: Scenario | None = None, predicting: bool = False
+) -> tuple[ChoiceData, Formulas, Layout]:
     """The layout's spec has the categories' levels filled in."""
     layout = Layout(spec, table, scenario or Scenario())
     layout.read_choices()
@@ -131,7 +133,7 @@ def build_choices(spec: Spec, table: Table, scenario: Scenario | None = None) ->
     refuse(
         Problem(("coefficients", name), f"the coefficient `{name}` is never used. Put it in a utility, or remove it.")
         for name in spec.coefficients
-        if name not in used
+        if name not in used and not predicting
     )
 
     data, everywhere = spec.data, np.arange(len(layout.row))
@@ -142,14 +144,19 @@ def build_choices(spec: Spec, table: Table, scenario: Scenario | None = None) ->
         for name, nodes in covariate_nodes(layout).items()
     }
     if data.cluster:
-        layout.lacks(np.flatnonzero(table.labels(data.cluster).codes[layout.row] < 0), expand(spec, table, "data.cluster", quote(data.cluster)))
+        layout.lacks(
+            np.flatnonzero(table.labels(data.cluster).codes[layout.row] < 0),
+            expand(spec, table, "data.cluster", quote(data.cluster)),
+        )
     kept = layout.drop_lacking()
 
     row_start, firsts = starts_of(layout.situation), starts_of(layout.person)[:-1]
     clusters = np.arange(len(firsts))
     if data.cluster:
         advice = "A cluster must hold all of a person's choices."
-        found = _per_person(layout, table.labels(data.cluster).codes[layout.row], f"cluster `{data.cluster}` splits", advice)
+        found = _per_person(
+            layout, table.labels(data.cluster).codes[layout.row], f"cluster `{data.cluster}` splits", advice
+        )
         clusters = np.unique(found, return_inverse=True)[1]
     id_column = data.person or data.situation
     ids = np.array(table.labels(id_column).names, dtype=object)[layout.person[firsts]] if id_column else None

@@ -62,8 +62,9 @@ def _same_label(left: Node, right: Node, table: Table, rows: np.ndarray) -> Any:
         same = table.places(left.name, [right]) == 0
         if right in labels.names and right.isdigit():  # "007" is not "7" where the column has both
             same = labels.codes == labels.names.index(right)
-        if not same.any():
-            table.note(f'`{left.name}` is never "{right}". {suggestion(right, labels.names[:1000])}')
+        warning = f'`{left.name}` is never "{right}".'
+        if not same.any() and not any(known.startswith(warning) for known in table.warnings):
+            table.warnings.append(f"{warning} {suggestion(right, labels.names[:1000])}")
         return np.where(labels.codes < 0, np.nan, same)[rows]
     if all(np.isnan(table.numbers(name)[table.labels(name).codes >= 0]).sum() == 0 for name in (left.name, right.name)):
         return None

@@ -22,7 +22,12 @@ _SUFFIXES = {
     ".parquet": "parquet", ".pq": "parquet", ".dta": "stata", ".sav": "spss", ".zsav": "spss",
     **dict.fromkeys((".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"), "excel"),
 }  # fmt: skip
-_ONLY_FOR = {"encoding": ("text", "stata", "spss"), "delimiter": ("text",), "header_line": ("text", "excel"), "sheet": ("excel",)}
+_ONLY_FOR = {
+    "encoding": ("text", "stata", "spss"),
+    "delimiter": ("text",),
+    "header_line": ("text", "excel"),
+    "sheet": ("excel",),
+}
 
 
 def from_frame(frame: Any, name: str = "data") -> Table:
@@ -85,7 +90,9 @@ def _read_excel(path: Path, options: Data, wanted: Wanted | None) -> Table:
     try:
         book = calamine.CalamineWorkbook.from_path(str(path))
         if options.sheet and options.sheet not in book.sheet_names:
-            raise spec_error("data.sheet", f"{path} has no sheet `{options.sheet}`. {suggestion(options.sheet, book.sheet_names)}")
+            raise spec_error(
+                "data.sheet", f"{path} has no sheet `{options.sheet}`. {suggestion(options.sheet, book.sheet_names)}"
+            )
         names = [options.sheet] if options.sheet else book.sheet_names
         sheets = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names}
     except calamine.CalamineError as error:
@@ -126,6 +133,14 @@ def _kind(path: Path) -> str:
         return "parquet" if file.read(4) == b"PAR1" else _SUFFIXES.get(path.suffix.lower(), "text")
 
 
+def options_for(source: Path | Any, options: Data) -> Data:
+    """One file's reading options for another, less those that do not apply to its kind."""
+    kind = _kind(source) if isinstance(source, Path) and source.exists() else "frame"
+    return options.model_copy(
+        update={"format": None} | {key: None for key, kinds in _ONLY_FOR.items() if kind not in kinds}
+    )
+
+
 def read_table(source: Path | Any, options: Data, wanted: Wanted | None = None) -> Table:
     """Read the columns that `wanted` accepts, or all, from a file or a frame."""
     table = _read_file(source, options, wanted) if isinstance(source, Path) else from_frame(source)
@@ -142,22 +157,44 @@ def _read_file(path: Path, options: Data, wanted: Wanted | None) -> Table:
         kind = options.format or _kind(path)
         for option, kinds in _ONLY_FOR.items():
             if getattr(options, option) and kind not in kinds:
-                raise spec_error(f"data.{option}", f"`data.{option}` does not apply to {path}, which is read as {kind}.")
+                raise spec_error(
+                    f"data.{option}", f"`data.{option}` does not apply to {path}, which is read as {kind}."
+                )
         if kind in ("stata", "spss"):
             return _read_statistical(path, options, wanted, kind)
         return {"text": read_text, "parquet": _read_parquet, "excel": _read_excel}[kind](path, options, wanted)
     except FileNotFoundError:
         nearby = [file.name for file in path.parent.iterdir()] if path.parent.is_dir() else []
         advice = suggestion(path.name, nearby) if nearby else ""
-        raise spec_error("data.path", f"there is no data file {path} (paths are relative to the spec). {advice}") from None
-    except (OSError, EOFError, ValueError, csv.Error, pa.ArrowException, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
+        raise spec_error(
+            "data.path", f"there is no data file {path} (paths are relative to the spec). {advice}"
+        ) from None
+    except (
+        OSError,
+        EOFError,
+        ValueError,
+        csv.Error,
+        pa.ArrowException,
+        zlib.error,
+        lzma.LZMAError,
+        zipfile.BadZipFile,
+    ) as error:
         raise InputError(f"{path}: cannot be read: {error}. Check that the file is whole.") from None
 
 
-def fingerprint(path: Path) -> str:
-    """The SHA-256 of a file, or of a folder's files end to end."""
+def frame_as_parquet(frame: Any) -> bytes:
+    import pyarrow.parquet as pq
+
+    pq.write_table(pa.table(frame).replace_schema_metadata().combine_chunks(), sink := pa.BufferOutputStream())
+    return sink.getvalue().to_pybytes()
+
+
+def fingerprint(source: Path | Any) -> str:
+    """The SHA-256 of a file, of a folder's files end to end, or of a frame saved as Parquet."""
+    if not isinstance(source, Path):
+        return hashlib.sha256(frame_as_parquet(source)).hexdigest()
     digest = hashlib.sha256()
-    for part in _parts(path):
+    for part in _parts(source):
         with part.open("rb") as file:
             while block := file.read(1 << 20):
                 digest.update(block)

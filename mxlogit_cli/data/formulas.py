@@ -41,7 +41,9 @@ def alternative_codes(spec: Spec, table: Table) -> dict[str, str]:
 
 def _label_problems(spec: Spec, labels: Sequence[str]) -> Iterator[Problem]:
     named: list[tuple[Key, str]] = [(key, label) for key, _, label in expressions(spec) if label is not None]
-    named += [(("kernel", "nests", nest), label) for nest, members in (spec.kernel.nests or {}).items() for label in members]
+    named += [
+        (("kernel", "nests", nest), label) for nest, members in (spec.kernel.nests or {}).items() for label in members
+    ]
     for key, label in named if labels else ():
         if label not in labels:
             yield Problem(key, f"`{label}` is not an alternative. {suggestion(label, labels)}", label)
@@ -71,7 +73,9 @@ def name_problems(spec: Spec, table: Table) -> Iterator[Problem]:
         what = ".".join(map(str, key))
         if ALT in template and not labels:
             yield Problem(key, f"{what} uses `{{alt}}`, which needs `data.alternative` or `alternatives`.", template)
-        options = [template.replace(ALT, label) for label in ([own] if own else labels)] if ALT in template else [template]
+        options = (
+            [template.replace(ALT, label) for label in ([own] if own else labels)] if ALT in template else [template]
+        )
         itself = key[-1] if key[0] in ("variables", "categories") else None
         unknown = [
             name for name in options
@@ -80,12 +84,16 @@ def name_problems(spec: Spec, table: Table) -> Iterator[Problem]:
         # A variable with {alt} need only make sense for the alternatives that use it; those are checked on use.
         if unknown and not (key[0] in ("variables", "categories") and len(unknown) < len(options)):
             advice = suggestion(unknown[0], [*spec.coefficients, *variables, *columns])
-            yield Problem(key, f"{what} uses `{unknown[0]}`, which is neither a column nor a coefficient. {advice}", template)
+            yield Problem(
+                key, f"{what} uses `{unknown[0]}`, which is neither a column nor a coefficient. {advice}", template
+            )
     for name in spec.coefficients.keys() & set(table.header):
         yield Problem(("coefficients", name), f"`{name}` is both a coefficient and a column. Rename the coefficient.")
 
 
-def expand(spec: Spec, table: Table, key: str, text: str, alt: str = ALT, changes: Mapping[str, str] | None = None) -> Node:
+def expand(
+    spec: Spec, table: Table, key: str, text: str, alt: str = ALT, changes: Mapping[str, str] | None = None
+) -> Node:
     """An expression with its variables written out. Only a utility may hold coefficients."""
     try:
         node = Scope(spec.variables, alt, changes).expand(text)
@@ -95,7 +103,9 @@ def expand(spec: Spec, table: Table, key: str, text: str, alt: str = ALT, change
         if name in spec.coefficients and not key.startswith("utility"):
             raise spec_error(key, f"{key} uses the coefficient `{name}`; only a utility can.")
         if name not in spec.coefficients and not table.has(name):
-            raise spec_error(key, f"{key} needs a column `{name}`, which {table.name} lacks. {suggestion(name, table.header)}")
+            raise spec_error(
+                key, f"{key} needs a column `{name}`, which {table.name} lacks. {suggestion(name, table.header)}"
+            )
     return node
 
 
@@ -114,14 +124,21 @@ def with_levels(spec: Spec, table: Table, rows: np.ndarray, alts: np.ndarray, la
                 values = table.labels(column).ignoring_case()
                 codes = np.unique(values.codes[rows[alts == j] if ALT in template else rows])
                 meanings = table.value_labels.get(table.place(column), {})
-                found |= {cells.fold(n): n for n in (meanings.get(values.names[c], values.names[c]) for c in codes[codes >= 0])}
+                found |= {
+                    cells.fold(n): n
+                    for n in (meanings.get(values.names[c], values.names[c]) for c in codes[codes >= 0])
+                }
         present = list(found.values())
         levels = category.levels or tuple(present[k] for k in cells.natural_order(present))
         key = f"categories.{template}"
         if len(levels) > limits.CATEGORY_LEVELS:
-            raise spec_error(key, f"`{template}` has {len(levels):,} levels, past the limit of {limits.CATEGORY_LEVELS:,}.")
+            raise spec_error(
+                key, f"`{template}` has {len(levels):,} levels, past the limit of {limits.CATEGORY_LEVELS:,}."
+            )
         if strange := [name for name, place in zip(present, cells.match(present, levels), strict=True) if place < 0]:
-            raise spec_error(key, f"`{template}` holds {listing(strange)} in {table.name}; its levels are {listing(levels)}.")
+            raise spec_error(
+                key, f"`{template}` holds {listing(strange)} in {table.name}; its levels are {listing(levels)}."
+            )
         if (base := cells.match([category.base], levels)[0]) < 0:
             raise spec_error(key, f"`{template}` has no level `{category.base}`. {suggestion(category.base, levels)}")
         if len(levels) < 2:
@@ -142,7 +159,9 @@ class Formulas:
     utilities: list[Polynomial]  # one per alternative, or one for all
 
 
-def make_formulas(spec: Spec, table: Table, labels: Sequence[str], changes: Mapping[str, Mapping[str, str]]) -> Formulas:
+def make_formulas(
+    spec: Spec, table: Table, labels: Sequence[str], changes: Mapping[str, Mapping[str, str]]
+) -> Formulas:
     """`changes` holds a scenario's changes for each alternative."""
     texts = spec.utility if isinstance(spec.utility, dict) else dict.fromkeys(labels or [ALT], spec.utility)
     alike = isinstance(spec.utility, str) and not uses_alt(spec, spec.utility) and not changes
@@ -168,7 +187,10 @@ def make_formulas(spec: Spec, table: Table, labels: Sequence[str], changes: Mapp
     order = {name: k for k, name in enumerate(coefficients)}
     terms = sorted(
         {monomial for polynomial in spelled for monomial in polynomial},
-        key=lambda term: (any(coefficients[name].distribution != "fixed" for name in term), sorted(map(order.__getitem__, term))),
+        key=lambda term: (
+            any(coefficients[name].distribution != "fixed" for name in term),
+            sorted(map(order.__getitem__, term)),
+        ),
     )
     if len(terms) > limits.TERMS:
         raise spec_error("utility", f"the utilities have {len(terms):,} terms, past the limit of {limits.TERMS:,}.")

@@ -18,6 +18,7 @@ from .table import Table
 class Scenario:
     changes: Mapping[str, Mapping[str, str]] = field(default_factory=dict)  # alternative (or ALT) -> name -> value
     removed: Sequence[str] = ()
+    within: np.ndarray | None = None  # [table rows]: only the situations of these
 
 
 def starts_of(sorted_ids: np.ndarray) -> np.ndarray:
@@ -74,7 +75,8 @@ class Layout:
         situation = table.labels(data.situation).codes[rows] if data.situation else rows
         person = table.labels(data.person).codes[rows] if data.person else situation
         key = person.astype(np.int64) * (len(table) + 1) + situation
-        wanted = np.isin(key, key[passes[rows]]) if not passes.all() else slice(None)
+        marked = passes if self.scenario.within is None else self.scenario.within
+        wanted = slice(None) if marked.all() else np.isin(key, key[marked[rows]])
         rows, person, key = rows[wanted], person[wanted], key[wanted]
         if not len(rows):
             raise spec_error("data.filter", f"no row of {table.name} is left. Check `data.filter`.")
@@ -111,6 +113,9 @@ class Layout:
         if not cells.all():
             for name in ("row", "person", "situation", "alt", "rank"):
                 setattr(self, name, getattr(self, name)[cells])
+
+    def rows_in_use(self) -> np.ndarray:
+        return np.bincount(self.row, minlength=len(self.table)) > 0
 
     def _any(self, cells: np.ndarray) -> np.ndarray:
         """[situations]: whether one of the marked cells is in it."""
@@ -152,7 +157,9 @@ class Layout:
     def refuse(self, cells: np.ndarray, fault: str, advice: str) -> None:
         if cells.any():
             count = int(self._any(cells).sum())
-            raise InputError(f"{self.table.name}: {self.describe(int(cells.argmax()))} {fault}.{more_like_it(count)} {advice}")
+            raise InputError(
+                f"{self.table.name}: {self.describe(int(cells.argmax()))} {fault}.{more_like_it(count)} {advice}"
+            )
 
     def read_choices(self) -> None:
         data, table = self.spec.data, self.table
@@ -169,7 +176,9 @@ class Layout:
                 if self.labels and not named and not varies:  # the same on every row: the label of the choice
                     named = (table.places(data.choice, list(self.codes.values()))[self.row] >= 0).all()
                 if not named:
-                    self.refuse(~is_flag & ~blank, f"has a `{data.choice}` that is not 0 or 1", "Use 1/0, TRUE/FALSE or yes/no.")
+                    self.refuse(
+                        ~is_flag & ~blank, f"has a `{data.choice}` that is not 0 or 1", "Use 1/0, TRUE/FALSE or yes/no."
+                    )
                     self.lacks(np.flatnonzero(blank & self._offered()), Name(data.choice))
                     self.rank[flags == 1] = 1
                     return
@@ -178,10 +187,14 @@ class Layout:
                 chosen = np.where(chosen < 0, table.places(data.choice, self.labels)[self.row], chosen)
             blank = labels.codes[self.row] < 0
             self.lacks(np.flatnonzero(blank & ~self._any(~blank)[self.situation]), Name(data.choice))
-            self._refuse_unknown(data.choice, self.row[(chosen < 0) & ~blank & self._passes[self.row]], "a known choice code")
+            self._refuse_unknown(
+                data.choice, self.row[(chosen < 0) & ~blank & self._passes[self.row]], "a known choice code"
+            )
             starts = starts_of(self.situation)[:-1]
             top = np.maximum.reduceat(chosen, starts)[self.situation]
-            self.refuse((chosen >= 0) & (chosen != top), "names two chosen alternatives", "Each situation has one choice.")
+            self.refuse(
+                (chosen >= 0) & (chosen != top), "names two chosen alternatives", "Each situation has one choice."
+            )
             self.rank[top == self.alt] = 1
 
     def _read_ranks(self, template: str) -> None:

@@ -27,6 +27,7 @@ class Table:
     semicolons: bool = False  # such files often have 1.234 for 1234
     missing: Sequence[str] = cells.MISSING
     detected: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
     value_labels: dict[int, dict[str, str]] = field(default_factory=dict)  # of Stata and SPSS columns
 
     def __post_init__(self) -> None:
@@ -52,6 +53,10 @@ class Table:
     def note(self, finding: str) -> None:
         if finding not in self.detected:
             self.detected.append(finding)
+
+    def forget(self) -> None:
+        """Free the columns that were converted."""
+        self._numbers, self._labels = {}, {}
 
     def numbers(self, name: str) -> np.ndarray:
         """[rows], NaN where a cell is missing or is not a number."""

@@ -101,7 +101,9 @@ def from_rows(name: str, header: list[str], rows: Iterable[tuple[int, list[str]]
     return Table(name, header, columns, np.array(lines, dtype=np.int32))
 
 
-def _read_regular(path: Path, header: list[str], line: int, delimiter: str, encoding: str, wanted: Wanted | None) -> Table | None:
+def _read_regular(
+    path: Path, header: list[str], line: int, delimiter: str, encoding: str, wanted: Wanted | None
+) -> Table | None:
     """Read with Arrow, which is fast, or return None if the file has rows that need a closer look."""
     places = [place for place, cell in enumerate(header) if not wanted or wanted(cell)] or [0]
     with _open(path)[0] as file:
@@ -152,7 +154,9 @@ def read_text(path: Path, options: Data, wanted: Wanted | None) -> Table:
         detected.append("row names in the first column")
 
     padded_quotes = f'{delimiter} "' in text
-    table = None if delimiter == " " or padded_quotes else _read_regular(path, header, line, delimiter, encoding, wanted)
+    table = (
+        None if delimiter == " " or padded_quotes else _read_regular(path, header, line, delimiter, encoding, wanted)
+    )
     if table is None:
         with io.TextIOWrapper(_open(path)[0], encoding, errors="replace", newline="") as stream:
             rows = (item for item in _records(stream, delimiter) if item[0] > line)

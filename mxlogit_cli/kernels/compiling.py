@@ -13,6 +13,7 @@ from typing import Any
 
 import numba
 from numba.core import event
+from numba.core.registry import cpu_target
 
 # Kernels allocate nothing, so they need no reference counting, which would cost more than their inner loops.
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
@@ -30,6 +31,11 @@ def helper(function: Callable[..., Any]) -> Any:
 
 def inlined(function: Callable[..., Any]) -> Any:
     return numba.njit(no_cpython_wrapper=True, forceinline=True, **OPTIONS)(function)
+
+
+def start_numba() -> None:
+    """Do the imports that numba puts off until its first function, so that they are not timed as part of a fit."""
+    cpu_target.target_context.refresh()
 
 
 def _cache_roots() -> Iterator[Path]:

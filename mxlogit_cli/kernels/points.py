@@ -6,7 +6,7 @@ import numpy as np
 
 from .choice import ChoiceKernel, Panel, add_up_utility, log_likelihood, term_slopes
 from .compiling import Kernel, inlined
-from .lanes import WIDTH, Lanes, add_to, buffer, get, load, put, splat, store
+from .lanes import WIDTH, Lanes, buffer, get, load, put, splat, store
 
 
 class Work(NamedTuple):

@@ -7,7 +7,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from .compiling import Kernel, helper, inlined
-from .lanes import WIDTH, exp, get, load, log, put, splat, store, total
+from .lanes import WIDTH, exp, load, log, splat, store, total
 from .normal import quantile
 
 SOBOL, HALTON, RANDOMIZED_HALTON, MLHS, RANDOM = range(5)

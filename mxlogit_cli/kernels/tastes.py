@@ -4,13 +4,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .codes import (
+    CENSORED,
+    GAMMA,
+    JOHNSON_SB,
+    LARGEST_LOG,
+    NORMAL,
+    TABLE_EDGE,
+    TABLE_STEPS_PER_UNIT,
+    TABULATED,
+    TRUNCATED,
+)
 from .compiling import helper, inlined
 from .lanes import WIDTH, Lanes, exp, get, if_above, maximum, minimum, put, splat
 from .normal import log_cdf, log_density, quantile
-
-NORMAL, LOGNORMAL, CENSORED, JOHNSON_SB, TRUNCATED, TABULATED, GAMMA = range(7)
-TABLE_EDGE, TABLE_STEPS_PER_UNIT = 12, 32
-LARGEST_LOG = 60.0  # a lognormal coefficient stops growing here, so that utilities stay finite
 
 
 class Tastes(NamedTuple):

@@ -4,7 +4,7 @@ import contextlib
 import math
 import os
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import TypeVar
@@ -50,17 +50,17 @@ def count() -> int:
     return _count
 
 
-@contextlib.contextmanager
-def using(threads: int | None) -> Iterator[None]:
-    """Run kernels on this many threads, and BLAS on one: its sums depend on its thread count."""
+def use(threads: int | None) -> None:
+    """Run kernels on this many threads from now on; None means all available cores."""
     global _count, _pool
-    before = _count, _pool
-    _count = threads or available_cores()
-    with ThreadPoolExecutor(max(_count - 1, 1)) as _pool, threadpool_limits(limits=1):
-        try:
-            yield
-        finally:
-            _count, _pool = before
+    threads = threads or available_cores()
+    if threads != _count:
+        _count, _pool = threads, ThreadPoolExecutor(threads - 1) if threads > 1 else None
+
+
+def single_blas() -> contextlib.AbstractContextManager[object]:
+    """Keeps BLAS on one thread: its sums depend on its thread count, and the kernels already fill the cores."""
+    return threadpool_limits(limits=1)
 
 
 def for_each(work: Callable[[T], None], pieces: Sequence[T]) -> None:

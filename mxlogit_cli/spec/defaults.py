@@ -33,13 +33,19 @@ def _algorithm_defaults(engine: str, spec: Spec) -> dict[str, Any]:
     many_starts = 1 if spec.classes == 1 else 4 if spec.is_simulated else min(8 * spec.classes, 48)
     options: dict[str, Any] = {"name": engine, "max_iterations": 1000, "tolerance": 1e-6, "starts": many_starts}
     if engine == "grid":
-        options.update(starts=1, acceleration=True, max_iterations=100_000 if spec.algorithm.acceleration is False else 1000)
+        options.update(
+            starts=1, acceleration=True, max_iterations=100_000 if spec.algorithm.acceleration is False else 1000
+        )
     elif engine == "latent_class":
         optimizer = "newton" if spec.kernel.type == "logit" else "bfgs"
-        options.update(max_iterations=5000, acceleration=True, finish="none", inner_iterations=2, inner_optimizer=optimizer)
+        options.update(
+            max_iterations=5000, acceleration=True, finish="none", inner_iterations=2, inner_optimizer=optimizer
+        )
     elif engine in MIXED_EM:
         adaptive = spec.draws.type == "adaptive"
-        stopping = spec.algorithm.stopping or ("scores" if adaptive else "change" if engine == "gem" else "relative_change")
+        stopping = spec.algorithm.stopping or (
+            "scores" if adaptive else "change" if engine == "gem" else "relative_change"
+        )
         options.update(max_iterations=5000, acceleration=adaptive, finish="none", stopping=stopping)
         if stopping == "relative_change":
             options["tolerance"] = 0.005

@@ -40,7 +40,7 @@ class Apply:
 
 Node = float | str | Name | Apply
 
-_TYPOGRAPHY = str.maketrans("“”„‘’−–×", "\"\"\"''--*")
+_TYPOGRAPHY = str.maketrans("“”„‘’−–×", '"""\'\'--*')
 _TOKEN = re.compile(
     r"""\s*(?:
     (?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?(?![\w.{]))
@@ -85,7 +85,9 @@ class _Parser:
 
     def fail(self, wanted: str) -> ExpressionError:
         kind, word = self.tokens[-1]
-        return ExpressionError(f"ends where {wanted} should be" if kind == "end" else f"has `{word}` where {wanted} should be")
+        return ExpressionError(
+            f"ends where {wanted} should be" if kind == "end" else f"has `{word}` where {wanted} should be"
+        )
 
     def expect(self, symbol: str) -> None:
         if not self.take(symbol):
@@ -208,7 +210,18 @@ def quote(name: str) -> str:
     return name if plain else f"`{name}`"
 
 
-_BINDING = {"or": 1, "and": 2, "not": 3, "in": 4, **dict.fromkeys(COMPARISONS, 4), "+": 5, "*": 6, "/": 6, "-": 6, "**": 8}
+_BINDING = {
+    "or": 1,
+    "and": 2,
+    "not": 3,
+    "in": 4,
+    **dict.fromkeys(COMPARISONS, 4),
+    "+": 5,
+    "*": 6,
+    "/": 6,
+    "-": 6,
+    "**": 8,
+}
 
 
 def show(node: Node, within: int = 0) -> str:

@@ -73,7 +73,9 @@ _KINDS = {
 
 
 def _explain(error: Mapping[str, Any]) -> Problem:
-    key = tuple(part for part in error["loc"] if not re.match(r"<one>|<many>|\[key\]|literal\[|constrained-", str(part)))
+    key = tuple(
+        part for part in error["loc"] if not re.match(r"<one>|<many>|\[key\]|literal\[|constrained-", str(part))
+    )
     name, kind, context = ".".join(map(str, key)) or "the spec", error["type"], error.get("ctx", {})
     given = error["input"]
     shown = f"`{given[:60]}`" if isinstance(given, str) else {dict: "a mapping", list: "a list"}.get(type(given), given)
@@ -81,7 +83,9 @@ def _explain(error: Mapping[str, Any]) -> Problem:
         section = _section_at(key[:-1])
         homes = [k for k in Spec.model_fields if (s := _section_at((k,))) and key[-1] in s.model_fields]
         advice = suggestion(str(key[-1]), section.model_fields if section else ())
-        return Problem(key, f"unknown key `{name}`. " + (f"It belongs under `{homes[0]}`." if len(homes) == 1 else advice))
+        return Problem(
+            key, f"unknown key `{name}`. " + (f"It belongs under `{homes[0]}`." if len(homes) == 1 else advice)
+        )
     if kind == "missing":
         return Problem(key, f"`{name}` is required.")
     if kind == "literal_error":

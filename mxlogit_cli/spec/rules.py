@@ -67,7 +67,9 @@ def _mixing(spec: Spec) -> Iterator[Problem]:
     mixing = spec.mixing
     random = [name for name, coefficient in spec.coefficients.items() if coefficient.is_random]
     if len(random) > limits.RANDOM_COEFFICIENTS:
-        yield _at("coefficients", f"{len(random)} random coefficients are past the limit of {limits.RANDOM_COEFFICIENTS}.")
+        yield _at(
+            "coefficients", f"{len(random)} random coefficients are past the limit of {limits.RANDOM_COEFFICIENTS}."
+        )
     if mixing.correlated != "independent" and not random:
         yield _at("mixing.correlated", "`mixing.correlated` needs random coefficients, and there are none.")
     elif not isinstance(mixing.correlated, str):
@@ -105,8 +107,12 @@ def _kernel(spec: Spec) -> Iterator[Problem]:
 
 
 def _grid(spec: Spec) -> Iterator[Problem]:
-    if others := [n for n, c in spec.coefficients.items() if c.distribution != "grid" and (c.is_random or n not in spec.hold)]:
-        yield _at("coefficients", f"a grid estimates only shares: put {listing(others)} on the grid, or fix and `hold`.")
+    if others := [
+        n for n, c in spec.coefficients.items() if c.distribution != "grid" and (c.is_random or n not in spec.hold)
+    ]:
+        yield _at(
+            "coefficients", f"a grid estimates only shares: put {listing(others)} on the grid, or fix and `hold`."
+        )
     points = math.prod(coefficient.points or 1 for coefficient in spec.coefficients.values())
     if points > limits.GRID_POINTS:
         yield _at("coefficients", f"the grid has {points:,} points, past the limit of {limits.GRID_POINTS:,}.")
@@ -114,6 +120,9 @@ def _grid(spec: Spec) -> Iterator[Problem]:
         yield _at("mixing.classes", "a grid is already a discrete mixture, so it takes no `classes`.")
     if spec.kernel.type != "logit":
         yield _at("kernel", "a grid works out each point's likelihood once, so its kernel must be logit.")
+    for name in spec.hold:
+        if name in spec.coefficients and spec.coefficients[name].distribution == "grid":
+            yield Problem(("hold", name), f"`{name}` is on the grid. To hold it, make it `fixed`.")
     if spec.start:
         yield _at("start", "a grid takes no `start`: its problem is concave, and has one maximum.")
     if spec.standard_errors.type in ("hessian", "bhhh", "robust"):

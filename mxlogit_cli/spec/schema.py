@@ -95,7 +95,9 @@ class Data(Section):
     encoding: Text | None = _key(None, "Such as utf-8 or cp1250. Detected if omitted.")
     delimiter: Text | None = _key(None, "One character, `tab` or `space`. Detected if omitted.")
     decimal: Literal[".", ","] | None = _key(None, "The decimal mark. Detected if omitted.")
-    header_line: int | None = _key(None, "The line that names the columns, from 1. Detected if omitted.", ge=1, le=10_000)
+    header_line: int | None = _key(
+        None, "The line that names the columns, from 1. Detected if omitted.", ge=1, le=10_000
+    )
     na_values: Annotated[tuple[str, ...], BeforeValidator(_listed)] | None = _key(None, "What marks a missing value.")
     sheet: Text | None = _key(None, "The sheet of a workbook.")
 
@@ -155,7 +157,9 @@ class Algorithm(Section):
     tolerance: float | None = _key(None, "The convergence measure must fall below this.", gt=0)
     starts: int | None = _key(None, "The number of starting points.", ge=1, le=limits.REPETITIONS)
     acceleration: bool | None = _key(None, "EM engines: extrapolate, with a safeguard.")
-    stopping: Literal["scores", "relative_change", "change", "vector_epsilon"] | None = _key(None, "EM's stopping rule.")
+    stopping: Literal["scores", "relative_change", "change", "vector_epsilon"] | None = _key(
+        None, "EM's stopping rule."
+    )
     finish: Literal["none", "msl"] | None = _key(None, "EM engines: finish by MSL.")
     constants: Literal["logit", "contraction"] | None = _key(None, "Recursive EM: how constants are updated.")
     inner_iterations: Annotated[int, Field(ge=1)] | Literal["uncapped"] | None = _key(None, "Cap on an M-step.")

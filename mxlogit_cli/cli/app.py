@@ -1,0 +1,38 @@
+"""The command tree. Commands import what they need when they run, so that `--help` is quick."""
+
+from typing import Annotated
+
+import typer
+
+from ..version import __version__
+from . import after, before, fitting
+
+app = typer.Typer(
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    no_args_is_help=True,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"mxlogit {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Estimate mixed logit and related discrete choice models from a YAML spec. Start with `mxlogit init`."""
+
+
+for _command in (
+    before.init, before.check, before.schema, fitting.estimate, fitting.sweep, fitting.verify, after.predict,
+    after.conditionals, after.elasticities, after.wtp, after.simulate, after.report, after.compare,
+):  # fmt: skip
+    app.command()(_command)

@@ -1,0 +1,129 @@
+"""From a starting point to a maximum: rounds of adapting and climbing, then as many draws as the accuracy needs.
+
+An engine is a module with `climb(model, start, tracker, effort)`, which works on frozen draws. The effort is `rough`
+(a few steps), `quick` (to the tolerance, with no Hessian) or `full`.
+"""
+
+import importlib
+import math
+
+import numpy as np
+
+from .. import limits
+from ..model.adaptation import adapt
+from ..model.model import Model
+from . import accuracy, ascent, requirements
+from .loop import State, Tracker
+from .solution import Solution, frozen_likelihood
+
+_MOST_ROUGH_ROUNDS = 40
+_MOST_REFREEZES = 3
+FIRST_COUNT = 256
+_LARGE_PASS = 2e7  # people times draws; past it, more draws no longer change the Hessian
+
+
+def is_adaptive(model: Model) -> bool:
+    return model.spec.draws.type == "adaptive" and model.spec.has_random
+
+
+def _round(model: Model, solution: Solution, tracker: Tracker, effort: str, engine: str) -> Solution:
+    """Fit the proposals to the solution, freeze the draws, and climb."""
+    solution = solution.but(round=solution.round + 1)
+    if is_adaptive(model) and (proposals := adapt(model, solution.theta, solution.proposals)):
+        solution = solution.but(anchor=solution.theta, **proposals._asdict())
+    tracker.draws, tracker.round = solution.count, solution.round
+    if not len(solution.theta) and not model.spec.is_grid:  # everything is held
+        value = frozen_likelihood(model, solution, False)(solution.theta).value
+        return solution.but(value=value, gain=0.0, converged=True, measure=0.0)
+    ended: Solution = importlib.import_module(f".{engine}", __package__).climb(model, solution, tracker, effort)
+    return ended.but(iterations=tracker.iteration, seconds=tracker.elapsed())
+
+
+def _finishing_engine(model: Model) -> str:
+    algorithm = model.spec.algorithm
+    return "msl" if algorithm.finish == "msl" else str(algorithm.name)
+
+
+def _is_settled(model: Model, solution: Solution) -> bool:
+    """Whether a round gained no more than refitting the draws' own noise would."""
+    return not is_adaptive(model) or solution.gain < 1 + 0.1 * len(solution.theta)
+
+
+def short_run(model: Model, solution: Solution, tracker: Tracker) -> Solution:
+    return _round(model, solution, tracker, "rough", str(model.spec.algorithm.name))
+
+
+def converge(model: Model, solution: Solution, tracker: Tracker, effort: str) -> Solution:
+    """Climb to the top with the solution's number of draws. Refitting the proposals can cycle, so it is bounded."""
+    engine, count = str(model.spec.algorithm.name), solution.count
+    tracker.iteration, tracker.seconds = solution.iterations, solution.seconds
+    hands_over = engine != _finishing_engine(model)
+
+    def approach(state: State) -> State:
+        if hands_over and not is_adaptive(model) and model.spec.has_random:  # the paper's algorithm, to its own rule
+            tracker.limit //= 2
+            found = _round(model, Solution.of(state), tracker, "quick", engine)
+            tracker.limit = model.spec.algorithm.max_iterations or 0
+            return found.state() | {"done": True}
+        rough = min(count, max(128, 8 * len(model.parameters.random)))
+        found = _round(model, Solution.of(state).but(count=rough), tracker, "rough", engine)
+        done = _is_settled(model, found) or tracker.exhausted or state["_step"] + 1 >= _MOST_ROUGH_ROUNDS
+        return found.but(count=count).state() | {"done": done}
+
+    def finish(state: State) -> State:
+        found = _round(model, Solution.of(state), tracker, effort, _finishing_engine(model))
+        done = (_is_settled(model, found) and (found.converged or not is_adaptive(model))) or tracker.exhausted
+        return found.state() | {"done": done or state["_step"] + 1 >= _MOST_REFREEZES}
+
+    state = solution.state()
+    if is_adaptive(model) or hands_over:
+        state = Solution.of(tracker.loop("approach", state, approach)).state()
+    return Solution.of(tracker.loop("finish", state, finish))
+
+
+def information_at(model: Model, solution: Solution) -> np.ndarray:
+    """Minus the Hessian at the solution. EM's plain draws maximise nothing, so adaptive ones take their place."""
+    if solution.information is not None and solution.information_is_current:
+        return solution.information
+    if solution.by_em and model.spec.has_random and not is_adaptive(model):
+        model = model.with_adaptive_draws()
+        proposals = adapt(model, solution.theta)
+        solution = solution.but(
+            count=4 * FIRST_COUNT, anchor=solution.theta, **(proposals._asdict() if proposals else {})
+        )
+    count = (
+        min(solution.count, max(FIRST_COUNT, int(_LARGE_PASS / model.data.people)))
+        if is_adaptive(model)
+        else solution.count
+    )
+    return ascent.information(frozen_likelihood(model, solution.but(count=count), False), solution.theta)
+
+
+def _largest_count(model: Model) -> int:
+    count = model.spec.draws.max_count or 0
+    while count > FIRST_COUNT and requirements.saved_bytes(model, count) > limits.usable_memory() / 2:
+        count //= 2
+    return count
+
+
+def refine(model: Model, solution: Solution, tracker: Tracker) -> tuple[Solution, accuracy.Accuracy]:
+    """Raise the number of draws until simulation moves no estimate by more than the accuracy, or up to the cap."""
+    wanted, cap = model.spec.draws.accuracy or 0.0, _largest_count(model)
+    tracker.iteration, tracker.seconds = solution.iterations, solution.seconds
+
+    def step(state: State) -> State:
+        found = Solution.of(state)
+        if state["_step"]:
+            # Noise falls about as the count to the power 0.7.
+            doublings = math.ceil(math.log2(state["checked.movement"] / wanted) / 0.7)
+            count = min(found.count << min(max(doublings, 1), 3), cap)
+            effort = "quick" if count * model.data.people > _LARGE_PASS else "full"
+            found = _round(model, found.but(count=count), tracker, effort, _finishing_engine(model))
+        if found.information is None:
+            found = found.but(information=information_at(model, found), information_is_current=True)
+        checked = accuracy.check(model, found, found.information)
+        done = not checked.movement > wanted or found.count >= cap or tracker.exhausted
+        return found.state() | {f"checked.{name}": value for name, value in checked._asdict().items()} | {"done": done}
+
+    state = tracker.loop("refine", solution.state(), step)
+    return Solution.of(state), accuracy.Accuracy(*(state[f"checked.{name}"] for name in accuracy.Accuracy._fields))

@@ -1,7 +1,7 @@
 """How market shares respond to a column of the data, through every variable derived from it."""
 
 import dataclasses
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from ..data.choices import covariate_nodes, term_matrix
 from ..data.evaluate import evaluate
 from ..errors import InputError, suggestion
 from ..inference.holdout import draws_for
+from ..kernels.predict import Changes
 from ..model.model import Model
 from ..model.population import Population
 from ..runs.stored import StoredRun
@@ -19,19 +20,14 @@ from ..spec.expression import ALT, Name, names
 from .fitted import ROUGH_DRAWS, Analysis, Bound, Fitted, with_intervals
 from .predict import market_shares
 
-_STEP = 1e-4  # of utility
 
-
-class _Change(NamedTuple):
-    """A small step in a column, for one alternative or for all."""
-
-    column: str
-    changed: str
-    size: float
-    x: np.ndarray  # [rows, terms]: the derivative, shared by a column's changes
-    rows: np.ndarray  # [rows]: where it applies
-    covariates: dict[str, dict[str, np.ndarray]]  # their derivatives, if any depends on the column
-    level: np.ndarray  # [situations]: the column's value
+class _Column(NamedTuple):
+    name: str
+    terms: np.ndarray  # those it enters
+    slopes: np.ndarray  # [rows, those terms]
+    values: np.ndarray  # [rows]
+    covariates: dict[str, dict[str, np.ndarray]]  # the derivatives of the personal variables, if it moves any
+    changed: dict[str, int]  # the label and number of each alternative for which it is changed; -1 is all at once
 
 
 def _used_columns(bound: Bound) -> dict[str, set[str]]:
@@ -46,88 +42,61 @@ def _used_columns(bound: Bound) -> dict[str, set[str]]:
     return found
 
 
-def _changes(bound: Bound, spellings: set[str], only: Sequence[str]) -> Iterator[_Change]:
-    model, layout, data, column = bound.model, bound.layout, bound.model.data, min(spellings)
-    utilities = [
-        {term: derivative(node, spellings) for term, node in utility.items()} for utility in model.formulas.utilities
-    ]
-    slopes = term_matrix(layout, model.formulas.terms, utilities)
+def _differentiate(bound: Bound, spellings: set[str], only: Sequence[str]) -> _Column:
+    model, layout, data, name = bound.model, bound.layout, bound.model.data, min(spellings)
+    utilities = [{term: derivative(node, spellings) for term, node in u.items()} for u in model.formulas.utilities]
+    terms = [m for m, term in enumerate(model.formulas.terms) if any(u.get(term, 0.0) != 0.0 for u in utilities)]
+    entered = [model.formulas.terms[m] for m in terms]
+    slopes = term_matrix(layout, entered, [{term: u[term] for term in entered if term in u} for u in utilities])
     firsts = data.table_row[data.row_start[data.person_start[:-1]]]
     personal = {
-        name: {part: evaluate(derivative(node, spellings), layout.table, firsts) for part, node in parts.items()}
-        for name, parts in covariate_nodes(layout).items()
+        covariate: {part: evaluate(derivative(node, spellings), layout.table, firsts) for part, node in parts.items()}
+        for covariate, parts in covariate_nodes(layout).items()
     }
-    is_personal = any(slope.any() for parts in personal.values() for slope in parts.values())
-    values = np.nan_to_num(evaluate(Name(column), layout.table, data.table_row))
-    reach = (np.abs(slopes) @ (1 / np.maximum(data.x.std(axis=0), 1e-300))).max()
-    size = _STEP / max(reach, 1 / max(np.abs(values).max(), 1e-300) if is_personal else 0.0, 1e-100)
-    level = values[data.row_start[:-1]]
-    if not model.spec.data.situation or np.array_equal(values, level[data.situation_of_row]):
-        entered = np.unique(data.alt[slopes.any(axis=1)])
-        changed = data.alternatives[entered[0]] if len(entered) == 1 and not is_personal else "all"
-        if not only or changed in (*only, "all"):
-            yield _Change(
-                column, changed, size, slopes, np.ones(len(values), dtype=bool), personal if is_personal else {}, level
-            )
-        return
-    for j, label in enumerate(data.alternatives):
-        if (not only or label in only) and slopes[rows := data.alt == j].any():
-            yield _Change(
-                column,
-                label,
-                size,
-                slopes,
-                rows,
-                {},
-                np.bincount(data.situation_of_row, values * rows, data.situations),
-            )
+    if not any(slope.any() for parts in personal.values() for slope in parts.values()):
+        personal = {}
+    values = np.nan_to_num(evaluate(Name(name), layout.table, data.table_row))
+    changed = {data.alternatives[j]: j for j in np.unique(data.alt[slopes.any(axis=1)]).tolist()}
+    describes_situation = np.array_equal(values, values[data.row_start[:-1]][data.situation_of_row])
+    if personal or (describes_situation and len(changed) > 1):
+        changed = {"all": -1}
+    changed = {label: j for label, j in changed.items() if not only or label in only or j < 0}
+    return _Column(name, np.array(terms, dtype=int), slopes, values, personal, changed)
 
 
 class _Responses:
-    def __init__(self, bound: Bound, changes: list[_Change], count: int, sides: tuple[int, ...]) -> None:
-        """`sides` is (1, -1) for central differences, or (1,) for forward ones."""
-        self.bound, self.changes, self.count, self.sides = bound, changes, count, sides
+    def __init__(self, bound: Bound, columns: list[_Column], count: int) -> None:
+        self.bound, self.count = bound, count
         self.population = Population(bound.model, count, bound.grid_points).keep_draws()
+        ends = np.cumsum([0, *(len(column.terms) for column in columns)])
+        each = np.array([(k, j) for k, column in enumerate(columns) for j in column.changed.values()])
+        self.columns = [columns[k] for k in each[:, 0]]
+        self.changes = Changes(
+            np.column_stack([ends[each[:, 0]], ends[each[:, 0] + 1]]), each[:, 1].copy(), each[:, 0].copy(),
+            np.concatenate([column.terms for column in columns]), np.hstack([column.slopes for column in columns]),
+            np.column_stack([column.values for column in columns]), bound.model.data.alt,
+        )  # fmt: skip
 
-    def _stepped(self, change: _Change, side: int) -> np.ndarray:
-        return self.bound.model.data.x + change.x * (change.rows * (side * change.size))[:, None]
-
-    def _with_covariates(self, theta: np.ndarray, change: _Change, side: int) -> np.ndarray:
-        model, data = self.bound.model, self.bound.model.data
-        moved = {
-            name: {k: v + side * change.size * change.covariates[name][k] for k, v in parts.items()}
-            for name, parts in data.covariates.items()
-        }
-        other = Model(
-            model.spec,
-            model.formulas,
-            dataclasses.replace(data, x=self._stepped(change, side), covariates=moved),
-            model.parameters.units,
-        )
+    def _through_tastes(self, theta: np.ndarray, column: _Column, base: np.ndarray) -> np.ndarray:
+        """[rows]: the derivative of the probabilities through the personal variables."""
+        model, data, step = self.bound.model, self.bound.model.data, 1e-7 * (np.abs(column.values).max() or 1)
+        moved = {name: {k: v + step * column.covariates[name][k] for k, v in parts.items()} for name, parts in data.covariates.items()}
+        other = Model(model.spec, model.formulas, dataclasses.replace(data, covariates=moved), model.parameters.units)
         population, own = Population(other, self.count), other.parameters.theta(model.parameters.raw(theta))
-        return population.probabilities(own, population.sampler(own))[0][0]
+        return (population.probabilities(own, population.sampler(own))[0] - base) / step
 
     def __call__(self, moves: np.ndarray) -> np.ndarray:
         """[2, changes, alternatives]: elasticities of the shares, and mean marginal effects."""
-        bound, data, theta = self.bound, self.bound.model.data, self.bound.at(moves)
+        bound, theta = self.bound, self.bound.at(moves)
         sampler = self.population.sampler(theta)
-        steps = [(change, side) for change in self.changes for side in self.sides]
-        base = self.population.probabilities(theta, sampler)[0][0]
-        sums = np.zeros((2, len(steps), len(data.alternatives)))
-        batch = max(1, int(2e8 // data.x.nbytes))
-        for begin in range(0, len(steps), batch):
-            some = steps[begin : begin + batch]
-            found = self.population.probabilities(theta, sampler, [self._stepped(*step) for step in some])[0]
-            for k, ((change, side), moved) in enumerate(zip(some, found, strict=True), begin):
-                moved = self._with_covariates(theta, change, side) if change.covariates else moved
-                slope = (moved - base) / (side * change.size)
-                sums[:, k] = (
-                    market_shares(bound, slope * change.level[data.situation_of_row]),
-                    market_shares(bound, slope),
-                )
+        base, sums = self.population.probabilities(theta, sampler)[0], self.population.responses(theta, sampler, self.changes)
+        for k, column in enumerate(self.columns):
+            if column.covariates:
+                slope = self._through_tastes(theta, column, base)
+                sums[:, k] += market_shares(bound, slope * column.values), market_shares(bound, slope)
         with np.errstate(invalid="ignore"):
             sums[0] /= market_shares(bound, base)
-        return sums.reshape(2, len(self.changes), len(self.sides), -1).mean(axis=2)
+        return sums
 
 
 def elasticities(
@@ -149,20 +118,17 @@ def elasticities(
                 f"use `predict --change`. {suggestion(name, map(min, used.values()))}"
             )
         columns += found
-    changes = [change for column in columns for change in _changes(bound, used[column], alternatives)]
+    differentiated = [_differentiate(bound, used[column], alternatives) for column in columns]
+    changes = [(column.name, label, j) for column in differentiated for label, j in column.changed.items()]
     if not changes:
         raise InputError("no column of the data has an elasticity here. Compare scenarios with `predict --change`.")
-    values = _Responses(bound, changes, draws_for(bound.model.data.people) // 4, (1, -1))(np.zeros(len(bound.shocks)))
-    errors = fitted.delta_errors(_Responses(bound, changes, ROUGH_DRAWS // 2, (1,)), len(bound.shocks))
+    values = _Responses(bound, differentiated, draws_for(bound.model.data.people) // 2)(np.zeros(len(bound.shocks)))
+    errors = fitted.delta_errors(_Responses(bound, differentiated, ROUGH_DRAWS // 2), len(bound.shocks))
     table: dict[str, Any] = {
-        "variable": [change.column for change in changes for _ in labels],
-        "changed": [change.changed for change in changes for _ in labels],
+        "variable": [name for name, _, _ in changes for _ in labels],
+        "changed": [label for _, label, _ in changes for _ in labels],
         "alternative": labels * len(changes),
-        "kind": [
-            "all" if c.changed == "all" else "own" if c.changed == label else "cross"
-            for c in changes
-            for label in labels
-        ],
+        "kind": ["all" if j < 0 else "own" if i == j else "cross" for _, _, j in changes for i in range(len(labels))],
     }
     for name, value, error in zip(("elasticity", "marginal_effect"), values, errors, strict=True):
         table |= {name: value.ravel(), **with_intervals(value.ravel(), error.ravel(), f"{name}_")}

@@ -94,7 +94,7 @@ class _Predictor:
         data, theta = self.bound.model.data, self.bound.at(moves)
         sampler = self.population.sampler(theta, self.earlier.at(moves) if self.earlier else None)
         probabilities, log_sums = self.population.probabilities(theta, sampler, worth=self.worth)
-        return probabilities[0], float(np.average(log_sums[0], weights=data.weights[data.person_of_situation]))
+        return probabilities, float(np.average(log_sums, weights=data.weights[data.person_of_situation]))
 
 
 def _money(fitted: Fitted, bound: Bound, price: str | None) -> tuple[Callable[[Component], np.ndarray] | None, str]:

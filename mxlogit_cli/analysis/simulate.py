@@ -66,7 +66,7 @@ def _ranks(bound: Bound, rng: np.random.Generator) -> np.ndarray:
         found = Population(model, 1).probabilities(
             bound.theta, lambda people: [Component(list(tastes[people].T[..., None]), np.ones((len(people), 1)))]
         )
-        utility = np.log(found[0][0]) + rng.gumbel(size=len(situation))
+        utility = np.log(found[0]) + rng.gumbel(size=len(situation))
     else:
         terms = np.column_stack([tastes, np.ones(len(tastes))])[:, model.members].prod(axis=2)
         utility = np.einsum("rm,rm->r", data.x, terms[data.person_of_situation[situation]]) + shocks

@@ -1,6 +1,7 @@
 """ChoiceData: the validated numbers that a model is fitted to, or predicts for."""
 
 import dataclasses
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,15 +40,15 @@ class ChoiceData:
     def situations(self) -> int:
         return len(self.row_start) - 1
 
-    @property
+    @functools.cached_property
     def situation_of_row(self) -> np.ndarray:
         return np.repeat(np.arange(self.situations), np.diff(self.row_start))
 
-    @property
+    @functools.cached_property
     def person_of_situation(self) -> np.ndarray:
         return np.repeat(np.arange(self.people), np.diff(self.person_start))
 
-    @property
+    @functools.cached_property
     def chosen(self) -> np.ndarray:
         """[rows]: whether it is the best ranked of its situation."""
         rank = np.where(self.rank > 0, self.rank, np.iinfo(np.int32).max)

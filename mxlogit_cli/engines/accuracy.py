@@ -39,9 +39,9 @@ def check(model: Model, solution: Solution, information: np.ndarray | None) -> A
     theta, weights, parameters = solution.theta, model.weights, model.parameters
     fitted = frozen_likelihood(model, solution, solution.by_em)(theta)
     effective = sum(p * one.sums.effective_draws for one, p in zip(fitted.details, fitted.posterior.T, strict=True))
-    proposals = adapt(model, theta, solution.proposals)
+    count = max(solution.count, 256) if model.spec.draws.type == "adaptive" or not parameters.random else 256
+    proposals = adapt(model, theta, solution.proposals, count, near=True)
     anchored = best_anchoring(model, proposals)
-    count = max(solution.count, 256) if model.spec.draws.type == "adaptive" or not proposals else 256
     logs, scores = [], []
     for k in range(FRESH_SETS):
         integrator = Integrator(model, adaptive_options(model), count, CHECKING + k)

@@ -14,6 +14,7 @@ from .solution import Solution, frozen_likelihood
 
 
 class Fit(NamedTuple):
+    model: Model  # as the solution's theta needs it
     solution: Solution
     start: int  # the one that won, from 1
     values: list[float]  # the log-likelihood of each start that was run to its end, best first
@@ -71,6 +72,5 @@ def fit(model: Model, typical: np.ndarray, runner: Runner) -> Fit:
     solution, checked = ended[best], None
     if spec.is_simulated and spec.draws.count is None and len(solution.theta):
         solution, checked = rounds.refine(model, solution, Tracker(model, runner.journal, "draws", numbers[best] + 1))
-    return Fit(
-        solution, numbers[best] + 1, sorted((values * model.weight_scale).tolist(), reverse=True), len(tied), checked
+    return Fit(model.pivoted(solution.pivots), solution, numbers[best] + 1, sorted((values * model.weight_scale).tolist(), reverse=True), len(tied), checked
     )

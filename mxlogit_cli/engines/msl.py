@@ -26,6 +26,8 @@ def _stage(likelihood: Likelihood, state: State, tracker: Tracker, target: float
         theta, secants = inner["theta"], inner["secants"]
         here, (step, measure) = likelihood(theta), plan(theta, secants)
         if not measure > target or tracker.exhausted or inner["_step"] >= steps:
+            if not tracker.iteration and not tracker.exhausted:  # the start was the top; the log should show it
+                tracker.record("msl", theta, here.value, measure)
             return {"done": True, "measure": measure}
         found = ascent.line_search(likelihood, theta, here, step)
         if found is None:

@@ -11,6 +11,7 @@ import numpy as np
 
 from .. import limits
 from ..model.adaptation import adapt
+from ..model.correlation import Correlations
 from ..model.model import Model
 from . import accuracy, ascent, requirements
 from .loop import State, Tracker
@@ -26,11 +27,27 @@ def is_adaptive(model: Model) -> bool:
     return model.spec.draws.type == "adaptive" and model.spec.has_random
 
 
+def _repivoted(model: Model, solution: Solution) -> Solution:
+    """The same point, with the correlations in a better order if theirs is poor."""
+    parameters = model.pivoted(solution.pivots).parameters
+    entries = parameters.natural(solution.theta)[parameters.pair_index]
+    orders, poor = zip(*map(Correlations.better_order, parameters.correlations, entries), strict=True)
+    if not any(poor):
+        return solution
+    values = parameters.reported(solution.theta, np.arange(parameters.classes))
+    theta = model.pivoted(np.array(orders)).parameters.from_reported(values)
+    return solution.but(theta=theta, pivots=np.array(orders), centre=None, information=None)
+
+
 def _round(model: Model, solution: Solution, tracker: Tracker, effort: str, engine: str) -> Solution:
     """Fit the proposals to the solution, freeze the draws, and climb."""
-    solution = solution.but(round=solution.round + 1)
-    if is_adaptive(model) and (proposals := adapt(model, solution.theta, solution.proposals)):
-        solution = solution.but(anchor=solution.theta, **proposals._asdict())
+    if is_adaptive(model):
+        solution = _repivoted(model, solution)
+        near = solution.count > FIRST_COUNT and _is_settled(model, solution)
+        proposals = adapt(model.pivoted(solution.pivots), solution.theta, solution.proposals, solution.count, near)
+        solution = solution.but(anchor=solution.theta, **(proposals._asdict() if proposals else {}))
+    solution, model = solution.but(round=solution.round + 1), model.pivoted(solution.pivots)
+    tracker.model = model
     tracker.draws, tracker.round = solution.count, solution.round
     if not len(solution.theta) and not model.spec.is_grid:  # everything is held
         value = frozen_likelihood(model, solution, False)(solution.theta).value
@@ -87,7 +104,7 @@ def information_at(model: Model, solution: Solution) -> np.ndarray:
         return solution.information
     if solution.by_em and model.spec.has_random and not is_adaptive(model):
         model = model.with_adaptive_draws()
-        proposals = adapt(model, solution.theta)
+        proposals = adapt(model, solution.theta, count=4 * FIRST_COUNT)
         solution = solution.but(
             count=4 * FIRST_COUNT, anchor=solution.theta, **(proposals._asdict() if proposals else {})
         )
@@ -119,10 +136,12 @@ def refine(model: Model, solution: Solution, tracker: Tracker) -> tuple[Solution
             count = min(found.count << min(max(doublings, 1), 3), cap)
             effort = "quick" if count * model.data.people > _LARGE_PASS else "full"
             found = _round(model, found.but(count=count), tracker, effort, _finishing_engine(model))
+        own = model.pivoted(found.pivots)
         if found.information is None:
-            found = found.but(information=information_at(model, found), information_is_current=True)
-        checked = accuracy.check(model, found, found.information)
-        done = not checked.movement > wanted or found.count >= cap or tracker.exhausted
+            found = found.but(information=information_at(own, found), information_is_current=True)
+        checked = accuracy.check(own, found, found.information)
+        hopeless = tracker.exhausted or (state["_step"] > 0 and not found.converged and not state["converged"])
+        done = not checked.movement > wanted or found.count >= cap or hopeless
         return found.state() | {f"checked.{name}": value for name, value in checked._asdict().items()} | {"done": done}
 
     state = tracker.loop("refine", solution.state(), step)

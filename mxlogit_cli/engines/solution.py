@@ -31,6 +31,7 @@ class Solution:
     centre: np.ndarray | None = None
     root: np.ndarray | None = None
     log_volume: np.ndarray | None = None
+    pivots: np.ndarray | None = None  # theta belongs to model.pivoted(pivots)
     points: np.ndarray | None = None
 
     @classmethod

@@ -39,18 +39,17 @@ def _replicate(shared: tuple[Model, Solution, np.ndarray | None], number: int, j
     size = clusters.max() + 1
     counts = np.bincount(starting.seeded(model, starting.BOOTSTRAP, number).integers(size, size=size), minlength=size)
     resampled = model.reweighted(counts[clusters])
-    quantities = Quantities(resampled)
     try:
         found = rounds.converge(resampled, solution.but(iterations=0), Tracker(resampled, journal, path), "quick")
-        order = np.zeros(1, dtype=int)
+        resampled, order = resampled.pivoted(found.pivots), np.zeros(1, dtype=int)
         if original is not None:
             order = matching_order(
                 resampled, original, frozen_likelihood(resampled, found, False)(found.theta).posterior
             )
-        values = quantities.at(found.theta, order, found.points)
+        values = Quantities(resampled).at(found.theta, order, found.points)
     except np.linalg.LinAlgError:  # a resample can leave a parameter with nothing to go on
         return {
-            "values": np.full(len(quantities.parameter_names + quantities.implied_names), np.nan),
+            "values": np.full(Quantities(model).size, np.nan),
             "converged": False,
         }
     return {"values": values, "converged": bool(found.converged and np.isfinite(values).all())}

@@ -17,10 +17,11 @@ def score(model: Model, solution: Solution, held_out: ChoiceData) -> dict[str, f
     """The weighted mean probability of the choice (a ranking's first), without and with the earlier choices."""
     target, count = Model(model.spec, model.formulas, held_out, model.parameters.units), draws_for(held_out.people)
     theta = solution.theta
+    target = target.pivoted(solution.pivots)
     own = theta if model.spec.is_grid else target.parameters.theta(model.parameters.raw(theta))
     found = {}
     for name, posterior in (("unconditional", None), ("conditional", Posterior(model, theta, solution.points, count))):
         population = Population(target, count, solution.points, posterior)
-        chosen = population.probabilities(own, population.sampler(own, theta))[0][0, held_out.chosen]
+        chosen = population.probabilities(own, population.sampler(own, theta))[0][held_out.chosen]
         found[name] = float(np.average(chosen, weights=held_out.weights))
     return found | {"situations": held_out.situations}

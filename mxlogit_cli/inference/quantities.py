@@ -17,6 +17,7 @@ class Quantities:
         self.implied = Implied(model.parameters)
         self.parameter_names = self._grid.names if self._grid else model.parameters.names
         self.implied_names = (self._grid or self.implied).names
+        self.size = len(self.parameter_names) + len(self.implied_names)
 
     def at(self, theta: np.ndarray, order: np.ndarray, points: np.ndarray | None = None) -> np.ndarray:
         if self._grid and points is not None:

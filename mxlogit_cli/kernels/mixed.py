@@ -102,8 +102,8 @@ def _place(draws: Draws, person: int, nodes: np.ndarray, at: int, z: np.ndarray)
 def _draw_terms(tastes: Tastes, terms: Terms, who: int, correlated: bool, work: Work) -> None:
     d = len(work.z)
     for i in range(d):
-        s = get(work.z, i) * tastes.factor[i, i]
-        for j in range(i if correlated else 0):
+        s = splat(0.0) if correlated else get(work.z, i)
+        for j in range(d if correlated else 0):
             s += get(work.z, j) * tastes.factor[i, j]
         value, by_first, by_second, by_s = transform(tastes, i, who, s, work.spare)
         put(work.beta, i, value * tastes.sign[i])

@@ -28,7 +28,7 @@ class Tastes(NamedTuple):
     bounds: np.ndarray  # [D, 2]
     first: np.ndarray  # [people or 1, D]
     second: np.ndarray  # [people or 1, D]
-    factor: np.ndarray  # [D, D]: Cholesky factor of the correlations
+    factor: np.ndarray  # [D, D]: a square root of the correlations
     tables: np.ndarray  # [D, 4, nodes]: a standard quantile function of s, its slope, and both differentiated in shape
 
 

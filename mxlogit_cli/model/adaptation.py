@@ -1,15 +1,19 @@
 """Fitting each person's proposal to their posterior; equation (7) of docs/mathematics.md."""
 
+import functools
+from collections.abc import Callable
+
 import numpy as np
 
 from ..kernels import threads
 from ..kernels.mixed import Sums
 from ..spec.schema import Draws
-from .integration import ADAPTING, Integrator, Proposal
+from .integration import ADAPTING, WIDENING, Integrator, Proposal
 from .model import Model
 from .parameters import Distribution
 
-_PASSES = 30
+_LOCATING_PASSES, _WIDENING_PASSES = 30, 4
+_MARGIN = 1.1  # too narrow a proposal costs far more than too wide a one
 
 
 def adaptive_options(model: Model) -> Draws:
@@ -41,42 +45,80 @@ def _improve(sums: Sums, factor: np.ndarray, proposal: Proposal, people: np.ndar
     return np.maximum(np.abs(step).max(axis=1), np.abs(np.log(widths)).max(axis=1))
 
 
-def adapt(model: Model, theta: np.ndarray, previous: Proposal | None = None) -> Proposal | None:
-    """Proposals for every class and person, from the previous ones or from the population's distribution."""
-    parameters = model.parameters
-    if not parameters.random:
-        return None
-    count = max(64, 1 << (16 * len(parameters.random) - 1).bit_length())  # enough to regress on every dimension
-    integrator = Integrator(model, adaptive_options(model), count, ADAPTING)
-    shape, size = (parameters.classes, model.data.people), len(parameters.random)
-    previous = previous or Proposal(np.zeros((*shape, size)), np.tile(np.eye(size), (*shape, 1, 1)), np.zeros(shape))
-    proposals = Proposal(*(array.copy() for array in previous))
-    natural = parameters.natural(theta)
-    kernel = model.kernel(natural[parameters.kernel_index])
-    for c, factors in enumerate(model.term_values(parameters.fixed_values(natural))[0]):
-        _adapt_class(integrator, kernel, factors, parameters.distribution(natural, c), proposals.of_class(c))
-    return proposals
+def _match_moments(sums: Sums, proposal: Proposal, people: np.ndarray) -> None:
+    """Move these people's proposals to the weighted moments of their draws, as far as the draws can be trusted."""
+    mean, effective, identity = sums.mean[people], sums.effective_draws[people], np.eye(sums.mean.shape[1])
+    trust = (effective / (effective + len(identity)))[:, None, None]
+    outer = mean[:, :, None] * mean[:, None]
+    factor = _MARGIN * np.linalg.cholesky(trust * (sums.square[people] - trust * outer) + (1 - trust) * identity)
+    proposal.centre[people] += (proposal.root[people] @ (trust * mean[..., None]))[..., 0]
+    proposal.root[people] = proposal.root[people] @ factor
+    proposal.log_volume[people] += np.log(np.einsum("nii->ni", factor)).sum(axis=1)
 
 
-def _adapt_class(
-    integrator: Integrator, kernel: object, factors: np.ndarray, at: Distribution, proposal: Proposal
-) -> None:
+def _regress(sums: Sums, at: Distribution, proposal: Proposal, people: np.ndarray) -> np.ndarray:
+    """`_improve` on threads."""
+    moved = np.zeros(len(proposal.centre))
+
+    def work(part: slice) -> None:
+        with np.errstate(all="ignore"):
+            moved[people[part]] = _improve(sums, at.factor, proposal, people[part])
+
+    threads.for_each(work, threads.slices(len(people), len(people) // 2000 + 1) if len(people) else [])
+    return moved
+
+
+def _locate(model: Model, run: Callable[..., Sums], at: Distribution, proposal: Proposal) -> None:
+    """Find each posterior from far away, with few draws."""
+    integrator = Integrator(model, adaptive_options(model), _fewest_draws(model), ADAPTING)
     people, power = np.arange(len(proposal.centre)), np.ones(len(proposal.centre))
-    moved = np.zeros(len(people))
-    enough = max(integrator.count / 8, 2 * len(at.factor))
-    for turn in range(_PASSES):
-        sums = integrator.run(kernel, factors, at, proposal, cross=True, moments=True, people=people, power=power)
+    for turn in range(_LOCATING_PASSES):
+        sums = run(integrator, people=people, power=power)
         # Where a few draws take all the weight, flatten the weights until there are enough to regress on.
-        covered = sums.effective_draws[people] >= enough
-        ready = people[covered]
-
-        def improve(part: slice, sums: Sums = sums, ready: np.ndarray = ready) -> None:
-            with np.errstate(all="ignore"):
-                moved[ready[part]] = _improve(sums, at.factor, proposal, ready[part])
-
-        threads.for_each(improve, threads.slices(len(ready), len(ready) // 2000 + 1) if len(ready) else [])
-        settled = covered & (power[people] == 1) & (moved[people] < 0.25 + 0.02 * turn)
+        covered = sums.effective_draws[people] >= integrator.count / 8
+        moved = _regress(sums, at, proposal, people[covered])
+        settled = covered & (power[people] == 1) & (moved[people] < 0.3 + 0.05 * turn)
         power[people] = np.where(covered, np.minimum(power[people] * 4, 1), power[people] / 8)
         people = people[~settled]
         if not len(people):
             break
+
+
+def _widen(model: Model, run: Callable[..., Sums], at: Distribution, proposal: Proposal, count: int) -> None:
+    """Curvature misses the far end of a skewed or curved posterior, so such people get the moments of more draws."""
+    options, size = adaptive_options(model), len(at.factor)
+    integrator = Integrator(model, options, count, WIDENING)
+    sums = run(integrator)
+    ideal = 1 / np.exp(2 * integrator.draws.nodes(np.arange(min(8, len(sums.mean))))[1]).sum(axis=1).mean()
+    spread = np.einsum("nii->ni", sums.square).max(axis=1)
+    awkward = (sums.effective_draws < 0.75 * ideal) | (spread > 1.3 + 0.01 * size)
+    _regress(sums, at, proposal, np.flatnonzero(~awkward))
+    people = np.flatnonzero(awkward & np.isfinite(spread))
+    for turn in range(1, _WIDENING_PASSES + 1 if len(people) else 0):
+        _match_moments(sums, proposal, people)
+        if turn < _WIDENING_PASSES:
+            sums = run(Integrator(model, options, 2 * count, WIDENING + turn), people=people)
+
+
+def _fewest_draws(model: Model) -> int:
+    """Enough to regress on every dimension."""
+    return max(64, 1 << (16 * len(model.parameters.random) - 1).bit_length())
+
+
+def adapt(model: Model, theta: np.ndarray, previous: Proposal | None = None, count: int = 0, near: bool = False) -> Proposal | None:
+    """Proposals for every class and person, fit for `count` draws. `near` says that the previous ones are nearly right."""
+    parameters = model.parameters
+    if not parameters.random:
+        return None
+    shape, size = (parameters.classes, model.data.people), len(parameters.random)
+    prior = Proposal(np.zeros((*shape, size)), np.tile(np.eye(size), (*shape, 1, 1)), np.zeros(shape))
+    proposals = Proposal(*(array.copy() for array in previous)) if previous else prior
+    natural = parameters.natural(theta)
+    kernel = model.kernel(natural[parameters.kernel_index])
+    for c, factors in enumerate(model.term_values(parameters.fixed_values(natural))[0]):
+        at, proposal = parameters.distribution(natural, c), proposals.of_class(c)
+        run = functools.partial(Integrator.run, kernel=kernel, factors=factors, at=at, proposal=proposal, cross=True, moments=True)
+        if not (near and previous):
+            _locate(model, run, at, proposal)
+        _widen(model, run, at, proposal, max(_fewest_draws(model), min(max(count // 2, 128), 4096)))
+    return proposals

@@ -7,10 +7,16 @@ import numpy as np
 
 
 class Correlations:
-    """The correlations of pairs[n, 2] of (later, earlier) coefficients, sorted. A held pair's entry is its value."""
+    """The correlations of pairs[n, 2] of (later, earlier) coefficients. A held pair's entry is its value.
 
-    def __init__(self, size: int, pairs: np.ndarray, held: np.ndarray) -> None:
-        self.size, self.pairs, self.held = size, pairs, held
+    The factor is triangular in the coefficients' `order`, which by default is the declared one.
+    """
+
+    def __init__(self, size: int, pairs: np.ndarray, held: np.ndarray, order: np.ndarray | None = None) -> None:
+        self.size, self.held = size, held
+        self.order = np.arange(size) if order is None else order
+        self._place = np.argsort(self.order)
+        self._declared, self.pairs = pairs, np.sort(self._place[pairs], axis=1)[:, ::-1]
         self._last: tuple[bytes, tuple[np.ndarray, np.ndarray]] | None = None
 
     def _factors(self, entries: np.ndarray) -> np.ndarray:
@@ -28,10 +34,10 @@ class Correlations:
                 angles[:, held] = np.arcsin(np.where(np.abs(partial.real) >= 1, np.sign(partial.real), partial))
             factor[:, rows, j] = left[:, rows] * np.sin(angles)
             left[:, rows] *= np.cos(angles)
-        return factor
+        return factor[:, self._place][:, :, self._place]
 
     def factor(self, entries: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The triangular factor [D, D] and its derivatives [n, D, D]; NaN if held values contradict the rest."""
+        """The factor [D, D] and its derivatives [n, D, D]; NaN if held values contradict the rest."""
         if not len(entries):
             return np.eye(self.size), np.empty((0, self.size, self.size))
         last = self._last
@@ -43,7 +49,7 @@ class Correlations:
 
     def values(self, entries: np.ndarray) -> np.ndarray:
         factor = self.factor(entries)[0]
-        return np.clip((factor @ factor.T)[self.pairs[:, 0], self.pairs[:, 1]], -1, 1)
+        return np.clip((factor @ factor.T)[tuple(self._declared.T)], -1, 1)
 
     def entries(self, values: np.ndarray) -> np.ndarray | None:
         """The inverse of `values`, or None if no correlation matrix has them."""
@@ -56,3 +62,20 @@ class Correlations:
         beyond = np.sqrt(np.cumsum(factor[:, ::-1] ** 2, axis=1)[:, ::-1])
         rows, columns = self.pairs.T
         return np.where(self.held, values, np.arctan2(factor[rows, columns], beyond[rows, columns + 1]))
+
+    def better_order(self, entries: np.ndarray) -> tuple[np.ndarray, bool]:
+        """The order that takes the least explained coefficient next, and whether the present one is much worse.
+
+        When an early coefficient is nearly explained by those before it, a small change in the correlations turns the
+        later columns of the factor a long way, and with them every draw away from its posterior.
+        """
+        factor = self.factor(entries)[0]
+        if self.held.any():
+            return self.order, False
+        left, order = factor @ factor.T, list[int]()
+        for _ in range(self.size):
+            order.append(max((k for k in range(self.size) if k not in order), key=lambda k: round(left[k, k], 10)))
+            left = left - np.outer(left[:, order[-1]], left[order[-1]]) / max(left[order[-1], order[-1]], 1e-14)
+        rows, columns = self.pairs.T
+        remaining = np.sqrt(np.cumsum(factor[np.ix_(self.order, self.order[::-1])] ** 2, axis=1)[:, ::-1])
+        return np.array(order), bool((remaining[columns, columns] < 0.6 * remaining[rows, columns]).any())

@@ -16,7 +16,7 @@ from .draws import PIECE_BYTES, DrawSet
 from .model import Model
 from .parameters import Distribution
 
-FITTING, ADAPTING, ANALYSING, CHECKING = range(4)  # independent streams of draws; checks use several, from here up
+FITTING, ADAPTING, ANALYSING, WIDENING, CHECKING = 0, 1, 2, 10, 20  # independent streams of draws; the last two go on
 _NO_SAVE = np.empty((0, 0))
 
 
@@ -93,7 +93,7 @@ class Integrator:
         """factors [terms]. Given `people`, only their rows of the result are filled."""
         model, size, units = self.model, self.draws.dimensions, self.units
         model.passes += memory != mixed.REUSE
-        terms, tastes = mixed.Terms(factors, model.random_members), self._tastes(at)
+        terms, tastes = mixed.Terms(np.ascontiguousarray(factors), model.random_members), self._tastes(at)
         request = mixed.Request(len(model.parameters.pairs) > 0, cross, moments, memory, saved)
         centre, root = proposal[:2] if proposal else (np.empty((0, size)), np.empty((0, size, size)))
         shapes = [(), (), (), (len(factors),), (size,), (size,), (len(model.errors.names),), (size,)]

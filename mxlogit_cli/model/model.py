@@ -11,6 +11,7 @@ from ..data.choices import ChoiceData
 from ..data.design import Design, make_design
 from ..data.formulas import Formulas
 from ..spec.schema import Spec
+from .correlation import Correlations
 from .error_structure import Offers, error_structure
 from .parameters import Parameters
 
@@ -73,13 +74,24 @@ class Model:
         return found[1]
 
     def _sibling(self) -> "Model":
-        other = copy.copy(self)
-        other.design, other.kernel, other._cache = self.design, self.kernel, self._cache
+        other = object.__new__(Model)
+        vars(other).update(vars(self))
         return other
 
     def with_adaptive_draws(self) -> "Model":
         other = self._sibling()
         other.spec = self.spec.updated(draws={"type": "adaptive"})
+        return other
+
+    def pivoted(self, orders: np.ndarray | None) -> "Model":
+        """The same model with its correlations' angles taken in orders[classes, D], which changes what theta means."""
+        if orders is None:
+            return self
+        other, old = self._sibling(), self.parameters
+        other.parameters = copy.copy(old)
+        other.parameters.correlations = [
+            Correlations(c.size, old.pairs, c.held, order) for c, order in zip(old.correlations, orders, strict=True)
+        ]
         return other
 
     def reweighted(self, multiples: np.ndarray) -> "Model":

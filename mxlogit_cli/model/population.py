@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..kernels import points, predict, threads
 from ..kernels.choice import Panel
-from ..kernels.lanes import padded
+from ..kernels.lanes import buffer, padded
 from . import distributions
 from .adaptation import adapt, adaptive_options
 from .draws import PIECE_BYTES, DrawSet
@@ -41,7 +41,7 @@ class Posterior:
     def __init__(self, model: Model, theta: np.ndarray, grid_points: np.ndarray | None, count: int) -> None:
         """For a grid, theta holds the shares of grid_points."""
         self.model, self.grid_points = model, grid_points
-        self.proposals = adapt(model, theta)
+        self.proposals = adapt(model, theta, count=2 * count)
         if model.spec.is_simulated:
             self.integrator = Integrator(model, adaptive_options(model), count, ANALYSING)
             self.integrator.draws.keep(_KEPT_BYTES)
@@ -87,7 +87,7 @@ class Population:
         size = 8 * sets * (data.people * len(model.members) + data.situations * model.errors.simulated_dimensions)
         self.pieces = [
             np.arange(data.people)[part]
-            for part in threads.slices(data.people, max(size // PIECE_BYTES + 1, threads.count()))
+            for part in threads.slices(data.people, size // PIECE_BYTES + 2)
         ]
         self._kernel = model.errors.bind(Offers(data.row_start, data.alt, None))
 
@@ -127,42 +127,63 @@ class Population:
 
         return sample
 
-    def probabilities(
-        self, theta: np.ndarray, sampler: Sampler, variants: list[np.ndarray] | None = None,
-        worth: Callable[[Component], np.ndarray] | None = None,
-    ) -> tuple[np.ndarray, np.ndarray]:  # fmt: skip
-        """Probabilities [variants, rows] and expected log-sums [variants, situations], times `worth` if given.
-
-        Each of the variants [rows, terms] stands in for the data's x.
-        """
+    def _for_each(self, theta: np.ndarray, work: Callable[[int, np.ndarray, Any, Panel], None]) -> None:
+        """Calls work(number, people, kernel, panel) for each piece of the people."""
         model, data, parameters = self.model, self.model.data, self.model.parameters
-        variants = variants or [data.x]
-        kernel = self._kernel(
-            np.empty(0) if self.grid_points is not None else parameters.natural(theta)[parameters.kernel_index]
-        )
-        found, surplus = np.zeros((len(variants), len(data.x))), np.zeros((len(variants), data.situations))
-        widest = int(np.diff(data.row_start).max())
+        own = np.empty(0) if self.grid_points is not None else parameters.natural(theta)[parameters.kernel_index]
+        kernel, panel = self._kernel(own), Panel(data.person_start, data.row_start, data.x)
 
-        def work(people: np.ndarray) -> None:
+        def piece(k: int) -> None:
+            work(k, self.pieces[k], with_uniforms(model, kernel, self.draws, panel, self.pieces[k]), panel)
+
+        threads.for_each(piece, range(len(self.pieces)))
+
+    def probabilities(
+        self, theta: np.ndarray, sampler: Sampler, worth: Callable[[Component], np.ndarray] | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Probabilities [rows], and expected log-sums [situations], times `worth` if it is given."""
+        data = self.model.data
+        found, base, surplus = np.zeros(len(data.x)), np.empty(len(data.x)), np.zeros(data.situations)
+
+        def work(number: int, people: np.ndarray, kernel: Any, panel: Panel) -> None:
             rows = slice(*data.row_start[data.person_start[[people[0], people[-1] + 1]]])
-            own = with_uniforms(model, kernel, self.draws, Panel(data.person_start, data.row_start, data.x), people)
-            base = np.empty(len(data.x))
             for component in sampler(people):
-                constant, terms = _terms(model, component)
-                weights, unit = np.zeros((2, len(people), terms.shape[2]))
-                sets = slice(component.weights.shape[1])
-                weights[:, sets], unit[:, sets] = component.weights, worth(component) if worth else 1.0
-                buffers = points.make_work(own, widest, terms.shape[1])
-                for k, x in enumerate(variants):
-                    base[rows] = np.einsum("rm,m->r", x[rows, : len(constant)], constant)
-                    panel = Panel(data.person_start, data.row_start, x)
-                    predict.average(
-                        own, panel, int(people[0]), terms, weights, unit, base, buffers, found[k], surplus[k]
-                    )
+                constant, terms = _terms(self.model, component, split=True)
+                base[rows] = np.einsum("rm,m->r", data.x[rows, : len(constant)], constant)
+                weights, unit = _lanes(component, component.weights), _lanes(component, worth(component) if worth else 1)
+                buffers = points.make_work(kernel, len(data.alternatives), terms.shape[1])
+                predict.average(kernel, panel, int(people[0]), terms, weights, unit, base, buffers, found, surplus)
 
-        threads.for_each(work, self.pieces)
+        self._for_each(theta, work)
         # Simulated probit probabilities add up to 1 only nearly.
-        return found / np.add.reduceat(found, data.row_start[:-1], axis=1)[:, data.situation_of_row], surplus
+        return found / np.add.reduceat(found, data.row_start[:-1])[data.situation_of_row], surplus
+
+    def responses(self, theta: np.ndarray, sampler: Sampler, changes: predict.Changes) -> np.ndarray:
+        """[2, changes, alternatives]: weighted means of the probabilities' derivatives, times the column and not."""
+        data = self.model.data
+        shape = (2, len(changes.column), len(data.alternatives))
+        found = np.zeros((len(self.pieces), *shape))
+
+        def work(number: int, people: np.ndarray, kernel: Any, panel: Panel) -> None:
+            sums, spare = buffer(math.prod(shape)), buffer(3 * shape[2])
+            sums[:] = 0
+            for component in sampler(people):
+                terms = _terms(self.model, component, split=False)[1]
+                weights = _lanes(component, component.weights * data.weights[people, None])
+                buffers = points.make_work(kernel, shape[2], terms.shape[1])
+                predict.respond(kernel, panel, int(people[0]), terms, weights, changes, buffers, spare, sums)
+            found[number] = sums.sum(axis=1).reshape(shape)
+
+        self._for_each(theta, work)
+        return found.sum(axis=0) / data.weights[data.person_of_situation].sum()
+
+
+def _lanes(component: Component, values: np.ndarray | float) -> np.ndarray:
+    """[people, padded sets], with zeros past the component's sets."""
+    people, sets = component.weights.shape
+    out = np.zeros((people, padded(sets)))
+    out[:, :sets] = values
+    return out
 
 
 def coefficient_values(
@@ -180,12 +201,12 @@ def coefficient_values(
     return values
 
 
-def _terms(model: Model, component: Component) -> tuple[np.ndarray, np.ndarray]:
-    """The leading terms' coefficients that are plain numbers, and the rest as [people, terms, padded sets]."""
+def _terms(model: Model, component: Component, split: bool) -> tuple[np.ndarray, np.ndarray]:
+    """If `split`, the leading terms' coefficients that are plain numbers; and the rest as [people, terms, padded sets]."""
     products = [
         math.prod(component.values[k] for k in row if k < len(component.values)) for row in model.members.tolist()
     ]
-    plain = next((m for m, product in enumerate(products) if np.ndim(product)), len(products))
+    plain = next((m for m, product in enumerate(products) if np.ndim(product) or not split), len(products))
     people, sets = component.weights.shape
     terms = np.zeros((people, len(products) - plain, padded(sets)))
     for m, product in enumerate(products[plain:]):

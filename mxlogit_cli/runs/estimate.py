@@ -1,5 +1,6 @@
 """The main job: fit a study, work out what goes with the estimates, and write the run."""
 
+import dataclasses
 import os
 import time
 from collections.abc import Callable
@@ -22,12 +23,11 @@ MakeRunner = Callable[[Journal], Runner]
 
 
 def _fit(study: Study, runner: Runner) -> results.Outcome:
-    model = study.model
-    found, quantities = fit(model, study.typical, runner), Quantities(model)
+    found = fit(study.model, study.typical, runner)
+    study, model, quantities = dataclasses.replace(study, model=found.model), found.model, Quantities(found.model)
     order, posterior = class_order(model, found.solution), None
     if model.parameters.classes > 1:
         posterior = frozen_likelihood(model, found.solution, False)(found.solution.theta).posterior[:, order]
-    size = len(quantities.parameter_names + quantities.implied_names)
     why = (
         "standard errors were not asked for"
         if model.spec.standard_errors.type == "none"
@@ -36,7 +36,7 @@ def _fit(study: Study, runner: Runner) -> results.Outcome:
     if model.spec.is_grid and model.spec.standard_errors.type == "none":
         why = "a grid has standard errors only by `standard_errors: bootstrap`"
     return results.Outcome(
-        study, found, quantities, order, posterior, covariance.unknown(size, why), 0.0, accuracy=found.accuracy
+        study, found, quantities, order, posterior, covariance.unknown(quantities.size, why), 0.0, accuracy=found.accuracy
     )
 
 
@@ -74,12 +74,11 @@ def work_out(
     study: Study, runner: Runner, on_estimates: Callable[[results.Outcome], None] | None = None, seconds: float = 0.0
 ) -> results.Outcome:
     """`on_estimates` is called as soon as there are estimates. `seconds` were spent before a resumption."""
-    model = study.model
     compiling.start_numba()
     with threads.single_blas():
         began = time.perf_counter() - seconds
         outcome = _fit(study, runner)
-        outcome.seconds = time.perf_counter() - began
+        outcome.seconds, model = time.perf_counter() - began, outcome.study.model
         if on_estimates:
             on_estimates(outcome)
         began = time.perf_counter() - outcome.seconds

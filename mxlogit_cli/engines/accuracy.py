@@ -9,7 +9,7 @@ from ..model.adaptation import adapt, adaptive_options
 from ..model.integration import CHECKING, Integrator
 from ..model.model import Model
 from ..model.parameters import softmax
-from ..model.simulated import Simulated, best_anchoring
+from ..model.simulated import for_msl
 from . import ascent
 from .solution import Solution, frozen_likelihood
 
@@ -41,11 +41,10 @@ def check(model: Model, solution: Solution, information: np.ndarray | None) -> A
     effective = sum(p * one.sums.effective_draws for one, p in zip(fitted.details, fitted.posterior.T, strict=True))
     count = max(solution.count, 256) if model.spec.draws.type == "adaptive" or not parameters.random else 256
     proposals = adapt(model, theta, solution.proposals, count, near=True)
-    anchored = best_anchoring(model, proposals)
     logs, scores = [], []
     for k in range(FRESH_SETS):
         integrator = Integrator(model, adaptive_options(model), count, CHECKING + k)
-        fresh = Simulated(integrator, proposals, theta, anchored, once=True)(theta)
+        fresh = for_msl(integrator, proposals, theta)(theta)
         logs.append(fresh.people)
         scores.append(fresh.scores)
     by_set = np.column_stack(logs)

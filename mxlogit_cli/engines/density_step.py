@@ -23,7 +23,7 @@ def _moments(model: Model, here: Evaluation) -> list[Moments]:
     found = []
     for one, posterior in zip(here.details, here.posterior.T, strict=True):
         at, (mean, covariance) = latent(model.parameters, one.at), one.z_moments
-        root = at.spread[:, :, None] * at.factor
+        root = at.root
         found.append(
             Moments(model.weights * posterior, at.mean + (root @ mean[..., None])[..., 0], root @ covariance @ root.mT)
         )
@@ -73,7 +73,7 @@ class DensityStep:
         slopes = np.where(self.targets @ parameters.from_normal > 0, raw[index], 0.0)
         estimated = (parameters.place[parameters.second_index[c]] != NONE) & parameters.from_normal
         within, weighted = np.tensordot(weights, moments.covariance, 1), self.columns.T * weights
-        gram, root = weighted @ self.columns, at.spread[0][:, None] * at.factor
+        gram, root = weighted @ self.columns, at.root[0]
         covariance, residuals = root @ root.T, moments.mean - (self.columns * slopes) @ self.targets
         for _ in range(50):
             loaded = self.targets @ np.linalg.inv(covariance)

@@ -44,7 +44,7 @@ def _round(model: Model, solution: Solution, tracker: Tracker, effort: str, engi
     if is_adaptive(model):
         solution = _repivoted(model, solution)
         near = solution.count > FIRST_COUNT and _is_settled(model, solution)
-        proposals = adapt(model.pivoted(solution.pivots), solution.theta, solution.proposals, solution.count, near)
+        proposals = adapt(model.pivoted(solution.pivots), solution.theta, solution.proposals, solution.count, near, fitting=True)
         solution = solution.but(anchor=solution.theta, **(proposals._asdict() if proposals else {}))
     solution, model = solution.but(round=solution.round + 1), model.pivoted(solution.pivots)
     tracker.model = model

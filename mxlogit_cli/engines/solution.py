@@ -9,7 +9,7 @@ from ..model.exact import Exact
 from ..model.integration import Integrator, Proposal
 from ..model.likelihood import Likelihood
 from ..model.model import Model
-from ..model.simulated import Simulated, best_anchoring
+from ..model.simulated import ForEm, for_msl
 from .loop import State
 
 
@@ -55,8 +55,8 @@ def frozen_likelihood(model: Model, solution: Solution, by_em: bool, saving: boo
     """The function that MSL, or EM, climbs on the solution's draws."""
     if not model.spec.is_simulated:
         return Exact(model)
-    anchored = best_anchoring(model, solution.proposals) | by_em
-    integrator = Integrator(model, model.spec.draws, max(solution.count, 1))
-    return Simulated(
-        integrator, solution.proposals, solution.theta if solution.anchor is None else solution.anchor, anchored, saving
-    )
+    integrator = Integrator(model, model.spec.draws, solution.count)
+    anchor = solution.theta if solution.anchor is None else solution.anchor
+    if by_em:
+        return ForEm(integrator, solution.proposals, anchor, saving)
+    return for_msl(integrator, solution.proposals, anchor)

@@ -89,3 +89,8 @@ def slices(size: int, pieces: int) -> list[slice]:
     """range(size) cut into about `pieces` even parts."""
     pieces = max(1, min(pieces, size))
     return [slice(size * k // pieces, size * (k + 1) // pieces) for k in range(pieces)]
+
+
+def blocks(size: int) -> list[slice]:
+    """range(size) in parts large enough to be worth a thread, for work on a small matrix per item."""
+    return slices(size, size // 2000 + 1) if size else []

@@ -45,10 +45,10 @@ def _improve(sums: Sums, factor: np.ndarray, proposal: Proposal, people: np.ndar
     return np.maximum(np.abs(step).max(axis=1), np.abs(np.log(widths)).max(axis=1))
 
 
-def _match_moments(sums: Sums, proposal: Proposal, people: np.ndarray) -> None:
+def _match_moments(sums: Sums, proposal: Proposal, people: np.ndarray, most_trust: float = 1.0) -> None:
     """Move these people's proposals to the weighted moments of their draws, as far as the draws can be trusted."""
     mean, effective, identity = sums.mean[people], sums.effective_draws[people], np.eye(sums.mean.shape[1])
-    trust = (effective / (effective + len(identity)))[:, None, None]
+    trust = np.minimum(effective / (effective + len(identity)), most_trust)[:, None, None]
     outer = mean[:, :, None] * mean[:, None]
     factor = _MARGIN * np.linalg.cholesky(trust * (sums.square[people] - trust * outer) + (1 - trust) * identity)
     proposal.centre[people] += (proposal.root[people] @ (trust * mean[..., None]))[..., 0]
@@ -64,7 +64,7 @@ def _regress(sums: Sums, at: Distribution, proposal: Proposal, people: np.ndarra
         with np.errstate(all="ignore"):
             moved[people[part]] = _improve(sums, at.factor, proposal, people[part])
 
-    threads.for_each(work, threads.slices(len(people), len(people) // 2000 + 1) if len(people) else [])
+    threads.for_each(work, threads.blocks(len(people)))
     return moved
 
 
@@ -84,8 +84,8 @@ def _locate(model: Model, run: Callable[..., Sums], at: Distribution, proposal: 
             break
 
 
-def _widen(model: Model, run: Callable[..., Sums], at: Distribution, proposal: Proposal, count: int) -> None:
-    """Curvature misses the far end of a skewed or curved posterior, so such people get the moments of more draws."""
+def _widen(model: Model, run: Callable[..., Sums], at: Distribution, proposal: Proposal, count: int) -> np.ndarray:
+    """Curvature misses the far end of a skewed or curved posterior. Such people get the moments of more draws, and are returned."""
     options, size = adaptive_options(model), len(at.factor)
     integrator = Integrator(model, options, count, WIDENING)
     sums = run(integrator)
@@ -98,6 +98,16 @@ def _widen(model: Model, run: Callable[..., Sums], at: Distribution, proposal: P
         _match_moments(sums, proposal, people)
         if turn < _WIDENING_PASSES:
             sums = run(Integrator(model, options, 2 * count, WIDENING + turn), people=people)
+    return people
+
+
+def _cover_outliers(fitting: Integrator, run: Callable[..., Sums], proposal: Proposal, people: np.ndarray) -> None:
+    """A draw of the fit that takes much of a person's weight would steer the estimates. Lean the proposal its way."""
+    for _ in range(_WIDENING_PASSES):
+        if len(people):
+            sums = run(fitting, people=people)
+            people = people[sums.effective_draws[people] < 4 * fitting.count**0.5 - 40]
+            _match_moments(sums, proposal, people, 0.1)
 
 
 def _fewest_draws(model: Model) -> int:
@@ -105,8 +115,11 @@ def _fewest_draws(model: Model) -> int:
     return max(64, 1 << (16 * len(model.parameters.random) - 1).bit_length())
 
 
-def adapt(model: Model, theta: np.ndarray, previous: Proposal | None = None, count: int = 0, near: bool = False) -> Proposal | None:
-    """Proposals for every class and person, fit for `count` draws. `near` says that the previous ones are nearly right."""
+def adapt(model: Model, theta: np.ndarray, previous: Proposal | None = None, count: int = 0, near: bool = False, fitting: bool = False) -> Proposal | None:
+    """Proposals for every class and person, fit for `count` draws. 
+
+    `near` says that the previous ones are nearly right, and `fitting` that these are for the fit's own draws.
+    """
     parameters = model.parameters
     if not parameters.random:
         return None
@@ -120,5 +133,7 @@ def adapt(model: Model, theta: np.ndarray, previous: Proposal | None = None, cou
         run = functools.partial(Integrator.run, kernel=kernel, factors=factors, at=at, proposal=proposal, cross=True, moments=True)
         if not (near and previous):
             _locate(model, run, at, proposal)
-        _widen(model, run, at, proposal, max(_fewest_draws(model), min(max(count // 2, 128), 4096)))
+        awkward = _widen(model, run, at, proposal, max(_fewest_draws(model), min(max(count // 2, 128), 4096)))
+        if fitting:
+            _cover_outliers(Integrator(model, model.spec.draws, count), run, proposal, awkward)
     return proposals

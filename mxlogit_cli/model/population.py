@@ -53,8 +53,7 @@ class Posterior:
             return Evaluation(model.weights, logs + np.log(theta), lambda posterior: posterior)
         if not model.spec.is_simulated:
             return Exact(model)(theta)
-        still = np.zeros((model.parameters.classes, len(model.parameters.random)), dtype=bool)
-        return Simulated(self.integrator, self.proposals, theta, still, saving=True)(theta)
+        return Simulated(self.integrator, self.proposals, saving=True)(theta)
 
     def draws(self, here: Evaluation, c: int, people: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """These people's z [people, D, padded count] in class c, and its weights [people, padded count]."""

@@ -1,4 +1,4 @@
-"""The simulated likelihood. As theta moves, a coefficient's draws stay still either in z or in its underlying normal."""
+"""The simulated likelihood, for MSL and for EM. They differ in where the draws go as theta moves."""
 
 import functools
 from dataclasses import dataclass
@@ -7,13 +7,22 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import limits
-from ..kernels import mixed
+from ..kernels import mixed, threads
 from .integration import Integrator, Proposal
 from .likelihood import Evaluation, Likelihood
-from .model import Model
 from .parameters import Distribution, Parameters
 
-SAVE_BYTES = 5e8
+_REUSE_BYTES = 5e8
+Slopes = tuple[np.ndarray, np.ndarray, np.ndarray | None]
+"""Derivatives in the first and second parameters [people, D], and in the correlations' factor [people, D, D]."""
+
+
+def _times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    return np.einsum("nij,nj->ni", matrices, vectors)
+
+
+def _outer(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    return left[:, :, None] * right[:, None]
 
 
 @dataclass
@@ -21,106 +30,62 @@ class ClassSums:
     sums: mixed.Sums
     at: Distribution
     proposal: Proposal | None
+    follow: np.ndarray | None  # [people, D, D]: minus the derivative of z in the underlying normals' mean
     by_fixed: np.ndarray  # [terms, coefficients]: derivatives of the terms' factors
     saved: np.ndarray  # [people, padded count], if the pass saved each draw's log-likelihood
 
     @functools.cached_property
     def z_moments(self) -> tuple[np.ndarray, np.ndarray]:
         """The posterior mean [people, D] and covariance [people, D, D] of z."""
-        mean = self.sums.mean
-        covariance = self.sums.square - mean[:, :, None] * mean[:, None]
+        mean, covariance = self.sums.mean, self.sums.square - _outer(self.sums.mean, self.sums.mean)
         if self.proposal is None:
             return mean, covariance
         centre, root, _ = self.proposal
-        return centre + (root @ mean[..., None])[..., 0], root @ covariance @ root.mT
+        return centre + _times(root, mean), root @ covariance @ root.mT
 
 
 class Latent(NamedTuple):
-    """The normals that stay still are mean + spread * (factor @ z): underlying normals where there are any, else s."""
+    """The underlying normals are mean + spread * (factor @ z). For a coefficient without one, s stands in."""
 
     mean: np.ndarray  # [people or 1, D]
     spread: np.ndarray  # [people or 1, D]
     factor: np.ndarray  # [D, D]
 
-
-def latent(parameters: Parameters, at: Distribution, anchored: np.ndarray | bool = True) -> Latent:
-    """A coefficient that is not marked in anchored[D] stands for its z."""
-    direct = parameters.from_normal & anchored
-    factor = np.where(np.reshape(anchored, (-1, 1)), at.factor, np.eye(len(at.factor)))
-    return Latent(np.where(direct, at.first, 0.0), np.where(direct, at.second, 1.0), factor)
+    @property
+    def root(self) -> np.ndarray:
+        return self.spread[:, :, None] * self.factor
 
 
-def density_slopes(at: Latent, mean: np.ndarray, covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Posterior means of the derivatives of log f in the mean, spread and factor; equation (8).
-
-    mean [people, D] and covariance [people, D, D] are those of z.
-    """
-    inverse = np.linalg.inv(at.factor)
-    by_factor = inverse.T @ (covariance + mean[:, :, None] * mean[:, None] - np.eye(len(inverse)))
-    return mean @ inverse / at.spread, np.einsum("nij,ij->ni", by_factor, at.factor) / at.spread, by_factor
-
-
-def best_anchoring(model: Model, proposals: Proposal | None) -> np.ndarray:
-    """[classes, D]: the coefficients whose scores are less noisy with the underlying normal held still.
-
-    That is so where people's choices say much about a coefficient, and about all those correlated with it.
-    """
-    parameters = model.parameters
-    anchored = np.zeros((parameters.classes, len(parameters.random)), dtype=bool)
-    blocks = [
-        *parameters.blocks,
-        *([d] for d in range(anchored.shape[1]) if not any(d in b for b in parameters.blocks)),
-    ]
-    for c, roots in enumerate(proposals.root if proposals else ()):
-        sample = roots[:: len(roots) // 2000 + 1]
-        covariances = sample @ sample.mT
-        covariance, precision = (
-            covariances.mean(axis=0),
-            np.linalg.inv(covariances + 1e-12 * np.eye(len(roots[0]))).mean(axis=0),
-        )
-        for block in filter(None, blocks):
-            widest, sharpest = (
-                np.linalg.eigvalsh(matrix[np.ix_(block, block)])[-1] for matrix in (covariance, precision)
-            )
-            anchored[c, block] = widest < 0.85 and 1 / sharpest < 1 - widest and parameters.from_normal[block].all()
-    return anchored
+def latent(parameters: Parameters, at: Distribution) -> Latent:
+    direct = parameters.from_normal
+    return Latent(np.where(direct, at.first, 0.0), np.where(direct, at.second, 1.0), at.factor)
 
 
 class Simulated(Likelihood):
-    """With proposals, the scores are exact derivatives of the simulated log-likelihood; equations (3) and (8).
+    """The draws stay still in z, and the scores are derivatives of the simulated log-likelihood; equation (3)."""
 
-    The underlying normals of the coefficients marked anchored[classes, D] stay where they are at theta `anchor`.
-    Without proposals they cannot, and marking them gives the simulated scores of the EM papers.
-    """
-
-    def __init__(
-        self, integrator: Integrator, proposals: Proposal | None, anchor: np.ndarray, anchored: np.ndarray,
-        saving: bool = False, once: bool = False,
-    ) -> None:  # fmt: skip
-        """`saving` keeps each draw's log-likelihood with every evaluation, for EM's step on the other parameters.
-
-        `once` says that there will be a single evaluation, so that nothing is worth preparing.
-        """
+    def __init__(self, integrator: Integrator, proposals: Proposal | None = None, saving: bool = False) -> None:
+        """`saving` keeps each draw's log-likelihood with every evaluation."""
         super().__init__(integrator.model)
-        self.integrator, self.proposals, self.anchored = integrator, proposals, anchored
-        parameters = self.model.parameters
-        natural = parameters.natural(anchor)
-        self._anchors = [latent(parameters, parameters.distribution(natural, c), row) for c, row in enumerate(anchored)]
-        self._memory, self._saved = mixed.SAVE if saving else mixed.FORGET, None
-        affordable = 8 * integrator.count * integrator.units * len(anchored) <= min(limits.usable_memory(), SAVE_BYTES)
-        if proposals and anchored.all() and parameters.in_density.all() and affordable and not once:
-            # No draw's coefficients ever change, so the choices need evaluating only once.
-            self._memory, self._saved = mixed.REUSE, [one.saved for one in self.by_class(anchor, mixed.SAVE) or ()]
+        self.integrator, self.proposals = integrator, proposals
+        self._memory = mixed.SAVE if saving else mixed.FORGET
+        self._saved: list[np.ndarray] | None = None
+        self._cross, self._moments = len(self.model.parameters.pairs) > 0, False
 
-    def _place(self, c: int, at: Distribution) -> Proposal | None:
-        if self.proposals is None or not self.anchored[c].any():
-            return self.proposals.of_class(c) if self.proposals else None
-        centre, root, log_volume = self.proposals.of_class(c)
-        old, new = self._anchors[c], latent(self.model.parameters, at, self.anchored[c])
-        inverse = np.linalg.inv(new.factor)
-        carry = (inverse * (old.spread / new.spread)[:, None]) @ old.factor
-        centre = (carry @ centre[..., None])[..., 0] + ((old.mean - new.mean) / new.spread) @ inverse.T
-        return Proposal(centre, carry @ root, log_volume + np.log(np.abs(np.einsum("nii->ni", carry))).sum(axis=1))
+    def _latents(self, theta: np.ndarray) -> list[Latent]:
+        parameters = self.model.parameters
+        natural = parameters.natural(theta)
+        return [latent(parameters, parameters.distribution(natural, c)) for c in range(parameters.classes)]
+
+    def _place(self, c: int, at: Latent) -> tuple[Proposal | None, np.ndarray | None]:
+        """Where class c's draws are in z, and `ClassSums.follow`."""
+        return self.proposals.of_class(c) if self.proposals else None, None
+
+    def _distribution_slopes(self, found: ClassSums) -> Slopes:
+        sums, by_factor = found.sums, found.sums.cross if self._cross else None
+        if by_factor is not None and found.proposal:
+            by_factor = by_factor @ found.proposal.root.mT + _outer(sums.pull, found.proposal.centre)
+        return sums.by_first, sums.by_second, by_factor
 
     def by_class(self, theta: np.ndarray, memory: int, saved: list[np.ndarray] | None = None) -> list[ClassSums] | None:
         """A pass for each class, or None if theta is outside the model."""
@@ -129,31 +94,20 @@ class Simulated(Likelihood):
         kernel = model.kernel(natural[parameters.kernel_index])
         factors, jacobian = model.term_values(parameters.fixed_values(natural))
         found = []
-        for c, anchored in enumerate(self.anchored):
+        for c in range(parameters.classes):
             at = parameters.distribution(natural, c)
-            if kernel is None or not np.isfinite(at.factor).all() or not np.diag(at.factor)[anchored].all():
+            if kernel is None or not np.isfinite(at.factor).all():
+                return None
+            try:
+                proposal, follow = self._place(c, latent(parameters, at))
+            except np.linalg.LinAlgError:
                 return None
             store = saved[c] if saved else self.integrator.blank_save() if memory == mixed.SAVE else np.empty((0, 0))
-            proposal, cross = self._place(c, at), not anchored[parameters.pairs].all()
             sums = self.integrator.run(
-                kernel, factors[c], at, proposal, cross=cross, moments=bool(anchored.any()), memory=memory, saved=store
+                kernel, factors[c], at, proposal, cross=self._cross, moments=self._moments, memory=memory, saved=store
             )
-            found.append(ClassSums(sums, at, proposal, jacobian[c] * parameters.signs, store))
+            found.append(ClassSums(sums, at, proposal, follow, jacobian[c] * parameters.signs, store))
         return found
-
-    def _distribution_slopes(
-        self, found: ClassSums, anchored: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
-        sums, parameters = found.sums, self.model.parameters
-        by_factor = sums.cross if sums.cross.size else None
-        if by_factor is not None and found.proposal:
-            by_factor = by_factor @ found.proposal.root.mT + sums.pull[:, :, None] * found.proposal.centre[:, None]
-        if not anchored.any():
-            return sums.by_first, sums.by_second, by_factor
-        by_mean, by_spread, in_density = density_slopes(latent(parameters, found.at, anchored), *found.z_moments)
-        direct = parameters.from_normal & anchored
-        by_factor = in_density if by_factor is None else np.where(anchored[:, None], in_density, by_factor)
-        return np.where(direct, by_mean, sums.by_first), np.where(direct, by_spread, sums.by_second), by_factor
 
     def scores(self, theta: np.ndarray, found: list[ClassSums], posterior: np.ndarray) -> np.ndarray:
         parameters = self.model.parameters
@@ -163,7 +117,7 @@ class Simulated(Likelihood):
             own = out if len(found) == 1 else np.zeros_like(out)
             own[:, parameters.fixed_index[c]] += one.sums.by_factor @ one.by_fixed
             own[:, parameters.kernel_index] += one.sums.by_kernel
-            parameters.add_distribution_slopes(own, c, one.at, *self._distribution_slopes(one, self.anchored[c]))
+            parameters.add_distribution_slopes(own, c, one.at, *self._distribution_slopes(one))
             if own is not out:
                 out += own * posterior[:, [c]]
         parameters.add_share_slopes(out, parameters.shares(natural), posterior)
@@ -177,3 +131,98 @@ class Simulated(Likelihood):
         logs = [one.sums.log_likelihood + (one.proposal.log_volume if one.proposal else 0) for one in found]
         by_class = np.column_stack(logs) + np.log(parameters.shares(parameters.natural(theta)))
         return Evaluation(self.model.weights, by_class, functools.partial(self.scores, theta, found), found)
+
+
+class Following(Simulated):
+    """MSL with adaptive draws that follow each posterior as theta leaves `anchor`; equation (7).
+
+    Where a person's choices pin the coefficients down, the draws keep their coefficients; where they say nothing, the
+    draws keep their z. Held still in z alone, they would drift off narrow posteriors and give noisier scores.
+    """
+
+    def __init__(self, integrator: Integrator, proposals: Proposal, anchor: np.ndarray) -> None:
+        super().__init__(integrator, proposals)
+        self._proposals, self._anchors, self._cross, self._moments = proposals, self._latents(anchor), True, True
+        parameters = self.model.parameters
+        units = np.array([parameters.table[k].unit for k in parameters.second_index[0]])
+        self._gains = np.empty_like(proposals.root)
+        for gain, root, at in zip(self._gains, proposals.root, self._anchors, strict=True):
+            # The inverse of the normals' root, damped where a spread or the correlation matrix has all but vanished.
+            inverse = np.linalg.solve(at.factor.T @ at.factor + 1e-3 * np.eye(len(units)), at.factor.T)
+            inverse = inverse * (at.spread / (at.spread**2 + (0.03 * units * parameters.from_normal) ** 2))[:, None]
+
+            def learned(part: slice, gain: np.ndarray = gain, root: np.ndarray = root) -> None:
+                variances, axes = np.linalg.eigh(root[part] @ root[part].mT)
+                gain[part] = (axes * np.maximum(1 - variances / 0.95, 0)[:, None]) @ axes.mT
+
+            threads.for_each(learned, threads.blocks(len(root)))
+            gain[:] = gain @ inverse
+
+    def _place(self, c: int, at: Latent) -> tuple[Proposal | None, np.ndarray | None]:
+        (centre, root, log_volume), gain, old = self._proposals.of_class(c), self._gains[c], self._anchors[c]
+        carry = np.eye(len(at.factor)) + gain @ (at.root - old.root)
+        shrinkage = np.empty(len(carry))
+        threads.for_each(lambda part: invert(carry[part], shrinkage[part]), threads.blocks(len(carry)))
+        centre = centre - _times(gain, np.broadcast_to(at.mean - old.mean, centre.shape))
+        return Proposal(_times(carry, centre), carry @ root, log_volume - shrinkage), carry @ gain
+
+    def _distribution_slopes(self, found: ClassSums) -> Slopes:
+        """Adds what comes from the draws' moving. It has mean zero, and cancels much of the noise in the rest."""
+        by_first, by_second, by_factor = super()._distribution_slopes(found)
+        assert by_factor is not None and found.follow is not None
+        parameters, (mean, covariance) = self.model.parameters, found.z_moments
+        at, back = latent(parameters, found.at), found.follow.mT
+        by_mean = _times(back, mean - found.sums.pull @ at.factor)
+        by_root = back @ (covariance + _outer(mean, mean) - np.eye(len(at.factor)) - at.factor.T @ by_factor)
+        by_spread, direct = np.einsum("nij,ij->ni", by_root, at.factor), parameters.from_normal
+        return by_first + by_mean * direct, by_second + by_spread * direct, by_factor + by_root * at.spread[:, :, None]
+
+
+def density_slopes(at: Latent, mean: np.ndarray, covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Posterior means of the derivatives of log f in the mean, spread and factor; equation (8).
+
+    mean [people, D] and covariance [people, D, D] are those of z.
+    """
+    inverse = np.linalg.inv(at.factor)
+    by_factor = inverse.T @ (covariance + _outer(mean, mean) - np.eye(len(inverse)))
+    return mean @ inverse / at.spread, np.einsum("nij,ij->ni", by_factor, at.factor) / at.spread, by_factor
+
+
+class ForEm(Simulated):
+    """The scores are the simulated scores of the EM papers; equation (8).
+
+    With proposals, the underlying normals stay where they are at theta `anchor`, and these scores are exact
+    derivatives. Without, the draws move with theta, as in the papers.
+    """
+
+    def __init__(self, integrator: Integrator, proposals: Proposal | None, anchor: np.ndarray, saving: bool) -> None:
+        super().__init__(integrator, proposals, saving)
+        self._anchors, self._cross, self._moments = self._latents(anchor), False, True
+        needed = 8 * integrator.count * integrator.units * len(self._anchors)
+        if proposals and self.model.parameters.in_density.all() and needed <= min(limits.usable_memory(), _REUSE_BYTES):
+            # No draw's coefficients ever change, so the choices need evaluating only once.
+            self._memory, self._saved = mixed.REUSE, [one.saved for one in self.by_class(anchor, mixed.SAVE) or ()]
+
+    def _place(self, c: int, at: Latent) -> tuple[Proposal | None, np.ndarray | None]:
+        inverse = np.linalg.inv(at.factor)
+        if self.proposals is None:
+            return None, None
+        (centre, root, log_volume), old = self.proposals.of_class(c), self._anchors[c]
+        carry = (inverse * (old.spread / at.spread)[:, None]) @ old.factor
+        centre = (carry @ centre[..., None])[..., 0] + ((old.mean - at.mean) / at.spread) @ inverse.T
+        return Proposal(centre, carry @ root, log_volume + np.log(np.abs(np.einsum("nii->ni", carry))).sum(axis=1)), None
+
+    def _distribution_slopes(self, found: ClassSums) -> Slopes:
+        by_mean, by_spread, by_factor = density_slopes(latent(self.model.parameters, found.at), *found.z_moments)
+        direct, sums = self.model.parameters.from_normal, found.sums
+        return np.where(direct, by_mean, sums.by_first), np.where(direct, by_spread, sums.by_second), by_factor
+
+
+def for_msl(integrator: Integrator, proposals: Proposal | None, anchor: np.ndarray) -> Simulated:
+    return Following(integrator, proposals, anchor) if proposals else Simulated(integrator)
+
+
+def invert(matrices: np.ndarray, log_determinants: np.ndarray) -> None:
+    """Replace matrices[n, D, D] by their inverses, and fill log_determinants[n] with the logs of their sizes."""
+    log_determinants[:] = np.linalg.slogdet(matrices)[1]
+    matrices[:] = np.linalg.inv(matrices)

@@ -20,7 +20,7 @@ from .solution import Solution, frozen_likelihood
 _MOST_ROUGH_ROUNDS = 40
 _MOST_REFREEZES = 3
 FIRST_COUNT = 256
-_LARGE_PASS = 2e7  # people times draws; past it, more draws no longer change the Hessian
+_LARGE_PASS = 1.5e6  # people times draws; past it, more draws no longer change the Hessian
 
 
 def is_adaptive(model: Model) -> bool:
@@ -134,7 +134,7 @@ def refine(model: Model, solution: Solution, tracker: Tracker) -> tuple[Solution
             # Noise falls about as the count to the power 0.7.
             doublings = math.ceil(math.log2(state["checked.movement"] / wanted) / 0.7)
             count = min(found.count << min(max(doublings, 1), 3), cap)
-            effort = "quick" if count * model.data.people > _LARGE_PASS else "full"
+            effort = "quick" if count * model.data.people > _LARGE_PASS and found.converged and is_adaptive(model) else "full"
             found = _round(model, found.but(count=count), tracker, effort, _finishing_engine(model))
         own = model.pivoted(found.pivots)
         if found.information is None:

@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
+import llvmlite.binding
 import numba
 from numba.core import event
 from numba.core.registry import cpu_target
@@ -31,11 +32,6 @@ def helper(function: Callable[..., Any]) -> Any:
 
 def inlined(function: Callable[..., Any]) -> Any:
     return numba.njit(no_cpython_wrapper=True, forceinline=True, **OPTIONS)(function)
-
-
-def start_numba() -> None:
-    """Do the imports that numba puts off until its first function, so that they are not timed as part of a fit."""
-    cpu_target.target_context.refresh()
 
 
 def _cache_roots() -> Iterator[Path]:
@@ -76,8 +72,22 @@ def _cache_lock(folder: Path | None) -> Iterator[None]:
         yield
 
 
-class _Announcer(event.Listener):
+class _LoadOrCompile(event.Listener):
+    """Numba imports all its implementations before it looks in the cache, which takes longer than a small fit.
+
+    A cached kernel needs none of them, so that is put off until compiling really starts.
+    """
+
+    def __enter__(self) -> None:
+        cpu_target.target_context.refresh = lambda: None
+        event.register("numba:compile", self)
+
+    def __exit__(self, *error: object) -> None:
+        event.unregister("numba:compile", self)
+        vars(cpu_target.target_context).pop("refresh", None)
+
     def on_start(self, event: Any) -> None:
+        vars(cpu_target.target_context).pop("refresh", None)
         if announce:
             announce()
 
@@ -103,13 +113,15 @@ class Kernel:
             return self._variants[type(arguments[0])]
 
     def _compile(self, signature: tuple[Any, ...]) -> Any:
+        # The kernels' loops are short and already vector code: unrolling them slows both compiling and running.
+        llvmlite.binding.set_option("mxlogit", "-unroll-runtime=false")
         folder = cache_folder()
         usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
         try:
             variant = numba.njit(nogil=True, cache=folder is not None, **OPTIONS)(self._function)
         finally:
             numba.config.CACHE_DIR = usual
-        with _cache_lock(folder), event.install_listener("numba:compile", _Announcer()):
+        with _cache_lock(folder), _LoadOrCompile():
             try:
                 variant.compile(signature)
             except Exception:  # a full disk or a damaged cache must not stop a fit; any other fault recurs here

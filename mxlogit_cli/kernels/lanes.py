@@ -14,6 +14,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numpy.polynomial import Chebyshev, Polynomial
 
 from .compiling import inlined
 
@@ -250,7 +251,8 @@ def polynomial(typer: Any, x: Any, coefficients: Any) -> Any:
     return _lanes(x, coefficients), generate
 
 
-_EXP_SERIES = tuple(1 / math.factorial(k) for k in range(12))
+# Fitted on the range left after taking out powers of 2. The leading 1 is kept exact, so that exp(0) is 1.
+_EXP_SERIES = (1.0, *Chebyshev.interpolate(lambda x: np.expm1(x) / x, 9, [-0.35, 0.35]).convert(kind=Polynomial).coef.tolist())
 _ATANH_SERIES = tuple(2 / (2 * k + 1) for k in range(10))
 _LN2 = math.log(2)
 _ROUNDER = 1.5 * 2**52 + 1023  # adding it leaves a rounded number, plus the exponent bias, in the low bits

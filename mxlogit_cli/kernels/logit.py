@@ -19,23 +19,27 @@ def log_likelihood(
     work: np.ndarray,
 ) -> Lanes:  # fmt: skip
     """See `choice.log_likelihood`. Denominators are multiplied up, so that few logarithms are taken."""
-    origin = row_start[first]
-    product, taken_out = splat(1.0), splat(0.0)
+    origin, rows = row_start[first], row_start[last] - row_start[first]
+    top, product, taken_out = splat(0.0), splat(1.0), splat(0.0)
+    for row in range(rows):
+        top = maximum(get(utility, row), top)
+    moderate = not any_above(top, 200.0)
+    for row in range(rows if moderate else 0):  # one long loop keeps the processor's pipelines full
+        put(utility, row, exp(get(utility, row)))
+    end = 0
     for situation in range(first, last):
-        begin, end = row_start[situation] - origin, row_start[situation + 1] - origin
-        top = splat(0.0)
-        for row in range(begin, end):
-            top = maximum(get(utility, row), top)
+        begin, end = end, row_start[np.uint64(situation + 1)] - origin
         denominator = splat(1.0)
-        if any_above(top, 200.0):
+        if not moderate:
+            top = splat(0.0)
             for row in range(begin, end):
-                put(utility, row, get(utility, row) - top)
+                top = maximum(get(utility, row), top)
+            for row in range(begin, end):
+                put(utility, row, exp(get(utility, row) - top))
             denominator = exp(0.0 - top)
             taken_out += top
         for row in range(begin, end):
-            odds = exp(get(utility, row))
-            put(utility, row, odds)
-            denominator += odds
+            denominator += get(utility, row)
         scale = -1.0 / denominator
         for row in range(begin, end):
             put(utility, row, get(utility, row) * scale)

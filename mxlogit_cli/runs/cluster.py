@@ -25,11 +25,8 @@ class _Opaque:
 def _on_worker(
     task: Task, shared: _Opaque, item: _Opaque, path: str, thread_count: int, version: str
 ) -> tuple[str, State, list[Row]]:
-    from ..kernels import compiling
-
     if version != __version__:
         raise InputError(f"a Dask worker has mxlogit {__version__}, and this is {version}. Install the same on all.")
-    compiling.start_numba()
     threads.use(thread_count)
     threads.single_blas()  # for good: tasks on other threads of this worker depend on it too
     journal = Journal()

@@ -13,7 +13,7 @@ from ..engines.loop import Journal, Runner
 from ..engines.solution import frozen_likelihood
 from ..inference import bootstrap, covariance, findings, holdout
 from ..inference.quantities import Quantities, class_order
-from ..kernels import compiling, threads
+from ..kernels import threads
 from ..spec.load import as_yaml
 from . import checkpoint, directory, results, tables
 from .stored import FRAME_FILE, StoredRun, open_run
@@ -55,7 +55,7 @@ def _add_standard_errors(outcome: results.Outcome) -> None:
         )
         shape = ascent.curvature_of(information, here)
         outcome.warnings += findings.about_curvature(model, theta, order, shape)
-        converged = solution.converged and (as_published or not shape.upward.any())
+        converged = solution.converged and (as_published or not solution.by_em or not shape.upward.any())
         outcome.fit = outcome.fit._replace(solution=solution.but(information=information, converged=converged))
     if kind in ("hessian", "bhhh", "robust"):
         outcome.uncertainty = covariance.analytic(kind, outcome.quantities, theta, order, here, information)
@@ -74,7 +74,6 @@ def work_out(
     study: Study, runner: Runner, on_estimates: Callable[[results.Outcome], None] | None = None, seconds: float = 0.0
 ) -> results.Outcome:
     """`on_estimates` is called as soon as there are estimates. `seconds` were spent before a resumption."""
-    compiling.start_numba()
     with threads.single_blas():
         began = time.perf_counter() - seconds
         outcome = _fit(study, runner)

@@ -26,7 +26,9 @@ def write_design(path: Path) -> None:
                 for mode in modes:
                     minutes, euros = RANGES[mode]
                     wait = 0 if mode == "car" else rng.choice([2, 5, 10, 15])
-                    rows.writerow([person, task, mode, rng.integers(*minutes), round(rng.uniform(*euros), 1), wait, income, area])
+                    rows.writerow(
+                        [person, task, mode, rng.integers(*minutes), round(rng.uniform(*euros), 1), wait, income, area]
+                    )
 
 
 def main(folder: Path) -> None:

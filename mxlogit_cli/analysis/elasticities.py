@@ -80,7 +80,10 @@ class _Responses:
     def _through_tastes(self, theta: np.ndarray, column: _Column, base: np.ndarray) -> np.ndarray:
         """[rows]: the derivative of the probabilities through the personal variables."""
         model, data, step = self.bound.model, self.bound.model.data, 1e-7 * (np.abs(column.values).max() or 1)
-        moved = {name: {k: v + step * column.covariates[name][k] for k, v in parts.items()} for name, parts in data.covariates.items()}
+        moved = {
+            name: {k: v + step * column.covariates[name][k] for k, v in parts.items()}
+            for name, parts in data.covariates.items()
+        }
         other = Model(model.spec, model.formulas, dataclasses.replace(data, covariates=moved), model.parameters.units)
         population, own = Population(other, self.count), other.parameters.theta(model.parameters.raw(theta))
         return (population.probabilities(own, population.sampler(own))[0] - base) / step
@@ -89,7 +92,10 @@ class _Responses:
         """[2, changes, alternatives]: elasticities of the shares, and mean marginal effects."""
         bound, theta = self.bound, self.bound.at(moves)
         sampler = self.population.sampler(theta)
-        base, sums = self.population.probabilities(theta, sampler)[0], self.population.responses(theta, sampler, self.changes)
+        base, sums = (
+            self.population.probabilities(theta, sampler)[0],
+            self.population.responses(theta, sampler, self.changes),
+        )
         for k, column in enumerate(self.columns):
             if column.covariates:
                 slope = self._through_tastes(theta, column, base)

@@ -9,7 +9,7 @@ from ..model.adaptation import adapt, adaptive_options
 from ..model.integration import CHECKING, Integrator
 from ..model.model import Model
 from ..model.parameters import softmax
-from ..model.simulated import for_msl
+from ..model.simulated import effective_draws, for_msl
 from . import ascent
 from .solution import Solution, frozen_likelihood
 
@@ -38,7 +38,6 @@ def check(model: Model, solution: Solution, information: np.ndarray | None) -> A
     """`information` turns noise in the scores into movement of the estimates; BHHH's stands in for None."""
     theta, weights, parameters = solution.theta, model.weights, model.parameters
     fitted = frozen_likelihood(model, solution, solution.by_em)(theta)
-    effective = sum(p * one.sums.effective_draws for one, p in zip(fitted.details, fitted.posterior.T, strict=True))
     count = max(solution.count, 256) if model.spec.draws.type == "adaptive" or not parameters.random else 256
     proposals = adapt(model, theta, solution.proposals, count, near=True)
     logs, scores = [], []
@@ -50,7 +49,11 @@ def check(model: Model, solution: Solution, information: np.ndarray | None) -> A
     by_set = np.column_stack(logs)
     shares = softmax(by_set)
     people = by_set.max(axis=1) - np.log(shares.max(axis=1) * FRESH_SETS)
-    gaps = (fitted.scores - sum(s * shares[:, [k]] for k, s in enumerate(scores))) * weights[:, None]
+    accurate = np.sum([s * shares[:, [k]] for k, s in enumerate(scores)], axis=0)
+    gaps = (fitted.scores - accurate) * weights[:, None]
+    shift = gaps.sum(axis=0)
+    if solution.by_em:  # its scores are all noise where a spread vanishes, so the distance left is measured directly
+        gaps, shift = (scores[0] - accurate) * weights[:, None] / np.sqrt(FRESH_SETS - 1), weights @ accurate
 
     shape = ascent.curvature_of(fitted.outer_product if information is None else information, fitted)
     axes = shape.axes[:, ~shape.flat]
@@ -59,7 +62,7 @@ def check(model: Model, solution: Solution, information: np.ndarray | None) -> A
     response = slopes @ (axes / np.abs(shape.values[~shape.flat])) @ axes.T
     errors = np.sqrt(np.maximum((response * slopes).sum(axis=1), 0) * np.mean(weights**2))
     noise = np.sqrt(np.maximum(((response @ (gaps.T @ gaps)) * response).sum(axis=1), 0))
-    moved = np.maximum(np.abs(response @ gaps.sum(axis=0)), 2 * noise) / np.where(
+    moved = np.maximum(np.abs(response @ shift), 2 * noise) / np.where(
         errors > 1e-7 * np.linalg.norm(slopes, axis=1), errors, np.inf
     )
     return Accuracy(
@@ -68,5 +71,5 @@ def check(model: Model, solution: Solution, information: np.ndarray | None) -> A
         fitted_error=float(np.linalg.norm(weights * (fitted.people - people))),
         movement=float(moved.max()),
         most_moved=int(moved.argmax()),
-        effective_draws=np.asarray(effective),
+        effective_draws=effective_draws(fitted),
     )

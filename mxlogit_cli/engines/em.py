@@ -4,15 +4,18 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..model.collapse import has_collapsed
 from ..model.likelihood import Evaluation, Likelihood
 from ..model.model import Model
 from ..model.parameters import NONE, Parameters
+from ..model.simulated import effective_draws
 from . import ascent
 from .loop import State, Tracker
 from .solution import Solution
 
 Update = Callable[[np.ndarray], np.ndarray]
 _HISTORY = 16
+_LONGEST_ROUND = 60  # accelerated EM that needs more is crawling towards a boundary
 _ROUGH_MEASURE = 0.05
 _TRAIN_STATISTIC = 1e-4
 
@@ -50,7 +53,7 @@ def update_shares(model: Model, theta: np.ndarray, posterior: np.ndarray) -> np.
     return theta
 
 
-def _accelerated(likelihood: Likelihood, update: Update, state: State) -> State:
+def _accelerated(likelihood: Likelihood, update: Update, state: State, trusted: Callable[[Evaluation], bool]) -> State:
     """An EM step, extrapolated by Anderson's method or else by SQUAREM, but only if that ends higher."""
     theta = state["theta"]
     plain = update(theta)
@@ -61,7 +64,7 @@ def _accelerated(likelihood: Likelihood, update: Update, state: State) -> State:
         sizes = np.maximum(np.linalg.norm(residuals, axis=0), 1e-300)
         jump = moves / sizes @ np.linalg.lstsq(residuals / sizes, theta - plain, rcond=1e-7)[0]
         trial = plain + jump / max(1.0, np.abs(jump).max() / 2)
-        if likelihood(trial).value >= floor:
+        if likelihood(trial).value >= floor and trusted(likelihood(trial)):
             return {"theta": trial, "history": history}
     second = update(plain)
     floor, reach = likelihood(second).value, state["reach"]
@@ -71,7 +74,7 @@ def _accelerated(likelihood: Likelihood, update: Update, state: State) -> State:
     if length > 1:
         jump = theta + 2 * length * first_step + length**2 * bend - second
         trial = second + jump / max(1.0, np.abs(jump).max() / 4)
-        if np.isfinite(likelihood(trial).value) and likelihood(trial := update(trial)).value >= floor:
+        if trusted(likelihood(trial)) and likelihood(trial := update(trial)).value >= floor:
             return {"theta": trial, "history": history, "reach": reach * 4 if length == reach else reach}
     return {"theta": second, "history": history[-2:], "reach": max(reach / 4, 4.0)}
 
@@ -116,14 +119,22 @@ def iterate(
     model, algorithm = likelihood.model, likelihood.model.spec.algorithm
     by_scores = algorithm.stopping in (None, "scores") or effort == "rough"
     tolerance = _ROUGH_MEASURE if effort == "rough" else algorithm.tolerance or 0.0
-    first = likelihood(start.theta).value
+    first, most_steps = likelihood(start.theta).value, rough_steps if effort == "rough" else tracker.limit
+    if start.proposals is not None and algorithm.acceleration:
+        most_steps = min(most_steps, _LONGEST_ROUND + len(start.theta))
+    # Frozen draws offer false peaks where the distribution shrinks onto a few of them. Stop short, to adapt again.
+    watched = start.proposals is not None and not has_collapsed(model.parameters, start.theta)
+    covered = effective_draws(likelihood(start.theta)).mean() if watched else 0.0
+
+    def trusted(here: Evaluation, share: float = 0.6) -> bool:
+        return bool(np.isfinite(here.value)) and (not watched or effective_draws(here).mean() > share * covered)
 
     def step(state: State) -> State:
-        if tracker.exhausted or (effort == "rough" and state["_step"] >= rough_steps):
+        if tracker.exhausted or state["_step"] >= most_steps:
             return {"done": True}
         closing = last_update is not None and state["converged"]
         if algorithm.acceleration and not closing:
-            changes = _accelerated(likelihood, update, state)
+            changes = _accelerated(likelihood, update, state, trusted)
         else:
             changes = {"theta": (last_update if closing and last_update else update)(state["theta"])}
         theta = changes["theta"]
@@ -133,6 +144,8 @@ def iterate(
         changes |= {"measure": ascent.score_statistic(here)} if by_scores else _paper_rule(model, state, theta, here)
         tracker.record(str(algorithm.name), theta, here.value, changes["measure"])
         converged = bool(changes["measure"] < tolerance and changes.get("ready", True))
+        if not trusted(here, 0.7):
+            return {**changes, "converged": False, "drifted": True, "done": True}
         stalled = np.array_equal(theta, state["theta"])
         return {**changes, "converged": converged, "done": stalled or (converged and (closing or last_update is None))}
 
@@ -145,6 +158,6 @@ def iterate(
         theta = model.parameters.from_reported(_moment_form(model.parameters, ended["limit"], back=True))
     value = likelihood(theta).value
     return start.but(
-        theta=theta, value=value, gain=value - first, converged=ended["converged"], measure=ended["measure"], by_em=True,
+        theta=theta, value=value, gain=value - first, converged=ended["converged"], measure=ended["measure"], by_em=True, drifted=ended.get("drifted", False),
         information_is_current=False,
     )  # fmt: skip

@@ -72,5 +72,11 @@ def fit(model: Model, typical: np.ndarray, runner: Runner) -> Fit:
     solution, checked = ended[best], None
     if spec.is_simulated and spec.draws.count is None and len(solution.theta):
         solution, checked = rounds.refine(model, solution, Tracker(model, runner.journal, "draws", numbers[best] + 1))
-    return Fit(model.pivoted(solution.pivots), solution, numbers[best] + 1, sorted((values * model.weight_scale).tolist(), reverse=True), len(tied), checked
+    return Fit(
+        model.pivoted(solution.pivots),
+        solution,
+        numbers[best] + 1,
+        sorted((values * model.weight_scale).tolist(), reverse=True),
+        len(tied),
+        checked,
     )

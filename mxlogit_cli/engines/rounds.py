@@ -18,7 +18,7 @@ from .loop import State, Tracker
 from .solution import Solution, frozen_likelihood
 
 _MOST_ROUGH_ROUNDS = 40
-_MOST_REFREEZES = 3
+_MOST_REFREEZES, _MOST_DRIFTS = 3, 12
 FIRST_COUNT = 256
 _LARGE_PASS = 1.5e6  # people times draws; past it, more draws no longer change the Hessian
 
@@ -44,7 +44,9 @@ def _round(model: Model, solution: Solution, tracker: Tracker, effort: str, engi
     if is_adaptive(model):
         solution = _repivoted(model, solution)
         near = solution.count > FIRST_COUNT and _is_settled(model, solution)
-        proposals = adapt(model.pivoted(solution.pivots), solution.theta, solution.proposals, solution.count, near, fitting=True)
+        proposals = adapt(
+            model.pivoted(solution.pivots), solution.theta, solution.proposals, solution.count, near, fitting=True
+        )
         solution = solution.but(anchor=solution.theta, **(proposals._asdict() if proposals else {}))
     solution, model = solution.but(round=solution.round + 1), model.pivoted(solution.pivots)
     tracker.model = model
@@ -87,15 +89,20 @@ def converge(model: Model, solution: Solution, tracker: Tracker, effort: str) ->
         done = _is_settled(model, found) or tracker.exhausted or state["_step"] + 1 >= _MOST_ROUGH_ROUNDS
         return found.but(count=count).state() | {"done": done}
 
-    def finish(state: State) -> State:
+    if is_adaptive(model) or hands_over:
+        solution = Solution.of(tracker.loop("approach", solution.state(), approach))
+    return _finish(model, solution, tracker, effort)
+
+
+def _finish(model: Model, solution: Solution, tracker: Tracker, effort: str) -> Solution:
+    """Converge on frozen draws; again if that led far from where they were fitted."""
+
+    def step(state: State) -> State:
         found = _round(model, Solution.of(state), tracker, effort, _finishing_engine(model))
         done = (_is_settled(model, found) and (found.converged or not is_adaptive(model))) or tracker.exhausted
-        return found.state() | {"done": done or state["_step"] + 1 >= _MOST_REFREEZES}
+        return found.state() | {"done": done or state["_step"] + 1 >= (_MOST_DRIFTS if found.drifted else _MOST_REFREEZES)}
 
-    state = solution.state()
-    if is_adaptive(model) or hands_over:
-        state = Solution.of(tracker.loop("approach", state, approach)).state()
-    return Solution.of(tracker.loop("finish", state, finish))
+    return Solution.of(tracker.loop("finish", solution.state(), step))
 
 
 def information_at(model: Model, solution: Solution) -> np.ndarray:
@@ -132,16 +139,20 @@ def refine(model: Model, solution: Solution, tracker: Tracker) -> tuple[Solution
         found = Solution.of(state)
         if state["_step"]:
             # Noise falls about as the count to the power 0.7.
-            doublings = math.ceil(math.log2(state["checked.movement"] / wanted) / 0.7)
+            doublings = math.ceil(math.log2(max(state["checked.movement"] / wanted, 1)) / 0.7)
             count = min(found.count << min(max(doublings, 1), 3), cap)
-            effort = "quick" if count * model.data.people > _LARGE_PASS and found.converged and is_adaptive(model) else "full"
-            found = _round(model, found.but(count=count), tracker, effort, _finishing_engine(model))
+            effort = (
+                "quick"
+                if count * model.data.people > _LARGE_PASS and found.converged and is_adaptive(model)
+                else "full"
+            )
+            found = _finish(model, found.but(count=count), tracker, effort)
         own = model.pivoted(found.pivots)
         if found.information is None:
             found = found.but(information=information_at(own, found), information_is_current=True)
         checked = accuracy.check(own, found, found.information)
         hopeless = tracker.exhausted or (state["_step"] > 0 and not found.converged and not state["converged"])
-        done = not checked.movement > wanted or found.count >= cap or hopeless
+        done = (found.converged and not checked.movement > wanted) or found.count >= cap or hopeless
         return found.state() | {f"checked.{name}": value for name, value in checked._asdict().items()} | {"done": done}
 
     state = tracker.loop("refine", solution.state(), step)

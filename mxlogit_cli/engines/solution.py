@@ -23,6 +23,7 @@ class Solution:
     iterations: int = 0
     seconds: float = 0.0
     by_em: bool = False
+    drifted: bool = False  # EM stopped because the frozen draws no longer covered the posteriors
     information: np.ndarray | None = None  # minus the Hessian, here or nearby
     information_is_current: bool = False
     count: int = 0  # draws

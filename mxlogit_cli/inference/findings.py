@@ -9,6 +9,7 @@ from ..engines.accuracy import Accuracy
 from ..engines.fit import Fit
 from ..engines.solution import Solution
 from ..errors import listing
+from ..model.collapse import collapsed
 from ..model.model import Model
 
 
@@ -57,10 +58,10 @@ def about_convergence(model: Model, fit: Fit) -> Iterator[str]:
             else "it could climb no further"
         )
         advice = "set `algorithm.finish: msl`" if solution.by_em else "try more `algorithm.starts` or a simpler model"
-        yield (
-            f"Not converged: {why}, with the convergence measure at {solution.measure:.2g} against a tolerance of "
-            f"{algorithm.tolerance:g}. Do not report these estimates; {'raise the limit, or ' * out_of_steps}{advice}."
-        )
+        why += f", with the convergence measure at {solution.measure:.2g} against a tolerance of {algorithm.tolerance:g}"
+        if solution.measure < (algorithm.tolerance or 0) and not out_of_steps:
+            why = "it came to rest at a point that is not a maximum"
+        yield f"Not converged: {why}. Do not report these estimates; {'raise the limit, or ' * out_of_steps}{advice}."
     if (algorithm.starts or 1) > 1 and fit.reached_best == 1:
         yield f"Only one of {algorithm.starts} starts reached the best value, so a better one may exist. Raise `algorithm.starts`."
     elif algorithm.starts == 1 and model.parameters.classes > 1:
@@ -71,29 +72,19 @@ def about_estimates(model: Model, solution: Solution, order: np.ndarray) -> Iter
     parameters = model.parameters
     natural = parameters.natural(solution.theta)
     for label, c in enumerate(order, 1):
-        share, at = parameters.mean_shares(natural)[c], parameters.distribution(natural, c)
+        share = parameters.mean_shares(natural)[c]
         if parameters.classes > 1 and share * model.data.people < 2:
             yield (
                 f"Class {label} is emptying: its share of {share:.2g} is fewer than two people, so its coefficients mean "
                 "little. Use fewer classes."
             )
         where = f" in class {label}" if parameters.classes > 1 else ""
-        values, axes = np.linalg.eigh(at.factor @ at.factor.T)
-        if (values < 1e-3).any():
-            yield (
-                f"The covariance{where} has collapsed: it is nearly singular in {listing(_involved(parameters.random, axes[:, values < 1e-3]))}, "
-                "which vary almost as one. " + _collapse_advice(model, solution)
-            )
-        index = parameters.second_index[c]
-        tiny = [
-            name for name, k, spread in zip(parameters.random, index, np.abs(at.second).max(axis=0), strict=True)
-            if k in parameters.free and spread < 0.01 * parameters.table[k].unit
-        ]  # fmt: skip
+        tiny, tied = collapsed(parameters, solution.theta, c)
+        advice = _collapse_advice(model, solution)
+        if tied:
+            yield f"The covariance{where} has collapsed: it is nearly singular in {listing(tied)}. {advice}"
         if tiny:
-            yield (
-                f"The spread of {listing(tiny)}{where} has collapsed to about 0; a fixed coefficient fits as well. "
-                + _collapse_advice(model, solution)
-            )
+            yield f"The spread of {listing(tiny)}{where} has collapsed to about 0; `fixed` fits as well. {advice}"
     if model.spec.kernel.type == "nested":
         for k in parameters.kernel_index:
             if natural[k] > 1 or natural[k] < 0.01:

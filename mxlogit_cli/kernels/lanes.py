@@ -252,7 +252,10 @@ def polynomial(typer: Any, x: Any, coefficients: Any) -> Any:
 
 
 # Fitted on the range left after taking out powers of 2. The leading 1 is kept exact, so that exp(0) is 1.
-_EXP_SERIES = (1.0, *Chebyshev.interpolate(lambda x: np.expm1(x) / x, 9, [-0.35, 0.35]).convert(kind=Polynomial).coef.tolist())
+_EXP_SERIES = (
+    1.0,
+    *Chebyshev.interpolate(lambda x: np.expm1(x) / x, 9, [-0.35, 0.35]).convert(kind=Polynomial).coef.tolist(),
+)
 _ATANH_SERIES = tuple(2 / (2 * k + 1) for k in range(10))
 _LN2 = math.log(2)
 _ROUNDER = 1.5 * 2**52 + 1023  # adding it leaves a rounded number, plus the exponent bias, in the low bits

@@ -115,8 +115,15 @@ def _fewest_draws(model: Model) -> int:
     return max(64, 1 << (16 * len(model.parameters.random) - 1).bit_length())
 
 
-def adapt(model: Model, theta: np.ndarray, previous: Proposal | None = None, count: int = 0, near: bool = False, fitting: bool = False) -> Proposal | None:
-    """Proposals for every class and person, fit for `count` draws. 
+def adapt(
+    model: Model,
+    theta: np.ndarray,
+    previous: Proposal | None = None,
+    count: int = 0,
+    near: bool = False,
+    fitting: bool = False,
+) -> Proposal | None:
+    """Proposals for every class and person, fit for `count` draws.
 
     `near` says that the previous ones are nearly right, and `fitting` that these are for the fit's own draws.
     """
@@ -130,7 +137,9 @@ def adapt(model: Model, theta: np.ndarray, previous: Proposal | None = None, cou
     kernel = model.kernel(natural[parameters.kernel_index])
     for c, factors in enumerate(model.term_values(parameters.fixed_values(natural))[0]):
         at, proposal = parameters.distribution(natural, c), proposals.of_class(c)
-        run = functools.partial(Integrator.run, kernel=kernel, factors=factors, at=at, proposal=proposal, cross=True, moments=True)
+        run = functools.partial(
+            Integrator.run, kernel=kernel, factors=factors, at=at, proposal=proposal, cross=True, moments=True
+        )
         if not (near and previous):
             _locate(model, run, at, proposal)
         awkward = _widen(model, run, at, proposal, max(_fewest_draws(model), min(max(count // 2, 128), 4096)))

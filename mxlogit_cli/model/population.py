@@ -84,10 +84,7 @@ class Population:
             count if model.spec.is_simulated else model.parameters.classes if grid_points is None else len(grid_points)
         )
         size = 8 * sets * (data.people * len(model.members) + data.situations * model.errors.simulated_dimensions)
-        self.pieces = [
-            np.arange(data.people)[part]
-            for part in threads.slices(data.people, size // PIECE_BYTES + 2)
-        ]
+        self.pieces = [np.arange(data.people)[part] for part in threads.slices(data.people, size // PIECE_BYTES + 2)]
         self._kernel = model.errors.bind(Offers(data.row_start, data.alt, None))
 
     def keep_draws(self) -> "Population":
@@ -149,7 +146,10 @@ class Population:
             for component in sampler(people):
                 constant, terms = _terms(self.model, component, split=True)
                 base[rows] = np.einsum("rm,m->r", data.x[rows, : len(constant)], constant)
-                weights, unit = _lanes(component, component.weights), _lanes(component, worth(component) if worth else 1)
+                weights, unit = (
+                    _lanes(component, component.weights),
+                    _lanes(component, worth(component) if worth else 1),
+                )
                 buffers = points.make_work(kernel, len(data.alternatives), terms.shape[1])
                 predict.average(kernel, panel, int(people[0]), terms, weights, unit, base, buffers, found, surplus)
 

@@ -210,12 +210,19 @@ class ForEm(Simulated):
         (centre, root, log_volume), old = self.proposals.of_class(c), self._anchors[c]
         carry = (inverse * (old.spread / at.spread)[:, None]) @ old.factor
         centre = (carry @ centre[..., None])[..., 0] + ((old.mean - at.mean) / at.spread) @ inverse.T
-        return Proposal(centre, carry @ root, log_volume + np.log(np.abs(np.einsum("nii->ni", carry))).sum(axis=1)), None
+        return Proposal(
+            centre, carry @ root, log_volume + np.log(np.abs(np.einsum("nii->ni", carry))).sum(axis=1)
+        ), None
 
     def _distribution_slopes(self, found: ClassSums) -> Slopes:
         by_mean, by_spread, by_factor = density_slopes(latent(self.model.parameters, found.at), *found.z_moments)
         direct, sums = self.model.parameters.from_normal, found.sums
         return np.where(direct, by_mean, sums.by_first), np.where(direct, by_spread, sums.by_second), by_factor
+
+
+def effective_draws(here: Evaluation) -> np.ndarray:
+    """[people], averaged over classes by the posterior."""
+    return np.sum([p * one.sums.effective_draws for one, p in zip(here.details, here.posterior.T, strict=True)], axis=0)
 
 
 def for_msl(integrator: Integrator, proposals: Proposal | None, anchor: np.ndarray) -> Simulated:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..spec.defaults import MIXED_EM
 from . import plain_logit
 from .distributions import starting_values
 from .model import Model
@@ -91,9 +92,11 @@ def starting_point(model: Model, typical: np.ndarray, number: int) -> np.ndarray
         spread = 0.5 * parameters.units + 0.2 * np.minimum(np.abs(typical), 3 * parameters.units)
         centres = centres * rng.uniform(0.7, 1.6, (parameters.classes, 1)) + spread * rng.standard_normal(centres.shape)
     values = default_values(model, centres)
+    spreads = np.unique(parameters.second_index)
+    if model.spec.algorithm.name in MIXED_EM:  # EM narrows a distribution far more readily than it widens one
+        values[np.unique(parameters.second_index[:, parameters.from_normal])] *= 2
     if not number:
         return with_given(model, values)
-    spreads = np.unique(parameters.second_index)
     values[spreads] *= np.exp(0.6 * rng.standard_normal(len(spreads)))
     given = parameters.resolve("start", model.spec.start)
     correlations = [

@@ -36,7 +36,14 @@ def _fit(study: Study, runner: Runner) -> results.Outcome:
     if model.spec.is_grid and model.spec.standard_errors.type == "none":
         why = "a grid has standard errors only by `standard_errors: bootstrap`"
     return results.Outcome(
-        study, found, quantities, order, posterior, covariance.unknown(quantities.size, why), 0.0, accuracy=found.accuracy
+        study,
+        found,
+        quantities,
+        order,
+        posterior,
+        covariance.unknown(quantities.size, why),
+        0.0,
+        accuracy=found.accuracy,
     )
 
 
@@ -86,10 +93,12 @@ def work_out(
         if model.spec.standard_errors.type == "bootstrap":
             _add_bootstrap(outcome, runner)
         outcome.seconds, solution = time.perf_counter() - began, outcome.fit.solution
-        outcome.warnings[:0] = findings.about_convergence(model, outcome.fit)
         if model.spec.is_simulated:
             outcome.accuracy = outcome.accuracy or accuracy.check(model, solution, solution.information)
             outcome.warnings += findings.about_simulation(model, solution, outcome.accuracy)
+            if solution.by_em and rounds.is_adaptive(model) and not model.spec.draws.count and outcome.accuracy.movement > 1:
+                outcome.fit = outcome.fit._replace(solution=solution.but(converged=False))  # a peak of the draws alone
+        outcome.warnings[:0] = findings.about_convergence(model, outcome.fit)
         if study.held_out:
             outcome.holdout = holdout.score(model, solution, study.held_out)
     outcome.complete = True

@@ -61,7 +61,9 @@ def _fold_task(inputs: list[Inputs], item: tuple[int, int, int], journal: Journa
     left_out = (starting.seeded(model, starting.FOLDS).permutation(clusters.max() + 1) % folds == fold)[clusters]
     with threads.single_blas():
         solution = fit(model.reweighted(~left_out), study.typical, Runner()).solution
-        posterior = Posterior(model.pivoted(solution.pivots), solution.theta, solution.points, draws_for(model.data.people))
+        posterior = Posterior(
+            model.pivoted(solution.pivots), solution.theta, solution.points, draws_for(model.data.people)
+        )
         value = (model.data.weights * left_out) @ posterior.at(solution.theta).people
     return {"value": float(value), "converged": bool(solution.converged)}
 

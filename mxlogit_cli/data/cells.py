@@ -100,11 +100,12 @@ def _number_pattern(decimal: str) -> str:
 
 
 _PATTERNS = {mark: re.compile(_number_pattern(mark)) for mark in ".,"}
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _CURRENCY = re.compile(r"^([-+−]?)[$€£¥]\s*|\s*[$€£¥]$")
 
 
 def _bare(cell: str) -> str:
-    return _CURRENCY.sub(lambda found: found[1] or "", cell.strip(_INVISIBLE))
+    return _CURRENCY.sub(lambda found: found[1] or "", cell.strip(_INVISIBLE).translate(_FULL_WIDTH))
 
 
 def decimal_evidence(cells: Iterable[str]) -> tuple[str | None, str | None]:

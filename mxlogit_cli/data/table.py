@@ -113,7 +113,7 @@ class Table:
         return places
 
     def cell(self, name: str, row: int) -> str:
-        return cells.as_text(self.columns[self.place(name)][int(row)].as_py(), "cp1252")
+        return cells.as_text(self.columns[self.place(name)][int(row)].as_py(), "cp1252").replace("\n", "\\n")
 
     def where(self, rows: Sequence[int] | np.ndarray) -> str:
         lines = sorted(set(self.lines[np.asarray(rows)].tolist()))

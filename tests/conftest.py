@@ -1,0 +1,54 @@
+import json
+import os
+from pathlib import Path
+from typing import NamedTuple
+
+import pytest
+import yaml
+from hypothesis import HealthCheck, settings
+
+from mxlogit_cli.cli.main import run
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck))
+settings.load_profile("seeded")
+ROOT = Path(__file__).parent.parent
+
+
+class Done(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def mxlogit(capsys, tmp_path, monkeypatch):
+    """Runs the command in this process, from a scratch folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def call(*arguments, status=0):
+        done = Done(run(list(map(str, arguments))), *capsys.readouterr())
+        assert status is None or done.status == status, done.err
+        return done
+
+    return call
+
+
+@pytest.fixture
+def estimate(mxlogit, tmp_path):
+    """Fits a spec, given as a dict or a path, and returns its results.json."""
+
+    def call(spec, *arguments, out="run", status=0):
+        if isinstance(spec, dict):
+            (path := tmp_path / "model.yaml").write_text(yaml.safe_dump(spec, sort_keys=False))
+            spec = path
+        return json.loads(mxlogit("estimate", spec, "-o", out, "--force", "--json", "--quiet", *arguments, status=status).out)
+
+    return call
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    folder = Path(os.environ.get("MXLOGIT_REFERENCE_DATA", ROOT.parent / "shared" / "data")).resolve()
+    if not (folder / "electricity_long.csv").exists():
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"no reference data in {folder}; set MXLOGIT_REFERENCE_DATA")
+    return folder

@@ -1,0 +1,119 @@
+"""A plain, slow likelihood, written from the interface's definitions. It shares no code with the product."""
+
+import itertools
+
+import numpy as np
+from scipy import special, stats
+
+PRIMES = (2, 3, 5, 7, 11, 13)
+
+
+def radical_inverse(index, base):
+    index, value, place = np.array(index), 0.0, 1.0
+    while np.any(index):
+        place /= base
+        value, index = value + place * (index % base), index // base
+    return value
+
+
+def halton_normals(person, count, dimensions):
+    """[count, dimensions]"""
+    index = 100 + person * count + np.arange(count)
+    return stats.norm.ppf(np.column_stack([radical_inverse(index, base) for base in PRIMES[:dimensions]]))
+
+
+def coefficient(name, about, p, s, person):
+    about = {"distribution": about} if isinstance(about, str) else about
+    kind, u = about["distribution"], stats.norm.cdf(s)
+
+    def centre(label):
+        return p[f"{name}.{label}"] + sum(p[f"{name}.{label}.{c}"] * person[c] for c in about.get("mean_depends_on", []))
+
+    def spread(label):
+        if about.get("zero_bounded"):
+            return centre("mean")
+        return p[f"{name}.{label}"] * np.exp(sum(p[f"{name}.{label}.{c}"] * person[c] for c in about.get("spread_depends_on", [])))
+
+    def latent():
+        return centre("mu") + spread("sigma") * s
+
+    value = {
+        "fixed": lambda: np.full(len(s), p[name]),
+        "normal": lambda: centre("mean") + spread("sd") * s,
+        "lognormal": lambda: np.exp(latent()),
+        "censored_normal": lambda: np.maximum(latent(), 0),
+        "truncated_normal": lambda: stats.truncnorm.ppf(u, -centre("mu") / spread("sigma"), np.inf, centre("mu"), spread("sigma")),
+        "johnson_sb": lambda: about["bounds"][0] + np.diff(about["bounds"]) * special.expit(latent()),
+        "uniform": lambda: centre("mean") + spread("spread") * (2 * u - 1),
+        "triangular": lambda: centre("mean") + spread("spread") * stats.triang.ppf(u, 0.5, -1, 2),
+        "exponential": lambda: stats.expon.ppf(u, scale=spread("scale")),
+        "rayleigh": lambda: stats.rayleigh.ppf(u, scale=spread("scale")),
+        "gamma": lambda: stats.gamma.ppf(u, p[f"{name}.shape"], scale=spread("scale")),
+    }[kind]()
+    return -value if about.get("sign") == "negative" else value
+
+
+def tastes(spec, p, z, person):
+    """Each coefficient at standard normals z[draws, random coefficients]."""
+    random = [name for name, about in spec["coefficients"].items() if about != "fixed"]
+    correlation = np.eye(len(random))
+    for (i, a), (j, b) in itertools.combinations(enumerate(random), 2):
+        correlation[i, j] = correlation[j, i] = p.get(f"corr.{a}.{b}", 0.0)
+    s = dict(zip(random, np.linalg.cholesky(correlation) @ z.T, strict=True))
+    return {name: coefficient(name, about, p, s.get(name, np.zeros(len(z))), person) for name, about in spec["coefficients"].items()}
+
+
+def log_probabilities(spec, p, utility, labels):
+    """[draws, alternatives], under logit or nested logit."""
+    nests = spec.get("kernel", {}).get("nests", {})
+    groups = [(np.isin(labels, members), p.get(f"{name}.lambda", p.get("lambda"))) for name, members in nests.items()]
+    groups += [(labels == label, 1.0) for label in labels if not any(label in members for members in nests.values())]
+    groups = [(inside, scale, special.logsumexp(utility[:, inside] / scale, axis=1)) for inside, scale in groups if inside.any()]
+    total, logs = special.logsumexp([scale * value for _, scale, value in groups], axis=0), np.empty_like(utility)
+    for inside, scale, value in groups:
+        logs[:, inside] = utility[:, inside] / scale + ((scale - 1) * value - total)[:, None]
+    return logs
+
+
+def given_tastes(spec, p, beta, rows):
+    """[draws]: the log-probability of one person's choices or rankings."""
+    utility = eval(spec["utility"], {}, {k: v[None] for k, v in rows.items()} | {k: v[:, None] for k, v in beta.items()})
+    total = 0.0
+    for task in np.unique(rows["task"]):
+        left = np.flatnonzero(rows["task"] == task)
+        picks = left[np.argsort(rows["rank"][left])][: int(np.isfinite(rows["rank"][left]).sum())] if spec["data"].get("rank") else left[rows["chosen"][left] == 1]
+        for pick in picks:
+            total = total + log_probabilities(spec, p, utility[:, left], rows["alt"][left])[:, list(left).index(pick)]
+            left = left[left != pick]
+    return total
+
+
+def people(columns):
+    for label in dict.fromkeys(columns["id"].tolist()):
+        yield {name: values[columns["id"] == label] for name, values in columns.items()}
+
+
+def person_log_likelihoods(spec, columns, parameters, nodes=None):
+    """[people]. The integral is by the spec's Halton draws, or by nodes = (z[draws, D], weights[draws])."""
+    classes = spec.get("mixing", {}).get("classes", 1)
+    dimensions = sum(about != "fixed" for about in spec["coefficients"].values())
+    found = []
+    for n, rows in enumerate(people(columns)):
+        person = {name: values[0] for name, values in rows.items()} | {"constant": 1.0}
+        count = spec.get("draws", {}).get("count", 1)
+        z, weights = nodes or (halton_normals(n, count, dimensions) if dimensions else np.zeros((1, 0)), 1 / count)
+        logs, odds = [], []
+        for c in range(1, classes + 1):
+            p = parameters | {name.removeprefix(f"class{c}."): value for name, value in parameters.items()}
+            logs.append(special.logsumexp(given_tastes(spec, p, tastes(spec, p, z, person), rows), b=weights))
+            members = spec.get("mixing", {}).get("membership")
+            odds.append(np.exp(sum(p.get(f"membership.{m}", 0) * person[m] for m in ["constant", *members])) if members else p.get("share", 1))
+        found.append(special.logsumexp(logs, b=np.array(odds) / sum(odds)))
+    return np.array(found)
+
+
+def quadrature(dimensions, points=161, edge=6.0):
+    """A fine rectangular rule for the standard normal."""
+    z = np.array(list(itertools.product(np.linspace(-edge, edge, points), repeat=dimensions)))
+    weights = np.exp(-(z**2).sum(axis=1) / 2)
+    return z, weights / weights.sum()

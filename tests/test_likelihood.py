@@ -1,0 +1,121 @@
+"""The likelihood against the plain one, and each score against finite differences."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import reference
+from mxlogit_cli.engines.solution import Solution, frozen_likelihood
+from mxlogit_cli.model import starting
+from mxlogit_cli.model.adaptation import adapt
+from support import linear, normal_tastes, panel, study_of
+
+DATA = panel(normal_tastes(12, [0.8, 0.5, -0.6], [0.4, 0.3, 0.3]), tasks=5, alternatives=5, ragged=True)
+HALTON = {"type": "halton", "count": 37}
+NESTS = {"type": "nested", "nests": {"n": ["a", "b"], "m": ["c", "d"]}}
+ALL = {"correlated": "all"}
+
+
+def of(kind, **rest):
+    return {"distribution": kind, **rest}
+
+
+MODELS = {
+    "logit": linear("fixed", "fixed", "fixed"),
+    "normals": linear("normal", "fixed", "normal"),
+    "transformed": linear("lognormal", of("johnson_sb", bounds=[-1, 2]), of("censored_normal", sign="negative"), mixing=ALL),
+    "bounded": linear("uniform", "triangular", of("triangular", zero_bounded=True)),
+    "positive": linear("gamma", "rayleigh", of("exponential", sign="negative"), mixing={"correlated": [["b1", "b3"]]}),
+    "covariates": linear(
+        of("truncated_normal", mean_depends_on=["z"], spread_depends_on=["w"]), of("gamma", spread_depends_on=["z"]),
+        of("normal", mean_depends_on=["z", "w"], spread_depends_on=["z"]),
+    ),
+    "wtp": linear("lognormal", "normal", "fixed", utility="b1 * (b2 * x2 + b3 * x3 + x1) + 0.3 * x2", mixing=ALL),
+    "square": linear("normal", "fixed", "fixed", utility="b1 * b1 * x1 + b2 * x2 + b2 * b3 * x3"),
+    "held": linear("normal", "normal", "normal", mixing=ALL, hold={"b1.mean": 0, "b2.sd": 0.4, "corr.b2.b3": 0.3}),
+    "ranked": linear("normal", "fixed", "fixed", data={"choice": None, "rank": "rank"}),
+    "classes": linear("fixed", "fixed", "fixed", mixing={"classes": 3, "shared": ["b2"], "membership": ["z"]}),
+    "many classes": linear("fixed", "fixed", "fixed", mixing={"classes": 18}, hold={"class2.share": 0.2}),
+    "mixture": linear("normal", "normal", "fixed", mixing={"classes": 2, "correlated": "all", "shared": ["b2"]}),
+    "nested": linear("fixed", "fixed", "fixed", kernel=NESTS, mixing={"classes": 2}),
+    "mixed nested": linear("normal", "fixed", "fixed", kernel=NESTS | {"shared_lambda": True}),
+}  # fmt: skip
+PROBITS = {"probit": linear("fixed", "fixed", "fixed", kernel="probit"), "mixed probit": linear("normal", "fixed", "fixed", kernel="probit")}
+
+
+def somewhere(spec, data=DATA):
+    """A model and a point with no special values."""
+    study = study_of(spec, data)
+    parameters = study.model.parameters
+    theta = starting.starting_point(study.model, study.typical, 0) + np.random.default_rng(1).uniform(0, 0.25, len(parameters))
+    return study.model, theta, dict(zip(parameters.names, parameters.reported(theta), strict=True))
+
+
+def assert_scores_are_derivatives(likelihood, theta):
+    scores = likelihood(theta).scores
+    for k, step in enumerate(1e-6 * np.eye(len(theta))):
+        slopes = (likelihood(theta + step).people - likelihood(theta - step).people) / 2e-6
+        np.testing.assert_allclose(scores[:, k], slopes, rtol=1e-5, atol=2e-6, err_msg=f"parameter {k}")
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_likelihood_equals_the_plain_one(name):
+    spec = MODELS[name] | ({"draws": HALTON} if set(map(str, MODELS[name]["coefficients"].values())) != {"fixed"} else {})
+    model, theta, parameters = somewhere(spec)
+    found = frozen_likelihood(model, Solution(theta, count=37), False)(theta).people
+    np.testing.assert_allclose(found, reference.person_log_likelihoods(spec, DATA, parameters), rtol=1e-7)
+
+
+@pytest.mark.parametrize("name", MODELS | PROBITS)
+def test_scores_with_plain_draws(name):
+    model, theta, _ = somewhere((MODELS | PROBITS)[name] | {"draws": HALTON})
+    assert_scores_are_derivatives(frozen_likelihood(model, Solution(theta, count=37), False), theta)
+
+
+@pytest.mark.parametrize("by_em", [False, True])
+@pytest.mark.parametrize("name", ["normals", "transformed", "positive", "covariates", "wtp", "held", "mixture", "mixed nested"])
+def test_scores_with_adaptive_draws_away_from_their_anchor(name, by_em):
+    model, theta, _ = somewhere(MODELS[name])
+    solution = Solution(theta, count=48, anchor=theta, **adapt(model, theta)._asdict())
+    assert_scores_are_derivatives(frozen_likelihood(model, solution, by_em), theta + 0.05)
+
+
+def test_pivoting_changes_theta_but_not_the_model():
+    model, theta, _ = somewhere(linear("normal", "lognormal", "normal", mixing=ALL))
+    other = model.pivoted(np.array([[2, 0, 1]]))
+    moved = other.parameters.from_reported(model.parameters.reported(theta))
+    assert not np.allclose(moved, theta)
+    likelihoods = [frozen_likelihood(m, Solution(t, count=4096, **adapt(m, t)._asdict()), False) for m, t in ((model, theta), (other, moved))]
+    np.testing.assert_allclose(likelihoods[0](theta).people, likelihoods[1](moved).people, atol=0.01)
+    assert_scores_are_derivatives(likelihoods[1], moved)
+
+
+@pytest.mark.parametrize("kernel", [{"type": "logit"}, {"type": "nested", "nests": {"n": ["a", "b"]}}])
+@pytest.mark.parametrize("tasks, size", [(1000, 1.0), (5, 3000.0)])
+def test_long_panels_and_huge_utilities_stay_exact(tasks, size, kernel):
+    data = panel(normal_tastes(6, [0.8, -0.5], [0.3, 0.3]), tasks=tasks)
+    spec = linear("lognormal", "fixed", draws=HALTON, kernel=kernel)
+    model, _, parameters = somewhere(spec, data)
+    parameters |= {"b1.mu": np.log(size), "b1.sigma": 2.0, "b2": size}
+    theta = model.parameters.from_reported(np.array(list(parameters.values())))
+    here = frozen_likelihood(model, Solution(theta, count=37), False)(theta)
+    assert np.median(here.people) < -745 and np.isfinite(here.scores).all()
+    np.testing.assert_allclose(here.people, reference.person_log_likelihoods(spec, data, parameters), rtol=1e-10)
+
+
+@pytest.mark.parametrize("scale", [1.0, 6.0])
+def test_probit_probabilities_against_scipy(scale):
+    data = panel(normal_tastes(40, [0.5, -0.5], [0, 0]), tasks=1, alternatives=4, ragged=True)
+    model, _, p = somewhere(linear("fixed", "fixed", kernel="probit"), data)
+    p |= {"b1": 0.5 * scale, "b2": -0.4 * scale, "chol.c.b": -0.5, "chol.d.c": 0.9}
+    theta = model.parameters.from_reported(np.array(list(p.values())))
+    found = frozen_likelihood(model, Solution(theta, count=8192), False)(theta).people
+    root = np.array([[0, 0, 0], [1, 0, 0], [p["chol.c.b"], p["chol.c.c"], 0], [p["chol.d.b"], p["chol.d.c"], p["chol.d.d"]]])
+    for value, rows in zip(found, reference.people(data), strict=True):
+        utility, own = p["b1"] * rows["x1"] + p["b2"] * rows["x2"], root[["abcd".index(a) for a in rows["alt"]]]
+        chosen = rows["chosen"] == 1
+        gaps = own[~chosen] - own[chosen]
+        expected = stats.multivariate_normal(cov=gaps @ gaps.T, seed=0).cdf(utility[chosen] - utility[~chosen])
+        assert np.exp(value) == pytest.approx(expected, abs=1e-4)
+        if len(gaps) == 1:  # exact, however far out
+            assert value == pytest.approx(stats.norm.logcdf(utility[chosen] - utility[~chosen], scale=np.linalg.norm(gaps))[0], abs=1e-9)

@@ -9,7 +9,9 @@ from hypothesis import HealthCheck, settings
 
 from mxlogit_cli.cli.main import run
 
-settings.register_profile("seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck))
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
 settings.load_profile("seeded")
 ROOT = Path(__file__).parent.parent
 
@@ -41,7 +43,9 @@ def estimate(mxlogit, tmp_path):
         if isinstance(spec, dict):
             (path := tmp_path / "model.yaml").write_text(yaml.safe_dump(spec, sort_keys=False))
             spec = path
-        return json.loads(mxlogit("estimate", spec, "-o", out, "--force", "--json", "--quiet", *arguments, status=status).out)
+        return json.loads(
+            mxlogit("estimate", spec, "-o", out, "--force", "--json", "--quiet", *arguments, status=status).out
+        )
 
     return call
 
@@ -50,5 +54,7 @@ def estimate(mxlogit, tmp_path):
 def real_data():
     folder = Path(os.environ.get("MXLOGIT_REFERENCE_DATA", ROOT.parent / "shared" / "data")).resolve()
     if not (folder / "electricity_long.csv").exists():
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"no reference data in {folder}; set MXLOGIT_REFERENCE_DATA")
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(
+            f"no reference data in {folder}; set MXLOGIT_REFERENCE_DATA"
+        )
     return folder

@@ -27,12 +27,16 @@ def coefficient(name, about, p, s, person):
     kind, u = about["distribution"], stats.norm.cdf(s)
 
     def centre(label):
-        return p[f"{name}.{label}"] + sum(p[f"{name}.{label}.{c}"] * person[c] for c in about.get("mean_depends_on", []))
+        return p[f"{name}.{label}"] + sum(
+            p[f"{name}.{label}.{c}"] * person[c] for c in about.get("mean_depends_on", [])
+        )
 
     def spread(label):
         if about.get("zero_bounded"):
             return centre("mean")
-        return p[f"{name}.{label}"] * np.exp(sum(p[f"{name}.{label}.{c}"] * person[c] for c in about.get("spread_depends_on", [])))
+        return p[f"{name}.{label}"] * np.exp(
+            sum(p[f"{name}.{label}.{c}"] * person[c] for c in about.get("spread_depends_on", []))
+        )
 
     def latent():
         return centre("mu") + spread("sigma") * s
@@ -42,7 +46,9 @@ def coefficient(name, about, p, s, person):
         "normal": lambda: centre("mean") + spread("sd") * s,
         "lognormal": lambda: np.exp(latent()),
         "censored_normal": lambda: np.maximum(latent(), 0),
-        "truncated_normal": lambda: stats.truncnorm.ppf(u, -centre("mu") / spread("sigma"), np.inf, centre("mu"), spread("sigma")),
+        "truncated_normal": lambda: stats.truncnorm.ppf(
+            u, -centre("mu") / spread("sigma"), np.inf, centre("mu"), spread("sigma")
+        ),
         "johnson_sb": lambda: about["bounds"][0] + np.diff(about["bounds"]) * special.expit(latent()),
         "uniform": lambda: centre("mean") + spread("spread") * (2 * u - 1),
         "triangular": lambda: centre("mean") + spread("spread") * stats.triang.ppf(u, 0.5, -1, 2),
@@ -60,7 +66,10 @@ def tastes(spec, p, z, person):
     for (i, a), (j, b) in itertools.combinations(enumerate(random), 2):
         correlation[i, j] = correlation[j, i] = p.get(f"corr.{a}.{b}", 0.0)
     s = dict(zip(random, np.linalg.cholesky(correlation) @ z.T, strict=True))
-    return {name: coefficient(name, about, p, s.get(name, np.zeros(len(z))), person) for name, about in spec["coefficients"].items()}
+    return {
+        name: coefficient(name, about, p, s.get(name, np.zeros(len(z))), person)
+        for name, about in spec["coefficients"].items()
+    }
 
 
 def log_probabilities(spec, p, utility, labels):
@@ -68,7 +77,11 @@ def log_probabilities(spec, p, utility, labels):
     nests = spec.get("kernel", {}).get("nests", {})
     groups = [(np.isin(labels, members), p.get(f"{name}.lambda", p.get("lambda"))) for name, members in nests.items()]
     groups += [(labels == label, 1.0) for label in labels if not any(label in members for members in nests.values())]
-    groups = [(inside, scale, special.logsumexp(utility[:, inside] / scale, axis=1)) for inside, scale in groups if inside.any()]
+    groups = [
+        (inside, scale, special.logsumexp(utility[:, inside] / scale, axis=1))
+        for inside, scale in groups
+        if inside.any()
+    ]
     total, logs = special.logsumexp([scale * value for _, scale, value in groups], axis=0), np.empty_like(utility)
     for inside, scale, value in groups:
         logs[:, inside] = utility[:, inside] / scale + ((scale - 1) * value - total)[:, None]
@@ -77,11 +90,17 @@ def log_probabilities(spec, p, utility, labels):
 
 def given_tastes(spec, p, beta, rows):
     """[draws]: the log-probability of one person's choices or rankings."""
-    utility = eval(spec["utility"], {}, {k: v[None] for k, v in rows.items()} | {k: v[:, None] for k, v in beta.items()})
+    utility = eval(
+        spec["utility"], {}, {k: v[None] for k, v in rows.items()} | {k: v[:, None] for k, v in beta.items()}
+    )
     total = 0.0
     for task in np.unique(rows["task"]):
         left = np.flatnonzero(rows["task"] == task)
-        picks = left[np.argsort(rows["rank"][left])][: int(np.isfinite(rows["rank"][left]).sum())] if spec["data"].get("rank") else left[rows["chosen"][left] == 1]
+        picks = (
+            left[np.argsort(rows["rank"][left])][: int(np.isfinite(rows["rank"][left]).sum())]
+            if spec["data"].get("rank")
+            else left[rows["chosen"][left] == 1]
+        )
         for pick in picks:
             total = total + log_probabilities(spec, p, utility[:, left], rows["alt"][left])[:, list(left).index(pick)]
             left = left[left != pick]
@@ -107,7 +126,11 @@ def person_log_likelihoods(spec, columns, parameters, nodes=None):
             p = parameters | {name.removeprefix(f"class{c}."): value for name, value in parameters.items()}
             logs.append(special.logsumexp(given_tastes(spec, p, tastes(spec, p, z, person), rows), b=weights))
             members = spec.get("mixing", {}).get("membership")
-            odds.append(np.exp(sum(p.get(f"membership.{m}", 0) * person[m] for m in ["constant", *members])) if members else p.get("share", 1))
+            odds.append(
+                np.exp(sum(p.get(f"membership.{m}", 0) * person[m] for m in ["constant", *members]))
+                if members
+                else p.get("share", 1)
+            )
         found.append(special.logsumexp(logs, b=np.array(odds) / sum(odds)))
     return np.array(found)
 

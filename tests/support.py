@@ -26,7 +26,10 @@ def panel(tastes, tasks=6, alternatives=3, seed=0, ragged=False, choose=None):
     utility = np.where(offered, choose(utility, rng) if choose else utility + rng.gumbel(size=utility.shape), -np.inf)
     n, t, j = np.nonzero(offered)
     columns = {"id": n + 1, "task": t + 1, "alt": np.array(list("abcdefgh"))[j]}
-    columns |= {"chosen": (utility.argmax(axis=2)[n, t] == j).astype(int), "rank": (-utility).argsort(2).argsort(2)[n, t, j] + 1}
+    columns |= {
+        "chosen": (utility.argmax(axis=2)[n, t] == j).astype(int),
+        "rank": (-utility).argsort(2).argsort(2)[n, t, j] + 1,
+    }
     columns |= {"z": rng.normal(size=people).round(2)[n], "w": rng.uniform(0.5, 2, people).round(2)[n]}
     return columns | {f"x{k + 1}": x[n, t, j, k] for k in range(attributes)}
 
@@ -51,7 +54,9 @@ def take(columns, rows):
 
 def write_csv(path, columns):
     with open(path, "w", newline="") as file:
-        csv.writer(file).writerows([list(columns), *zip(*(np.asarray(v).tolist() for v in columns.values()), strict=True)])
+        csv.writer(file).writerows(
+            [list(columns), *zip(*(np.asarray(v).tolist() for v in columns.values()), strict=True)]
+        )
     return str(path)
 
 

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-
 import reference
 from support import assert_within_errors, fit, linear, normal_tastes, panel, values, warned
 
@@ -38,7 +37,9 @@ def test_count_rises_with_the_accuracy_up_to_the_cap():
 def test_plain_draws_keep_their_value_and_are_warned_of():
     spec = SPEC | {"draws": {"type": "halton", "count": 12}}
     results = fit(spec, DATA)
-    assert results["log_likelihood"] == pytest.approx(reference.person_log_likelihoods(spec, DATA, values(results)).sum())
+    assert results["log_likelihood"] == pytest.approx(
+        reference.person_log_likelihoods(spec, DATA, values(results)).sum()
+    )
     exact = reference.person_log_likelihoods(spec, DATA, values(results), reference.quadrature(2, 61)).sum()
     assert results["simulation"]["accurate_log_likelihood"] == pytest.approx(exact, abs=0.1)
     assert warned(results, "12 halton draws are too few") and warned(results, "do not cover")
@@ -54,7 +55,9 @@ def test_200_choices_each_with_one_spread_of_zero():
 def test_20_random_coefficients():
     means = np.linspace(-1, 1, 20)
     results = fit(linear(*["normal"] * 20), panel(normal_tastes(200, means, [0.6] * 20), tasks=20))
-    assert_within_errors(results, {f"b{k + 1}.{what}": v for k, m in enumerate(means) for what, v in (("mean", m), ("sd", 0.6))}, 4)
+    assert_within_errors(
+        results, {f"b{k + 1}.{what}": v for k, m in enumerate(means) for what, v in (("mean", m), ("sd", 0.6))}, 4
+    )
     assert results["simulation"]["movement"] <= 0.1
 
 
@@ -67,5 +70,8 @@ def test_no_worse_than_plain_draws_where_there_is_nothing_to_adapt_to():
 
 def test_a_singular_covariance_converges_and_is_reported():
     tastes = normal_tastes(300, [1.0, 0.0], [1.0, 0.6], seed=2)
-    results = fit(linear("normal", "normal", "normal", mixing={"correlated": "all"}), panel(tastes[:, [0, 0, 1]] * [1, -0.7, 1], tasks=8, seed=2))
+    results = fit(
+        linear("normal", "normal", "normal", mixing={"correlated": "all"}),
+        panel(tastes[:, [0, 0, 1]] * [1, -0.7, 1], tasks=8, seed=2),
+    )
     assert results["converged"] and values(results)["corr.b1.b2"] < -0.95 and warned(results, "nearly singular")

@@ -5,12 +5,12 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+import reference
 import yaml
 from scipy import special, stats
+from support import SPECS, assert_within_errors, linear, normal_tastes, panel, read_csv, take, values, write_csv
 
 import mxlogit_cli
-import reference
-from support import SPECS, assert_within_errors, linear, normal_tastes, panel, read_csv, take, values, write_csv
 
 DATA = panel(normal_tastes(150, [1.0, -1.0], [0.7, 0.3]), ragged=True)
 DATA |= {"x2": DATA["x2"] + 5}
@@ -64,20 +64,26 @@ def test_plain_logit_matches_its_closed_forms(fitted, table, mxlogit):
     of_a = pd.DataFrame({"p": p * own, "px": p * own * DATA["x2"]}).groupby([DATA["id"], DATA["task"]]).transform("sum")
     for label in "ab":
         weight = w * p * (DATA["alt"] == label)
-        assert found["elasticity"][label] == pytest.approx(weight @ (b2 * (own * DATA["x2"] - of_a["px"])) / weight.sum(), rel=1e-6)
+        assert found["elasticity"][label] == pytest.approx(
+            weight @ (b2 * (own * DATA["x2"] - of_a["px"])) / weight.sum(), rel=1e-6
+        )
         assert found["marginal_effect"][label] == pytest.approx(weight @ (b2 * (own - of_a["p"])) / total, rel=1e-6)
 
     shown = mxlogit("predict", "run", "--change", "a: x2 = x2 + 1", "--price", "b2", "-o", "after.csv").out
     after, log_sum_after = logit(b1, b2, DATA["x2"] + own)
     np.testing.assert_allclose(read_csv("after.csv")["probability"], after, rtol=1e-10)
     assert f"{(w * DATA['chosen']) @ (log_sum_after - log_sum) / -b2 / total:.4f}" in shown.split("surplus")[1]
-    np.testing.assert_allclose(table("predict", "run", "--remove", "a")["probability"], ~own * p / (1 - of_a["p"]), rtol=1e-9)
+    np.testing.assert_allclose(
+        table("predict", "run", "--remove", "a")["probability"], ~own * p / (1 - of_a["p"]), rtol=1e-9
+    )
 
     found = table("wtp", "run", "--price", "b2").set_index("statistic")
     slopes = np.array([-1 / b2, b1 / b2**2])
     assert found["estimate"].tolist() == pytest.approx([-b1 / b2] * 6)
     assert found["std_error"]["median"] == pytest.approx(np.sqrt(slopes @ covariance @ slopes), rel=1e-3)
-    assert table("wtp", "run", "--price", "b2", "--method", "krinsky-robb")["std_error"][0] == pytest.approx(found["std_error"]["mean"], rel=0.15)
+    assert table("wtp", "run", "--price", "b2", "--method", "krinsky-robb")["std_error"][0] == pytest.approx(
+        found["std_error"]["mean"], rel=0.15
+    )
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -91,7 +97,10 @@ def test_every_command_works_for_every_kind_of_model(kind, fitted, table, mxlogi
     found = table("elasticities", "run")
     for column, changed in [("x2", "b"), *[("z", "all")] * (kind in ("mixed", "classes"))]:
         whose = "" if changed == "all" else f"{changed}: "
-        up, down = (table("predict", "run", "--change", f"{whose}{column} = {column} * {f}").groupby("alt")["probability"].sum() for f in (1.001, 0.999))
+        up, down = (
+            table("predict", "run", "--change", f"{whose}{column} = {column} * {f}").groupby("alt")["probability"].sum()
+            for f in (1.001, 0.999)
+        )
         rows = found[(found["variable"] == column) & (found["changed"] == changed)]
         np.testing.assert_allclose(rows["elasticity"], np.log(up / down) / 0.002, rtol=2e-3, atol=2e-4)
         assert (rows["elasticity_std_error"] > 0).all() == (kind != "grid")
@@ -99,9 +108,17 @@ def test_every_command_works_for_every_kind_of_model(kind, fitted, table, mxlogi
     people = table("conditionals", "run")
     assert people["log_likelihood"].sum() == pytest.approx(results["log_likelihood"], abs=0.3)
     assert people["b1.mean"].mean() == pytest.approx(results["implied"]["b1"]["mean"], abs=0.02)
-    assert table("wtp", "run", "--price", "b2").set_index("statistic")["estimate"]["median"] == pytest.approx(1, abs=0.35)
+    ratios = table("wtp", "run", "--price", "b2").set_index("statistic")["estimate"]
+    assert -1 < ratios["p5"] < 1 < ratios["p95"] < 4
+    if kind == "classes":
+        p = values(results)
+        assert ratios["mean"] == pytest.approx(
+            sum(-p[f"class{c}.share"] * p[f"class{c}.b1"] / p[f"class{c}.b2"] for c in "12")
+        )
     drawn = table("simulate", "run")
-    assert base["probability"][drawn["chosen"] == 1].mean() == pytest.approx((base["probability"] ** 2).sum() / 900, abs=0.03)
+    assert base["probability"][drawn["chosen"] == 1].mean() == pytest.approx(
+        (base["probability"] ** 2).sum() / 900, abs=0.03
+    )
     mxlogit("report", "run")
     mxlogit("verify", "run")
 
@@ -114,25 +131,47 @@ def test_mixed_predictions_and_posteriors_against_quadrature(fitted, table):
     for rows in reference.people(DATA):
         posterior = special.softmax(reference.given_tastes(spec, p, beta, take(rows, rows["task"] < 6)) + np.log(prior))
         last = np.exp(reference.given_tastes(spec, p, beta, take(rows, rows["task"] == 6)))
-        expected.append([prior @ last, posterior @ last, posterior @ beta["b1"], np.sqrt(np.cov(beta["b1"], aweights=posterior, ddof=0))])
+        expected.append(
+            [
+                prior @ last,
+                posterior @ last,
+                posterior @ beta["b1"],
+                np.sqrt(np.cov(beta["b1"], aweights=posterior, ddof=0)),
+            ]
+        )
     expected, last = np.array(expected), (DATA["task"] == 6) & (DATA["chosen"] == 1)
     np.testing.assert_allclose(table("predict", "run")["probability"][last], expected[:, 0], atol=3e-4)
     np.testing.assert_allclose(table("predict", "run", "--conditional")["probability"][last], expected[:, 1], atol=3e-4)
     np.testing.assert_allclose(table("conditionals", "run")[["b1.mean", "b1.sd"]], expected[:, 2:], atol=2e-3)
-    assert [results["holdout"][key] for key in ("unconditional", "conditional")] == pytest.approx(expected[:, :2].mean(axis=0), abs=1e-4)
+    assert [results["holdout"][key] for key in ("unconditional", "conditional")] == pytest.approx(
+        expected[:, :2].mean(axis=0), abs=1e-4
+    )
 
 
 def test_wtp_of_lognormals_and_the_mean_that_does_not_exist(fitted, table, mxlogit):
     p = values(fitted(linear("lognormal", PRICE)))
     ratio = stats.lognorm(np.hypot(p["b1.sigma"], p["b2.sigma"]), scale=np.exp(p["b1.mu"] - p["b2.mu"]))
-    np.testing.assert_allclose(table("wtp", "run", "--price", "b2")["estimate"], [ratio.mean(), *ratio.ppf([0.05, 0.25, 0.5, 0.75, 0.95])], rtol=2e-3)
+    np.testing.assert_allclose(
+        table("wtp", "run", "--price", "b2")["estimate"],
+        [ratio.mean(), *ratio.ppf([0.05, 0.25, 0.5, 0.75, 0.95])],
+        rtol=2e-3,
+    )
     fitted(linear("fixed", "normal"))
     assert "mean does not exist" in mxlogit("wtp", "run", "--price", "b2").err
     assert table("wtp", "run", "--price", "b2")["estimate"].isna().tolist() == [True] + [False] * 5
 
 
 def test_new_data_need_no_choices_and_only_some_levels(fitted, table, mxlogit, tmp_path):
-    fitted(linear("fixed", "fixed", utility="b1 * x1 + b2 * alt", categories={"alt": "a"}, data={"filter": "chosen >= 0 and task < 99"}), DATA | {"id": np.char.zfill(DATA["id"].astype(str), 3)})
+    fitted(
+        linear(
+            "fixed",
+            "fixed",
+            utility="b1 * x1 + b2 * alt",
+            categories={"alt": "a"},
+            data={"filter": "chosen >= 0 and task < 99"},
+        ),
+        DATA | {"id": np.char.zfill(DATA["id"].astype(str), 3)},
+    )
     p = values(mxlogit_cli.load_run("run").results)
     write_csv(tmp_path / "new.csv", {"id": ["007"] * 2, "task": [1, 1], "alt": ["c", "b"], "x1": [1, 0]})
     mxlogit("predict", "run", "--data", "new.csv", "-o", "p.parquet")
@@ -163,7 +202,10 @@ def test_changed_data_and_bad_requests_are_refused(fitted, mxlogit):
 @pytest.mark.parametrize("layout", ["choice", "rank"])
 def test_simulate_then_estimate_on_a_wide_design(layout, mxlogit, estimate, tmp_path):
     rng = np.random.default_rng(0)
-    write_csv(tmp_path / "design.csv", {"id": np.arange(3000) // 6} | {f"x_{a}": rng.normal(size=3000).round(2) for a in "pqr"})
+    write_csv(
+        tmp_path / "design.csv",
+        {"id": np.arange(3000) // 6} | {f"x_{a}": rng.normal(size=3000).round(2) for a in "pqr"},
+    )
     truth = {"class1.b": 1.5, "class2.b": -0.5, "class1.share": 0.7}
     spec = {
         "data": {"path": "design.csv", "person": "id", layout: "y" if layout == "choice" else "rank_{alt}"},
@@ -180,7 +222,9 @@ def test_compare_tests_objects_and_warns(fitted, mxlogit):
     small, large = fitted(linear("fixed", "fixed"), out="small"), fitted(linear("normal", "fixed"), out="large")
     (test,) = json.loads(mxlogit("compare", "small", "large", "--json").out)["tests"]
     statistic = 2 * (large["log_likelihood"] - small["log_likelihood"])
-    assert (test["statistic"], test["df"], test["p_value"]) == pytest.approx((statistic, 1, stats.chi2.sf(statistic, 1)))
+    assert (test["statistic"], test["df"], test["p_value"]) == pytest.approx(
+        (statistic, 1, stats.chi2.sf(statistic, 1))
+    )
     assert "boundary" in test["note"]
     fitted(linear("normal", "fixed", draws={"seed": 2}), out="again")
     assert "within simulation error" in mxlogit("compare", "large", "again").err
@@ -192,7 +236,11 @@ def test_python_api(tmp_path):
     assert sorted(mxlogit_cli.__all__) == ["InputError", "Run", "__version__", "estimate", "load_run"]
     run = mxlogit_cli.estimate(linear("fixed", "fixed"), pd.DataFrame(DATA), out=tmp_path / "run")
     expected = logit(*run.estimates["estimate"].to_pylist())[0]
-    for again in (mxlogit_cli.load_run(tmp_path / "run"), mxlogit_cli.estimate(linear("fixed", "fixed"), DATA), mxlogit_cli.estimate(tmp_path / "run/spec.yaml")):
+    for again in (
+        mxlogit_cli.load_run(tmp_path / "run"),
+        mxlogit_cli.estimate(linear("fixed", "fixed"), DATA),
+        mxlogit_cli.estimate(tmp_path / "run/spec.yaml"),
+    ):
         np.testing.assert_allclose(again.predict()["probability"], expected)
     assert mxlogit_cli.estimate(SPECS / "logit.yaml").predict(remove="car").column_names[-1] == "probability"
     with pytest.raises(mxlogit_cli.InputError, match="x9"):

@@ -13,9 +13,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 import yaml
+from support import SPECS, linear, normal_tastes, panel, read_csv, write_csv
 
 from mxlogit_cli.runs import checkpoint, signals
-from support import SPECS, linear, normal_tastes, panel, read_csv, write_csv
 
 DATA = panel(normal_tastes(120, [1.0, -0.8], [1.0, 0]))
 GRID = {"distribution": "grid", "bounds": [-2, 3], "points": 12}
@@ -27,7 +27,12 @@ def bootstrap(count):
 
 ENGINES = {
     "msl": linear("normal", "fixed", algorithm={"starts": 2}, draws={"accuracy": 0.005}),
-    "gem": linear("normal", "fixed", algorithm={"name": "gem", "stopping": "vector_epsilon"}, draws={"type": "halton", "count": 30}),
+    "gem": linear(
+        "normal",
+        "fixed",
+        algorithm={"name": "gem", "stopping": "vector_epsilon"},
+        draws={"type": "halton", "count": 30},
+    ),
     "recursive_em": linear("normal", "fixed", algorithm="recursive_em"),
     "latent_class": linear("fixed", "fixed", mixing={"classes": 2}, algorithm={"starts": 7}),
     "grid": linear(GRID, GRID),
@@ -48,7 +53,11 @@ def write(tmp_path):
 def outcome(folder):
     log = read_csv(Path(folder, "iterations.csv"))
     results = json.loads(Path(folder, "results.json").read_text())
-    return results["parameters"], results["log_likelihood"], sorted(zip(log["start"], log["iteration"], log["log_likelihood"], strict=True))
+    return (
+        results["parameters"],
+        results["log_likelihood"],
+        sorted(zip(log["start"], log["iteration"], log["log_likelihood"], strict=True)),
+    )
 
 
 @pytest.mark.parametrize("engine", ENGINES)
@@ -73,7 +82,9 @@ def test_stopping_at_every_few_steps_changes_no_bit(engine, write, mxlogit, monk
 
 
 def launch(*arguments, **options):
-    return subprocess.Popen([sys.executable, "-m", "mxlogit_cli", *map(str, arguments)], stderr=subprocess.PIPE, text=True, **options)
+    return subprocess.Popen(
+        [sys.executable, "-m", "mxlogit_cli", *map(str, arguments)], stderr=subprocess.PIPE, text=True, **options
+    )
 
 
 def wait_for(condition):
@@ -85,7 +96,12 @@ def wait_for(condition):
 
 @pytest.mark.parametrize(
     "engine, number",
-    [("msl", signal.SIGTERM), ("msl", signal.SIGINT), ("latent_class", signal.SIGUSR1), *((e, signal.SIGKILL) for e in list(ENGINES)[:5])],
+    [
+        ("msl", signal.SIGTERM),
+        ("msl", signal.SIGINT),
+        ("latent_class", signal.SIGUSR1),
+        *((e, signal.SIGKILL) for e in list(ENGINES)[:5]),
+    ],
 )
 def test_real_signals_and_kills(engine, number, write, mxlogit, tmp_path):
     write(ENGINES[engine] | bootstrap(12 if engine == "gem" else 60))
@@ -98,7 +114,10 @@ def test_real_signals_and_kills(engine, number, write, mxlogit, tmp_path):
     process.send_signal(signal.SIGCONT)
     message = process.communicate()[1]
     assert process.returncode == (-9 if number == signal.SIGKILL else 128 + number) and "Traceback" not in message
-    assert "the spec changed" in mxlogit("estimate", "s.yaml", "-o", "broken", "--resume", "--set", "draws.seed=2", status=2).err
+    assert (
+        "the spec changed"
+        in mxlogit("estimate", "s.yaml", "-o", "broken", "--resume", "--set", "draws.seed=2", status=2).err
+    )
     mxlogit("estimate", "s.yaml", "-o", "broken", "-q", "--resume")
     assert outcome("broken") == outcome("whole")
     assert sorted(os.listdir("broken")) == sorted(os.listdir("whole"))
@@ -139,7 +158,9 @@ def test_verify_after_a_move_and_after_tampering(write, mxlogit, tmp_path):
     results = json.loads((moved / "runs/a/results.json").read_text())
     results["parameters"]["b2"]["estimate"] += 0.01
     (moved / "runs/a/results.json").write_text(json.dumps(results))
-    assert [d["what"] for d in json.loads(mxlogit("verify", moved / "runs/a", "--json", status=1).out)["differences"]] == ["b2 estimate"]
+    assert [
+        d["what"] for d in json.loads(mxlogit("verify", moved / "runs/a", "--json", status=1).out)["differences"]
+    ] == ["b2 estimate"]
     mxlogit("verify", moved / "runs/a", "--estimate-tolerance", 1)
     write_csv(moved / "d.csv", DATA | {"x1": DATA["x1"] * 2})
     assert "data sha256" in mxlogit("verify", moved / "runs/a", status=1).out
@@ -147,7 +168,10 @@ def test_verify_after_a_move_and_after_tampering(write, mxlogit, tmp_path):
 
 def test_jobs_share_a_cold_cache_with_no_usable_home(tmp_path):
     (tmp_path / "file").touch()
-    environment = {k: v for k, v in os.environ.items() if "CACHE" not in k} | {"HOME": str(tmp_path / "file"), "TMPDIR": str(tmp_path)}
+    environment = {k: v for k, v in os.environ.items() if "CACHE" not in k} | {
+        "HOME": str(tmp_path / "file"),
+        "TMPDIR": str(tmp_path),
+    }
     jobs = [launch("estimate", SPECS / "logit.yaml", cwd=tmp_path, env=environment) for _ in range(3)]
     assert sum("Compiling" in job.communicate()[1] for job in jobs) == 1
     assert outcome(tmp_path / "runs/logit") == outcome(tmp_path / "runs/logit-2") == outcome(tmp_path / "runs/logit-3")
@@ -167,12 +191,27 @@ def test_a_real_scheduler_survives_a_killed_worker(write, mxlogit, tmp_path):
     write(ENGINES["latent_class"] | bootstrap(120))
     mxlogit("estimate", "s.yaml", "-o", "alone")
     (remote := tmp_path / "remote").mkdir()
-    common = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--scheduler-file", str(tmp_path / "scheduler.json")]
+    common = [
+        "--host",
+        "127.0.0.1",
+        "--no-dashboard",
+        "--dashboard-address",
+        "127.0.0.1:0",
+        "--scheduler-file",
+        str(tmp_path / "scheduler.json"),
+    ]
 
     def start(role, *arguments):
-        return subprocess.Popen([sys.executable, "-m", f"distributed.cli.dask_{role}", *common, *arguments], cwd=remote, stderr=subprocess.DEVNULL)
+        return subprocess.Popen(
+            [sys.executable, "-m", f"distributed.cli.dask_{role}", *common, *arguments],
+            cwd=remote,
+            stderr=subprocess.DEVNULL,
+        )
 
-    processes = [start("scheduler", "--port", "0"), *(start("worker", "--nthreads", "1", "--no-nanny") for _ in range(2))]
+    processes = [
+        start("scheduler", "--port", "0"),
+        *(start("worker", "--nthreads", "1", "--no-nanny") for _ in range(2)),
+    ]
     try:
         with Client(scheduler_file=tmp_path / "scheduler.json", timeout=60) as client:
             client.wait_for_workers(2, timeout=60)

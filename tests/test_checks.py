@@ -5,7 +5,6 @@ import re
 import numpy as np
 import pytest
 import yaml
-
 from support import linear, normal_tastes, panel, take, write_csv
 
 DATA = panel(normal_tastes(40, [1.0, -0.8], [0, 0]), tasks=3)
@@ -65,7 +64,11 @@ FAULTS = [
 
 def written(tmp_path, columns, spec):
     spec = spec or linear(*FIXED)
-    (tmp_path / "s.yaml").write_text(yaml.safe_dump(spec | {"data": spec["data"] | {"path": write_csv(tmp_path / "d.csv", columns)}}, sort_keys=False))
+    (tmp_path / "s.yaml").write_text(
+        yaml.safe_dump(
+            spec | {"data": spec["data"] | {"path": write_csv(tmp_path / "d.csv", columns)}}, sort_keys=False
+        )
+    )
     return "s.yaml"
 
 
@@ -89,7 +92,20 @@ def test_warnings(mxlogit, tmp_path, spec, message):
 
 
 def test_check_shows_what_was_understood(mxlogit, tmp_path):
-    spec = linear("normal", "fixed", data={"filter": "id > 1"}, utility="b1 * (x1 - x2 / 2) - b2 * v", variables={"v": "x2 * (z > 0)"})
+    spec = linear(
+        "normal",
+        "fixed",
+        data={"filter": "id > 1"},
+        utility="b1 * (x1 - x2 / 2) - b2 * v",
+        variables={"v": "x2 * (z > 0)"},
+    )
     shown = " ".join(mxlogit("check", written(tmp_path, DATA, spec)).out.split())
-    for part in ("People 39", "Situations 117", "9 rows removed by the filter", "b1 * (x1 - x2 / 2)", "b1.sd normal estimated", "MB"):
+    for part in (
+        "People 39",
+        "Situations 117",
+        "9 rows removed by the filter",
+        "b1 * (x1 - x2 / 2)",
+        "b1.sd normal estimated",
+        "MB",
+    ):
         assert part in shown

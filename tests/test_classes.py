@@ -5,10 +5,9 @@ import json
 
 import numpy as np
 import pytest
+import reference
 import yaml
 from scipy import special
-
-import reference
 from support import assert_within_errors, fit, linear, panel, read_csv, values, warned, write_csv
 
 Z = panel(np.zeros((300, 2)), tasks=8, ragged=True)
@@ -22,11 +21,17 @@ def test_membership_and_shared_coefficients_are_recovered(tmp_path):
     results = fit(spec, DATA, out=tmp_path)
     truth = {"class1.b1": 1.5, "class2.b1": -1, "b2": 0.6, "class2.membership.constant": -0.6, "class2.membership.z": 1}
     assert_within_errors(results, truth | {"class2.share": MEMBER.mean()}, 3)
-    assert results["log_likelihood"] == pytest.approx(reference.person_log_likelihoods(spec, DATA, values(results)).sum())
+    assert results["log_likelihood"] == pytest.approx(
+        reference.person_log_likelihoods(spec, DATA, values(results)).sum()
+    )
     p, posterior = values(results), read_csv(tmp_path / "class_probabilities.csv")
     assert ((posterior["class2"] > 0.5) == MEMBER).mean() > 0.95
-    assert results["classes"]["entropy"] == pytest.approx(special.entr([posterior["class1"], posterior["class2"]]).sum())
-    assert results["implied"]["b1"]["sd"] == pytest.approx((p["class1.b1"] - p["class2.b1"]) * np.sqrt(p["class1.share"] * p["class2.share"]))
+    assert results["classes"]["entropy"] == pytest.approx(
+        special.entr([posterior["class1"], posterior["class2"]]).sum()
+    )
+    assert results["implied"]["b1"]["sd"] == pytest.approx(
+        (p["class1.b1"] - p["class2.b1"]) * np.sqrt(p["class1.share"] * p["class2.share"])
+    )
     assert results["implied"]["b1"]["sd_std_error"] > 0
 
 
@@ -57,7 +62,9 @@ def test_diverging_and_emptying_classes_are_explained():
     tastes = np.where(np.arange(100)[:, None] < 20, [1e4], [-0.3])
     results = fit(linear("fixed", mixing={"classes": 2}), panel(tastes, tasks=8))
     assert results["converged"] and warned(results, "`class2.b1` is diverging")
-    assert results["parameters"]["class2.b1"]["std_error"] is None and results["parameters"]["class1.b1"]["std_error"] > 0
+    assert (
+        results["parameters"]["class2.b1"]["std_error"] is None and results["parameters"]["class1.b1"]["std_error"] > 0
+    )
     empty = fit(TWO | {"mixing": {"classes": 3}, "hold": {"class3.b1": 40, "class3.b2": -40}}, DATA)
     assert empty["converged"] and warned(empty, "Class 3 is emptying")
 
@@ -68,7 +75,10 @@ GRID = linear(*({"distribution": "grid", "bounds": [-2, 2], "points": points} fo
 @pytest.mark.parametrize("algorithm", [{}, {"acceleration": False, "tolerance": 1e-3}])
 def test_grid_meets_its_optimality_bound(algorithm, tmp_path):
     results = fit(GRID | {"algorithm": algorithm, "data": GRID["data"] | {"weight": "w"}}, DATA, out=tmp_path)
-    points, found = np.array(list(itertools.product(np.linspace(-2, 2, 9), np.linspace(-2, 2, 5)))), read_csv(tmp_path / "grid.csv")
+    points, found = (
+        np.array(list(itertools.product(np.linspace(-2, 2, 9), np.linspace(-2, 2, 5)))),
+        read_csv(tmp_path / "grid.csv"),
+    )
     people = list(reference.people(DATA))
     weights = np.array([rows["w"][0] for rows in people])
 
@@ -76,24 +86,38 @@ def test_grid_meets_its_optimality_bound(algorithm, tmp_path):
         return np.exp([reference.given_tastes(GRID, {}, {"b1": b1, "b2": b2}, rows) for rows in people])
 
     mixed = likelihoods(found["b1"], found["b2"]) @ found["share"]
-    assert results["converged"] and results["log_likelihood"] == pytest.approx(weights @ np.log(mixed), abs=1e-3 if algorithm else 1e-8)
+    assert results["converged"] and results["log_likelihood"] == pytest.approx(
+        weights @ np.log(mixed), abs=1e-3 if algorithm else 1e-8
+    )
     assert ((weights / mixed) @ likelihoods(*points.T)).max() / weights.sum() < 1 + (1e-5 if algorithm else 1e-8)
     marginals = read_csv(tmp_path / "grid_marginals.csv")
-    assert (marginals["value"] * marginals["share"])[marginals["coefficient"] == "b1"].sum() == pytest.approx(values(results)["b1.mean"])
+    assert (marginals["value"] * marginals["share"])[marginals["coefficient"] == "b1"].sum() == pytest.approx(
+        values(results)["b1.mean"]
+    )
 
 
 @pytest.mark.parametrize(
     "spec",
-    [TWO, linear("normal", "fixed"), linear("normal", "fixed", algorithm="gem"), linear("normal", "fixed", algorithm="recursive_em"), GRID],
+    [
+        TWO,
+        linear("normal", "fixed"),
+        linear("normal", "fixed", algorithm="gem"),
+        linear("normal", "fixed", algorithm="recursive_em"),
+        GRID,
+    ],
     ids=["latent_class", "msl", "gem", "recursive_em", "grid"],
 )
 def test_bootstrap_agrees_with_the_sandwich(spec, tmp_path):
     results = fit(spec | {"standard_errors": {"type": "bootstrap", "replications": 50}}, DATA, out=tmp_path)
     sandwich = fit((TWO if spec is GRID else spec) | {"standard_errors": "robust"}, DATA)
     assert results["standard_errors"]["failed"] == 0
-    assert results["implied"]["b1"]["mean_std_error"] == pytest.approx(sandwich["implied"]["b1"]["mean_std_error"], rel=0.3)
+    assert results["implied"]["b1"]["mean_std_error"] == pytest.approx(
+        sandwich["implied"]["b1"]["mean_std_error"], rel=0.3
+    )
     name, entry = next(iter(results["parameters"].items()))
-    assert [entry["ci_low"], entry["ci_high"]] == pytest.approx(np.quantile(read_csv(tmp_path / "bootstrap.csv")[name], [0.025, 0.975]))
+    assert [entry["ci_low"], entry["ci_high"]] == pytest.approx(
+        np.quantile(read_csv(tmp_path / "bootstrap.csv")[name], [0.025, 0.975])
+    )
 
 
 def test_bootstrap_matches_classes_of_equal_size_and_counts_failures():
@@ -105,7 +129,9 @@ def test_bootstrap_matches_classes_of_equal_size_and_counts_failures():
 
 
 def test_sweep_finds_the_number_of_classes(mxlogit, tmp_path):
-    (tmp_path / "s.yaml").write_text(yaml.safe_dump(TWO | {"data": TWO["data"] | {"path": write_csv(tmp_path / "d.csv", DATA)}}))
+    (tmp_path / "s.yaml").write_text(
+        yaml.safe_dump(TWO | {"data": TWO["data"] | {"path": write_csv(tmp_path / "d.csv", DATA)}})
+    )
     command = ["sweep", "s.yaml", "--over", "mixing.classes=1..3", "--folds", 3, "-o", "out", "--json"]
     rows = json.loads(mxlogit(*command).out)["rows"]
     assert [row["parameters"] for row in rows] == [2, 5, 8] and "bic" in rows[1]["best"]

@@ -10,7 +10,6 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-
 from support import ROOT, SPECS, linear, normal_tastes, panel, read_csv, values, write_csv
 
 FIXTURES = ROOT / "tests" / "fixtures"
@@ -22,7 +21,13 @@ def test_init_then_estimate_writes_the_run_directory(mxlogit, tmp_path):
     done = mxlogit("estimate", "spec.yaml")
     assert done.out.startswith("Converged") and "b_cost.sigma" in done.out and "iteration 1" in done.err
     run = tmp_path / "runs/spec"
-    assert sorted(path.name for path in run.iterdir()) == ["covariance.csv", "estimates.csv", "iterations.csv", "results.json", "spec.yaml"]
+    assert sorted(path.name for path in run.iterdir()) == [
+        "covariance.csv",
+        "estimates.csv",
+        "iterations.csv",
+        "results.json",
+        "spec.yaml",
+    ]
     results = json.loads((run / "results.json").read_text(), parse_constant=pytest.fail)
     table, log = read_csv(run / "estimates.csv"), read_csv(run / "iterations.csv")
     assert list(table) == ["parameter", "estimate", "std_error", "z", "p_value", "ci_low", "ci_high"]
@@ -30,7 +35,9 @@ def test_init_then_estimate_writes_the_run_directory(mxlogit, tmp_path):
     assert [log[name][-1] for name in table["parameter"]] == table["estimate"].tolist()
     np.testing.assert_allclose(np.diag(pd.read_csv(run / "covariance.csv", index_col=0)), table["std_error"] ** 2)
     assert results["bic"] == pytest.approx(8 * np.log(400) - 2 * results["log_likelihood"])
-    assert results["null_log_likelihood"] == pytest.approx(-np.log(pd.read_csv("trips.csv").groupby(["id", "task"]).size()).sum())
+    assert results["null_log_likelihood"] == pytest.approx(
+        -np.log(pd.read_csv("trips.csv").groupby(["id", "task"]).size()).sum()
+    )
     assert json.loads(mxlogit("estimate", run / "spec.yaml", "--json").out)["parameters"] == results["parameters"]
     assert (tmp_path / "runs/spec-2/results.json").exists()
 
@@ -53,7 +60,9 @@ def test_a_run_is_replaced_only_by_force_and_other_files_never(mxlogit, tmp_path
     (tmp_path / "run/notes.txt").write_text("mine")
     assert "--force" in mxlogit("estimate", SPECS / "logit.yaml", "-o", "run", status=2).err
     mxlogit("estimate", SPECS / "logit.yaml", "-o", "run", "--force")
-    assert (tmp_path / "run/notes.txt").read_text() == "mine" and not (tmp_path / "run/class_probabilities.csv").exists()
+    assert (tmp_path / "run/notes.txt").read_text() == "mine" and not (
+        tmp_path / "run/class_probabilities.csv"
+    ).exists()
     assert "class1" not in (tmp_path / "run/iterations.csv").read_text()
     (tmp_path / "spec.yaml").write_text("mine")
     assert "did not write" in mxlogit("estimate", SPECS / "logit.yaml", "-o", ".", "--force", status=2).err
@@ -79,7 +88,10 @@ def test_init_drafts_specs_that_run(mxlogit, estimate, tmp_path):
     assert "person: id  # guessed" in (tmp_path / "trips.yaml").read_text()
     assert list(values(estimate("trips.yaml"))) == ["b_time", "b_cost", "b_wait"]
     rng = np.random.default_rng(0)
-    write_csv(tmp_path / "wide.csv", {"Choice": rng.choice(["A", "B"], 50), "price A": rng.random(50), "price B": rng.random(50)})
+    write_csv(
+        tmp_path / "wide.csv",
+        {"Choice": rng.choice(["A", "B"], 50), "price A": rng.random(50), "price B": rng.random(50)},
+    )
     mxlogit("init", "wide.csv")
     assert list(values(estimate("wide.yaml"))) == ["b_price"]
 
@@ -93,7 +105,9 @@ def test_sample_data_are_what_their_script_makes(tmp_path):
     subprocess.run([sys.executable, ROOT / "sample_data/make.py", tmp_path], check=True)
     for folder in ("sample_data", "mxlogit_cli/example"):
         assert (ROOT / folder / "trips.csv").read_bytes() == (tmp_path / "trips.csv").read_bytes()
-    pd.testing.assert_frame_equal(pd.read_parquet(ROOT / "sample_data/trips.parquet"), pd.read_csv(tmp_path / "trips.csv"))
+    pd.testing.assert_frame_equal(
+        pd.read_parquet(ROOT / "sample_data/trips.parquet"), pd.read_csv(tmp_path / "trips.csv")
+    )
 
 
 def test_the_tutorials_commands_run(mxlogit, tmp_path):
@@ -112,7 +126,11 @@ def test_format_1_still_opens(mxlogit, tmp_path):
         mxlogit(command, "run")
     resumed = json.loads(mxlogit("estimate", "spec.yaml", "-o", "stopped", "--resume", "--json").out)
     assert values(resumed) == pytest.approx(values(json.loads((tmp_path / "run/results.json").read_text())), abs=1e-3)
-    assert (tmp_path / "stopped/iterations.csv").read_text().startswith((FIXTURES / "format-1/stopped/iterations.csv").read_text())
+    assert (
+        (tmp_path / "stopped/iterations.csv")
+        .read_text()
+        .startswith((FIXTURES / "format-1/stopped/iterations.csv").read_text())
+    )
 
 
 def test_help_loads_no_numerical_library():

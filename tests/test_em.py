@@ -2,9 +2,8 @@
 
 import numpy as np
 import pytest
-from scipy import optimize, special
-
 import reference
+from scipy import optimize, special
 from support import assert_within_errors, fit, linear, normal_tastes, panel, read_csv, values, warned
 
 SMALL = panel(normal_tastes(30, [1.0, -0.5, 0.4], [0.8, 0.6, 0]), tasks=4, alternatives=4, ragged=True)
@@ -26,7 +25,9 @@ def e_step(spec, p, data=SMALL):
 
 
 def expected_choices(spec, people, b3):
-    return sum(w @ reference.given_tastes(spec, {}, beta | {"b3": np.full(40, b3)}, rows) for rows, _, beta, w in people)
+    return sum(
+        w @ reference.given_tastes(spec, {}, beta | {"b3": np.full(40, b3)}, rows) for rows, _, beta, w in people
+    )
 
 
 def one_iteration(spec, **algorithm):
@@ -47,12 +48,26 @@ def test_one_iteration_is_the_papers(engine):
     else:
         b3 = optimize.minimize_scalar(lambda b: -expected_choices(PAPER, people, b), (0, 1), tol=1e-8).x
     sd = np.sqrt(np.diag(covariance))
-    expected = {"b1.mean": mean[0], "b1.sd": sd[0], "b2.mu": mean[1], "b2.sigma": sd[1], "b3": b3, "corr.b1.b2": covariance[0, 1] / sd.prod()}
+    expected = {
+        "b1.mean": mean[0],
+        "b1.sd": sd[0],
+        "b2.mu": mean[1],
+        "b2.sigma": sd[1],
+        "b3": b3,
+        "corr.b1.b2": covariance[0, 1] / sd.prod(),
+    }
     assert one_iteration(PAPER, name=engine) == pytest.approx(expected, rel=1e-6)
 
 
 def test_covariates_are_updated_by_seemingly_unrelated_regression():
-    spec = linear({"distribution": "normal", "mean_depends_on": ["z"]}, NEGATIVE, "fixed", mixing=ALL, draws=HALTON, start=START | {"b1.mean.z": 0.1})
+    spec = linear(
+        {"distribution": "normal", "mean_depends_on": ["z"]},
+        NEGATIVE,
+        "fixed",
+        mixing=ALL,
+        draws=HALTON,
+        start=START | {"b1.mean.z": 0.1},
+    )
     people = list(e_step(spec, spec["start"]))
     y, weights = np.vstack([p[1] for p in people]), np.concatenate([p[3] for p in people])
     design = np.repeat([[[1, p[0]["z"][0], 0], [0, 0, 1]] for p in people], 40, axis=0)
@@ -70,9 +85,13 @@ def test_the_contraction_is_log_observed_less_log_predicted():
     spec = PAPER | {"utility": "b1 * x1 + b2 * x2 + b3 * (alt == 'a')"}
     people = list(e_step(spec, START))
     observed, total = ((SMALL["alt"] == "a") * SMALL["chosen"]).sum(), SMALL["chosen"].sum()
-    predicted = observed - (expected_choices(spec, people, 0.1 + 1e-5) - expected_choices(spec, people, 0.1 - 1e-5)) / 2e-5
+    predicted = (
+        observed - (expected_choices(spec, people, 0.1 + 1e-5) - expected_choices(spec, people, 0.1 - 1e-5)) / 2e-5
+    )
     step = np.log(observed / predicted) - np.log((total - observed) / (total - predicted))
-    assert one_iteration(spec, name="recursive_em", constants="contraction")["b3"] == pytest.approx(0.1 + step, rel=1e-6)
+    assert one_iteration(spec, name="recursive_em", constants="contraction")["b3"] == pytest.approx(
+        0.1 + step, rel=1e-6
+    )
 
 
 def test_bhhh_errors_come_from_the_simulated_scores():
@@ -86,7 +105,9 @@ def test_bhhh_errors_come_from_the_simulated_scores():
         by_covariance = ((pull.T * weights) @ pull - precision) / 2
         scores.append([*(weights @ pull), by_covariance[0, 0], 2 * by_covariance[0, 1], by_covariance[1, 1]])
     errors, found = np.sqrt(np.diag(np.linalg.inv(np.transpose(scores) @ scores))), values(results, "std_error")
-    assert [found["b1.mean"], found["b2.mu"], found["b1.sd"]] == pytest.approx([*errors[:2], errors[2] / (2 * sd[0])], rel=1e-4)
+    assert [found["b1.mean"], found["b2.mu"], found["b1.sd"]] == pytest.approx(
+        [*errors[:2], errors[2] / (2 * sd[0])], rel=1e-4
+    )
 
 
 MODELS = {
@@ -94,8 +115,12 @@ MODELS = {
     "transformed": linear("censored_normal", {"distribution": "johnson_sb", "bounds": [-3, 1]}, "fixed"),
     "no closed form": linear("gamma", "triangular", "fixed", mixing=ALL),
     "held": linear("normal", "normal", "fixed", mixing=ALL, hold={"b1.mean": 0.9, "b2.sd": 0.6}),
-    "covariates": linear({"distribution": "normal", "mean_depends_on": ["z"], "spread_depends_on": ["z"]}, "normal", "fixed"),
-    "ranked wtp": linear("lognormal", "normal", "fixed", utility="b1 * (x1 + b2 * x2) + b3 * x3", data={"choice": None, "rank": "rank"}),
+    "covariates": linear(
+        {"distribution": "normal", "mean_depends_on": ["z"], "spread_depends_on": ["z"]}, "normal", "fixed"
+    ),
+    "ranked wtp": linear(
+        "lognormal", "normal", "fixed", utility="b1 * (x1 + b2 * x2) + b3 * x3", data={"choice": None, "rank": "rank"}
+    ),
 }
 
 
@@ -123,13 +148,18 @@ def test_unaccelerated_gem_is_monotone_and_slower(tmp_path):
 
 @pytest.mark.parametrize("alternatives", [2, 4])
 def test_gem_fits_plain_logit(alternatives):
-    data, spec = panel(normal_tastes(100, [1, -1], [0, 0]), alternatives=alternatives, ragged=True), linear("fixed", "fixed")
+    data, spec = (
+        panel(normal_tastes(100, [1, -1], [0, 0]), alternatives=alternatives, ragged=True),
+        linear("fixed", "fixed"),
+    )
     assert values(fit(spec | {"algorithm": "gem"}, data)) == pytest.approx(values(fit(spec, data)), abs=1e-3)
 
 
 def test_vector_epsilon_stops_sooner_at_the_same_point():
     spec = linear("normal", "normal", "fixed", draws=HALTON)
-    usual, epsilon = (fit(spec | {"algorithm": {"name": "gem", "stopping": rule}}, DATA) for rule in ("change", "vector_epsilon"))
+    usual, epsilon = (
+        fit(spec | {"algorithm": {"name": "gem", "stopping": rule}}, DATA) for rule in ("change", "vector_epsilon")
+    )
     assert epsilon["iterations"] < usual["iterations"] and values(epsilon) == pytest.approx(values(usual), abs=1e-4)
 
 
@@ -144,8 +174,18 @@ def test_a_finish_by_msl_shows_in_the_log_and_handles_a_collapse(tmp_path):
 def test_a_two_peaked_distribution_is_recovered_by_em_and_msl():
     rng = np.random.default_rng(5)
     tastes = np.where(rng.random(500) < 0.65, rng.normal(1.5, 0.5, 500), rng.normal(-1.5, 0.6, 500))
-    data, spec = panel(np.column_stack([tastes, np.full(500, 0.7)]), tasks=10), linear("normal", "fixed", mixing={"classes": 2, "shared": ["b2"]})
-    truth = {"class1.b1.mean": 1.5, "class1.b1.sd": 0.5, "class2.b1.mean": -1.5, "class2.b1.sd": 0.6, "class1.share": 0.65, "b2": 0.7}
+    data, spec = (
+        panel(np.column_stack([tastes, np.full(500, 0.7)]), tasks=10),
+        linear("normal", "fixed", mixing={"classes": 2, "shared": ["b2"]}),
+    )
+    truth = {
+        "class1.b1.mean": 1.5,
+        "class1.b1.sd": 0.5,
+        "class2.b1.mean": -1.5,
+        "class2.b1.sd": 0.6,
+        "class1.share": 0.65,
+        "b2": 0.7,
+    }
     for engine in ("msl", "recursive_em", "gem"):
         assert_within_errors(fit(spec | {"algorithm": engine}, data), truth, 3)
     assert fit(spec | {"mixing": {"classes": 1}}, data)["parameters"] == fit(spec | {"mixing": {}}, data)["parameters"]

@@ -2,9 +2,8 @@
 
 import numpy as np
 import pytest
-import yaml
-
 import reference
+import yaml
 from support import ROOT, SPECS, assert_within_errors, fit, linear, normal_tastes, panel, take, values, warned
 
 DATA = panel(normal_tastes(150, [1.0, -0.7], [0.8, 0.5]), ragged=True)
@@ -13,7 +12,9 @@ LOGIT = linear("fixed", "fixed")
 
 
 def test_sample_data_give_back_their_true_values():
-    assert_within_errors(fit(SPECS / "mixed.yaml"), yaml.safe_load((ROOT / "sample_data/truth.yaml").read_text())["start"], 3)
+    assert_within_errors(
+        fit(SPECS / "mixed.yaml"), yaml.safe_load((ROOT / "sample_data/truth.yaml").read_text())["start"], 3
+    )
 
 
 @pytest.mark.parametrize(
@@ -46,7 +47,9 @@ def test_covariates_of_mean_and_spread_are_recovered():
     z = panel(np.zeros((800, 1)))["z"][::18]
     tastes = 1 + 0.5 * z + 0.8 * np.exp(0.4 * z) * np.random.default_rng(4).normal(size=800)
     spec = linear({"distribution": "normal", "mean_depends_on": ["z"], "spread_depends_on": ["z"]})
-    assert_within_errors(fit(spec, panel(tastes[:, None])), {"b1.mean": 1, "b1.mean.z": 0.5, "b1.sd": 0.8, "b1.sd.z": 0.4}, 3)
+    assert_within_errors(
+        fit(spec, panel(tastes[:, None])), {"b1.mean": 1, "b1.mean.z": 0.5, "b1.sd": 0.8, "b1.sd.z": 0.4}, 3
+    )
 
 
 def test_threads_row_order_and_memory_budget_change_no_bit():
@@ -82,7 +85,10 @@ def test_standard_errors_against_differences_of_the_plain_likelihood(kind):
     weights, steps = np.array([rows["w"][0] for rows in reference.people(data)]), 1e-3 * np.eye(3)
 
     def scores(x):
-        people = [[reference.person_log_likelihoods(spec, data, dict(zip(names, x + s * h, strict=True))) for s in (1, -1)] for h in steps]
+        people = [
+            [reference.person_log_likelihoods(spec, data, dict(zip(names, x + s * h, strict=True))) for s in (1, -1)]
+            for h in steps
+        ]
         return np.array([(up - down) / 2e-3 for up, down in people]).T
 
     s = scores(at)
@@ -102,13 +108,17 @@ def test_starts_are_counted_and_held_parameters_have_no_error():
 
 def test_a_fully_held_model_is_only_evaluated():
     results = fit(LOGIT | {"hold": {"b1": 1, "b2": -1}}, DATA)
-    assert results["log_likelihood"] == pytest.approx(reference.person_log_likelihoods(LOGIT, DATA, {"b1": 1, "b2": -1}).sum())
+    assert results["log_likelihood"] == pytest.approx(
+        reference.person_log_likelihoods(LOGIT, DATA, {"b1": 1, "b2": -1}).sum()
+    )
 
 
 def test_a_flat_hessian_names_its_parameters():
     # One binary choice each, explained by a constant alone, cannot tell two classes apart.
     data = panel(np.ones((200, 1)), alternatives=2)
-    spec = linear("fixed", data={"person": None, "situation": "row"}, utility="b1 * (alt == 'a')", mixing={"classes": 2})
+    spec = linear(
+        "fixed", data={"person": None, "situation": "row"}, utility="b1 * (alt == 'a')", mixing={"classes": 2}
+    )
     results = fit(spec, data | {"row": data["id"] * 100 + data["task"]})
     assert warned(results, "Hessian is flat along `class1.b1`")
     assert results["parameters"]["class1.b1"]["std_error"] is None
@@ -124,7 +134,9 @@ def test_nested_and_probit_panels_recover_their_values():
 
     tastes, truth = normal_tastes(500, [1.0, -0.7], [0.6, 0]), {"b1.mean": 1, "b1.sd": 0.6, "b2": -0.7}
     for engine in ("msl", "recursive_em"):
-        assert_within_errors(fit(spec | {"algorithm": engine}, panel(tastes, choose=nested)), truth | {"n.lambda": 0.5}, 3)
+        assert_within_errors(
+            fit(spec | {"algorithm": engine}, panel(tastes, choose=nested)), truth | {"n.lambda": 0.5}, 3
+        )
     root = np.array([[0, 0], [1, 0], [-0.4, 0.8]])
     data = panel(tastes, ragged=True, choose=lambda v, rng: v + rng.normal(size=(*v.shape[:2], 2)) @ root.T)
     results = fit(linear("normal", "fixed", kernel="probit", data={"weight": "w"}), data)

@@ -11,9 +11,9 @@ import pyreadstat
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from support import fit, linear, normal_tastes, panel, study_of, take, values
 
 from mxlogit_cli import InputError
-from support import fit, linear, normal_tastes, panel, study_of, take, values
 
 DATA = panel(normal_tastes(30, [1.0, -0.5], [0.5, 0]), tasks=4, ragged=True)
 DATA |= {"x2": (DATA["x2"] * 1000 + 5000.25).round(2), "alt": np.char.replace(DATA["alt"].astype("U8"), "b", "métro")}
@@ -24,7 +24,9 @@ CLEAN = study_of(SPEC, DATA).model.data
 def text(delimiter=",", header=str, **cells):
     out = io.StringIO()
     columns = [[cells.get(name, str)(value) for value in column.tolist()] for name, column in DATA.items()]
-    csv.writer(out, delimiter=delimiter, lineterminator="\n").writerows([map(header, DATA), *zip(*columns, strict=True)])
+    csv.writer(out, delimiter=delimiter, lineterminator="\n").writerows(
+        [map(header, DATA), *zip(*columns, strict=True)]
+    )
     return out.getvalue()
 
 
@@ -80,7 +82,13 @@ def test_what_was_detected_is_said_and_can_be_overridden(tmp_path):
 
 
 def test_an_ambiguous_number_names_the_key_that_settles_it(tmp_path):
-    columns = {"id": [1] * 4, "task": [1, 1, 2, 2], "alt": list("abab"), "chosen": [1, 0, 0, 1], "x1": ["1,250", "900", "1,100", "800"]}
+    columns = {
+        "id": [1] * 4,
+        "task": [1, 1, 2, 2],
+        "alt": list("abab"),
+        "chosen": [1, 0, 0, 1],
+        "x1": ["1,250", "900", "1,100", "800"],
+    }
     pd.DataFrame(columns).to_csv(path := tmp_path / "d.csv", sep=";", index=False)
     with pytest.raises(InputError, match=r"`1,\d+` in column `x1` \(line \d\).*data.decimal"):
         study_of(linear("fixed"), path)
@@ -93,7 +101,9 @@ def test_parquet_folders_excel_stata_and_spss(tmp_path):
     with pd.ExcelWriter(tmp_path / "d.xlsx") as book:
         pd.DataFrame({"notes": ["none"]}).to_excel(book, sheet_name="about")
         frame.to_excel(book, sheet_name="answers", startrow=2)
-    frame.assign(alt=frame["alt"].astype("category")).to_stata(tmp_path / "d.dta", version=118)  # codes with value labels
+    frame.assign(alt=frame["alt"].astype("category")).to_stata(
+        tmp_path / "d.dta", version=118
+    )  # codes with value labels
     pyreadstat.write_sav(frame, str(tmp_path / "d.sav"))
     for name in ("parts", "d.xlsx", "d.dta", "d.sav"):
         assert_clean(tmp_path / name)
@@ -132,10 +142,20 @@ def test_long_and_wide_forms_agree(seed, size, response):
     long["rank"] = long["rank"].where((long["rank"] <= 2) | (response == "rank"))
     wide = long.assign(av=1).pivot(index=["id", "task"], columns="alt", values=["x1", "x2", "rank", "av"])
     wide.columns = [f"{name}_{alt}" for name, alt in wide.columns]  # attributes are blank where unavailable
-    wide = wide.fillna({c: 0 for c in wide if c.startswith("av")}).assign(pick=long[long["chosen"] == 1]["alt"].to_numpy()).reset_index()
-    keys = ({}, {"choice": "pick"}) if response == "chosen" else ({"choice": None, "rank": "rank"}, {"rank": "rank_{alt}"})
+    wide = (
+        wide.fillna({c: 0 for c in wide if c.startswith("av")})
+        .assign(pick=long[long["chosen"] == 1]["alt"].to_numpy())
+        .reset_index()
+    )
+    keys = (
+        ({}, {"choice": "pick"}) if response == "chosen" else ({"choice": None, "rank": "rank"}, {"rank": "rank_{alt}"})
+    )
     spec = linear("normal", "fixed", data=keys[0], draws={"count": 32})
-    as_wide = spec | {"data": {"person": "id", "available": "av_{alt}"} | keys[1], "alternatives": list("abcde"[:size]), "utility": "b1 * x1_{alt} + b2 * x2_{alt}"}
+    as_wide = spec | {
+        "data": {"person": "id", "available": "av_{alt}"} | keys[1],
+        "alternatives": list("abcde"[:size]),
+        "utility": "b1 * x1_{alt} + b2 * x2_{alt}",
+    }
     assert fit(as_wide, wide)["parameters"] == fit(spec, long.sample(frac=1, random_state=seed))["parameters"]
 
 
@@ -145,7 +165,12 @@ def test_a_weight_of_two_is_a_duplicated_person(twice, classes):
     data = panel(np.where(np.arange(30)[:, None] % 3, [1.0, 0.3], [-1.0, 0.3]), tasks=12)
     marked = np.isin(data["id"], list(twice))
     copies = take(data, marked) | {"id": data["id"][marked] + 100}
-    spec = linear("fixed", "fixed", standard_errors="hessian", **({"mixing": {"classes": 2}, "algorithm": {"starts": 2}} if classes else {}))
+    spec = linear(
+        "fixed",
+        "fixed",
+        standard_errors="hessian",
+        **({"mixing": {"classes": 2}, "algorithm": {"starts": 2}} if classes else {}),
+    )
     weighted = fit(spec | {"data": spec["data"] | {"weight": "w"}}, data | {"w": 1 + marked})
     doubled = fit(spec, {name: np.concatenate([data[name], copies[name]]) for name in data})
     assert weighted["log_likelihood"] == pytest.approx(doubled["log_likelihood"], abs=1e-5)
@@ -171,6 +196,8 @@ def test_filter_holdout_and_dropping_are_counted():
 
 
 def test_a_category_is_its_dummies():
-    by_hand = fit(linear("fixed", "fixed", "fixed", utility='b1 * x1 + b2 * (alt == "c") + b3 * (alt == "métro")'), DATA)
+    by_hand = fit(
+        linear("fixed", "fixed", "fixed", utility='b1 * x1 + b2 * (alt == "c") + b3 * (alt == "métro")'), DATA
+    )
     coded = fit(linear("fixed", "fixed", utility="b1 * x1 + b2 * alt", categories={"alt": "A"}), DATA)
     assert values(coded) == pytest.approx(dict(zip(["b1", "b2.c", "b2.métro"], values(by_hand).values(), strict=True)))

@@ -3,10 +3,10 @@
 import numba
 import numpy as np
 import pytest
+import reference
 from scipy import special
 from scipy.stats import qmc
 
-import reference
 from mxlogit_cli.kernels import lanes, normal, threads
 from mxlogit_cli.model.draws import DrawSet, sobol_net
 from mxlogit_cli.spec.schema import Draws
@@ -25,12 +25,21 @@ def apply(x, out):
 
 def test_special_functions_are_accurate_far_into_the_tails():
     size = 4096
-    x = np.array([np.linspace(-299, 700, size), np.geomspace(1e-299, 1e299, size), np.linspace(-60, 9, size), -np.geomspace(1e-4, 1e5, size)])
+    x = np.array(
+        [
+            np.linspace(-299, 700, size),
+            np.geomspace(1e-299, 1e299, size),
+            np.linspace(-60, 9, size),
+            -np.geomspace(1e-4, 1e5, size),
+        ]
+    )
     apply(x, out := np.empty((5, size)))
     np.testing.assert_allclose(out[0], np.exp(x[0]), rtol=1e-13)
     np.testing.assert_allclose(out[1], np.log(x[1]), rtol=1e-14, atol=1e-15)
     np.testing.assert_allclose(out[2], special.log_ndtr(x[2]), rtol=1e-12, atol=1e-12)
-    np.testing.assert_allclose(out[3], np.exp(-x[2] ** 2 / 2 - special.log_ndtr(x[2])) / np.sqrt(2 * np.pi), rtol=1e-11)
+    np.testing.assert_allclose(
+        out[3], np.exp(-(x[2] ** 2) / 2 - special.log_ndtr(x[2])) / np.sqrt(2 * np.pi), rtol=1e-11
+    )
     np.testing.assert_allclose(out[4], special.ndtri_exp(x[3]), rtol=1e-9, atol=1e-11)
 
 

@@ -2,13 +2,13 @@
 
 import numpy as np
 import pytest
-from scipy import stats
-
 import reference
+from scipy import stats
+from support import linear, normal_tastes, panel, study_of
+
 from mxlogit_cli.engines.solution import Solution, frozen_likelihood
 from mxlogit_cli.model import starting
 from mxlogit_cli.model.adaptation import adapt
-from support import linear, normal_tastes, panel, study_of
 
 DATA = panel(normal_tastes(12, [0.8, 0.5, -0.6], [0.4, 0.3, 0.3]), tasks=5, alternatives=5, ragged=True)
 HALTON = {"type": "halton", "count": 37}
@@ -40,14 +40,19 @@ MODELS = {
     "nested": linear("fixed", "fixed", "fixed", kernel=NESTS, mixing={"classes": 2}),
     "mixed nested": linear("normal", "fixed", "fixed", kernel=NESTS | {"shared_lambda": True}),
 }  # fmt: skip
-PROBITS = {"probit": linear("fixed", "fixed", "fixed", kernel="probit"), "mixed probit": linear("normal", "fixed", "fixed", kernel="probit")}
+PROBITS = {
+    "probit": linear("fixed", "fixed", "fixed", kernel="probit"),
+    "mixed probit": linear("normal", "fixed", "fixed", kernel="probit"),
+}
 
 
 def somewhere(spec, data=DATA):
     """A model and a point with no special values."""
     study = study_of(spec, data)
     parameters = study.model.parameters
-    theta = starting.starting_point(study.model, study.typical, 0) + np.random.default_rng(1).uniform(0, 0.25, len(parameters))
+    theta = starting.starting_point(study.model, study.typical, 0) + np.random.default_rng(1).uniform(
+        0, 0.25, len(parameters)
+    )
     return study.model, theta, dict(zip(parameters.names, parameters.reported(theta), strict=True))
 
 
@@ -60,7 +65,9 @@ def assert_scores_are_derivatives(likelihood, theta):
 
 @pytest.mark.parametrize("name", MODELS)
 def test_likelihood_equals_the_plain_one(name):
-    spec = MODELS[name] | ({"draws": HALTON} if set(map(str, MODELS[name]["coefficients"].values())) != {"fixed"} else {})
+    spec = MODELS[name] | (
+        {"draws": HALTON} if set(map(str, MODELS[name]["coefficients"].values())) != {"fixed"} else {}
+    )
     model, theta, parameters = somewhere(spec)
     found = frozen_likelihood(model, Solution(theta, count=37), False)(theta).people
     np.testing.assert_allclose(found, reference.person_log_likelihoods(spec, DATA, parameters), rtol=1e-7)
@@ -73,7 +80,9 @@ def test_scores_with_plain_draws(name):
 
 
 @pytest.mark.parametrize("by_em", [False, True])
-@pytest.mark.parametrize("name", ["normals", "transformed", "positive", "covariates", "wtp", "held", "mixture", "mixed nested"])
+@pytest.mark.parametrize(
+    "name", ["normals", "transformed", "positive", "covariates", "wtp", "held", "mixture", "mixed nested"]
+)
 def test_scores_with_adaptive_draws_away_from_their_anchor(name, by_em):
     model, theta, _ = somewhere(MODELS[name])
     solution = Solution(theta, count=48, anchor=theta, **adapt(model, theta)._asdict())
@@ -85,7 +94,10 @@ def test_pivoting_changes_theta_but_not_the_model():
     other = model.pivoted(np.array([[2, 0, 1]]))
     moved = other.parameters.from_reported(model.parameters.reported(theta))
     assert not np.allclose(moved, theta)
-    likelihoods = [frozen_likelihood(m, Solution(t, count=4096, **adapt(m, t)._asdict()), False) for m, t in ((model, theta), (other, moved))]
+    likelihoods = [
+        frozen_likelihood(m, Solution(t, count=4096, **adapt(m, t)._asdict()), False)
+        for m, t in ((model, theta), (other, moved))
+    ]
     np.testing.assert_allclose(likelihoods[0](theta).people, likelihoods[1](moved).people, atol=0.01)
     assert_scores_are_derivatives(likelihoods[1], moved)
 
@@ -110,7 +122,9 @@ def test_probit_probabilities_against_scipy(scale):
     p |= {"b1": 0.5 * scale, "b2": -0.4 * scale, "chol.c.b": -0.5, "chol.d.c": 0.9}
     theta = model.parameters.from_reported(np.array(list(p.values())))
     found = frozen_likelihood(model, Solution(theta, count=8192), False)(theta).people
-    root = np.array([[0, 0, 0], [1, 0, 0], [p["chol.c.b"], p["chol.c.c"], 0], [p["chol.d.b"], p["chol.d.c"], p["chol.d.d"]]])
+    root = np.array(
+        [[0, 0, 0], [1, 0, 0], [p["chol.c.b"], p["chol.c.c"], 0], [p["chol.d.b"], p["chol.d.c"], p["chol.d.d"]]]
+    )
     for value, rows in zip(found, reference.people(data), strict=True):
         utility, own = p["b1"] * rows["x1"] + p["b2"] * rows["x2"], root[["abcd".index(a) for a in rows["alt"]]]
         chosen = rows["chosen"] == 1
@@ -118,4 +132,6 @@ def test_probit_probabilities_against_scipy(scale):
         expected = stats.multivariate_normal(cov=gaps @ gaps.T, seed=0).cdf(utility[chosen] - utility[~chosen])
         assert np.exp(value) == pytest.approx(expected, abs=1e-4)
         if len(gaps) == 1:  # exact, however far out
-            assert value == pytest.approx(stats.norm.logcdf(utility[chosen] - utility[~chosen], scale=np.linalg.norm(gaps))[0], abs=1e-9)
+            assert value == pytest.approx(
+                stats.norm.logcdf(utility[chosen] - utility[~chosen], scale=np.linalg.norm(gaps))[0], abs=1e-9
+            )

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-
 import reference
 from support import fit, read_csv, values
 
@@ -12,9 +11,19 @@ ATTRIBUTES = ("pf", "cl", "loc", "wk", "tod", "seas")
 @pytest.fixture
 def electricity(real_data):
     def spec(distribution, data=None, **rest):
-        columns = {"path": real_data / "electricity_long.csv", "person": "id", "situation": "chid", "alternative": "alt", "choice": "choice"}
+        columns = {
+            "path": real_data / "electricity_long.csv",
+            "person": "id",
+            "situation": "chid",
+            "alternative": "alt",
+            "choice": "choice",
+        }
         utility = " + ".join(f"b_{name} * {name}" for name in ATTRIBUTES)
-        return {"data": columns | (data or {}), "utility": utility, "coefficients": {f"b_{name}": distribution for name in ATTRIBUTES}} | rest
+        return {
+            "data": columns | (data or {}),
+            "utility": utility,
+            "coefficients": {f"b_{name}": distribution for name in ATTRIBUTES},
+        } | rest
 
     return spec
 
@@ -43,7 +52,10 @@ def test_biogemes_logit_and_nested_logit(swissmetro):
 
 
 def test_biogemes_class_that_ignores_time(swissmetro):
-    results = fit(swissmetro | {"mixing": {"classes": 2, "shared": ["asc_train", "asc_car", "b_cost"]}, "hold": {"class1.b_time": 0}})
+    results = fit(
+        swissmetro
+        | {"mixing": {"classes": 2, "shared": ["asc_train", "asc_car", "b_cost"]}, "hold": {"class1.b_time": 0}}
+    )
     assert (results["log_likelihood"], values(results)["class1.share"]) == pytest.approx((-5208.498, 0.251), abs=0.002)
 
 
@@ -58,18 +70,28 @@ def test_the_exact_maximum_of_trains_model(electricity, engine):
     results = fit(electricity("normal", {"holdout": "last"}, mixing={"correlated": "all"}, algorithm=engine))
     assert results["converged"] and results["log_likelihood"] == pytest.approx(-3387.7, abs=0.5)
     assert values(results)["b_pf.sd"] == pytest.approx(0.891, abs=0.01)
-    assert (results["holdout"]["unconditional"], results["holdout"]["conditional"]) == pytest.approx((0.366, 0.577), abs=0.001)
+    assert (results["holdout"]["unconditional"], results["holdout"]["conditional"]) == pytest.approx(
+        (0.366, 0.577), abs=0.001
+    )
 
 
 def test_gmnls_two_classes_are_a_local_maximum_below_ours(electricity, real_data):
     spec = electricity("fixed", {"filter": "chid <= 750"}, mixing={"classes": 2})
-    published = {"class1": [-0.445822, -0.184654, 1.214376, 0.964074, -3.218417, -3.486496], "class2": [-0.843079, -0.124183, 1.644477, 1.41387, -9.373176, -9.264694]}
-    start = {f"{c}.b_{name}": value for c, row in published.items() for name, value in zip(ATTRIBUTES, row, strict=True)}
+    published = {
+        "class1": [-0.445822, -0.184654, 1.214376, 0.964074, -3.218417, -3.486496],
+        "class2": [-0.843079, -0.124183, 1.644477, 1.41387, -9.373176, -9.264694],
+    }
+    start = {
+        f"{c}.b_{name}": value for c, row in published.items() for name, value in zip(ATTRIBUTES, row, strict=True)
+    }
     theirs, ours = fit(spec | {"start": start, "algorithm": {"starts": 1}}), fit(spec)
     assert theirs["log_likelihood"] == pytest.approx(-792.855, abs=0.002)
     assert {name: values(theirs)[name] for name in start} == pytest.approx(start, rel=1e-3)
     columns = read_csv(real_data / "electricity_long.csv")
-    columns = {name: column[columns["chid"] <= 750] for name, column in (columns | {"task": columns["chid"], "chosen": columns["choice"]}).items()}
+    columns = {
+        name: column[columns["chid"] <= 750]
+        for name, column in (columns | {"task": columns["chid"], "chosen": columns["choice"]}).items()
+    }
     assert reference.person_log_likelihoods(spec, columns, values(ours)).sum() == pytest.approx(-790.916, abs=0.002)
     assert np.all(np.array(list(values(ours, "std_error").values())) > 0)
 
@@ -78,7 +100,8 @@ def test_mlogits_ranked_logit_and_probit(real_data):
     consoles = ["GameBoy", "GameCube", "PSPortable", "PlayStation", "Xbox"]
     ranked = {
         "data": {"path": real_data / "game.csv", "rank": "ch.{alt}"},
-        "utility": {"PC": "b_own * own.PC"} | {c: f"a_{c} + b_own * own.{c} + h_{c} * hours + g_{c} * age" for c in consoles},
+        "utility": {"PC": "b_own * own.PC"}
+        | {c: f"a_{c} + b_own * own.{c} + h_{c} * hours + g_{c} * age" for c in consoles},
         "coefficients": dict.fromkeys(["b_own", *(f"{p}_{c}" for p in "ahg" for c in consoles)], "fixed"),
     }
     assert fit(ranked)["parameters"]["b_own"]["estimate"] == pytest.approx(0.963367, rel=1e-4)

@@ -9,6 +9,7 @@ import pytest
 import yaml
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from support import SPECS, linear, normal_tastes, panel, study_of
 
 from mxlogit_cli import InputError
 from mxlogit_cli.data.evaluate import evaluate
@@ -17,7 +18,6 @@ from mxlogit_cli.runs.study import prepare, read_inputs
 from mxlogit_cli.spec.algebra import derivative, multiply_out
 from mxlogit_cli.spec.expression import parse, show
 from mxlogit_cli.spec.load import as_yaml, read_spec
-from support import SPECS, linear, normal_tastes, panel, study_of
 
 DATA = panel(normal_tastes(20, [1.0, -0.5], [0, 0]), tasks=3)
 TEXT = """\
@@ -38,14 +38,25 @@ def load(tmp_path, text, *overrides):
 
 def test_all_problems_come_at_once_with_lines_and_suggestions(tmp_path):
     with pytest.raises(InputError) as error:
-        load(tmp_path, TEXT.replace("x2", "x22").replace("normal", "nromal") + "  b2: fixed\ndraws: {cuont: 5}\nclasses: 2\n")
-    expected = [r":4: utility uses `x22`.*Did you mean `x2`", ":6: .*Did you mean `normal`", ":8: duplicate key `b2`.*line 7", ":9: .*Did you mean `count`", ":10: .*belongs under `mixing`"]
+        load(
+            tmp_path,
+            TEXT.replace("x2", "x22").replace("normal", "nromal") + "  b2: fixed\ndraws: {cuont: 5}\nclasses: 2\n",
+        )
+    expected = [
+        r":4: utility uses `x22`.*Did you mean `x2`",
+        ":6: .*Did you mean `normal`",
+        ":8: duplicate key `b2`.*line 7",
+        ":9: .*Did you mean `count`",
+        ":10: .*belongs under `mixing`",
+    ]
     for pattern, line in zip(expected, str(error.value).splitlines(), strict=True):
         assert re.search("s.yaml" + pattern, line)
 
 
 def test_labels_stay_labels_and_numbers_are_numbers(tmp_path):
-    (path := tmp_path / "s.yaml").write_text(TEXT + "alternatives: [no, on, 01, 1.10, null_]\nalgorithm: {tolerance: 1e-6}")
+    (path := tmp_path / "s.yaml").write_text(
+        TEXT + "alternatives: [no, on, 01, 1.10, null_]\nalgorithm: {tolerance: 1e-6}"
+    )
     spec = read_spec(path)[0]
     assert (list(spec.alternatives), spec.algorithm.tolerance) == (["no", "on", "01", "1.10", "null_"], 1e-6)
     path.write_text(as_yaml(spec))
@@ -53,8 +64,21 @@ def test_labels_stay_labels_and_numbers_are_numbers(tmp_path):
 
 
 def test_set_reaches_into_short_forms_and_dotted_names(tmp_path):
-    spec = load(tmp_path, TEXT + "draws: halton\n", "draws.count=50", "coefficients.b1.sign=negative", "start.b1.mean=-1", "algorithm=gem")
-    assert (spec.draws.type, spec.draws.count, spec.draws.skip, spec.start, spec.algorithm.name) == ("halton", 50, 100, {"b1.mean": -1}, "gem")
+    spec = load(
+        tmp_path,
+        TEXT + "draws: halton\n",
+        "draws.count=50",
+        "coefficients.b1.sign=negative",
+        "start.b1.mean=-1",
+        "algorithm=gem",
+    )
+    assert (spec.draws.type, spec.draws.count, spec.draws.skip, spec.start, spec.algorithm.name) == (
+        "halton",
+        50,
+        100,
+        {"b1.mean": -1},
+        "gem",
+    )
     assert (spec.coefficients["b1"].distribution, spec.coefficients["b1"].sign) == ("normal", "negative")
 
 
@@ -67,7 +91,11 @@ DOUBLING = "variables: {v0: x1, " + ", ".join(f"v{k + 1}: v{k} + v{k}" for k in 
     [
         ("", ["draws.count=lots"], r"\(--set draws.count\): `draws.count` must be a whole number"),
         ("", ["draws"], "write KEY=VALUE"),
-        ("algorithm: latent_class", [], "cannot fit this model: it has random coefficients. These can: `msl`, `recursive_em`, `gem`"),
+        (
+            "algorithm: latent_class",
+            [],
+            "cannot fit this model: it has random coefficients. These can: `msl`, `recursive_em`, `gem`",
+        ),
         ("algorithm: gem\nkernel: {type: nested, nests: {n: [a, b]}}", [], "Böhning's bound.*`msl`, `recursive_em`"),
         ("algorithm: {inner_iterations: 2}", [], "`msl` does not use `algorithm.inner_iterations`"),
         ("kernel: probit", ["data.choice=", "data.rank=rank"], "only under logit"),
@@ -101,7 +129,9 @@ def test_schema_accepts_the_examples_and_rejects_a_typo(mxlogit):
         assert not validator.is_valid(spec | {"draws": "sobel"})
 
 
-TABLE = from_frame({"a": [1.0, 2.0, 4.0], "b.c": [3.0, 0.5, 2.0], "my col": ["x", "Y", None], "k1": [0.3] * 3, "k2": [-2.0] * 3})
+TABLE = from_frame(
+    {"a": [1.0, 2.0, 4.0], "b.c": [3.0, 0.5, 2.0], "my col": ["x", "Y", None], "k1": [0.3] * 3, "k2": [-2.0] * 3}
+)
 
 
 @pytest.mark.parametrize(
@@ -121,10 +151,23 @@ def test_expression_values(text, expected):
 
 
 def trees(leaves, *patterns):
-    return st.recursive(st.sampled_from(leaves), lambda inner: st.builds(str.format, st.sampled_from(patterns), inner, inner), max_leaves=7)
+    return st.recursive(
+        st.sampled_from(leaves),
+        lambda inner: st.builds(str.format, st.sampled_from(patterns), inner, inner),
+        max_leaves=7,
+    )
 
 
-@given(trees(["a", "b.c", "k1", "k2", "1.5"], "({} + {})", "{} - {}", "{} * {}", "-({}) / a * {}", "({}) ** 2 / (b.c / 2) - ({})"))
+@given(
+    trees(
+        ["a", "b.c", "k1", "k2", "1.5"],
+        "({} + {})",
+        "{} - {}",
+        "{} * {}",
+        "-({}) / a * {}",
+        "({}) ** 2 / (b.c / 2) - ({})",
+    )
+)
 def test_showing_and_multiplying_out_keep_the_value(text):
     def value(node):
         return evaluate(node, TABLE, np.arange(3))
@@ -136,7 +179,17 @@ def test_showing_and_multiplying_out_keep_the_value(text):
         np.testing.assert_allclose(total, value(parse(text)), atol=1e-9)
 
 
-@given(trees(["a", "b.c", "0.7"], "({} + {})", "({} * {})", "({} / {})", "log(1 + {}) ** sqrt({})", "min({}, 1.01 * {})", "abs(-{}) * exp(-{})"))
+@given(
+    trees(
+        ["a", "b.c", "0.7"],
+        "({} + {})",
+        "({} * {})",
+        "({} / {})",
+        "log(1 + {}) ** sqrt({})",
+        "min({}, 1.01 * {})",
+        "abs(-{}) * exp(-{})",
+    )
+)
 def test_derivatives_of_expressions(text):
     up, down = (evaluate(parse(text), from_frame({"a": [1.3 + h], "b.c": [0.9]}), np.arange(1)) for h in (1e-6, -1e-6))
     found = evaluate(derivative(parse(text), {"a"}), from_frame({"a": [1.3], "b.c": [0.9]}), np.arange(1))
@@ -154,13 +207,30 @@ LEAVES = ["b1", "b2", "x1", "x2", "alt", "z", "0", "1e308", "1e999", "'a'", "{al
 
 
 @settings(max_examples=400)
-@given(trees(LEAVES, *(f"{{}} {o} {{}}" for o in ["+", "-", "*", "*", "/", "**", "==", "<", "and", ""]), "({}) * {}", "{} in [{}]", "max({}, {})", "log({}) * {}", "not {} + {}"), st.sampled_from(["utility", "filter", "weight", "available"]))
+@given(
+    trees(
+        LEAVES,
+        *(f"{{}} {o} {{}}" for o in ["+", "-", "*", "*", "/", "**", "==", "<", "and", ""]),
+        "({}) * {}",
+        "{} in [{}]",
+        "max({}, {})",
+        "log({}) * {}",
+        "not {} + {}",
+    ),
+    st.sampled_from(["utility", "filter", "weight", "available"]),
+)
 def test_any_expression(text, place):
-    spec = linear("normal", "fixed", **({"utility": f"b1 * x1 + b2 * x2 + {text}"} if place == "utility" else {"data": {place: text}}))
+    spec = linear(
+        "normal",
+        "fixed",
+        **({"utility": f"b1 * x1 + b2 * x2 + {text}"} if place == "utility" else {"data": {place: text}}),
+    )
     gives_a_result_or_an_input_error(lambda: study_of(spec, DATA))
 
 
-FULL = TEXT + """\
+FULL = (
+    TEXT
+    + """\
 alternatives: {a: a, b: b, c: c}
 variables: {v: z * 2}
 categories: {alt: a}
@@ -172,11 +242,37 @@ standard_errors: {type: bootstrap, replications: 5}
 start: {class1.b1.mean: 1, n.lambda: 0.5}
 hold: {b2: 0}
 """
+)
 PIECES = re.findall(r"[\w.]+|\s+|.", FULL)
-JUNK = ["", "[]", "{}", "~", "-1", "0", "1e400", ".nan", "true", "[a, [b]]", "{a: {b: c}}", "&x", "*x", "!!python/object", "\t", "\0", ":", "'", "<<", "?", "grid", "probit"]
+JUNK = [
+    "",
+    "[]",
+    "{}",
+    "~",
+    "-1",
+    "0",
+    "1e400",
+    ".nan",
+    "true",
+    "[a, [b]]",
+    "{a: {b: c}}",
+    "&x",
+    "*x",
+    "!!python/object",
+    "\t",
+    "\0",
+    ":",
+    "'",
+    "<<",
+    "?",
+    "grid",
+    "probit",
+]
 
 
 @settings(max_examples=600)
 @given(st.lists(st.tuples(st.integers(0, len(PIECES) - 1), st.sampled_from(JUNK + PIECES)), max_size=3))
 def test_any_mangled_spec(tmp_path, edits):
-    gives_a_result_or_an_input_error(lambda: load(tmp_path, "".join(dict(edits).get(k, piece) for k, piece in enumerate(PIECES))))
+    gives_a_result_or_an_input_error(
+        lambda: load(tmp_path, "".join(dict(edits).get(k, piece) for k, piece in enumerate(PIECES)))
+    )

@@ -111,4 +111,6 @@ def climb(model: Model, start: Solution, tracker: Tracker, effort: str) -> Solut
         ended = _stage(likelihood, start.state(), tracker, target, steps) | {"information": start.information}
     value = likelihood(ended["theta"]).value
     fields = {name: ended[name] for name in ("theta", "measure", "converged", "information")}
-    return start.but(**fields, value=value, gain=value - first, by_em=False, drifted=False, information_is_current=effort == "full")
+    return start.but(
+        **fields, value=value, gain=value - first, by_em=False, drifted=False, information_is_current=effort == "full"
+    )

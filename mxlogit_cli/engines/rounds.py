@@ -100,7 +100,9 @@ def _finish(model: Model, solution: Solution, tracker: Tracker, effort: str) -> 
     def step(state: State) -> State:
         found = _round(model, Solution.of(state), tracker, effort, _finishing_engine(model))
         done = (_is_settled(model, found) and (found.converged or not is_adaptive(model))) or tracker.exhausted
-        return found.state() | {"done": done or state["_step"] + 1 >= (_MOST_DRIFTS if found.drifted else _MOST_REFREEZES)}
+        return found.state() | {
+            "done": done or state["_step"] + 1 >= (_MOST_DRIFTS if found.drifted else _MOST_REFREEZES)
+        }
 
     return Solution.of(tracker.loop("finish", solution.state(), step))
 

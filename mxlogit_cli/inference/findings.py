@@ -58,7 +58,9 @@ def about_convergence(model: Model, fit: Fit) -> Iterator[str]:
             else "it could climb no further"
         )
         advice = "set `algorithm.finish: msl`" if solution.by_em else "try more `algorithm.starts` or a simpler model"
-        why += f", with the convergence measure at {solution.measure:.2g} against a tolerance of {algorithm.tolerance:g}"
+        why += (
+            f", with the convergence measure at {solution.measure:.2g} against a tolerance of {algorithm.tolerance:g}"
+        )
         if solution.measure < (algorithm.tolerance or 0) and not out_of_steps:
             why = "it came to rest at a point that is not a maximum"
         yield f"Not converged: {why}. Do not report these estimates; {'raise the limit, or ' * out_of_steps}{advice}."

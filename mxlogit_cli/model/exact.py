@@ -40,7 +40,7 @@ class Exact(Likelihood):
         key = natural[self._index].tobytes()
         if weights is None and self._last and self._last[0] == key:
             return self._last[1]
-        model.passes += 1
+        model.tally["passes"] += 1
         values, jacobian = model.term_values(parameters.fixed_values(natural))
         kernel = model.kernel(natural[parameters.kernel_index])
         (classes, count), people = values.shape, model.data.people

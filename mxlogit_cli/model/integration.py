@@ -92,7 +92,7 @@ class Integrator:
     ) -> mixed.Sums:  # fmt: skip
         """factors [terms]. Given `people`, only their rows of the result are filled."""
         model, size, units = self.model, self.draws.dimensions, self.units
-        model.passes += memory != mixed.REUSE
+        model.tally["passes"] += memory != mixed.REUSE
         terms, tastes = mixed.Terms(np.ascontiguousarray(factors), model.random_members), self._tastes(at)
         request = mixed.Request(len(model.parameters.pairs) > 0, cross, moments, memory, saved)
         centre, root = proposal[:2] if proposal else (np.empty((0, size)), np.empty((0, size, size)))

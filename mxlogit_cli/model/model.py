@@ -2,6 +2,7 @@
 
 import copy
 import functools
+from collections import Counter
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -38,7 +39,7 @@ class Model:
         # Engines see weights with mean 1, so that tolerances mean the same for any survey.
         self.weight_scale = float(data.weights.mean())
         self.weights = data.weights / self.weight_scale
-        self.passes = 0
+        self.tally: Counter[str] = Counter()  # of passes over the data, shared with the copies made below
         self._cache: dict[str, tuple[Any, Any]] = {}
 
     @functools.cached_property

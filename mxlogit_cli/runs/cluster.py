@@ -56,7 +56,7 @@ class DaskRunner(Runner):
             for path, item in items.items()
         ]
         try:
-            for future in distributed.as_completed(futures):
+            for future in distributed.as_completed(futures, loop=self.client.loop):
                 yield future.result()
         except (distributed.KilledWorker, distributed.CancelledError, OSError, ImportError) as error:
             raise InputError(

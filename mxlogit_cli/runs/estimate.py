@@ -96,7 +96,12 @@ def work_out(
         if model.spec.is_simulated:
             outcome.accuracy = outcome.accuracy or accuracy.check(model, solution, solution.information)
             outcome.warnings += findings.about_simulation(model, solution, outcome.accuracy)
-            if solution.by_em and rounds.is_adaptive(model) and not model.spec.draws.count and outcome.accuracy.movement > 1:
+            if (
+                solution.by_em
+                and rounds.is_adaptive(model)
+                and not model.spec.draws.count
+                and outcome.accuracy.movement > 1
+            ):
                 outcome.fit = outcome.fit._replace(solution=solution.but(converged=False))  # a peak of the draws alone
         outcome.warnings[:0] = findings.about_convergence(model, outcome.fit)
         if study.held_out:

@@ -77,9 +77,8 @@ def read_inputs(
         origin = source.folder / Path(spec.data.path or "").expanduser() if data is None else data
         try:
             table = files.read_table(origin, spec.data, wanted_columns(spec) if choices else None)
-            if not mistyped & {("variables",), ("coefficients",), ("alternatives",)} or all(
-                len(p.key) > 1 for p in problems
-            ):
+            # A section that could not be read at all would make every name in it seem unknown.
+            if not any(problem.key in (("variables",), ("alternatives",)) for problem in problems):
                 problems += name_problems(spec if choices else spec.updated(data={"choice": None, "rank": None}), table)
         except InputError as error:
             refuse(problems + (error.problems if isinstance(error, SpecError) else []))

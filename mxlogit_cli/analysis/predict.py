@@ -36,9 +36,9 @@ def _scenario(
     fitted: Fitted, labels: list[str], changes: list[tuple[str | None, str, str]], removed: Sequence[str]
 ) -> Scenario:
     spec = fitted.spec
-    for label in [*removed, *(label for label, _, _ in changes if label)]:
-        if label not in labels:
-            raise InputError(f"the scenario names `{label}`, which is not an alternative. {suggestion(label, labels)}")
+    for named in [*removed, *(label for label, _, _ in changes if label)]:
+        if named not in labels:
+            raise InputError(f"the scenario names `{named}`, which is not an alternative. {suggestion(named, labels)}")
     used = {name for _, text, _ in expressions(spec) for name in names(parse(text))} | {
         name for _, name in covariates(spec)
     }

@@ -47,7 +47,7 @@ def main() -> None:
         os.environ[name] = "1"  # before numpy starts a pool that would sit idle
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
-    gc.set_threshold(200_000)  # imports make many objects and little garbage
+    gc.set_threshold(50_000)  # imports make many objects and little garbage
     signals.listen()
     status = run(sys.argv[1:])
     signals.ignore_further()

@@ -17,7 +17,9 @@ _INVISIBLE = " \t\r\n\xa0\u202f\u2009\u3000\u200b\ufeff"
 def to_numpy(array: pa.Array | pa.ChunkedArray, dtype: type) -> np.ndarray:
     """A fixed-width array without nulls. Arrow's own conversion would import pandas, which is slow to start."""
     chunks = array.chunks if isinstance(array, pa.ChunkedArray) else [array]
-    parts = [np.frombuffer(c.buffers()[1], dtype)[c.offset : c.offset + len(c)] for c in chunks if len(c)]
+    parts: list[np.ndarray] = [
+        np.frombuffer(c.buffers()[1], dtype)[c.offset : c.offset + len(c)] for c in chunks if len(c)
+    ]
     return np.concatenate(parts) if parts else np.empty(0, dtype)
 
 
@@ -49,7 +51,7 @@ def match(found: Sequence[str], wanted: Sequence[str]) -> np.ndarray:
         index: dict[object, int] = {}
         for k, label in enumerate(wanted):
             index[key(label)] = -1 if key(label) in index else k
-        for k in np.flatnonzero(places < 0):
+        for k in np.flatnonzero(places < 0).tolist():
             places[k] = index.get(key(found[k]), -1)
     return places
 

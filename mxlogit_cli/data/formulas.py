@@ -179,7 +179,7 @@ def make_formulas(
         utilities.append((polynomial, {k: expand(spec, table, key, v, label) for k, v in recoded.items()}))
 
     coded = _coded_coefficients(spec, [monomial for polynomial, _ in utilities for monomial in polynomial], categories)
-    declared = {}
+    declared: dict[str, str] = {}
     for name in spec.coefficients:
         declared |= {f"{name}.{level}": name for level in dummies("", coded[name])} if name in coded else {name: name}
     coefficients = {name: spec.coefficients[origin] for name, origin in declared.items()}

@@ -9,7 +9,7 @@ from ..model.adaptation import adapt, adaptive_options
 from ..model.integration import CHECKING, Integrator
 from ..model.model import Model
 from ..model.parameters import softmax
-from ..model.simulated import effective_draws, for_msl
+from ..model.simulated import for_msl
 from . import ascent
 from .solution import Solution, frozen_likelihood
 
@@ -71,5 +71,5 @@ def check(model: Model, solution: Solution, information: np.ndarray | None) -> A
         fitted_error=float(np.linalg.norm(weights * (fitted.people - people))),
         movement=float(moved.max()),
         most_moved=int(moved.argmax()),
-        effective_draws=effective_draws(fitted),
+        effective_draws=fitted.effective_draws,
     )

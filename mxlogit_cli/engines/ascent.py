@@ -117,6 +117,16 @@ def information(likelihood: Likelihood, theta: np.ndarray) -> np.ndarray:
     return differenced(likelihood, theta, here, steps * (0.2 if kinks else 1e-5), central=kinks)
 
 
+def sharpened(rough: np.ndarray, likelihood: Likelihood, theta: np.ndarray) -> np.ndarray:
+    """A noisy `information` with its weakest axes, where noise matters most, measured again on a better likelihood."""
+    values, axes = np.linalg.eigh(rough)
+    along, here = np.diag(values), likelihood(theta)
+    for k in np.flatnonzero(values < 0.1 * np.median(values))[: 2 + len(values) // 10]:
+        step = (0.1 if has_kinks(likelihood.model) else 1e-5) / np.sqrt(abs(values[k]) + 1)
+        along[k] = along[:, k] = (here.gradient - likelihood(theta + step * axes[:, k]).gradient) @ axes / step
+    return axes @ along @ axes.T
+
+
 def score_statistic(here: Evaluation) -> float:
     """g' B⁻¹ g, with B the outer product of the scores: about twice the log-likelihood still to be gained."""
     size = len(here.gradient)

@@ -68,7 +68,7 @@ class DensityStep:
     def _regress(self, raw: np.ndarray, c: int, moments: Moments, at: Latent) -> None:
         """Weighted seemingly unrelated regression, into `raw`. With constants alone, the mean and covariance."""
         parameters, weights = self.model.parameters, moments.weights / moments.weights.sum()
-        index = np.concatenate([parameters.first_index[c], parameters.mean_shifts.index[c]])
+        index = np.concatenate([parameters.first_index[c], parameters.mean_shifts.entries[c]])
         free = (parameters.place[index] != NONE) & (self.targets @ parameters.from_normal > 0)
         slopes = np.where(self.targets @ parameters.from_normal > 0, raw[index], 0.0)
         estimated = (parameters.place[parameters.second_index[c]] != NONE) & parameters.from_normal

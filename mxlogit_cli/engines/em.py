@@ -8,7 +8,6 @@ from ..model.collapse import has_collapsed
 from ..model.likelihood import Evaluation, Likelihood
 from ..model.model import Model
 from ..model.parameters import NONE, Parameters
-from ..model.simulated import effective_draws
 from . import ascent
 from .loop import State, Tracker
 from .solution import Solution
@@ -70,7 +69,7 @@ def _accelerated(likelihood: Likelihood, update: Update, state: State, trusted: 
     floor, reach = likelihood(second).value, state["reach"]
     history = np.concatenate([history, [[second, second - plain]]])
     first_step, bend = plain - theta, second - 2 * plain + theta
-    length = min(np.linalg.norm(first_step) / max(np.linalg.norm(bend), 1e-300), reach)
+    length = min(float(np.linalg.norm(first_step) / (np.linalg.norm(bend) + 1e-300)), reach)
     if length > 1:
         jump = theta + 2 * length * first_step + length**2 * bend - second
         trial = second + jump / max(1.0, np.abs(jump).max() / 4)
@@ -124,10 +123,10 @@ def iterate(
         most_steps = min(most_steps, _LONGEST_ROUND + len(start.theta))
     # Frozen draws offer false peaks where the distribution shrinks onto a few of them. Stop short, to adapt again.
     watched = start.proposals is not None and not has_collapsed(model.parameters, start.theta)
-    covered = effective_draws(likelihood(start.theta)).mean() if watched else 0.0
+    covered = likelihood(start.theta).effective_draws.mean() if watched else 0.0
 
     def trusted(here: Evaluation, share: float = 0.6) -> bool:
-        return bool(np.isfinite(here.value)) and (not watched or effective_draws(here).mean() > share * covered)
+        return bool(np.isfinite(here.value)) and (not watched or here.effective_draws.mean() > share * covered)
 
     def step(state: State) -> State:
         if tracker.exhausted or state["_step"] >= most_steps:

@@ -67,7 +67,7 @@ def _newton_step(likelihoods: np.ndarray, weights: np.ndarray, shares: np.ndarra
     )
     right = np.eye(1, len(system), len(system) - 1)[0]
     if len(system) > 2 * len(shares):
-        reduced = np.linalg.qr(np.column_stack([system, right]), mode="r")
+        reduced = np.asarray(np.linalg.qr(np.column_stack([system, right]), mode="r"))
         system, right = reduced[:, :-1], reduced[:, -1]
     target = nnls(system, right, maxiter=50 * len(shares))[0]
     step = target / target.sum() - shares

@@ -16,7 +16,7 @@ def climb(model: Model, start: Solution, tracker: Tracker, effort: str) -> Solut
     direct = np.isin(np.arange(len(parameters)), list(constants))
     chosen = model.design.chosen
     weights = model.weights[model.design.person_of_choice]
-    observed, everyone = weights @ data.x[np.ix_(chosen, list(constants.values()))], weights.sum()
+    observed, everyone = weights @ data.x[:, list(constants.values())][chosen], weights.sum()
 
     def contraction(here: Evaluation) -> np.ndarray:
         """Log observed less log predicted share, against the alternatives that have no constant."""

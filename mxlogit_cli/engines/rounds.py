@@ -20,7 +20,7 @@ from .solution import Solution, frozen_likelihood
 _MOST_ROUGH_ROUNDS = 40
 _MOST_REFREEZES, _MOST_DRIFTS = 3, 12
 FIRST_COUNT = 256
-_LARGE_PASS = 1.5e6  # people times draws; past it, more draws no longer change the Hessian
+_HESSIAN_BUDGET = 4e7  # people times draws times parameters
 
 
 def is_adaptive(model: Model) -> bool:
@@ -107,6 +107,12 @@ def _finish(model: Model, solution: Solution, tracker: Tracker, effort: str) -> 
     return Solution.of(tracker.loop("finish", solution.state(), step))
 
 
+def _hessian_count(model: Model, count: int) -> int:
+    """Noise in the Hessian averages out over people, so a large problem needs fewer draws for it than for the fit."""
+    affordable = int(_HESSIAN_BUDGET / (model.data.people * max(len(model.parameters), 1)))
+    return min(count, max(FIRST_COUNT, 1 << affordable.bit_length() >> 1)) if is_adaptive(model) else count
+
+
 def information_at(model: Model, solution: Solution) -> np.ndarray:
     """Minus the Hessian at the solution. EM's plain draws maximise nothing, so adaptive ones take their place."""
     if solution.information is not None and solution.information_is_current:
@@ -114,15 +120,12 @@ def information_at(model: Model, solution: Solution) -> np.ndarray:
     if solution.by_em and model.spec.has_random and not is_adaptive(model):
         model = model.with_adaptive_draws()
         proposals = adapt(model, solution.theta, count=4 * FIRST_COUNT)
-        solution = solution.but(
-            count=4 * FIRST_COUNT, anchor=solution.theta, **(proposals._asdict() if proposals else {})
-        )
-    count = (
-        min(solution.count, max(FIRST_COUNT, int(_LARGE_PASS / model.data.people)))
-        if is_adaptive(model)
-        else solution.count
-    )
-    return ascent.information(frozen_likelihood(model, solution.but(count=count), False), solution.theta)
+        solution = solution.but(count=4 * FIRST_COUNT, **(proposals._asdict() if proposals else {}))
+    count = _hessian_count(model, solution.count)
+    found = ascent.information(frozen_likelihood(model, solution.but(count=count), False), solution.theta)
+    if count < solution.count:
+        return ascent.sharpened(found, frozen_likelihood(model, solution, False), solution.theta)
+    return found
 
 
 def _largest_count(model: Model) -> int:
@@ -143,11 +146,7 @@ def refine(model: Model, solution: Solution, tracker: Tracker) -> tuple[Solution
             # Noise falls about as the count to the power 0.7.
             doublings = math.ceil(math.log2(max(state["checked.movement"] / wanted, 1)) / 0.7)
             count = min(found.count << min(max(doublings, 1), 3), cap)
-            effort = (
-                "quick"
-                if count * model.data.people > _LARGE_PASS and found.converged and is_adaptive(model)
-                else "full"
-            )
+            effort = "quick" if found.converged and _hessian_count(model, count) < count else "full"
             found = _finish(model, found.but(count=count), tracker, effort)
         own = model.pivoted(found.pivots)
         if found.information is None:

@@ -52,8 +52,8 @@ _dispatch(probabilities)
 
 
 @inlined
-def add_up_utility(x: np.ndarray, skip: int, terms: np.ndarray, base: np.ndarray, utility: np.ndarray) -> None:
-    """utility[rows, WIDTH] = base[rows] + x[rows, skip:] @ terms[:, WIDTH], three rows at a time to hide latency."""
+def multiply(x: np.ndarray, skip: int, terms: np.ndarray, base: np.ndarray, out: np.ndarray) -> None:
+    """out[rows, WIDTH] = base[rows] + x[rows, skip:] @ terms[:, WIDTH], three rows at a time to hide latency."""
     last = len(x) - 1
     for a in range(0, len(x), 3):
         b, c = min(a + 1, last), min(a + 2, last)
@@ -63,9 +63,9 @@ def add_up_utility(x: np.ndarray, skip: int, terms: np.ndarray, base: np.ndarray
             for_a += term * x[np.uint64(a), column]
             for_b += term * x[np.uint64(b), column]
             for_c += term * x[np.uint64(c), column]
-        put(utility, a, for_a)
-        put(utility, b, for_b)
-        put(utility, c, for_c)
+        put(out, a, for_a)
+        put(out, b, for_b)
+        put(out, c, for_c)
 
 
 @inlined

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .choice import ChoiceKernel, Panel, add_up_utility, log_likelihood, term_slopes
+from .choice import ChoiceKernel, Panel, multiply, log_likelihood, term_slopes
 from .compiling import Kernel, inlined
 from .lanes import WIDTH, Lanes, add_to, any_above, buffer, exp, get, largest, load, put, splat, store, total
 from .tastes import Tastes, transform
@@ -63,7 +63,9 @@ class Sums(NamedTuple):
 
 class Work(NamedTuple):
     base: np.ndarray  # [rows]: the utility that no draw changes
+    zeros: np.ndarray  # [D]
     utility: np.ndarray  # this and the rest are [n, WIDTH]
+    node: np.ndarray
     z: np.ndarray
     beta: np.ndarray
     slopes: np.ndarray
@@ -78,33 +80,32 @@ class Work(NamedTuple):
 def make_work(kernel: ChoiceKernel, rows: int, terms: int, d: int) -> Work:
     """Buffers for people with at most `rows` rows, `terms` random terms and d random coefficients."""
     sums = rows + terms + kernel.parameters + 4 * d + 2 * d * d
-    sizes = (rows, d, d + 1, 3 * d, d + 1, terms, terms, kernel.parameters, max(kernel.work_rows, 5), sums)
+    sizes = (rows, d, d, d + 1, 3 * d, d + 1, terms, terms, kernel.parameters, max(kernel.work_rows, 5), sums)
     whole, ends = buffer(sum(sizes)), np.cumsum(sizes).tolist()
-    return Work(np.empty(rows), *(whole[end - size : end] for size, end in zip(sizes, ends, strict=True)))
+    return Work(np.empty(rows), np.zeros(d), *(whole[end - size : end] for size, end in zip(sizes, ends, strict=True)))
 
 
 @inlined
-def _place(draws: Draws, person: int, nodes: np.ndarray, at: int, z: np.ndarray) -> Lanes:
-    """Fill z[D, WIDTH], and return log φ(z) - log φ(node)."""
+def _place(draws: Draws, person: int, nodes: np.ndarray, at: int, work: Work) -> Lanes:
+    """Fill work.node and work.z, and return log φ(z) - log φ(node)."""
+    for i in range(len(work.z)):  # copied, because rows a power of two apart would evict each other from the cache
+        put(work.node, i, load(nodes, i, at))
+        put(work.z, i, get(work.node, i))
     change = splat(0.0)
-    for i in range(len(z)):
-        value = node = load(nodes, i, at)
-        if len(draws.centre):
-            value = splat(draws.centre[person, i])
-            for j in range(len(z)):
-                value += load(nodes, j, at) * draws.root[person, i, j]
-            change += (node - value) * (node + value)
-        put(z, i, value)
+    if len(draws.centre):
+        multiply(draws.root[person], 0, work.node, draws.centre[person], work.z)
+        for i in range(len(work.z)):
+            change += (get(work.node, i) - get(work.z, i)) * (get(work.node, i) + get(work.z, i))
     return change * 0.5
 
 
 @inlined
 def _draw_terms(tastes: Tastes, terms: Terms, who: int, correlated: bool, work: Work) -> None:
     d = len(work.z)
+    if correlated:
+        multiply(tastes.factor, 0, work.z, work.zeros, work.beta)
     for i in range(d):
-        s = splat(0.0) if correlated else get(work.z, i)
-        for j in range(d if correlated else 0):
-            s += get(work.z, j) * tastes.factor[i, j]
+        s = get(work.beta, i) if correlated else get(work.z, i)
         value, by_first, by_second, by_s = transform(tastes, i, who, s, work.spare)
         put(work.beta, i, value * tastes.sign[i])
         put(work.slopes, i, by_first)
@@ -165,12 +166,12 @@ def integrate(
         peak, mass, mass_squared, expected = -1e300, splat(0.0), splat(0.0), splat(0.0)
 
         for at in range(0, draws.log_weights.shape[1], WIDTH):
-            log_weight = _place(draws, person, nodes, at, work.z)
+            log_weight = _place(draws, person, nodes, at, work)
             if request.memory == REUSE:
                 given_draw = load(request.saved, person, at)
             else:
                 _draw_terms(tastes, terms, min(person, len(tastes.first) - 1), request.correlated, work)
-                add_up_utility(x, fixed_terms, work.terms, work.base, work.utility)
+                multiply(x, fixed_terms, work.terms, work.base, work.utility)
                 for p in range(kernel.parameters):
                     put(work.by_kernel, p, 0.0)
                 given_draw = log_likelihood(
@@ -194,10 +195,10 @@ def integrate(
             expected += weight * given_draw
 
             for i in range(d if request.moments else 0):
-                value = load(nodes, i, at) * weight
+                value = get(work.node, i) * weight
                 add_to(sums, at_mean + i, value)
                 for j in range(i + 1):
-                    add_to(sums, at_square + i * d + j, value * load(nodes, j, at))
+                    add_to(sums, at_square + i * d + j, value * get(work.node, j))
             if request.memory == REUSE:
                 continue
             for row in range(summed_rows):
@@ -214,7 +215,7 @@ def integrate(
                     value *= get(work.slopes, 2 * d + i)
                     add_to(sums, at_pull + i, value)
                     for j in range(d):
-                        add_to(sums, at_cross + i * d + j, value * load(nodes, j, at))
+                        add_to(sums, at_cross + i * d + j, value * get(work.node, j))
 
         scale = 1.0 / total(mass)
         out.log_likelihood[person] = peak - math.log(scale)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .choice import ChoiceKernel, Panel, add_up_utility, log_likelihood, term_slopes
+from .choice import ChoiceKernel, Panel, multiply, log_likelihood, term_slopes
 from .compiling import Kernel, inlined
 from .lanes import WIDTH, Lanes, buffer, get, load, put, splat, store
 
@@ -58,7 +58,7 @@ def evaluate(
                 put(work.terms, m, load(terms, m, at))
             for p in range(kernel.parameters):
                 put(work.slopes, count + p, 0.0)
-            add_up_utility(x, 0, work.terms, work.zeros, work.utility)
+            multiply(x, 0, work.terms, work.zeros, work.utility)
             value = log_likelihood(
                 kernel, panel.row_start, first, last, at, work.utility, work.slopes[count:], work.spare
             )

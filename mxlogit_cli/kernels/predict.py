@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .choice import ChoiceKernel, Panel, add_up_utility, probabilities
+from .choice import ChoiceKernel, Panel, multiply, probabilities
 from .compiling import Kernel
 from .lanes import WIDTH, add_to, get, load, maximum, put, splat, total
 from .points import Work
@@ -32,7 +32,7 @@ def average(
             for situation in range(panel.person_start[begin + turn], panel.person_start[begin + turn + 1]):
                 low, high = panel.row_start[situation], panel.row_start[situation + 1]
                 utility = work.utility[: high - low]
-                add_up_utility(panel.x[low:high], skip, work.terms, base[low:high], utility)
+                multiply(panel.x[low:high], skip, work.terms, base[low:high], utility)
                 log_sum = probabilities(kernel, situation, low, at, utility, work.spare)
                 surplus[situation] += total(log_sum * weight * load(worth, turn, at))
                 for row in range(high - low):
@@ -70,7 +70,7 @@ def respond(
                 low, high = panel.row_start[situation], panel.row_start[situation + 1]
                 size = high - low
                 utility, base, moved = spare[:size], spare[size : 2 * size], spare[2 * size : 3 * size]
-                add_up_utility(panel.x[low:high], 0, work.terms, work.zeros, utility)
+                multiply(panel.x[low:high], 0, work.terms, work.zeros, utility)
                 for row in range(size):
                     put(base, row, get(utility, row))
                 probabilities(kernel, situation, low, at, base, work.spare)

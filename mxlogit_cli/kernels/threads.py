@@ -91,6 +91,6 @@ def slices(size: int, pieces: int) -> list[slice]:
     return [slice(size * k // pieces, size * (k + 1) // pieces) for k in range(pieces)]
 
 
-def blocks(size: int) -> list[slice]:
-    """range(size) in parts large enough to be worth a thread, for work on a small matrix per item."""
-    return slices(size, size // 2000 + 1) if size else []
+def blocks(size: int, cells: int) -> list[slice]:
+    """range(size) in parts that fit the cache and are worth a thread, for work on `cells` numbers per item."""
+    return slices(size, size * (cells + 4) // 40_000 + 1) if size else []

@@ -13,7 +13,6 @@ from .model import Model
 from .parameters import Distribution
 
 _LOCATING_PASSES, _WIDENING_PASSES = 30, 4
-_MARGIN = 1.1  # too narrow a proposal costs far more than too wide a one
 
 
 def adaptive_options(model: Model) -> Draws:
@@ -48,9 +47,12 @@ def _improve(sums: Sums, factor: np.ndarray, proposal: Proposal, people: np.ndar
 def _match_moments(sums: Sums, proposal: Proposal, people: np.ndarray, most_trust: float = 1.0) -> None:
     """Move these people's proposals to the weighted moments of their draws, as far as the draws can be trusted."""
     mean, effective, identity = sums.mean[people], sums.effective_draws[people], np.eye(sums.mean.shape[1])
-    trust = np.minimum(effective / (effective + len(identity)), most_trust)[:, None, None]
+    trust = np.minimum(effective / (effective + len(identity) * max(1, len(identity) / 6) ** 2), most_trust)[
+        :, None, None
+    ]
     outer = mean[:, :, None] * mean[:, None]
-    factor = _MARGIN * np.linalg.cholesky(trust * (sums.square[people] - trust * outer) + (1 - trust) * identity)
+    margin = 1 + min(0.1, 0.6 / len(identity))  # too narrow a proposal costs far more than too wide a one
+    factor = margin * np.linalg.cholesky(trust * (sums.square[people] - trust * outer) + (1 - trust) * identity)
     proposal.centre[people] += (proposal.root[people] @ (trust * mean[..., None]))[..., 0]
     proposal.root[people] = proposal.root[people] @ factor
     proposal.log_volume[people] += np.log(np.einsum("nii->ni", factor)).sum(axis=1)
@@ -64,7 +66,7 @@ def _regress(sums: Sums, at: Distribution, proposal: Proposal, people: np.ndarra
         with np.errstate(all="ignore"):
             moved[people[part]] = _improve(sums, at.factor, proposal, people[part])
 
-    threads.for_each(work, threads.blocks(len(people)))
+    threads.for_each(work, threads.blocks(len(people), at.factor.size))
     return moved
 
 
@@ -91,7 +93,7 @@ def _widen(model: Model, run: Callable[..., Sums], at: Distribution, proposal: P
     sums = run(integrator)
     ideal = 1 / np.exp(2 * integrator.draws.nodes(np.arange(min(8, len(sums.mean))))[1]).sum(axis=1).mean()
     spread = np.einsum("nii->ni", sums.square).max(axis=1)
-    awkward = (sums.effective_draws < 0.75 * ideal) | (spread > 1.3 + 0.01 * size)
+    awkward = (sums.effective_draws < 0.75 ** max(1, size / 6) * ideal) | (spread > 1.2 + 0.025 * size)
     _regress(sums, at, proposal, np.flatnonzero(~awkward))
     people = np.flatnonzero(awkward & np.isfinite(spread))
     for turn in range(1, _WIDENING_PASSES + 1 if len(people) else 0):

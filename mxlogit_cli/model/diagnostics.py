@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..errors import Problem, listing, refuse
+from ..errors import Key, Problem, listing, refuse
 from ..spec.expression import show
 from . import plain_logit, starting
 from .distributions import is_one_signed, sign_of
@@ -90,7 +90,7 @@ def _collinear(model: Model, among: np.ndarray, bound: np.ndarray) -> Iterator[t
 
 def _collinear_covariates(model: Model) -> Iterator[Problem]:
     spec = model.spec
-    lists = {
+    lists: dict[Key, tuple[str, ...]] = {
         ("coefficients", n, o): getattr(c, o)
         for n, c in spec.coefficients.items()
         for o in ("mean_depends_on", "spread_depends_on")

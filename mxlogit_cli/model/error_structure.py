@@ -116,7 +116,7 @@ class ProbitErrors(ErrorStructure):
         from ..kernels.probit import WORK_ROWS_PER_ALTERNATIVE, Probit
 
         differences, pattern = self._patterns(offers)
-        padding = np.eye(self.size) * (1e-12 + ~differences.any(axis=2)[:, None])
+        padding = np.eye(self.size) * (1e-12 + (np.abs(differences).sum(axis=2) == 0)[:, None])
         halved_diagonal = np.tril(np.ones((self.size, self.size))) - np.eye(self.size) / 2
 
         def kernel(values: np.ndarray) -> Probit | None:

@@ -75,7 +75,7 @@ class Exact(Likelihood):
     def evaluate(self, theta: np.ndarray) -> Evaluation:
         parameters, found = self.model.parameters, self.by_class(theta)
         natural = parameters.natural(theta)
-        shares = parameters.shares(natural)
+        shares, places = parameters.shares(natural), self.slots
 
         def scores(posterior: np.ndarray) -> np.ndarray:
             out = np.zeros((len(posterior), len(theta) + 1))
@@ -83,7 +83,7 @@ class Exact(Likelihood):
                 by_share = np.zeros((len(posterior), len(natural)))
                 parameters.add_share_slopes(by_share, shares, posterior)
                 out[:, :-1] = parameters.to_theta(natural, by_share)
-            for slots, slopes in zip(self.slots, (found.slopes @ found.chain) * posterior.T[..., None], strict=True):
+            for slots, slopes in zip(places, (found.slopes @ found.chain) * posterior.T[..., None], strict=True):
                 out[:, slots] += slopes
             return out[:, :-1]
 

@@ -22,7 +22,8 @@ class Implied:
         columns = np.hstack(
             [parameters.mean_shifts.columns, parameters.spread_shifts.columns, parameters.membership_columns]
         )
-        self.people, self.weights = np.zeros(1, dtype=int), np.ones(1)
+        self.people: np.ndarray = np.zeros(1, dtype=int)
+        self.weights: np.ndarray = np.ones(1)
         if columns.size:
             _, self.people, profile = np.unique(columns, axis=0, return_index=True, return_inverse=True)
             self.weights = np.bincount(profile.ravel(), parameters.people_weights)

@@ -14,7 +14,9 @@ class Evaluation:
         self, weights: np.ndarray, by_class: np.ndarray, scores: Callable[[np.ndarray], np.ndarray], details: Any = None
     ) -> None:
         """by_class [people, classes] is the log of share times likelihood. `scores` takes the posterior."""
-        self.weights, self._scores, self.details = weights, scores, details
+        self.weights, self.details = weights, details
+        self._scores: Callable[[np.ndarray], np.ndarray] | np.ndarray = scores
+        self.effective_draws = np.empty(0)  # [people], if there are draws
         if by_class.shape[1] == 1:
             self.people, self.posterior = by_class[:, 0], np.ones(by_class.shape)
         else:
@@ -25,10 +27,17 @@ class Evaluation:
         value = float(weights @ self.people)
         self.value = value if np.isfinite(value) else -np.inf
 
-    @functools.cached_property
+    @property
     def scores(self) -> np.ndarray:
-        """[people, theta], unweighted."""
-        return self._scores(self.posterior)
+        """[people, theta], unweighted. Once they are known, what they were made from is let go."""
+        if callable(self._scores):
+            self._scores = self._scores(self.posterior)
+        return self._scores
+
+    def with_scores(self) -> "Evaluation":
+        """Itself, with the scores worked out now."""
+        self._scores = self.scores
+        return self
 
     @functools.cached_property
     def gradient(self) -> np.ndarray:

@@ -36,7 +36,7 @@ class Parameter:
 class Shifts(NamedTuple):
     """Covariates that move one of the random coefficients' two parameters."""
 
-    index: np.ndarray  # [classes, shifts] into raw
+    entries: np.ndarray  # [classes, shifts] into raw
     target: np.ndarray  # [shifts, D], 1 at the coefficient moved
     columns: np.ndarray  # [people, shifts]
 
@@ -185,7 +185,7 @@ class Parameters:
             for j, (target, covariate, column) in enumerate(by_mean):
                 if target == d:
                     size = unit / typical_size(column)
-                    self.mean_shifts.index[rows, j] = self._add(
+                    self.mean_shifts.entries[rows, j] = self._add(
                         prefix, f"{label}.{covariate}", "mean_shift", name, unit=size
                     )
         label, details = f"{name}.{family.second}", {"logarithmic": family.positive[1], "derived": self.zero_bounded[d]}
@@ -193,7 +193,7 @@ class Parameters:
         for j, (target, covariate, column) in enumerate(by_spread):
             if target == d:
                 size = 1 / typical_size(column)
-                self.spread_shifts.index[rows, j] = self._add(
+                self.spread_shifts.entries[rows, j] = self._add(
                     prefix, f"{label}.{covariate}", "spread_shift", name, unit=size
                 )
 
@@ -264,7 +264,7 @@ class Parameters:
         first, growth = natural[self.first_index[c]][None], np.ones((1, len(self.random)))
         if self.mean_shifts.columns.size or self.spread_shifts.columns.size:
             by_mean, by_spread = (
-                (s.columns * natural[s.index[c]]) @ s.target for s in (self.mean_shifts, self.spread_shifts)
+                (s.columns * natural[s.entries[c]]) @ s.target for s in (self.mean_shifts, self.spread_shifts)
             )
             first, growth = first + by_mean, np.exp(np.minimum(by_spread, 50))
         second = np.where(self.zero_bounded, first, natural[self.second_index[c]] * growth)
@@ -280,7 +280,7 @@ class Parameters:
         out[:, self.second_index[c]] += by_second * at.growth
         for shifts, slope in ((self.mean_shifts, by_first), (self.spread_shifts, by_second * at.second)):
             if shifts.columns.size:
-                out[:, shifts.index[c]] += (slope @ shifts.target.T) * shifts.columns
+                out[:, shifts.entries[c]] += (slope @ shifts.target.T) * shifts.columns
         if by_factor is not None and len(self.pairs):
             out[:, self.pair_index[c]] += (
                 by_factor.reshape(len(out), -1) @ at.factor_slopes.reshape(len(self.pairs), -1).T

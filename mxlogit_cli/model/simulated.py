@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import limits
-from ..kernels import mixed, threads
+from ..kernels import matrices, mixed, threads
 from .integration import Integrator, Proposal
 from .likelihood import Evaluation, Likelihood
 from .parameters import Distribution, Parameters
@@ -69,6 +69,7 @@ class Simulated(Likelihood):
         super().__init__(integrator.model)
         self.integrator, self.proposals = integrator, proposals
         self._memory = mixed.SAVE if saving else mixed.FORGET
+        self._keeps_sums = saving
         self._saved: list[np.ndarray] | None = None
         self._cross, self._moments = len(self.model.parameters.pairs) > 0, False
 
@@ -130,7 +131,11 @@ class Simulated(Likelihood):
         parameters = self.model.parameters
         logs = [one.sums.log_likelihood + (one.proposal.log_volume if one.proposal else 0) for one in found]
         by_class = np.column_stack(logs) + np.log(parameters.shares(parameters.natural(theta)))
-        return Evaluation(self.model.weights, by_class, functools.partial(self.scores, theta, found), found)
+        # Only those who go on to use the sums keep them: for a large panel they are most of the memory.
+        details = found if self._keeps_sums else None
+        here = Evaluation(self.model.weights, by_class, functools.partial(self.scores, theta, found), details)
+        here.effective_draws = (here.posterior.T * [one.sums.effective_draws for one in found]).sum(axis=0)
+        return here.with_scores()
 
 
 class Following(Simulated):
@@ -155,27 +160,46 @@ class Following(Simulated):
                 variances, axes = np.linalg.eigh(root[part] @ root[part].mT)
                 gain[part] = (axes * np.maximum(1 - variances / 0.95, 0)[:, None]) @ axes.mT
 
-            threads.for_each(learned, threads.blocks(len(root)))
+            threads.for_each(learned, threads.blocks(len(root), root[0].size))
             gain[:] = gain @ inverse
 
     def _place(self, c: int, at: Latent) -> tuple[Proposal | None, np.ndarray | None]:
         (centre, root, log_volume), gain, old = self._proposals.of_class(c), self._gains[c], self._anchors[c]
-        carry = np.eye(len(at.factor)) + gain @ (at.root - old.root)
-        shrinkage = np.empty(len(carry))
-        threads.for_each(lambda part: invert(carry[part], shrinkage[part]), threads.blocks(len(carry)))
-        centre = centre - _times(gain, np.broadcast_to(at.mean - old.mean, centre.shape))
-        return Proposal(_times(carry, centre), carry @ root, log_volume - shrinkage), carry @ gain
+        placed, follow = Proposal(*map(np.empty_like, (centre, root, log_volume))), np.empty_like(gain)
+        shift, stretch = (
+            np.broadcast_to(at.mean - old.mean, centre.shape),
+            np.broadcast_to(at.root - old.root, root.shape),
+        )
+
+        def work(part: slice) -> None:
+            carry = np.eye(len(at.factor)) + gain[part] @ stretch[part]
+            matrices.invert(carry, shrinkage := np.empty(len(carry)))
+            placed.centre[part] = _times(carry, centre[part] - _times(gain[part], shift[part]))
+            placed.root[part], follow[part] = carry @ root[part], carry @ gain[part]
+            placed.log_volume[part] = log_volume[part] - shrinkage
+
+        threads.for_each(work, threads.blocks(len(root), root[0].size))
+        return placed, follow
 
     def _distribution_slopes(self, found: ClassSums) -> Slopes:
         """Adds what comes from the draws' moving. It has mean zero, and cancels much of the noise in the rest."""
-        by_first, by_second, by_factor = super()._distribution_slopes(found)
-        assert by_factor is not None and found.follow is not None
-        parameters, (mean, covariance) = self.model.parameters, found.z_moments
-        at, back = latent(parameters, found.at), found.follow.mT
-        by_mean = _times(back, mean - found.sums.pull @ at.factor)
-        by_root = back @ (covariance + _outer(mean, mean) - np.eye(len(at.factor)) - at.factor.T @ by_factor)
-        by_spread, direct = np.einsum("nij,ij->ni", by_root, at.factor), parameters.from_normal
-        return by_first + by_mean * direct, by_second + by_spread * direct, by_factor + by_root * at.spread[:, :, None]
+        sums, follow, proposal, parameters = found.sums, found.follow, found.proposal, self.model.parameters
+        assert follow is not None and proposal
+        at, direct = latent(parameters, found.at), parameters.from_normal
+        by_first, by_second, by_factor = sums.by_first, sums.by_second, sums.cross  # changed in place
+
+        def work(part: slice) -> None:
+            centre, root, back = proposal.centre[part], proposal.root[part], follow[part].mT
+            mean = centre + _times(root, sums.mean[part])
+            by_factor[part] = by_factor[part] @ root.mT + _outer(sums.pull[part], centre)
+            square = root @ sums.square[part] @ root.mT + _outer(mean, centre) + _outer(centre, mean - centre)
+            by_root = back @ (square - np.eye(len(direct)) - at.factor.T @ by_factor[part])
+            by_first[part] += _times(back, mean - sums.pull[part] @ at.factor) * direct
+            by_second[part] += np.einsum("nij,ij->ni", by_root, at.factor) * direct
+            by_factor[part] += by_root * np.broadcast_to(at.spread, by_first.shape)[part, :, None]
+
+        threads.for_each(work, threads.blocks(len(follow), follow[0].size))
+        return by_first, by_second, by_factor
 
 
 def density_slopes(at: Latent, mean: np.ndarray, covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -198,6 +222,7 @@ class ForEm(Simulated):
     def __init__(self, integrator: Integrator, proposals: Proposal | None, anchor: np.ndarray, saving: bool) -> None:
         super().__init__(integrator, proposals, saving)
         self._anchors, self._cross, self._moments = self._latents(anchor), False, True
+        self._keeps_sums = True
         needed = 8 * integrator.count * integrator.units * len(self._anchors)
         if proposals and self.model.parameters.in_density.all() and needed <= min(limits.usable_memory(), _REUSE_BYTES):
             # No draw's coefficients ever change, so the choices need evaluating only once.
@@ -220,16 +245,5 @@ class ForEm(Simulated):
         return np.where(direct, by_mean, sums.by_first), np.where(direct, by_spread, sums.by_second), by_factor
 
 
-def effective_draws(here: Evaluation) -> np.ndarray:
-    """[people], averaged over classes by the posterior."""
-    return np.sum([p * one.sums.effective_draws for one, p in zip(here.details, here.posterior.T, strict=True)], axis=0)
-
-
 def for_msl(integrator: Integrator, proposals: Proposal | None, anchor: np.ndarray) -> Simulated:
     return Following(integrator, proposals, anchor) if proposals else Simulated(integrator)
-
-
-def invert(matrices: np.ndarray, log_determinants: np.ndarray) -> None:
-    """Replace matrices[n, D, D] by their inverses, and fill log_determinants[n] with the logs of their sizes."""
-    log_determinants[:] = np.linalg.slogdet(matrices)[1]
-    matrices[:] = np.linalg.inv(matrices)

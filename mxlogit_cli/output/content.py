@@ -112,7 +112,7 @@ def fit_facts(results: dict[str, Any]) -> dict[str, str]:
 
 
 def estimates(results: dict[str, Any]) -> Sheet:
-    rows, reasons = [], {}
+    rows, reasons = [], dict[str, None]()
     for name, entry in results["parameters"].items():
         error = "held" if entry.get("held") else number(entry["std_error"], 4)
         rows.append(

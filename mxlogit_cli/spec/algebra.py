@@ -84,7 +84,7 @@ def multiply_out(node: Node, coefficients: Container[str], categories: Container
             return {monomial: Apply("-", (factor,)) for monomial, factor in parts[0].items()}
         if operator == "/" and list(parts[1]) == [()]:
             return {monomial: Apply("/", (factor, parts[1][()])) for monomial, factor in parts[0].items()}
-        if operator == "**" and node.arguments[1] in map(float, range(1, limits.TERM_DEGREE + 1)):
+        if operator == "**" and node.arguments[1] in [float(k) for k in range(1, limits.TERM_DEGREE + 1)]:
             operator, parts = "*", parts[:1] * int(node.arguments[1])  # type: ignore[arg-type]
         if operator == "*":
             result = parts[0]

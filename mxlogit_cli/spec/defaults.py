@@ -75,7 +75,7 @@ def _engine_problems(engine: str, spec: Spec, defaults: dict[str, Any]) -> Itera
 def _draw_defaults(engine: str, spec: Spec) -> dict[str, Any]:
     if not spec.is_simulated:
         return {}
-    options: dict[str, Any] = {"accuracy": 0.1, "memory_mb": 512.0}
+    options: dict[str, Any] = {"accuracy": 0.1, "memory_mb": 256.0}
     if "halton" in spec.draws.type:
         options["skip"] = 100
     if engine in MIXED_EM and spec.draws.type != "adaptive":
@@ -86,7 +86,7 @@ def _draw_defaults(engine: str, spec: Spec) -> dict[str, Any]:
 
 
 def with_defaults(spec: Spec) -> Spec:
-    engine = spec.algorithm.name or next(name for name in ENGINES if not obstacle(name, spec))
+    engine = str(spec.algorithm.name or [name for name in ENGINES if not obstacle(name, spec)][0])
     algorithm = _algorithm_defaults(engine, spec)
     refuse(_engine_problems(engine, spec, algorithm))
     errors = "none" if spec.is_grid else "robust" if spec.data.weight or spec.data.cluster else "hessian"

@@ -78,7 +78,9 @@ def _explain(error: Mapping[str, Any]) -> Problem:
     )
     name, kind, context = ".".join(map(str, key)) or "the spec", error["type"], error.get("ctx", {})
     given = error["input"]
-    shown = f"`{given[:60]}`" if isinstance(given, str) else {dict: "a mapping", list: "a list"}.get(type(given), given)
+    shown = f"`{given[:60]}`" if isinstance(given, str) else given
+    if isinstance(given, dict | list):
+        shown = "a mapping" if isinstance(given, dict) else "a list"
     if kind == "extra_forbidden":
         section = _section_at(key[:-1])
         homes = [k for k in Spec.model_fields if (s := _section_at((k,))) and key[-1] in s.model_fields]

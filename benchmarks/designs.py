@@ -28,8 +28,14 @@ def linear(distributions: list[Any], **rest: Any) -> Spec:
 
 
 def normal_panel(
-    people: int, random: int = 6, fixed: int = 0, alternatives: int = 4, tasks: int = 10, correlation: float = 0.3, seed: int = 0
-) -> tuple[Spec, Columns, dict[str, float]]:  # fmt: skip
+    people: int,
+    random: int = 6,
+    fixed: int = 0,
+    alternatives: int = 4,
+    tasks: int = 10,
+    correlation: float = 0.3,
+    seed: int = 0,
+) -> tuple[Spec, Columns, dict[str, float]]:
     """A spec, its data and its true values."""
     rng, size = np.random.default_rng(seed), random + fixed
     means = (

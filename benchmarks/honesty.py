@@ -18,11 +18,16 @@ def draws() -> str:
         *(("adaptive", n) for n in (64, 1024, None)),
     ]:
         results = fit(FULL | {"draws": {"type": kind, "count": count}})
-        rows.append([
-            f"{kind} {results['simulation']['count']:,}" + " (default)" * (count is None), f"{results['seconds']:.1f}",
-            f"{results['log_likelihood']:.1f}", f"{exact_log_likelihood(FULL, estimates(results)):.1f}",
-            f"{estimates(results)['b_pf.sd']:.2f}", f"{results['simulation']['movement']:.2f}",
-        ])  # fmt: skip
+        rows.append(
+            [
+                f"{kind} {results['simulation']['count']:,}" + " (default)" * (count is None),
+                f"{results['seconds']:.1f}",
+                f"{results['log_likelihood']:.1f}",
+                f"{exact_log_likelihood(FULL, estimates(results)):.1f}",
+                f"{estimates(results)['b_pf.sd']:.2f}",
+                f"{results['simulation']['movement']:.2f}",
+            ]
+        )
     return table(
         "Draws|Fit (s)|Reported log-likelihood|Exact, at its estimates|sd of price|Stated movement (s.e.)", rows
     )
@@ -69,10 +74,16 @@ def coverage() -> str:
                 100 * (np.abs(error) < 1.959964 * stated).mean(axis=0),
                 error.mean(axis=0) / error.std(axis=0),
             )
-            rows.append([
-                engine, sum(converged for converged, _ in found), f"{np.abs(error.mean(axis=0)).max():.4f}", f"{np.abs(bias).max():.2f}",
-                f"{covered.mean():.1f}", f"{covered.min():.1f} to {covered.max():.1f}",
-            ])  # fmt: skip
+            rows.append(
+                [
+                    engine,
+                    sum(converged for converged, _ in found),
+                    f"{np.abs(error.mean(axis=0)).max():.4f}",
+                    f"{np.abs(bias).max():.2f}",
+                    f"{covered.mean():.1f}",
+                    f"{covered.min():.1f} to {covered.max():.1f}",
+                ]
+            )
     return table(
         f"Engine|Converged, of {PANELS}|Largest bias|The same, in sd of the estimate|Mean coverage (%)|Over parameters",
         rows,

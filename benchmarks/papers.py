@@ -6,15 +6,27 @@ from harness import ATTRIBUTES, FULL, electricity, fit, table
 
 REPLICATIONS = 3
 _LOGNORMAL = {"distribution": "lognormal", "sign": "negative"}
-# Each specification, then from Train's Table 4: log-likelihood, and mean and sd of the price coefficient, for RE and MSL.
+# Each specification, then from Train's Table 4, for RE and MSL: log-likelihood, mean and sd of the price coefficient.
 _TRAIN = {
     "All normal": ({}, (-3482.93, -0.995, 0.740), (-3423.08, -0.939, 0.691)),
     "Price lognormal": ({"b_pf": _LOGNORMAL}, (-3510.81, -0.914, 0.550), (-3456.63, -0.940, 0.441)),
-    "Three lognormals": (dict.fromkeys(["b_pf", "b_tod", "b_seas"], _LOGNORMAL), (-3467.49, -1.028, 0.714), (-3420.58, -1.068, 0.995)),
-    "Price censored": ({"b_pf": _LOGNORMAL | {"distribution": "censored_normal"}}, (-3508.84, -1.033, 0.597), (-3420.21, -1.002, 0.616)),
-    "Price S_B": ({"b_pf": _LOGNORMAL | {"distribution": "johnson_sb", "bounds": [0, 2]}}, (-3474.66, -0.934, 0.499), (-3424.19, -0.971, 0.596)),
+    "Three lognormals": (
+        dict.fromkeys(["b_pf", "b_tod", "b_seas"], _LOGNORMAL),
+        (-3467.49, -1.028, 0.714),
+        (-3420.58, -1.068, 0.995),
+    ),
+    "Price censored": (
+        {"b_pf": _LOGNORMAL | {"distribution": "censored_normal"}},
+        (-3508.84, -1.033, 0.597),
+        (-3420.21, -1.002, 0.616),
+    ),
+    "Price S_B": (
+        {"b_pf": _LOGNORMAL | {"distribution": "johnson_sb", "bounds": [0, 2]}},
+        (-3474.66, -0.934, 0.499),
+        (-3424.19, -0.971, 0.596),
+    ),
     "WTP space": ({"b_pf": _LOGNORMAL}, (-3554.66, -0.955, 0.287), (-3494.48, -0.921, 0.228)),
-}  # fmt: skip
+}
 
 
 def train() -> str:
@@ -78,7 +90,8 @@ def james() -> str:
     plain = {"draws": {"type": "random", "count": 2000}, "standard_errors": "bhhh"}
     rows += [_james_rows(2, covariates, paper, plain, 1) for covariates, paper in ((4, "157, 6"), (48, "570, 21"))]
     return table(
-        "Parameters, random constants|Paper's GEM: iterations, minutes|GEM: iterations, passes, s|MSL: iterations, passes, s|GEM's errors in s.e.: mean, sd",
+        "Parameters, random constants|Paper's GEM: iterations, minutes|GEM: iterations, passes, s|MSL: iterations, "
+        "passes, s|GEM's errors in s.e.: mean, sd",
         rows,
     )
 

@@ -1,4 +1,4 @@
-"""Run the benchmarks, or those named, and write their tables between the markers in docs/. All take about 40 minutes."""
+"""Run the benchmarks, or those named, and write their tables between the markers in docs/."""
 
 import platform
 import re
@@ -26,10 +26,24 @@ def machine() -> str:
 
 
 BENCHMARKS = [
-    machine, against_peers.equal_draws, against_peers.to_the_maximum, against_peers.latent_class, speed.kernel,
-    speed.engines, speed.commands, speed.large_file, speed.bootstrap, scale.scale, honesty.draws, honesty.seeds,
-    honesty.coverage, papers.train, papers.james, papers.capping, papers.thirty_classes,
-]  # fmt: skip
+    machine,
+    against_peers.equal_draws,
+    against_peers.to_the_maximum,
+    against_peers.latent_class,
+    speed.kernel,
+    speed.engines,
+    speed.commands,
+    speed.large_file,
+    speed.bootstrap,
+    scale.scale,
+    honesty.draws,
+    honesty.seeds,
+    honesty.coverage,
+    papers.train,
+    papers.james,
+    papers.capping,
+    papers.thirty_classes,
+]
 
 
 def main(names: list[str]) -> None:

@@ -81,10 +81,13 @@ def engines() -> str:
         }
     )
     probit = {
-        "data": {"path": str(DATA / "commute_mode.csv"), "choice": "choice"}, "alternatives": ["bus", "car", "carpool", "rail"],
-        "utility": "a_{alt} + b_cost * cost.{alt} + b_time * time.{alt}", "hold": {"a_bus": 0}, "kernel": "probit",
+        "data": {"path": str(DATA / "commute_mode.csv"), "choice": "choice"},
+        "alternatives": ["bus", "car", "carpool", "rail"],
+        "utility": "a_{alt} + b_cost * cost.{alt} + b_time * time.{alt}",
+        "hold": {"a_bus": 0},
+        "kernel": "probit",
         "coefficients": dict.fromkeys(["a_bus", "a_car", "a_carpool", "a_rail", "b_cost", "b_time"], "fixed"),
-    }  # fmt: skip
+    }
     cases = {
         "Electricity, 6 correlated normals": (FULL, "recursive_em"),
         "The same, 200 randomised Halton draws": (published, "recursive_em"),
@@ -116,9 +119,13 @@ def engines() -> str:
 
 def commands() -> str:
     cases = {
-        "Electricity, 6 correlated normals": (FULL, "b_pf"), "Electricity, 5 classes": (FIVE_CLASSES, "b_pf"),
-        "Swissmetro panel, 3 normals": (swissmetro(True, asc_train="normal", asc_car="normal", b_time="normal"), "b_cost"),
-    }  # fmt: skip
+        "Electricity, 6 correlated normals": (FULL, "b_pf"),
+        "Electricity, 5 classes": (FIVE_CLASSES, "b_pf"),
+        "Swissmetro panel, 3 normals": (
+            swissmetro(True, asc_train="normal", asc_car="normal", b_time="normal"),
+            "b_cost",
+        ),
+    }
     rows = []
     for label, (spec, price) in cases.items():
         runs = [estimate(spec, repeats=3)]

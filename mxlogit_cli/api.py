@@ -69,9 +69,13 @@ class Run:
 
 
 def estimate(
-    spec: PathLike | Mapping[str, Any], data: PathLike | Any = None, *, out: PathLike | None = None, force: bool = False,
+    spec: PathLike | Mapping[str, Any],
+    data: PathLike | Any = None,
+    *,
+    out: PathLike | None = None,
+    force: bool = False,
     threads: int | None = None,
-) -> Run:  # fmt: skip
+) -> Run:
     """Fit a spec file, or a dict with the same keys. Bad input raises InputError.
 
     `data` replaces the spec's: a path, or a frame that pyarrow can read (pandas, polars, Arrow, a dict of columns).

@@ -209,9 +209,12 @@ def test_simulate_then_estimate_on_a_wide_design(layout, mxlogit, estimate, tmp_
     truth = {"class1.b": 1.5, "class2.b": -0.5, "class1.share": 0.7}
     spec = {
         "data": {"path": "design.csv", "person": "id", layout: "y" if layout == "choice" else "rank_{alt}"},
-        "alternatives": {"p": 10, "q": 20, "r": 30}, "utility": "b * x_{alt}", "coefficients": {"b": "fixed"},
-        "mixing": {"classes": 2}, "start": truth,
-    }  # fmt: skip
+        "alternatives": {"p": 10, "q": 20, "r": 30},
+        "utility": "b * x_{alt}",
+        "coefficients": {"b": "fixed"},
+        "mixing": {"classes": 2},
+        "start": truth,
+    }
     (tmp_path / "s.yaml").write_text(yaml.safe_dump(spec))
     mxlogit("simulate", "s.yaml", "-o", "drawn.parquet")
     assert_within_errors(estimate("s.yaml", "--data", "drawn.parquet", "--set", "start={}"), truth, 3)

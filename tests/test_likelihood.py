@@ -23,11 +23,14 @@ def of(kind, **rest):
 MODELS = {
     "logit": linear("fixed", "fixed", "fixed"),
     "normals": linear("normal", "fixed", "normal"),
-    "transformed": linear("lognormal", of("johnson_sb", bounds=[-1, 2]), of("censored_normal", sign="negative"), mixing=ALL),
+    "transformed": linear(
+        "lognormal", of("johnson_sb", bounds=[-1, 2]), of("censored_normal", sign="negative"), mixing=ALL
+    ),
     "bounded": linear("uniform", "triangular", of("triangular", zero_bounded=True)),
     "positive": linear("gamma", "rayleigh", of("exponential", sign="negative"), mixing={"correlated": [["b1", "b3"]]}),
     "covariates": linear(
-        of("truncated_normal", mean_depends_on=["z"], spread_depends_on=["w"]), of("gamma", spread_depends_on=["z"]),
+        of("truncated_normal", mean_depends_on=["z"], spread_depends_on=["w"]),
+        of("gamma", spread_depends_on=["z"]),
         of("normal", mean_depends_on=["z", "w"], spread_depends_on=["z"]),
     ),
     "wtp": linear("lognormal", "normal", "fixed", utility="b1 * (b2 * x2 + b3 * x3 + x1) + 0.3 * x2", mixing=ALL),
@@ -39,7 +42,7 @@ MODELS = {
     "mixture": linear("normal", "normal", "fixed", mixing={"classes": 2, "correlated": "all", "shared": ["b2"]}),
     "nested": linear("fixed", "fixed", "fixed", kernel=NESTS, mixing={"classes": 2}),
     "mixed nested": linear("normal", "fixed", "fixed", kernel=NESTS | {"shared_lambda": True}),
-}  # fmt: skip
+}
 PROBITS = {
     "probit": linear("fixed", "fixed", "fixed", kernel="probit"),
     "mixed probit": linear("normal", "fixed", "fixed", kernel="probit"),

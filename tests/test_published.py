@@ -34,13 +34,17 @@ def swissmetro(real_data):
     costs = {"train": "asc_train + b_cost * (GA == 0)", "metro": "b_cost * (GA == 0)", "car": "asc_car + b_cost"}
     return {
         "data": {
-            "path": real_data / "swissmetro.dat", "choice": "CHOICE", "filter": "PURPOSE in [1, 3] and CHOICE != 0",
+            "path": real_data / "swissmetro.dat",
+            "choice": "CHOICE",
+            "filter": "PURPOSE in [1, 3] and CHOICE != 0",
             "available": {label: f"{column}_AV" for label, column in modes.items()},
         },
         "alternatives": {"train": 1, "metro": 2, "car": 3},
-        "utility": {label: f"{costs[label]} * {column}_CO / 100 + b_time * {column}_TT / 100" for label, column in modes.items()},
+        "utility": {
+            label: f"{costs[label]} * {column}_CO / 100 + b_time * {column}_TT / 100" for label, column in modes.items()
+        },
         "coefficients": dict.fromkeys(["asc_train", "asc_car", "b_time", "b_cost"], "fixed"),
-    }  # fmt: skip
+    }
 
 
 def test_biogemes_logit_and_nested_logit(swissmetro):

@@ -17,10 +17,16 @@ tastes = {
 }
 utilities = {j: sum(taste * Variable(f"{name}{j}") for name, taste in tastes.items()) for j in range(1, 5)}
 model = BIOGEME(
-    database, log(MonteCarlo(PanelLikelihoodTrajectory(logit(utilities, None, Variable("choice"))))),
-    parameters=Parameters(), number_of_draws=NUMBER, seed=1, calculating_second_derivatives="never",
-    generate_html=False, generate_yaml=False, save_iterations=False,
-)  # fmt: skip
+    database,
+    log(MonteCarlo(PanelLikelihoodTrajectory(logit(utilities, None, Variable("choice"))))),
+    parameters=Parameters(),
+    number_of_draws=NUMBER,
+    seed=1,
+    calculating_second_derivatives="never",
+    generate_html=False,
+    generate_yaml=False,
+    save_iterations=False,
+)
 results = model.estimate()
 values = results.get_beta_values()
 report(

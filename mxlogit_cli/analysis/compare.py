@@ -83,7 +83,10 @@ def _warnings(runs: Sequence[StoredRun]) -> Iterator[str]:
     for a, b in itertools.combinations(runs, 2):
         error = math.hypot(a.results["simulation_error"] or 0, b.results["simulation_error"] or 0)
         if (gap := abs(a.results["log_likelihood"] - b.results["log_likelihood"])) < 2 * error:
-            yield f"{a.name} and {b.name} differ by {gap:.2f} in log-likelihood, which is within simulation error ({error:.2f})."
+            yield (
+                f"{a.name} and {b.name} differ by {gap:.2f} in log-likelihood, which is within simulation error "
+                f"({error:.2f})."
+            )
 
 
 def compare(runs: Sequence[StoredRun], force: bool = False) -> Comparison:
@@ -93,7 +96,8 @@ def compare(runs: Sequence[StoredRun], force: bool = False) -> Comparison:
         if run.results["data"]["sample_sha256"] != first["data"]["sample_sha256"]:
             message = (
                 f"{runs[0].name} and {run.name} were fitted to different data ({first['situations']:,} and "
-                f"{run.results['situations']:,} situations; the choices or weights differ), so their log-likelihoods cannot be compared."
+                f"{run.results['situations']:,} situations; the choices or weights differ), so their log-likelihoods "
+                "cannot be compared."
             )
             if not force:
                 raise InputError(f"{message} Pass --force to see the estimates side by side.")

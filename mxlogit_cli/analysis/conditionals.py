@@ -45,9 +45,11 @@ def conditionals(run: StoredRun) -> Analysis:
     between, within = (means - average[:, None]) ** 2 @ weights, variances @ weights
     diagnostic = {
         "coefficient": list(implied),
-        "population_mean": [entry["mean"] for entry in implied.values()], "posterior_mean": average,
-        "population_sd": [entry["sd"] for entry in implied.values()], "posterior_sd": np.sqrt(between + within),
+        "population_mean": [entry["mean"] for entry in implied.values()],
+        "posterior_mean": average,
+        "population_sd": [entry["sd"] for entry in implied.values()],
+        "posterior_sd": np.sqrt(between + within),
         "sd_of_means": np.sqrt(between),
-    }  # fmt: skip
+    }
     title = "The average posterior beside the population distribution (they agree if the model is right)"
     return Analysis(table | {"log_likelihood": here.people}, {title: diagnostic}, fitted.notes)

@@ -72,10 +72,14 @@ class _Responses:
         each = np.array([(k, j) for k, column in enumerate(columns) for j in column.changed.values()])
         self.columns = [columns[k] for k in each[:, 0]]
         self.changes = Changes(
-            np.column_stack([ends[each[:, 0]], ends[each[:, 0] + 1]]), each[:, 1].copy(), each[:, 0].copy(),
-            np.concatenate([column.terms for column in columns]), np.hstack([column.slopes for column in columns]),
-            np.column_stack([column.values for column in columns]), bound.model.data.alt,
-        )  # fmt: skip
+            np.column_stack([ends[each[:, 0]], ends[each[:, 0] + 1]]),
+            each[:, 1].copy(),
+            each[:, 0].copy(),
+            np.concatenate([column.terms for column in columns]),
+            np.hstack([column.slopes for column in columns]),
+            np.column_stack([column.values for column in columns]),
+            bound.model.data.alt,
+        )
 
     def _through_tastes(self, theta: np.ndarray, column: _Column, base: np.ndarray) -> np.ndarray:
         """[rows]: the derivative of the probabilities through the personal variables."""

@@ -83,7 +83,8 @@ def for_design(spec: Spec, table: Table, notes: list[str]) -> Spec:
         kept = [clause for clause in clauses if usable(show(clause))]
         changes["filter"] = show(combine("and", kept)) if kept else None
         notes.append(
-            f"{table.name} lacks the columns for {listing(show(c) for c in clauses if c not in kept)} in the filter, so that is not applied."
+            f"{table.name} lacks the columns for {listing(show(c) for c in clauses if c not in kept)} in the filter, "
+            "so that is not applied."
         )
     spec = spec.updated(data=changes)
     if (
@@ -103,7 +104,7 @@ def for_design(spec: Spec, table: Table, notes: list[str]) -> Spec:
 
 class Fitted:
     def __init__(self, run: StoredRun, data: Any = None, also: Sequence[str] | None = ()) -> None:
-        """`data` is a path or frame to use in place of the run's. Columns in the expressions `also` are read too; None reads all."""
+        """`data`, a path or frame, replaces the run's. The expressions `also` name more columns; None is all."""
         self.run, self.notes = run, list[str]()
         self._wanted = None if also is None else wanted_columns(run.spec, also)
         if not run.results["converged"]:
@@ -120,11 +121,13 @@ class Fitted:
         source = self.run.data_source
         if isinstance(source, Path) and not source.exists():
             raise InputError(
-                f"{self.run.name} was fitted to {source}, which is no longer there. Put it back, or mend `data.path` in the run's spec.yaml."
+                f"{self.run.name} was fitted to {source}, which is no longer there. Put it back, or mend `data.path` "
+                "in the run's spec.yaml."
             )
         if files.fingerprint(source) != self.run.results["data"]["sha256"]:
             raise InputError(
-                f"{source if isinstance(source, Path) else 'The data'} has changed since {self.run.name} was fitted (its SHA-256 differs). "
+                f"{source if isinstance(source, Path) else 'The data'} has changed since {self.run.name} was fitted "
+                "(its SHA-256 differs). "
                 "Restore it or fit again; to apply the old estimates to it on purpose, pass it with --data."
             )
         return files.read_table(source, self.run.spec.data, self._wanted)

@@ -54,7 +54,8 @@ def _scenario(
                 by_label.setdefault(target, {})[spelled] = value
         if not any(cells.fold(name.replace(ALT, target)) in spellings for target in [ALT, *labels]):
             raise InputError(
-                f"--change: the model does not use `{name}`, so changing it would do nothing. {suggestion(name, spellings.values())}"
+                f"--change: the model does not use `{name}`, so changing it would do nothing. "
+                f"{suggestion(name, spellings.values())}"
             )
     return Scenario(by_label, removed)
 
@@ -113,9 +114,14 @@ def _money(fitted: Fitted, bound: Bound, price: str | None) -> tuple[Callable[[C
 
 
 def predict(
-    run: StoredRun, data: Any = None, conditional: bool = False, change: Sequence[str] = (), remove: Sequence[str] = (),
-    price: str | None = None, intervals: bool = True,
-) -> Analysis:  # fmt: skip
+    run: StoredRun,
+    data: Any = None,
+    conditional: bool = False,
+    change: Sequence[str] = (),
+    remove: Sequence[str] = (),
+    price: str | None = None,
+    intervals: bool = True,
+) -> Analysis:
     changes = [_parse_change(text) for text in change]
     fitted = Fitted(run, data, [value for _, _, value in changes])
     if conditional and not fitted.spec.data.person:
@@ -132,7 +138,8 @@ def predict(
         bounds.append(fitted.bound(dataclasses.replace(scenario, within=before.layout.rows_in_use())))
         if bounds[1].model.data.situations != situations:
             raise InputError(
-                f"the scenario leaves {situations - bounds[1].model.data.situations:,} situations with nothing to choose, or with a missing value."
+                f"the scenario leaves {situations - bounds[1].model.data.situations:,} situations with nothing to "
+                "choose, or with a missing value."
             )
         worth, unit = _money(fitted, before, price)
 
@@ -151,7 +158,8 @@ def predict(
     if conditional:
         known = int((predictors[0].population.known >= 0).sum())
         fitted.notes.append(
-            f"{known:,} of {before.model.data.people:,} people are known from the fit; any others get the population's tastes."
+            f"{known:,} of {before.model.data.people:,} people are known from the fit; any others get the "
+            "population's tastes."
         )
     return Analysis(
         _table(bounds, [p for p, _ in found]), _summaries(before, values, errors, len(bounds) > 1, unit), fitted.notes

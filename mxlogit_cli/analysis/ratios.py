@@ -37,9 +37,14 @@ def mean_of_inverse_exists(bound: Bound, k: int) -> bool:
     first, second = (np.abs(np.concatenate([at[part][:, d] for at in found])) for part in (0, 1))
     low, high = coefficient.bounds or (0, 0)
     exists = {
-        "lognormal": True, "rayleigh": True, "johnson_sb": low * high >= 0, "gamma": (first > 1).all(),
-        "uniform": (first > second).all(), "triangular": (first >= second).all(), "normal": not second.any(),
-    }  # fmt: skip
+        "lognormal": True,
+        "rayleigh": True,
+        "johnson_sb": low * high >= 0,
+        "gamma": (first > 1).all(),
+        "uniform": (first > second).all(),
+        "triangular": (first >= second).all(),
+        "normal": not second.any(),
+    }
     return bool(exists.get(coefficient.distribution, False))
 
 
@@ -111,9 +116,13 @@ class _Ratios:
 
 
 def wtp(
-    run: StoredRun, price: str | None = None, coefficients: Sequence[str] = (), method: str = "delta",
-    replications: int = 1000, scale: float = 1.0,
-) -> Analysis:  # fmt: skip
+    run: StoredRun,
+    price: str | None = None,
+    coefficients: Sequence[str] = (),
+    method: str = "delta",
+    replications: int = 1000,
+    scale: float = 1.0,
+) -> Analysis:
     fitted = Fitted(run)
     bound = fitted.as_fitted
     model, names = bound.model, list(bound.model.formulas.coefficients)

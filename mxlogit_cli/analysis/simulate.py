@@ -142,5 +142,8 @@ def simulate(
     seed = bound.model.spec.draws.seed if seed is None else seed
     ranks = _ranks(bound, np.random.default_rng([seed, starting.SIMULATION]))
     shares = {"alternative": bound.model.data.alternatives, "share": market_shares(bound, ranks == 1)}
-    title = f"Simulated choices of {bound.model.data.people:,} people in {bound.model.data.situations:,} situations (seed {seed})"
+    title = (
+        f"Simulated choices of {bound.model.data.people:,} people in {bound.model.data.situations:,} situations (seed "
+        f"{seed})"
+    )
     return Analysis(_with_choices(bound, options, ranks), {title: shares}, notes)

@@ -66,12 +66,21 @@ def _deliver(
 
 
 def predict(
-    run: o.RunFolder, out: o.OutTable = None, data: o.Data = None,
-    conditional: Annotated[bool, typer.Option("--conditional", help="Use each known person's choices in the fit.")] = False,
-    change: Annotated[list[str] | None, typer.Option(metavar="'[ALT:] NAME = VALUE'", help="Scenario: change a variable.")] = None,
+    run: o.RunFolder,
+    out: o.OutTable = None,
+    data: o.Data = None,
+    conditional: Annotated[
+        bool, typer.Option("--conditional", help="Use each known person's choices in the fit.")
+    ] = False,
+    change: Annotated[
+        list[str] | None, typer.Option(metavar="'[ALT:] NAME = VALUE'", help="Scenario: change a variable.")
+    ] = None,
     remove: Annotated[list[str] | None, typer.Option(metavar="ALT", help="Scenario: take an alternative away.")] = None,
-    price: Price = None, summary: Summary = None, threads: o.Threads = None, quiet: o.Quiet = False,
-) -> None:  # fmt: skip
+    price: Price = None,
+    summary: Summary = None,
+    threads: o.Threads = None,
+    quiet: o.Quiet = False,
+) -> None:
     """Choice probabilities and market shares, as they are or in a scenario."""
     stored = _open(run, out, summary)
     _protect([data], out, summary)
@@ -93,11 +102,16 @@ def conditionals(
 
 
 def elasticities(
-    run: o.RunFolder, out: o.OutTable = None,
+    run: o.RunFolder,
+    out: o.OutTable = None,
     variable: Annotated[list[str] | None, typer.Option(metavar="COLUMN", help="A data column; by default all.")] = None,
-    alternative: Annotated[list[str] | None, typer.Option(metavar="ALT", help="Whose value changes; by default each.")] = None,
-    data: o.Data = None, threads: o.Threads = None, quiet: o.Quiet = False,
-) -> None:  # fmt: skip
+    alternative: Annotated[
+        list[str] | None, typer.Option(metavar="ALT", help="Whose value changes; by default each.")
+    ] = None,
+    data: o.Data = None,
+    threads: o.Threads = None,
+    quiet: o.Quiet = False,
+) -> None:
     """Own and cross elasticities, and marginal effects."""
     stored = _open(run, out)
     _protect([data], out)
@@ -107,13 +121,20 @@ def elasticities(
 
 
 def wtp(
-    run: o.RunFolder, out: o.OutTable = None, price: Price = None,
-    coefficient: Annotated[list[str] | None, typer.Option(metavar="NAME", help="What to value; by default all.")] = None,
+    run: o.RunFolder,
+    out: o.OutTable = None,
+    price: Price = None,
+    coefficient: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="What to value; by default all.")
+    ] = None,
     method: Annotated[Method, typer.Option(help="For the intervals.")] = Method.delta,
-    replications: Annotated[int | None, typer.Option(min=20, max=100_000, help="Krinsky-Robb draws; 500 by default.")] = None,
+    replications: Annotated[
+        int | None, typer.Option(min=20, max=100_000, help="Krinsky-Robb draws; 500 by default.")
+    ] = None,
     scale: Annotated[float, typer.Option(help="Multiply by this, such as 60 for minutes to hours.")] = 1.0,
-    threads: o.Threads = None, quiet: o.Quiet = False,
-) -> None:  # fmt: skip
+    threads: o.Threads = None,
+    quiet: o.Quiet = False,
+) -> None:
     """The distribution of willingness to pay."""
     if replications and method == Method.delta:
         raise InputError("--replications goes with --method krinsky-robb.")
@@ -124,10 +145,15 @@ def wtp(
 
 
 def simulate(
-    source: Annotated[Path, typer.Argument(metavar="SPEC|RUN", help="A spec with every value in `start` or `hold`, or a run.")],
-    out: o.OutTable = None, data: o.Data = None, settings: o.Settings = None,
-    seed: Annotated[int | None, typer.Option(min=0, help="By default, draws.seed.")] = None, quiet: o.Quiet = False,
-) -> None:  # fmt: skip
+    source: Annotated[
+        Path, typer.Argument(metavar="SPEC|RUN", help="A spec with every value in `start` or `hold`, or a run.")
+    ],
+    out: o.OutTable = None,
+    data: o.Data = None,
+    settings: o.Settings = None,
+    seed: Annotated[int | None, typer.Option(min=0, help="By default, draws.seed.")] = None,
+    quiet: o.Quiet = False,
+) -> None:
     """Draw choices from stated parameter values, on the design in the data."""
     from ..analysis.simulate import simulate
     from ..spec.load import read_spec
@@ -166,10 +192,11 @@ def report(run: o.RunFolder, out: o.OutDocument = None, kind: o.DocumentFormat =
 
 def compare(
     runs: Annotated[list[Path], typer.Argument(metavar="RUN...", help="Run directories.")],
-    out: o.OutDocument = None, kind: o.DocumentFormat = None,
+    out: o.OutDocument = None,
+    kind: o.DocumentFormat = None,
     force: Annotated[bool, typer.Option("--force", help="Show runs on different data, without tests.")] = False,
     as_json: o.Json = False,
-) -> None:  # fmt: skip
+) -> None:
     """Runs side by side, with AIC, BIC and likelihood-ratio tests."""
     from ..analysis.compare import compare
     from ..output import content, report

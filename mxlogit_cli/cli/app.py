@@ -32,7 +32,18 @@ def _root(
 
 
 for _command in (
-    before.init, before.check, before.schema, fitting.estimate, fitting.sweep, fitting.verify, after.predict,
-    after.conditionals, after.elasticities, after.wtp, after.simulate, after.report, after.compare,
-):  # fmt: skip
+    before.init,
+    before.check,
+    before.schema,
+    fitting.estimate,
+    fitting.sweep,
+    fitting.verify,
+    after.predict,
+    after.conditionals,
+    after.elasticities,
+    after.wtp,
+    after.simulate,
+    after.report,
+    after.compare,
+):
     app.command()(_command)

@@ -43,7 +43,8 @@ def init(
         folder, example = out or target, Path(__file__).parent.parent / "example"
         _write_new({folder / name: (example / name).read_bytes() for name in ("spec.yaml", "trips.csv")}, force)
         terminal.say(
-            f"Wrote {folder / 'spec.yaml'} and simulated data, {folder / 'trips.csv'}. Now run:\n  mxlogit estimate {folder / 'spec.yaml'}"
+            f"Wrote {folder / 'spec.yaml'} and simulated data, {folder / 'trips.csv'}. Now run:\n  mxlogit estimate "
+            f"{folder / 'spec.yaml'}"
         )
 
 

@@ -11,10 +11,19 @@ from .main import NOT_CONVERGED
 
 
 def estimate(
-    spec: o.SpecFile, out: o.OutFolder = None, data: o.Data = None, settings: o.Settings = None,
-    threads: o.Threads = None, workers: o.Workers = None, scheduler: o.Scheduler = None, resume: o.Resume = False,
-    force: o.Force = False, max_time: o.MaxTime = None, quiet: o.Quiet = False, as_json: o.Json = False,
-) -> None:  # fmt: skip
+    spec: o.SpecFile,
+    out: o.OutFolder = None,
+    data: o.Data = None,
+    settings: o.Settings = None,
+    threads: o.Threads = None,
+    workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
+    resume: o.Resume = False,
+    force: o.Force = False,
+    max_time: o.MaxTime = None,
+    quiet: o.Quiet = False,
+    as_json: o.Json = False,
+) -> None:
     """Fit the model and write a run directory."""
     o.start_clock(max_time)
     from ..runs.study import prepare, read_inputs
@@ -30,7 +39,8 @@ def estimate(
     if not quiet:
         about, choices = study.about_data, study.model.data
         terminal.tell(
-            f"Read {terminal.one_line(about['name'])} ({'; '.join(about['detected'])}): {choices.people:,} people, {choices.situations:,} situations."
+            f"Read {terminal.one_line(about['name'])} ({'; '.join(about['detected'])}): {choices.people:,} people, "
+            f"{choices.situations:,} situations."
         )
     with (
         cluster.runners(threads, workers, scheduler) as make_runner,
@@ -54,12 +64,24 @@ def estimate(
 
 def sweep(
     spec: o.SpecFile,
-    over: Annotated[str, typer.Option(metavar="KEY=VALUES", help="A range, mixing.classes=1..6, or a list, draws.count=100,500.")],
-    folds: Annotated[int | None, typer.Option("--folds", "--cv", min=2, max=1000, metavar="K", help="Cross-validate by person.")] = None,
-    out: o.OutFolder = None, data: o.Data = None, settings: o.Settings = None, threads: o.Threads = None,
-    workers: o.Workers = None, scheduler: o.Scheduler = None, resume: o.Resume = False, force: o.Force = False,
-    max_time: o.MaxTime = None, quiet: o.Quiet = False, as_json: o.Json = False,
-) -> None:  # fmt: skip
+    over: Annotated[
+        str, typer.Option(metavar="KEY=VALUES", help="A range, mixing.classes=1..6, or a list, draws.count=100,500.")
+    ],
+    folds: Annotated[
+        int | None, typer.Option("--folds", "--cv", min=2, max=1000, metavar="K", help="Cross-validate by person.")
+    ] = None,
+    out: o.OutFolder = None,
+    data: o.Data = None,
+    settings: o.Settings = None,
+    threads: o.Threads = None,
+    workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
+    resume: o.Resume = False,
+    force: o.Force = False,
+    max_time: o.MaxTime = None,
+    quiet: o.Quiet = False,
+    as_json: o.Json = False,
+) -> None:
     """Fit once for each value of a key, and compare."""
     o.start_clock(max_time)
     from ..output import content, progress
@@ -68,9 +90,17 @@ def sweep(
 
     with cluster.runners(threads, workers, scheduler) as make_runner, progress.watching(quiet) as watcher:
         folder, summary = run(
-            spec, over, out, settings=settings or (), data=data, folds=folds, resume=resume, force=force,
-            make_runner=make_runner, watcher=watcher,
-        )  # fmt: skip
+            spec,
+            over,
+            out,
+            settings=settings or (),
+            data=data,
+            folds=folds,
+            resume=resume,
+            force=force,
+            make_runner=make_runner,
+            watcher=watcher,
+        )
     rows = summary["rows"]
     if as_json:
         print(json.dumps(summary, indent=2))
@@ -84,13 +114,17 @@ def sweep(
 
 
 def verify(
-    run: o.RunFolder, data: o.Data = None,
+    run: o.RunFolder,
+    data: o.Data = None,
     estimate_tolerance: Annotated[float, typer.Option(min=0, help="For estimates, in standard errors.")] = 0.01,
     std_error_tolerance: Annotated[float, typer.Option(min=0, help="For standard errors, relative.")] = 0.01,
     log_likelihood_tolerance: Annotated[float, typer.Option(min=0, help="For the log-likelihood, absolute.")] = 0.01,
-    threads: o.Threads = None, workers: o.Workers = None, scheduler: o.Scheduler = None, quiet: o.Quiet = False,
+    threads: o.Threads = None,
+    workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
+    quiet: o.Quiet = False,
     as_json: o.Json = False,
-) -> None:  # fmt: skip
+) -> None:
     """Fit again and compare with the stored run. Exits 1 if they differ."""
     from ..output import content, progress
     from ..runs import cluster

@@ -32,11 +32,13 @@ def run(arguments: Sequence[str]) -> int:
             return BAD_INPUT
         if isinstance(error, MemoryError):
             tell(
-                "There is not enough memory for this. `mxlogit check` shows what is needed; use fewer draws, classes or points."
+                "There is not enough memory for this. `mxlogit check` shows what is needed; use fewer draws, classes "
+                "or points."
             )
             return BAD_INPUT
         tell(
-            f"{traceback.format_exc()}\nInternal error. This is a fault in mxlogit; please report it with the lines above."
+            f"{traceback.format_exc()}\nInternal error. This is a fault in mxlogit; please report it with the lines "
+            "above."
         )
         return INTERNAL_ERROR
     return 0

@@ -16,7 +16,8 @@ from .table import Table
 _PERSON = (
     r"(person|resp|respondent|indiv|individual|subject|user|customer|hh|household|p)?[_. ]?id|person|respondent|subject"
 )
-_SITUATION = r"(ch|choice|obs|task|case|set|sit|situation|scenario|trip|question|card|occasion|g)[_. ]?(id|num|no|set|task)?|idcase"
+_SITUATION = r"(ch|choice|obs|task|case|set|sit|situation|scenario|trip|question|card|occasion|g)"
+_SITUATION += r"[_. ]?(id|num|no|set|task)?|idcase"
 _CHOICE = r"choice|chosen|choose|chose|selected|depvar|decision|response|y"
 _ALTERNATIVE = r"alt|alternative|alt[_. ]?id|option|mode|brand|product"
 _AVAILABLE = r"(.*[_.])?(av|avail|available|availability)([_.].*)?"
@@ -120,17 +121,26 @@ def draft(path: Path, folder: Path) -> str:
     keys["available"] = quote(available) if (available := keys.get("available")) else None
     terms = {_coefficient(name): quote(name) for name in attributes}
     utility = " + ".join(f"{name} * {column}" for name, column in terms.items())
-    return "\n".join([
-        f"# Drafted from {json.dumps(path.name)}, read as {'long' if keys['situation'] else 'wide'} data. Check each line marked `guessed`.",
-        "data:",
-        f"  path: {_yaml(Path(os.path.relpath(path, folder)).as_posix())}",
-        *(f"  {key}: {_yaml(name)}  # guessed" for key, name in keys.items() if name),
-        *["  choice:  # not found: name the column that holds the choice"] * (not choice),
-        *["  # person: id  # not found: name it if people make several choices"] * (not keys["person"]),
-        *[f"  # weight: {_yaml(quote(weight or ''))}  # guessed: uncomment to use it"] * bool(weight),
-        *lines,
-        f"utility: {_yaml(utility)}  # guessed: whatever differs between alternatives" if terms else "utility: b_x * x_{alt}  # not found: fill in",
-        "coefficients:  # guessed: change `fixed` to normal, lognormal, ... where tastes vary",
-        *(f"  {name}: fixed" for name in terms or ["b_x"]),
-        *[f"# Columns not used: {', '.join(json.dumps(name) for name in guess.unused[:100])}"] * bool(guess.unused),
-    ]) + "\n"  # fmt: skip
+    return (
+        "\n".join(
+            [
+                f"# Drafted from {json.dumps(path.name)}, read as {'long' if keys['situation'] else 'wide'} data. "
+                "Check each line marked `guessed`.",
+                "data:",
+                f"  path: {_yaml(Path(os.path.relpath(path, folder)).as_posix())}",
+                *(f"  {key}: {_yaml(name)}  # guessed" for key, name in keys.items() if name),
+                *["  choice:  # not found: name the column that holds the choice"] * (not choice),
+                *["  # person: id  # not found: name it if people make several choices"] * (not keys["person"]),
+                *[f"  # weight: {_yaml(quote(weight or ''))}  # guessed: uncomment to use it"] * bool(weight),
+                *lines,
+                f"utility: {_yaml(utility)}  # guessed: whatever differs between alternatives"
+                if terms
+                else "utility: b_x * x_{alt}  # not found: fill in",
+                "coefficients:  # guessed: change `fixed` to normal, lognormal, ... where tastes vary",
+                *(f"  {name}: fixed" for name in terms or ["b_x"]),
+                *[f"# Columns not used: {', '.join(json.dumps(name) for name in guess.unused[:100])}"]
+                * bool(guess.unused),
+            ]
+        )
+        + "\n"
+    )

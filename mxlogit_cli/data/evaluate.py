@@ -11,10 +11,24 @@ from . import cells
 from .table import Table
 
 _OPERATORS: dict[str, Any] = {
-    "+": np.add, "*": np.multiply, "/": np.divide, "**": np.power, "min": np.minimum, "max": np.maximum,
-    "-": np.negative, "log": np.log, "exp": np.exp, "sqrt": np.sqrt, "abs": np.abs,
-    "==": np.equal, "!=": np.not_equal, "<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal,
-}  # fmt: skip
+    "+": np.add,
+    "*": np.multiply,
+    "/": np.divide,
+    "**": np.power,
+    "min": np.minimum,
+    "max": np.maximum,
+    "-": np.negative,
+    "log": np.log,
+    "exp": np.exp,
+    "sqrt": np.sqrt,
+    "abs": np.abs,
+    "==": np.equal,
+    "!=": np.not_equal,
+    "<": np.less,
+    "<=": np.less_equal,
+    ">": np.greater,
+    ">=": np.greater_equal,
+}
 
 
 def evaluate(node: Node, table: Table, rows: np.ndarray) -> np.ndarray:

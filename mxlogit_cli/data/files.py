@@ -19,9 +19,13 @@ from .table import Table
 from .text_files import Wanted, find_header, from_rows, read_text
 
 _SUFFIXES = {
-    ".parquet": "parquet", ".pq": "parquet", ".dta": "stata", ".sav": "spss", ".zsav": "spss",
+    ".parquet": "parquet",
+    ".pq": "parquet",
+    ".dta": "stata",
+    ".sav": "spss",
+    ".zsav": "spss",
     **dict.fromkeys((".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"), "excel"),
-}  # fmt: skip
+}
 _ONLY_FOR = {
     "encoding": ("text", "stata", "spss"),
     "delimiter": ("text",),

@@ -78,9 +78,10 @@ def name_problems(spec: Spec, table: Table) -> Iterator[Problem]:
         )
         itself = key[-1] if key[0] in ("variables", "categories") else None
         unknown = [
-            name for name in options
+            name
+            for name in options
             if not (table.has(name) or name in spec.coefficients or (name in variables and name != itself))
-        ]  # fmt: skip
+        ]
         # A variable with {alt} need only make sense for the alternatives that use it; those are checked on use.
         if unknown and not (key[0] in ("variables", "categories") and len(unknown) < len(options)):
             advice = suggestion(unknown[0], [*spec.coefficients, *variables, *columns])

@@ -66,7 +66,8 @@ class Layout:
         """Refuse rows on which `node` has no value, unless the spec says to drop them."""
         if len(rows) and self.spec.data.missing == "error":
             raise InputError(
-                f"{self.table.name}: {why_not_finite(node, self.table, rows.min())}.{more_like_it(len(set(rows.tolist())))} "
+                f"{self.table.name}: "
+                f"{why_not_finite(node, self.table, rows.min())}.{more_like_it(len(set(rows.tolist())))} "
                 "Mend the data, or set `data.missing: drop` to leave such situations out."
             )
 
@@ -103,7 +104,8 @@ class Layout:
             raise InputError(
                 f"{self.table.name}: column `{column}` holds `{self.table.cell(column, rows.min())}` on "
                 f"{self.table.where([rows.min()])}, which is not {what} ({listing(self.codes.values())})."
-                f"{more_like_it(len(np.unique(rows)))} Add it to `alternatives`, or remove such rows with `data.filter`."
+                f"{more_like_it(len(np.unique(rows)))} Add it to `alternatives`, or remove such rows with "
+                "`data.filter`."
             )
 
     def keep(self, cells: np.ndarray) -> None:

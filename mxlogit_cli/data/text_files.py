@@ -33,8 +33,10 @@ def _open(path: Path) -> tuple[IO[bytes], str]:
     with path.open("rb") as file:
         magic = file.read(6)
     openers: dict[bytes, tuple[Any, str]] = {
-        b"\x1f\x8b": (gzip.open, "gzip"), b"BZh9": (bz2.open, "bzip2"), b"\xfd7zXZ": (lzma.open, "xz"),
-    }  # fmt: skip
+        b"\x1f\x8b": (gzip.open, "gzip"),
+        b"BZh9": (bz2.open, "bzip2"),
+        b"\xfd7zXZ": (lzma.open, "xz"),
+    }
     for mark, (opener, name) in openers.items():
         if magic.startswith(mark):
             return opener(path), name
@@ -111,15 +113,19 @@ def _read_regular(
             found = pyarrow.csv.read_csv(
                 str(path) if isinstance(file, io.BufferedReader) and path.suffix not in (".gz", ".bz2") else file,
                 pyarrow.csv.ReadOptions(
-                    skip_rows=line, column_names=list(map(str, range(len(header)))), block_size=1 << 22,
+                    skip_rows=line,
+                    column_names=list(map(str, range(len(header)))),
+                    block_size=1 << 22,
                     encoding="utf8" if encoding.startswith("utf-8") else encoding,
                 ),
                 pyarrow.csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False, newlines_in_values=True),
                 pyarrow.csv.ConvertOptions(
-                    include_columns=list(map(str, places)), column_types={str(p): pa.binary() for p in places},
-                    strings_can_be_null=True, null_values=[""],
+                    include_columns=list(map(str, places)),
+                    column_types={str(p): pa.binary() for p in places},
+                    strings_can_be_null=True,
+                    null_values=[""],
                 ),
-            )  # fmt: skip
+            )
         except (pa.ArrowInvalid, UnicodeError):
             return None
     lines = np.arange(line + 1, line + 1 + len(found), dtype=np.int32)

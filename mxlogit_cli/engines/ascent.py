@@ -35,7 +35,7 @@ def positive(information: np.ndarray, floor: float = FLAT) -> np.ndarray:
 
 
 def direction(gradient: np.ndarray, curvature: np.ndarray, secants: np.ndarray) -> np.ndarray:
-    """Newton's step for `curvature` after BFGS updates by secants[m, 2, n]: steps, and the gradient's fall along them."""
+    """Newton's step for `curvature` after BFGS updates by secants[m, 2, n]: steps, and the gradient's falls."""
     work, weights = gradient.copy(), []
     for step, fall in secants[::-1]:
         weights.append(step @ work / (step @ fall))

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..model.likelihood import Evaluation
 from ..model.model import Model
-from ..model.parameters import NONE
+from ..model.parameter_table import NONE
 from ..model.simulated import Latent, density_slopes, latent
 from . import ascent
 

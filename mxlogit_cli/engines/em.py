@@ -7,7 +7,8 @@ import numpy as np
 from ..model.collapse import has_collapsed
 from ..model.likelihood import Evaluation, Likelihood
 from ..model.model import Model
-from ..model.parameters import NONE, Parameters
+from ..model.parameter_table import NONE
+from ..model.parameters import Parameters
 from . import ascent
 from .loop import State, Tracker
 from .solution import Solution
@@ -111,9 +112,14 @@ def _paper_rule(model: Model, state: State, theta: np.ndarray, here: Evaluation)
 
 
 def iterate(
-    likelihood: Likelihood, update: Update, start: Solution, tracker: Tracker, effort: str, rough_steps: int,
+    likelihood: Likelihood,
+    update: Update,
+    start: Solution,
+    tracker: Tracker,
+    effort: str,
+    rough_steps: int,
     last_update: Update | None = None,
-) -> Solution:  # fmt: skip
+) -> Solution:
     """Run EM from `start`. `last_update`, if given, is applied once the stopping rule is met."""
     model, algorithm = likelihood.model, likelihood.model.spec.algorithm
     by_scores = algorithm.stopping in (None, "scores") or effort == "rough"
@@ -157,6 +163,12 @@ def iterate(
         theta = model.parameters.from_reported(_moment_form(model.parameters, ended["limit"], back=True))
     value = likelihood(theta).value
     return start.but(
-        theta=theta, value=value, gain=value - first, converged=ended["converged"], measure=ended["measure"], by_em=True, drifted=ended.get("drifted", False),
+        theta=theta,
+        value=value,
+        gain=value - first,
+        converged=ended["converged"],
+        measure=ended["measure"],
+        by_em=True,
+        drifted=ended.get("drifted", False),
         information_is_current=False,
-    )  # fmt: skip
+    )

@@ -58,7 +58,7 @@ class _Table:
 
 
 def _newton_step(likelihoods: np.ndarray, weights: np.ndarray, shares: np.ndarray) -> np.ndarray:
-    """Better shares[points] for likelihoods[people, points]: the quadratic model's best on the simplex, with halving."""
+    """Better shares[points] for likelihoods[people, points]: towards the quadratic model's best on the simplex."""
     from scipy.optimize import nnls
 
     mixed = likelihoods @ shares

@@ -18,10 +18,15 @@ _ROUGH_STEPS = 10
 
 
 def climb(
-    model: Model, start: Solution, tracker: Tracker, effort: str, direct: np.ndarray,
-    direct_step: Callable[[Evaluation], np.ndarray], inner_steps: int,
-) -> Solution:  # fmt: skip
-    """`direct_step` gives the change in the parameters marked direct[theta]. Others outside the density get `inner_steps`."""
+    model: Model,
+    start: Solution,
+    tracker: Tracker,
+    effort: str,
+    direct: np.ndarray,
+    direct_step: Callable[[Evaluation], np.ndarray],
+    inner_steps: int,
+) -> Solution:
+    """`direct_step` gives the change in those marked direct[theta]. Others outside the density get `inner_steps`."""
     numerical = ~model.parameters.in_density & ~direct
     likelihood = frozen_likelihood(model, start, by_em=True, saving=bool(numerical.any()))
     choice_step = ChoiceStep(cast(Simulated, likelihood), numerical, start.theta, inner_steps)

@@ -8,7 +8,7 @@ from .. import limits
 from ..errors import Problem, listing
 from ..model.grid_points import Grid
 from ..model.model import Model
-from ..model.parameters import NONE
+from ..model.parameter_table import NONE
 from ..spec.defaults import MIXED_EM
 
 
@@ -65,13 +65,15 @@ def unmet(model: Model) -> Iterator[Problem]:
     if engine not in MIXED_EM:
         return
     pinned = [
-        parameters.names[k] for k, value in parameters.held_values.items()
+        parameters.names[k]
+        for k, value in parameters.held_values.items()
         if (parameters.table[k].role, abs(value)) in (("second", 0), ("correlation", 1))
-    ]  # fmt: skip
+    ]
     if pinned:
         yield Problem(
             key,
-            f"`{engine}` needs a covariance of full rank, and {listing(pinned)} is held at its edge. `msl` can fit this model.",
+            f"`{engine}` needs a covariance of full rank, and {listing(pinned)} is held at its edge. `msl` can fit "
+            "this model.",
         )
     moving = (parameters.place[parameters.fixed_index] != NONE).any(axis=0)
     random = parameters.fixed_index[0] == NONE
@@ -81,12 +83,14 @@ def unmet(model: Model) -> Iterator[Problem]:
         able = "`recursive_em` and `msl`" if spec.has_random else "`msl`"
         yield Problem(
             key,
-            f"`gem` needs utility to be linear in the fixed coefficients, and it has `{term}`. {able} can fit this model.",
+            f"`gem` needs utility to be linear in the fixed coefficients, and it has `{term}`. {able} can fit this "
+            "model.",
         )
     if spec.algorithm.constants == "contraction" and (
         spec.classes > 1 or spec.kernel.type != "logit" or not constant_terms(model)
     ):
         yield Problem(
             ("algorithm", "constants"),
-            "the share contraction needs fixed alternative-specific constants, the logit kernel and one class. Use `logit`.",
+            "the share contraction needs fixed alternative-specific constants, the logit kernel and one class. Use "
+            "`logit`.",
         )

@@ -48,10 +48,7 @@ def _replicate(shared: tuple[Model, Solution, np.ndarray | None], number: int, j
             )
         values = Quantities(resampled).at(found.theta, order, found.points)
     except np.linalg.LinAlgError:  # a resample can leave a parameter with nothing to go on
-        return {
-            "values": np.full(Quantities(model).size, np.nan),
-            "converged": False,
-        }
+        return {"values": np.full(Quantities(model).size, np.nan), "converged": False}
     return {"values": values, "converged": bool(found.converged and np.isfinite(values).all())}
 
 

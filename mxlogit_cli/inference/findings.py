@@ -65,7 +65,10 @@ def about_convergence(model: Model, fit: Fit) -> Iterator[str]:
             why = "it came to rest at a point that is not a maximum"
         yield f"Not converged: {why}. Do not report these estimates; {'raise the limit, or ' * out_of_steps}{advice}."
     if (algorithm.starts or 1) > 1 and fit.reached_best == 1:
-        yield f"Only one of {algorithm.starts} starts reached the best value, so a better one may exist. Raise `algorithm.starts`."
+        yield (
+            f"Only one of {algorithm.starts} starts reached the best value, so a better one may exist. Raise "
+            "`algorithm.starts`."
+        )
     elif algorithm.starts == 1 and model.parameters.classes > 1:
         yield "Models with classes have local maxima, and this fit had one start. Raise `algorithm.starts`."
 
@@ -77,7 +80,8 @@ def about_estimates(model: Model, solution: Solution, order: np.ndarray) -> Iter
         share = parameters.mean_shares(natural)[c]
         if parameters.classes > 1 and share * model.data.people < 2:
             yield (
-                f"Class {label} is emptying: its share of {share:.2g} is fewer than two people, so its coefficients mean "
+                f"Class {label} is emptying: its share of {share:.2g} is fewer than two people, so its coefficients "
+                "mean "
                 "little. Use fewer classes."
             )
         where = f" in class {label}" if parameters.classes > 1 else ""
@@ -91,7 +95,10 @@ def about_estimates(model: Model, solution: Solution, order: np.ndarray) -> Iter
         for k in parameters.kernel_index:
             if natural[k] > 1 or natural[k] < 0.01:
                 how = "outside (0, 1]" if natural[k] > 1 else "at the edge of (0, 1]"
-                yield f"`{parameters.names[k]}` is {natural[k]:.3g}, {how}, the range that agrees with utility maximisation. Try other nests."
+                yield (
+                    f"`{parameters.names[k]}` is {natural[k]:.3g}, {how}, the range that agrees with utility "
+                    "maximisation. Try other nests."
+                )
 
 
 def _collapse_advice(model: Model, solution: Solution) -> str:
@@ -112,7 +119,8 @@ def about_simulation(model: Model, solution: Solution, accuracy: Accuracy) -> It
         if abs(accuracy.value - solution.value) > 1 or accuracy.movement > max(0.5, wanted):
             yield (
                 f"{solution.count:,} {draws.type} draws are too few for this model. They give a log-likelihood of "
-                f"{solution.value * scale:.2f}, but the accurate value at these estimates is {accuracy.value * scale:.2f}, "
+                f"{solution.value * scale:.2f}, but the accurate value at these estimates is "
+                f"{accuracy.value * scale:.2f}, "
                 f"and {moves}. Remove `draws` from the spec to use adaptive draws."
             )
     elif accuracy.movement > wanted and solution.converged:
@@ -125,4 +133,7 @@ def about_simulation(model: Model, solution: Solution, accuracy: Accuracy) -> It
         advice = (
             "Raise `draws.count`, and look at their data." if rounds.is_adaptive(model) else "Adaptive draws would."
         )
-        yield f"The draws do not cover {len(poor):,} people well. The worst, with their effective numbers of draws: {named}. {advice}"
+        yield (
+            f"The draws do not cover {len(poor):,} people well. The worst, with their effective numbers of draws: "
+            f"{named}. {advice}"
+        )

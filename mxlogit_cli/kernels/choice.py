@@ -20,9 +20,15 @@ class Panel(NamedTuple):
 
 
 def log_likelihood(
-    kernel: Any, row_start: np.ndarray, first: int, last: int, at: int, utility: np.ndarray, gradient: np.ndarray,
+    kernel: Any,
+    row_start: np.ndarray,
+    first: int,
+    last: int,
+    at: int,
+    utility: np.ndarray,
+    gradient: np.ndarray,
     work: np.ndarray,
-) -> Lanes:  # fmt: skip
+) -> Lanes:
     """The log-probability of the choices in situations first to last, for the draws from `at`.
 
     utility [rows, WIDTH] holds the utilities of the alternatives not chosen, less that of the chosen one; it is

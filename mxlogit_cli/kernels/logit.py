@@ -15,9 +15,15 @@ class Logit(NamedTuple):
 
 @helper
 def log_likelihood(
-    kernel: Logit, row_start: np.ndarray, first: int, last: int, at: int, utility: np.ndarray, gradient: np.ndarray,
+    kernel: Logit,
+    row_start: np.ndarray,
+    first: int,
+    last: int,
+    at: int,
+    utility: np.ndarray,
+    gradient: np.ndarray,
     work: np.ndarray,
-) -> Lanes:  # fmt: skip
+) -> Lanes:
     """See `choice.log_likelihood`. Denominators are multiplied up, so that few logarithms are taken."""
     origin, rows = row_start[first], row_start[last] - row_start[first]
     top, product, taken_out = splat(0.0), splat(1.0), splat(0.0)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .choice import ChoiceKernel, Panel, multiply, log_likelihood, term_slopes
+from .choice import ChoiceKernel, Panel, log_likelihood, multiply, term_slopes
 from .compiling import Kernel, inlined
 from .lanes import WIDTH, Lanes, add_to, any_above, buffer, exp, get, largest, load, put, splat, store, total
 from .tastes import Tastes, transform
@@ -139,9 +139,15 @@ def _chain_to_coefficients(terms: Terms, weight: Lanes, work: Work, by_factor: n
 
 @Kernel
 def integrate(
-    kernel: ChoiceKernel, panel: Panel, terms: Terms, tastes: Tastes, draws: Draws, request: Request, work: Work,
+    kernel: ChoiceKernel,
+    panel: Panel,
+    terms: Terms,
+    tastes: Tastes,
+    draws: Draws,
+    request: Request,
+    work: Work,
     out: Sums,
-) -> None:  # fmt: skip
+) -> None:
     d, random_terms, sums = len(work.z), len(terms.members), work.sums
     fixed_terms = len(terms.factor) - random_terms
     # Where each sum lives in `sums`; the random terms' come first.

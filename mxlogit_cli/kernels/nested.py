@@ -63,9 +63,15 @@ def _split(kernel: Nested, origin: int, chosen: int, utility: np.ndarray, work: 
 
 @helper
 def log_likelihood(
-    kernel: Nested, row_start: np.ndarray, first: int, last: int, at: int, utility: np.ndarray, gradient: np.ndarray,
+    kernel: Nested,
+    row_start: np.ndarray,
+    first: int,
+    last: int,
+    at: int,
+    utility: np.ndarray,
+    gradient: np.ndarray,
     work: np.ndarray,
-) -> Lanes:  # fmt: skip
+) -> Lanes:
     """See `choice.log_likelihood`."""
     nests = len(kernel.lambdas)
     share, mean = nests, 3 * nests

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .choice import ChoiceKernel, Panel, multiply, log_likelihood, term_slopes
+from .choice import ChoiceKernel, Panel, log_likelihood, multiply, term_slopes
 from .compiling import Kernel, inlined
 from .lanes import WIDTH, Lanes, buffer, get, load, put, splat, store
 
@@ -40,9 +40,17 @@ def _add_information(x: np.ndarray, slope: np.ndarray, weight: Lanes, mean: np.n
 
 @Kernel
 def evaluate(
-    kernel: ChoiceKernel, panel: Panel, begin: int, end: int, terms: np.ndarray, weights: np.ndarray, work: Work,
-    log_likelihoods: np.ndarray, slopes: np.ndarray, information: np.ndarray,
-) -> None:  # fmt: skip
+    kernel: ChoiceKernel,
+    panel: Panel,
+    begin: int,
+    end: int,
+    terms: np.ndarray,
+    weights: np.ndarray,
+    work: Work,
+    log_likelihoods: np.ndarray,
+    slopes: np.ndarray,
+    information: np.ndarray,
+) -> None:
     """Fill log_likelihoods[people, padded points] for people begin to end, given terms[terms, padded points].
 
     Unless they are empty: fill slopes[points, people, terms + kernel parameters], and add the logit information

@@ -14,9 +14,17 @@ _STEP = 3e-7
 
 @Kernel
 def average(
-    kernel: ChoiceKernel, panel: Panel, begin: int, terms: np.ndarray, weights: np.ndarray, worth: np.ndarray,
-    base: np.ndarray, work: Work, probability: np.ndarray, surplus: np.ndarray,
-) -> None:  # fmt: skip
+    kernel: ChoiceKernel,
+    panel: Panel,
+    begin: int,
+    terms: np.ndarray,
+    weights: np.ndarray,
+    worth: np.ndarray,
+    base: np.ndarray,
+    work: Work,
+    probability: np.ndarray,
+    surplus: np.ndarray,
+) -> None:
     """Add to probability[rows] and surplus[situations] for the people from `begin`.
 
     terms [people at hand, varying terms, padded points] go with the last columns of panel.x, and base [rows] is the
@@ -53,9 +61,16 @@ class Changes(NamedTuple):
 
 @Kernel
 def respond(
-    kernel: ChoiceKernel, panel: Panel, begin: int, terms: np.ndarray, weights: np.ndarray, changes: Changes,
-    work: Work, spare: np.ndarray, sums: np.ndarray,
-) -> None:  # fmt: skip
+    kernel: ChoiceKernel,
+    panel: Panel,
+    begin: int,
+    terms: np.ndarray,
+    weights: np.ndarray,
+    changes: Changes,
+    work: Work,
+    spare: np.ndarray,
+    sums: np.ndarray,
+) -> None:
     """Add up the derivatives of the probabilities in each change, with and without the column's value as a factor.
 
     terms [people at hand, terms, padded points] and weights are as for `average`. spare is [3 * alternatives, WIDTH],

@@ -50,9 +50,15 @@ def _ghk(factor: np.ndarray, uniforms: np.ndarray, at: int, gaps: np.ndarray, wo
 
 @helper
 def log_likelihood(
-    kernel: Probit, row_start: np.ndarray, first: int, last: int, at: int, utility: np.ndarray, gradient: np.ndarray,
+    kernel: Probit,
+    row_start: np.ndarray,
+    first: int,
+    last: int,
+    at: int,
+    utility: np.ndarray,
+    gradient: np.ndarray,
     work: np.ndarray,
-) -> Lanes:  # fmt: skip
+) -> Lanes:
     """See `choice.log_likelihood`. The derivatives run backwards through the recursion."""
     result = splat(0.0)
     for situation in range(first, last):

@@ -69,9 +69,16 @@ def _shuffle(seed: Any, count: int, out: np.ndarray) -> None:
 
 @Kernel
 def fill_uniform(
-    kind: int, seed: int, keys: np.ndarray, count: int, skip: int, primes: np.ndarray, net: np.ndarray,
-    shuffled: bool, out: np.ndarray,
-) -> None:  # fmt: skip
+    kind: int,
+    seed: int,
+    keys: np.ndarray,
+    count: int,
+    skip: int,
+    primes: np.ndarray,
+    net: np.ndarray,
+    shuffled: bool,
+    out: np.ndarray,
+) -> None:
     """Fill out[units, dimensions, padded count].
 
     keys [units]; primes [dimensions] are the Halton bases; net [dimensions, count] is the unscrambled Sobol sequence.

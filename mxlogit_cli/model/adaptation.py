@@ -87,7 +87,7 @@ def _locate(model: Model, run: Callable[..., Sums], at: Distribution, proposal: 
 
 
 def _widen(model: Model, run: Callable[..., Sums], at: Distribution, proposal: Proposal, count: int) -> np.ndarray:
-    """Curvature misses the far end of a skewed or curved posterior. Such people get the moments of more draws, and are returned."""
+    """Give the moments of more draws to skewed or curved posteriors, which curvature misjudges. Returns whose."""
     options, size = adaptive_options(model), len(at.factor)
     integrator = Integrator(model, options, count, WIDENING)
     sums = run(integrator)

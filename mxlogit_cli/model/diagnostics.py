@@ -45,11 +45,14 @@ def _without_variation(model: Model) -> Iterator[Problem]:
     for name, terms in zip(parameters.coefficients, model.powers.T > 0, strict=True):
         if name in estimated and not model.term_sizes[terms].any():
             yield _at(
-                model, name,
-                f"`{name}` multiplies {_variables(model, terms) or 'nothing'}, which is the same for all alternatives of "
-                "every situation, so it cancels out of every choice. Interact it with an alternative's constant or with "
+                model,
+                name,
+                f"`{name}` multiplies {_variables(model, terms) or 'nothing'}, which is the same for all alternatives "
+                "of "
+                "every situation, so it cancels out of every choice. Interact it with an alternative's constant or "
+                "with "
                 "an attribute, or put it in `mean_depends_on` or `membership`.",
-            )  # fmt: skip
+            )
 
 
 def dependent_sets(gram: np.ndarray) -> list[np.ndarray]:
@@ -125,11 +128,14 @@ def _separation(model: Model, fit: plain_logit.PlainFit) -> Iterator[Problem]:
         pattern = f"`{data.alternatives[label]}` is {how} chosen"
     people = listing(data.person_ids[np.unique(design.person_of_choice[affected])], 3)
     yield _at(
-        model, group[0],
-        f"separation: in {affected.sum():,} situations (of {'people' if model.spec.data.person else 'ids or rows'} {people}) "
-        f"{pattern}, as marked out by {_variables(model, terms)}, so {listing(group)} would grow without end. Remove or "
+        model,
+        group[0],
+        f"separation: in {affected.sum():,} situations (of {'people' if model.spec.data.person else 'ids or rows'} "
+        f"{people}) "
+        f"{pattern}, as marked out by {_variables(model, terms)}, so {listing(group)} would grow without end. Remove "
+        "or "
         "hold it, merge the group with another, or make the alternative unavailable there.",
-    )  # fmt: skip
+    )
 
 
 def _sign_warnings(model: Model, typical: np.ndarray) -> Iterator[str]:

@@ -11,9 +11,13 @@ from ..kernels.lanes import padded
 from ..spec.schema import Draws
 
 _KINDS = {
-    "adaptive": sequences.SOBOL, "sobol": sequences.SOBOL, "halton": sequences.HALTON,
-    "randomized_halton": sequences.RANDOMIZED_HALTON, "mlhs": sequences.MLHS, "random": sequences.RANDOM,
-}  # fmt: skip
+    "adaptive": sequences.SOBOL,
+    "sobol": sequences.SOBOL,
+    "halton": sequences.HALTON,
+    "randomized_halton": sequences.RANDOMIZED_HALTON,
+    "mlhs": sequences.MLHS,
+    "random": sequences.RANDOM,
+}
 _PRIMES = np.array([n for n in range(2, 520) if all(n % k for k in range(2, math.isqrt(n) + 1))])
 PIECE_BYTES = 1 << 21
 

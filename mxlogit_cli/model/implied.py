@@ -3,7 +3,8 @@
 import numpy as np
 
 from . import distributions
-from .parameters import NONE, Parameters
+from .parameter_table import NONE
+from .parameters import Parameters
 
 _MOST_PROFILES = 500
 
@@ -35,7 +36,7 @@ class Implied:
         return array[self.people if len(array) > 1 else np.zeros_like(self.people)]
 
     def _parts(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """Weights [classes, profiles], fixed values [classes, coefficients], and first and second [classes, profiles, D]."""
+        """By class: weights [profiles], fixed values [coefficients], and first and second [profiles, D]."""
         parameters = self.parameters
         natural = parameters.natural(theta)
         found = [parameters.distribution(natural, c) for c in range(parameters.classes if parameters.random else 0)]

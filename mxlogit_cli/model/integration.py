@@ -86,10 +86,19 @@ class Integrator:
         ]
 
     def run(
-        self, kernel: Any, factors: np.ndarray, at: Distribution, proposal: Proposal | None, *, cross: bool = False,
-        moments: bool = False, memory: int = mixed.FORGET, saved: np.ndarray = _NO_SAVE,
-        people: np.ndarray | None = None, power: np.ndarray | None = None,
-    ) -> mixed.Sums:  # fmt: skip
+        self,
+        kernel: Any,
+        factors: np.ndarray,
+        at: Distribution,
+        proposal: Proposal | None,
+        *,
+        cross: bool = False,
+        moments: bool = False,
+        memory: int = mixed.FORGET,
+        saved: np.ndarray = _NO_SAVE,
+        people: np.ndarray | None = None,
+        power: np.ndarray | None = None,
+    ) -> mixed.Sums:
         """factors [terms]. Given `people`, only their rows of the result are filled."""
         model, size, units = self.model, self.draws.dimensions, self.units
         model.tally["passes"] += memory != mixed.REUSE

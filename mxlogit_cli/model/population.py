@@ -25,7 +25,7 @@ _KEPT_BYTES = 1e8
 
 
 class Component(NamedTuple):
-    """For some people, each coefficient's values (a number, or [people or 1, sets]) and their weights [people, sets]."""
+    """Each coefficient's values (a number, or [people or 1, sets]) and their weights [people, sets]."""
 
     values: list[np.ndarray]
     weights: np.ndarray
@@ -201,7 +201,7 @@ def coefficient_values(
 
 
 def _terms(model: Model, component: Component, split: bool) -> tuple[np.ndarray, np.ndarray]:
-    """If `split`, the leading terms' coefficients that are plain numbers; and the rest as [people, terms, padded sets]."""
+    """The terms' coefficients: if `split`, leading plain numbers; then the rest as [people, terms, padded sets]."""
     products = [
         math.prod(component.values[k] for k in row if k < len(component.values)) for row in model.members.tolist()
     ]

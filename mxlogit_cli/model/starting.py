@@ -6,7 +6,7 @@ from ..spec.defaults import MIXED_EM
 from . import plain_logit
 from .distributions import starting_values
 from .model import Model
-from .parameters import NONE
+from .parameter_table import NONE
 
 
 def known_coefficients(model: Model) -> np.ndarray:

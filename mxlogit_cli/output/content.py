@@ -8,9 +8,12 @@ from ..runs.stored import StoredRun
 from ..runs.tables import Columns, as_list
 
 _ENGINES = {
-    "msl": "maximum simulated likelihood", "gem": "generalised EM", "recursive_em": "recursive EM",
-    "latent_class": "latent-class EM", "grid": "shares on a fixed grid",
-}  # fmt: skip
+    "msl": "maximum simulated likelihood",
+    "gem": "generalised EM",
+    "recursive_em": "recursive EM",
+    "latent_class": "latent-class EM",
+    "grid": "shares on a fixed grid",
+}
 
 
 class Sheet(NamedTuple):
@@ -102,7 +105,8 @@ def fit_facts(results: dict[str, Any]) -> dict[str, str]:
         )
     if grid := results["grid"]:
         found["Grid"] = (
-            f"{grid['with_mass']:,} of {grid['points']:,} points carry mass; within {results['convergence_measure']:.1g} of the maximum"
+            f"{grid['with_mass']:,} of {grid['points']:,} points carry mass; within "
+            f"{results['convergence_measure']:.1g} of the maximum"
         )
     if holdout := results["holdout"]:
         found["Held-out choice"] = (
@@ -166,9 +170,14 @@ def side_by_side(runs: Sequence[StoredRun]) -> Sheet:
     names = dict.fromkeys(name for results in everything for name in results["parameters"])
     rows = [[name, *(cell(results["parameters"].get(name)) for results in everything)] for name in names]
     for label, key, decimals in (
-        ("Log-likelihood", "log_likelihood", 2), ("Simulation error", "simulation_error", 2), ("Parameters", "free_parameters", 0),
-        ("AIC", "aic", 1), ("BIC", "bic", 1), ("People", "people", 0), ("Situations", "situations", 0),
-    ):  # fmt: skip
+        ("Log-likelihood", "log_likelihood", 2),
+        ("Simulation error", "simulation_error", 2),
+        ("Parameters", "free_parameters", 0),
+        ("AIC", "aic", 1),
+        ("BIC", "bic", 1),
+        ("People", "people", 0),
+        ("Situations", "situations", 0),
+    ):
         if any(results[key] for results in everything):
             rows.append([label, *(fixed(results[key], decimals) for results in everything)])
     rows.append(["Converged", *(number(results["converged"]) for results in everything)])

@@ -16,9 +16,16 @@ from .terminal import one_line
 _INK = "#2a6496"
 _MOST_PANELS = 24
 _STYLE: Any = {
-    "svg.fonttype": "none", "svg.hashsalt": "mxlogit", "text.parse_math": False, "font.size": 9, "axes.titlesize": 10,
-    "axes.spines.top": False, "axes.spines.right": False, "axes.edgecolor": "#888", "axes.titley": 1.0,
-}  # fmt: skip
+    "svg.fonttype": "none",
+    "svg.hashsalt": "mxlogit",
+    "text.parse_math": False,
+    "font.size": 9,
+    "axes.titlesize": 10,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": "#888",
+    "axes.titley": 1.0,
+}
 
 
 def _image(figure: Figure) -> str:

@@ -28,7 +28,8 @@ class _Display(Watcher):
     def iteration(self, row: Row) -> None:
         draws = f", {row.draws} draws" if row.draws else ""
         self._update(
-            f"{self._task}{row.engine} iteration {row.iteration}: log-likelihood {row.log_likelihood:.3f}, convergence {row.measure:.1e}{draws}"
+            f"{self._task}{row.engine} iteration {row.iteration}: log-likelihood {row.log_likelihood:.3f}, "
+            f"convergence {row.measure:.1e}{draws}"
         )
 
     def progress(self, task: str, done: int, total: int) -> None:

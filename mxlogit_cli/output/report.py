@@ -73,10 +73,16 @@ def _profiles(results: dict[str, Any]) -> list[Sheet]:
 
 def _reproduction(run: StoredRun) -> Sheet:
     results = run.results
-    return content.facts("To reproduce", {
-        "Command": f"mxlogit verify {shlex.quote(run.name)}", "Data": results["data"]["name"], "SHA-256": results["data"]["sha256"],
-        "Seed": str(run.spec.draws.seed), "Versions": ", ".join(f"{name} {version}" for name, version in results["versions"].items()),
-    })  # fmt: skip
+    return content.facts(
+        "To reproduce",
+        {
+            "Command": f"mxlogit verify {shlex.quote(run.name)}",
+            "Data": results["data"]["name"],
+            "SHA-256": results["data"]["sha256"],
+            "Seed": str(run.spec.draws.seed),
+            "Versions": ", ".join(f"{name} {version}" for name, version in results["versions"].items()),
+        },
+    )
 
 
 def of_run(run: StoredRun, kind: str) -> str:

@@ -56,6 +56,9 @@ def sheets(study: Study) -> list[Sheet]:
         "Memory": f"about {memory_needed(model) / 1e6:,.0f} MB",
     }
     return [
-        facts("Data", read), sheet("Choice shares", shares, 3), facts("Utilities", dict(zip(labels, written, strict=True))),
-        sheet("Parameters", {"parameter": parameters.names, "kind": kinds, "status": states}), facts("Fit", fitting),
-    ]  # fmt: skip
+        facts("Data", read),
+        sheet("Choice shares", shares, 3),
+        facts("Utilities", dict(zip(labels, written, strict=True))),
+        sheet("Parameters", {"parameter": parameters.names, "kind": kinds, "status": states}),
+        facts("Fit", fitting),
+    ]

@@ -83,9 +83,14 @@ def runners(thread_count: int | None, workers: int | None, scheduler: str | None
     with contextlib.ExitStack() as stack:
         if workers:
             cluster = distributed.LocalCluster(
-                n_workers=workers, threads_per_worker=1, host="127.0.0.1", dashboard_address=None, memory_limit=0,
-                silence_logs=logging.CRITICAL, scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-            )  # fmt: skip
+                n_workers=workers,
+                threads_per_worker=1,
+                host="127.0.0.1",
+                dashboard_address=None,
+                memory_limit=0,
+                silence_logs=logging.CRITICAL,
+                scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+            )
             target = {"address": stack.enter_context(cluster)}
             thread_count = thread_count or max(1, threads.available_cores() // workers)
         elif Path(str(scheduler)).is_file():

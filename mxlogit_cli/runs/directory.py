@@ -57,7 +57,8 @@ class Directory:
         """Check that the files `names` may be written here, and give the journal to go on with."""
         if foreign := [name for name in names if name not in self.ours and os.path.lexists(self.folder / name)]:
             raise InputError(
-                f"{self.folder} has {listing(foreign)}, which mxlogit did not write and will not replace. Choose another folder with -o."
+                f"{self.folder} has {listing(foreign)}, which mxlogit did not write and will not replace. Choose "
+                "another folder with -o."
             )
         earlier = (self.saved or self.finished).get("identity")
         about = self.saved if resume and earlier == identity else {}
@@ -71,7 +72,8 @@ class Directory:
                 raise InputError(f"{self.folder} already holds {what} or pass --force to replace it.")
             if changed := [key for key in identity if identity[key] != earlier.get(key)]:
                 raise InputError(
-                    f"{self.folder} cannot be resumed: the {' and the '.join(changed)} changed since it began. Pass --force to start afresh."
+                    f"{self.folder} cannot be resumed: the {' and the '.join(changed)} changed since it began. Pass "
+                    "--force to start afresh."
                 )
         # While an earlier run stands here, the new log waits beside the old one.
         log = self.folder / (_STAGED.format(LOG) if self.finished and not about.get("replaced") else LOG)

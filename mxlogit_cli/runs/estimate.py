@@ -135,9 +135,14 @@ def in_memory(study: Study, make_runner: MakeRunner = Runner) -> StoredRun:
 
 
 def into_folder(
-    study: Study, folder: Path, *, resume: bool = False, force: bool = False, make_runner: MakeRunner = Runner,
+    study: Study,
+    folder: Path,
+    *,
+    resume: bool = False,
+    force: bool = False,
+    make_runner: MakeRunner = Runner,
     watcher: checkpoint.Watcher | None = None,
-) -> StoredRun:  # fmt: skip
+) -> StoredRun:
     with directory.claimed(folder) as place:
         if not (resume and place.is_finished(study.identity)):
             journal = place.journal(

@@ -71,13 +71,16 @@ def _simulation(outcome: Outcome) -> dict[str, Any]:
     effective = checked.effective_draws
     worst = np.argsort(effective, kind="stable")[:5]
     about |= {
-        "accurate_log_likelihood": checked.value * scale, "accurate_error": checked.error * scale,
-        "movement": checked.movement, "most_moved": model.parameters.names[checked.most_moved],
+        "accurate_log_likelihood": checked.value * scale,
+        "accurate_error": checked.error * scale,
+        "movement": checked.movement,
+        "most_moved": model.parameters.names[checked.most_moved],
         "effective_draws": {
-            "median": np.median(effective), "minimum": effective.min(),
+            "median": np.median(effective),
+            "minimum": effective.min(),
             "worst": {model.data.person_ids[n]: effective[n] for n in worst},
         },
-    }  # fmt: skip
+    }
     value, error = (
         (checked.value, checked.error) if draws.type == "adaptive" else (solution.value, checked.fitted_error)
     )
@@ -135,22 +138,40 @@ def summary(outcome: Outcome) -> dict[str, Any]:
     if outcome.replicates:
         errors |= {"replications": len(outcome.replicates.converged), "failed": (~outcome.replicates.converged).sum()}
     found = {
-        "format": FORMAT, "complete": outcome.complete, "converged": solution.converged,
-        "algorithm": spec.algorithm.name, "finish": "msl" if spec.algorithm.finish == "msl" else None, "kernel": spec.kernel.type,
+        "format": FORMAT,
+        "complete": outcome.complete,
+        "converged": solution.converged,
+        "algorithm": spec.algorithm.name,
+        "finish": "msl" if spec.algorithm.finish == "msl" else None,
+        "kernel": spec.kernel.type,
         **likelihood,
-        "null_log_likelihood": model.null_log_likelihood, "free_parameters": size,
+        "null_log_likelihood": model.null_log_likelihood,
+        "free_parameters": size,
         "aic": 2 * size - 2 * likelihood["log_likelihood"],
         "bic": math.log(model.data.people) * size - 2 * likelihood["log_likelihood"],
-        "people": model.data.people, "situations": model.data.situations,
-        "iterations": solution.iterations, "convergence_measure": solution.measure, "seconds": outcome.seconds,
+        "people": model.data.people,
+        "situations": model.data.situations,
+        "iterations": solution.iterations,
+        "convergence_measure": solution.measure,
+        "seconds": outcome.seconds,
         "warnings": study.warnings + outcome.warnings,
-        "parameters": dict(zip(names, entries, strict=False)), "implied": implied, "standard_errors": errors,
-        "starts": {"count": spec.algorithm.starts, "best": fit.start, "reached_best": fit.reached_best, "log_likelihoods": fit.values},
+        "parameters": dict(zip(names, entries, strict=False)),
+        "implied": implied,
+        "standard_errors": errors,
+        "starts": {
+            "count": spec.algorithm.starts,
+            "best": fit.start,
+            "reached_best": fit.reached_best,
+            "log_likelihoods": fit.values,
+        },
         "classes": _classes(outcome),
         "grid": None if solution.points is None else {"points": Grid(model).size, "with_mass": len(solution.points)},
-        "holdout": outcome.holdout, "distributions": _marginals(outcome),
-        "data": study.about_data, "identity": study.identity, "versions": _versions(),
-    }  # fmt: skip
+        "holdout": outcome.holdout,
+        "distributions": _marginals(outcome),
+        "data": study.about_data,
+        "identity": study.identity,
+        "versions": _versions(),
+    }
     return tables.strict(found)
 
 

@@ -117,7 +117,11 @@ def prepare(inputs: Inputs) -> Study:
     ]
     warnings += [*defaults.idle_options(inputs.spec), *inputs.table.warnings]
     about = {
-        "name": Path(inputs.table.name).name, "sha256": inputs.sha256, "sample_sha256": _sample_hash(data),
-        "rows": len(inputs.table), "detected": inputs.table.detected, "dropped": dropped,
-    }  # fmt: skip
+        "name": Path(inputs.table.name).name,
+        "sha256": inputs.sha256,
+        "sample_sha256": _sample_hash(data),
+        "rows": len(inputs.table),
+        "detected": inputs.table.detected,
+        "dropped": dropped,
+    }
     return Study(model, typical, held_out, inputs.origin, about, warnings)

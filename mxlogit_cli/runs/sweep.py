@@ -108,9 +108,18 @@ def _rows(values: list[str], names: list[str], fits: list[State], folds: list[li
 
 
 def run(
-    spec: Path, over: str, folder: Path | None, *, settings: Sequence[str], data: Path | None, folds: int | None,
-    resume: bool, force: bool, make_runner: estimate.MakeRunner, watcher: checkpoint.Watcher,
-) -> tuple[Path, dict[str, Any]]:  # fmt: skip
+    spec: Path,
+    over: str,
+    folder: Path | None,
+    *,
+    settings: Sequence[str],
+    data: Path | None,
+    folds: int | None,
+    resume: bool,
+    force: bool,
+    make_runner: estimate.MakeRunner,
+    watcher: checkpoint.Watcher,
+) -> tuple[Path, dict[str, Any]]:
     """Gives the folder and the contents of its sweep.json."""
     key, values = parse_values(over)
     inputs = _read_all(spec, settings, data, key, values)

@@ -98,7 +98,8 @@ def replace_file(path: Path, write: Callable[[Path], object]) -> None:
 
 def cannot_write(path: Path, error: OSError) -> InputError:
     return InputError(
-        f"{path}: cannot write: {error.strerror or error}. Earlier results are unharmed. Free some space, or choose another place with -o."
+        f"{path}: cannot write: {error.strerror or error}. Earlier results are unharmed. Free some space, or choose "
+        "another place with -o."
     )
 
 

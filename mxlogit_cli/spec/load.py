@@ -66,10 +66,15 @@ def apply_override(values: dict[str, Any], setting: str, source: Source) -> None
 
 
 _KINDS = {
-    "int": "a whole number", "float": "a number", "finite": "a finite number", "bool": "true or false",
-    "string": "a word or an expression", "dict": "a mapping (key: value)", "model": "a mapping (key: value)",
+    "int": "a whole number",
+    "float": "a number",
+    "finite": "a finite number",
+    "bool": "true or false",
+    "string": "a word or an expression",
+    "dict": "a mapping (key: value)",
+    "model": "a mapping (key: value)",
     "tuple": "a list, such as [a, b]",
-}  # fmt: skip
+}
 
 
 def _explain(error: Mapping[str, Any]) -> Problem:

@@ -56,9 +56,19 @@ Alternatives = Annotated[
     dict[Text, Text], BeforeValidator(_labels_as_codes), WithJsonSchema({"type": ["array", "object"]})
 ]
 Distribution = Literal[
-    "fixed", "normal", "lognormal", "censored_normal", "truncated_normal", "johnson_sb", "uniform", "triangular",
-    "exponential", "rayleigh", "gamma", "grid",
-]  # fmt: skip
+    "fixed",
+    "normal",
+    "lognormal",
+    "censored_normal",
+    "truncated_normal",
+    "johnson_sb",
+    "uniform",
+    "triangular",
+    "exponential",
+    "rayleigh",
+    "gamma",
+    "grid",
+]
 
 
 def _key(default: Any, description: str, **constraints: Any) -> Any:

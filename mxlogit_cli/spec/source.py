@@ -1,4 +1,4 @@
-"""YAML to plain values, remembering lines. Every scalar stays text, so `no` and `01` are labels and `1e-6` can be a number."""
+"""YAML to plain values, with their lines. Scalars stay text, so `no` can be a label and `1e-6` a number."""
 
 import codecs
 import contextlib
@@ -14,9 +14,12 @@ from .. import limits
 from ..errors import InputError, Key, Problem, SpecError
 
 _MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32", codecs.BOM_UTF8: "utf-8-sig",
-    codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16",
-}  # fmt: skip
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
 
 
 def detect_encoding(head: bytes) -> str:
@@ -113,9 +116,13 @@ def read_yaml(source: Source) -> tuple[Any, list[Problem]]:
         root = yaml.compose(source.text, Loader=yaml.SafeLoader)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line if error.problem_mark else 0
-        hint = "Indent with spaces, not tabs." if "'\\t'" in str(error.problem) else (
-            "Check the indentation and brackets, and quote a value that starts with a backtick, quote or `{alt}`."
-        )  # fmt: skip
+        hint = (
+            "Indent with spaces, not tabs."
+            if "'\\t'" in str(error.problem)
+            else (
+                "Check the indentation and brackets, and quote a value that starts with a backtick, quote or `{alt}`."
+            )
+        )
         context = f" {error.context} from line {error.context_mark.line + 1}," if error.context_mark else ""
         raise InputError(f"{source.name}:{line + 1}: not valid YAML:{context} {error.problem}. {hint}") from None
     except (yaml.YAMLError, ValueError, OverflowError) as error:

@@ -1,6 +1,7 @@
-"""mxlogit beside other packages, on the Electricity data. Each peer gets an environment of its own."""
+"""mxlogit beside other packages, on the Electricity data. A peer that is not installed gets its own environment."""
 
 import functools
+import importlib.util
 import os
 import subprocess
 import sys
@@ -29,6 +30,8 @@ NAMES = [f"b_{name}.{what}" for what in ("mean", "sd") for name in ATTRIBUTES]
 
 @functools.cache
 def _python(peer: str) -> Path:
+    if importlib.util.find_spec(peer):  # as xlogit is, with the `bench` extra
+        return Path(sys.executable)
     folder = Path(os.environ.get("MXLOGIT_PEERS", HERE / ".peers")) / peer
     if not folder.exists():
         subprocess.run([sys.executable, "-m", "venv", folder], check=True)

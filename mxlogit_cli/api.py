@@ -24,7 +24,8 @@ class Run:
         self._stored = stored
 
     def __repr__(self) -> str:
-        return f"<mxlogit run: log-likelihood {self.log_likelihood:.3f}, {'converged' if self.converged else 'NOT converged'}>"
+        verdict = "converged" if self.converged else "NOT converged"
+        return f"<mxlogit run: log-likelihood {self.log_likelihood:.3f}, {verdict}>"
 
     @property
     def results(self) -> dict[str, Any]:

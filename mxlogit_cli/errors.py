@@ -44,6 +44,12 @@ def listing(names: Iterable[object], most: int = 12) -> str:
     return ", ".join(quoted[:most]) + (f" and {len(quoted) - most} more" if len(quoted) > most else "")
 
 
+def counted(count: int, plural: str) -> str:
+    """A number with words whose first is a plural noun."""
+    noun, space, rest = plural.partition(" ")
+    return f"{count:,} {plural}" if count != 1 else f"1 {'person' if noun == 'people' else noun[:-1]}{space}{rest}"
+
+
 def suggestion(word: str, known: Iterable[str]) -> str:
     """A sentence that offers the closest known name, or else lists them."""
     by_lower = {name.lower(): name for name in known}

@@ -189,7 +189,7 @@ def test_filter_holdout_and_dropping_are_counted():
     assert study.about_data["dropped"]["situations whose chosen row the filter removed"] == lost
     assert study.model.data.situations == 120 - lost
     study = study_of(SPEC | {"data": SPEC["data"] | {"missing": "drop"}}, DATA | {"x1": np.r_[np.nan, DATA["x1"][1:]]})
-    assert study.model.data.situations == 119 and study.warnings == ["Dropped 1 situations with a missing value."]
+    assert study.model.data.situations == 119 and study.warnings == ["Dropped 1 situation with a missing value."]
     backwards = take(DATA | {"task": np.char.add("t", (DATA["task"] + 7).astype(str))}, slice(None, None, -1))
     study = study_of(SPEC | {"data": SPEC["data"] | {"holdout": "last"}}, backwards)
     assert set(backwards["task"][study.held_out.table_row]) == {"t11"}

@@ -8,7 +8,7 @@ from ..engines import ascent, rounds
 from ..engines.accuracy import Accuracy
 from ..engines.fit import Fit
 from ..engines.solution import Solution
-from ..errors import listing
+from ..errors import counted, listing
 from ..model.collapse import collapsed
 from ..model.model import Model
 
@@ -130,10 +130,9 @@ def about_simulation(model: Model, solution: Solution, accuracy: Accuracy) -> It
     if len(poor):
         worst = poor[np.argsort(accuracy.effective_draws[poor], kind="stable")[:5]]
         named = ", ".join(f"{model.data.person_ids[n]} ({accuracy.effective_draws[n]:.1f})" for n in worst)
-        advice = (
-            "Raise `draws.count`, and look at their data." if rounds.is_adaptive(model) else "Adaptive draws would."
-        )
+        advice = "Raise `draws.count`, and look at their data." if rounds.is_adaptive(model) else "Use adaptive draws."
         yield (
-            f"The draws do not cover {len(poor):,} people well. The worst, with their effective numbers of draws: "
+            f"The draws do not cover {counted(len(poor), 'people')} well. The worst, with their effective numbers of "
+            "draws: "
             f"{named}. {advice}"
         )

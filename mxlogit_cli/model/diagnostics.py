@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..errors import Key, Problem, listing, refuse
+from ..errors import Key, Problem, counted, listing, refuse
 from ..spec.expression import show
 from . import plain_logit, starting
 from .distributions import is_one_signed, sign_of
@@ -130,7 +130,8 @@ def _separation(model: Model, fit: plain_logit.PlainFit) -> Iterator[Problem]:
     yield _at(
         model,
         group[0],
-        f"separation: in {affected.sum():,} situations (of {'people' if model.spec.data.person else 'ids or rows'} "
+        f"separation: in {counted(affected.sum(), 'situations')} (of "
+        f"{'people' if model.spec.data.person else 'ids or rows'} "
         f"{people}) "
         f"{pattern}, as marked out by {_variables(model, terms)}, so {listing(group)} would grow without end. Remove "
         "or "

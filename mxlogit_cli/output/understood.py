@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..engines.requirements import memory_needed
+from ..errors import counted
 from ..model.grid_points import Grid
 from ..runs.study import Study
 from ..spec.algebra import times
@@ -24,7 +25,7 @@ def sheets(study: Study) -> list[Sheet]:
         "People": f"{data.people:,}",
         "Situations": f"{data.situations:,} ({span(per_person)} per person, with {span(sizes)} alternatives)",
         "Held out": f"{study.held_out.situations:,} situations" if study.held_out else "",
-        "Dropped": "; ".join(f"{count:,} {reason}" for reason, count in about["dropped"].items()) or "nothing",
+        "Dropped": "; ".join(counted(count, reason) for reason, count in about["dropped"].items()) or "nothing",
     } | {f"Category {name}": f"{', '.join(c.levels or ())} (base {c.base})" for name, c in spec.categories.items()}
     offered, chosen = (
         np.bincount(alts, minlength=len(data.alternatives)) for alts in (data.alt, data.alt[data.chosen])

@@ -14,7 +14,7 @@ from ..data.choices import ChoiceData, build_choices
 from ..data.formulas import name_problems, wanted_columns
 from ..data.table import Table
 from ..engines.requirements import unmet
-from ..errors import InputError, Problem, SpecError, refuse
+from ..errors import InputError, Problem, SpecError, counted, refuse
 from ..model import diagnostics, starting
 from ..model.model import Model
 from ..spec import defaults, rules
@@ -113,7 +113,9 @@ def prepare(inputs: Inputs) -> Study:
             starting.starting_point(model, typical, 0)
     dropped = {reason: count for reason, count in layout.dropped.items() if count}
     warnings += [
-        f"Dropped {count:,} {reason}." for reason, count in dropped.items() if reason != "rows removed by the filter"
+        f"Dropped {counted(count, reason)}."
+        for reason, count in dropped.items()
+        if reason != "rows removed by the filter"
     ]
     warnings += [*defaults.idle_options(inputs.spec), *inputs.table.warnings]
     about = {

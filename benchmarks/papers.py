@@ -83,6 +83,7 @@ def _james_rows(options: int, covariates: int, paper: str, extra: dict[str, obje
 
 
 def james() -> str:
+    fit(*designs.james(1, 2, 0)[:2])  # fills the compile cache
     first = zip((4, 15, 26, 37, 48), ("157, 6", "237, 9", "311, 11", "430, 16", "570, 21"), strict=True)
     second = zip((1, 3, 4, 5), ("56, 1", "220, 12", "591, 41", "1591, 138"), strict=True)
     rows = [_james_rows(2, covariates, paper, {}, REPLICATIONS) for covariates, paper in first]

@@ -24,7 +24,7 @@ from harness import (
 )
 
 PACKAGES = {"xlogit": "xlogit", "jaxlogit": "jaxlogit", "biogeme": "biogeme", "lcl": "lcl-choice"}
-TIME_LIMIT, MEMORY_LIMIT = 240, 16_000
+TIME_LIMIT, MEMORY_LIMIT = 150, 16_000
 NAMES = [f"b_{name}.{what}" for what in ("mean", "sd") for name in ATTRIBUTES]
 
 

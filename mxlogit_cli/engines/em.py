@@ -132,7 +132,7 @@ def iterate(
     covered = likelihood(start.theta).effective_draws.mean() if watched else 0.0
 
     def trusted(here: Evaluation, share: float = 0.6) -> bool:
-        return bool(np.isfinite(here.value)) and (not watched or here.effective_draws.mean() > share * covered)
+        return bool(np.isfinite(here.value) and (not watched or here.effective_draws.mean() > share * covered))
 
     def step(state: State) -> State:
         if tracker.exhausted or state["_step"] >= most_steps:

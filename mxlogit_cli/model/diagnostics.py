@@ -130,7 +130,7 @@ def _separation(model: Model, fit: plain_logit.PlainFit) -> Iterator[Problem]:
     yield _at(
         model,
         group[0],
-        f"separation: in {counted(affected.sum(), 'situations')} (of "
+        f"separation: in {counted(int(affected.sum()), 'situations')} (of "
         f"{'people' if model.spec.data.person else 'ids or rows'} "
         f"{people}) "
         f"{pattern}, as marked out by {_variables(model, terms)}, so {listing(group)} would grow without end. Remove "

@@ -216,3 +216,10 @@ class ParameterTable:
         if parameter.logarithmic and value <= 0:
             return "must be above 0."
         return "cannot be negative." if parameter.role == "second" and value < 0 else None
+
+    def __len__(self) -> int:
+        return len(self.free)
+
+    def with_role(self, *roles: str) -> np.ndarray:
+        """[theta]: which free parameters have one of these roles."""
+        return np.array([self.table[k].role in roles for k in self.free], dtype=bool)

@@ -23,13 +23,6 @@ class Distribution(NamedTuple):
 
 
 class Parameters(ParameterTable):
-    def __len__(self) -> int:
-        return len(self.free)
-
-    def with_role(self, *roles: str) -> np.ndarray:
-        """[theta]: which free parameters have one of these roles."""
-        return np.array([self.table[k].role in roles for k in self.free], dtype=bool)
-
     def raw(self, theta: np.ndarray) -> np.ndarray:
         raw = self._base.copy()
         raw[self.free] = theta * self.scale

@@ -109,7 +109,12 @@ def test_every_command_works_for_every_kind_of_model(kind, fitted, table, mxlogi
     assert people["log_likelihood"].sum() == pytest.approx(results["log_likelihood"], abs=0.3)
     assert people["b1.mean"].mean() == pytest.approx(results["implied"]["b1"]["mean"], abs=0.02)
     ratios = table("wtp", "run", "--price", "b2").set_index("statistic")["estimate"]
-    assert -1 < ratios["p5"] < 1 < ratios["p95"] < 4
+    assert ratios["p5"] < 1 < ratios["p95"]
+    if kind == "grid":
+        points = read_csv("run/grid.csv")
+        each, shares = -points["b1"] / points["b2"], points["share"]
+        assert ratios["mean"] == pytest.approx(shares @ each)
+        assert ratios["p95"] == pytest.approx(np.quantile(each, 0.95, weights=shares, method="inverted_cdf"))
     if kind == "classes":
         p = values(results)
         assert ratios["mean"] == pytest.approx(

@@ -161,7 +161,7 @@ def bootstrap() -> str:
             round(found.seconds, 1),
         ]
 
-    small, one, two = run(100), run(300, "--workers", 1, "--threads", 1), run(300, "--workers", 2, "--threads", 1)
+    small, one, two = run(100), run(600, "--workers", 1, "--threads", 1), run(600, "--workers", 2, "--threads", 1)
     return table(
         "Replicates|Options|Failed|Process (s)|Speed-up", [[*small, ""], [*one, ""], [*two, f"{one[3] / two[3]:.2f}"]]
     )

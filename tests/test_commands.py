@@ -139,7 +139,7 @@ def test_help_loads_no_numerical_library():
 
 
 def test_imports_run_one_way():
-    stages = ["kernels", "spec", "data", "model", "engines", "inference", "runs", "analysis", "output", "cli"]
+    stages = ["kernels", "spec", "tables", "data", "model", "engines", "inference", "runs", "analysis", "output", "cli"]
     for k, stage in enumerate(stages):
         for path in (ROOT / "mxlogit_cli" / stage).glob("*.py"):
             imported = set(re.findall(r"from \.\.(\w+)", path.read_text()))

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..data import cells
 from ..data.choices import covariate_nodes, term_matrix
 from ..data.evaluate import evaluate
 from ..errors import InputError, suggestion
@@ -17,6 +16,7 @@ from ..model.population import Population
 from ..runs.stored import StoredRun
 from ..spec.algebra import derivative
 from ..spec.expression import ALT, Name, names
+from ..tables import cells
 from .fitted import ROUGH_DRAWS, Analysis, Bound, Fitted, with_intervals
 from .predict import market_shares
 

@@ -8,11 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..data import files
 from ..data.choices import build_choices
 from ..data.formulas import name_problems, wanted_columns
 from ..data.layout import Layout, Scenario
-from ..data.table import Table
 from ..engines.accuracy import jacobian
 from ..errors import InputError, listing, refuse
 from ..model.grid_points import Grid
@@ -22,6 +20,8 @@ from ..runs.tables import Columns
 from ..spec.algebra import Scope
 from ..spec.expression import Apply, combine, names, parse, show
 from ..spec.schema import Spec
+from ..tables import files
+from ..tables.table import Table
 
 Z_95 = 1.959963984540054
 ROUGH_DRAWS = 32  # for the slopes behind an interval, which need only two digits

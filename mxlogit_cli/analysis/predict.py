@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from ..data import cells
 from ..data.layout import Scenario
 from ..errors import InputError, suggestion
 from ..inference.holdout import draws_for
@@ -15,6 +14,7 @@ from ..model.population import Component, Population, Posterior
 from ..runs.stored import StoredRun
 from ..spec.expression import ALT, ExpressionError, names, parse
 from ..spec.load import covariates, expressions
+from ..tables import cells
 from .fitted import ROUGH_DRAWS, Analysis, Bound, Fitted, with_intervals
 from .ratios import mean_of_inverse_exists, price_coefficient
 

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from ..data import cells
 from ..data.formulas import ID_KEYS
 from ..errors import InputError, listing, spec_error
 from ..model import starting
@@ -19,6 +18,7 @@ from ..runs.study import read_inputs
 from ..spec.defaults import with_defaults
 from ..spec.expression import ALT
 from ..spec.schema import Data
+from ..tables import cells
 from .fitted import Analysis, Bound, Fitted, bind_model, for_design
 from .predict import market_shares
 

@@ -11,9 +11,9 @@ from ..spec.algebra import Polynomial
 from ..spec.expression import ALT, Node, quote
 from ..spec.load import covariates
 from ..spec.schema import Spec
+from ..tables.table import Table
 from .formulas import Formulas, dummies, expand, make_formulas, with_levels
 from .layout import Layout, Scenario, more_like_it, starts_of
-from .table import Table
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,8 @@ import numpy as np
 
 from ..spec.expression import ALT, quote
 from ..spec.schema import Data
-from .files import read_table
-from .table import Table
+from ..tables.files import read_table
+from ..tables.table import Table
 
 _PERSON = (
     r"(person|resp|respondent|indiv|individual|subject|user|customer|hh|household|p)?[_. ]?id|person|respondent|subject"

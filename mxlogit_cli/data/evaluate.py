@@ -7,8 +7,8 @@ import numpy as np
 
 from ..errors import InputError, suggestion
 from ..spec.expression import COMPARISONS, Apply, Name, Node, names, show
-from . import cells
-from .table import Table
+from ..tables import cells
+from ..tables.table import Table
 
 _OPERATORS: dict[str, Any] = {
     "+": np.add,

@@ -13,9 +13,9 @@ from ..spec.algebra import Monomial, Polynomial, Scope, multiply_out, times
 from ..spec.expression import ALT, Apply, ExpressionError, Name, Node, combine, names, parse
 from ..spec.load import covariates, expressions
 from ..spec.schema import Category, Coefficient, Spec
-from . import cells
-from .table import Table
-from .text_files import Wanted
+from ..tables import cells
+from ..tables.table import Table
+from ..tables.text_files import Wanted
 
 ID_KEYS = ("person", "situation", "alternative", "choice", "rank", "cluster")
 

@@ -9,9 +9,9 @@ import numpy as np
 from ..errors import InputError, listing, spec_error
 from ..spec.expression import ALT, Name, Node
 from ..spec.schema import Spec
+from ..tables.table import Table
 from .evaluate import evaluate, why_not_finite
 from .formulas import alternative_codes, expand, uses_alt
-from .table import Table
 
 
 @dataclass(frozen=True)

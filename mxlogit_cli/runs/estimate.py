@@ -6,7 +6,6 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-from ..data import files
 from ..engines import accuracy, ascent, rounds
 from ..engines.fit import fit
 from ..engines.loop import Journal, Runner
@@ -15,6 +14,7 @@ from ..inference import bootstrap, covariance, findings, holdout
 from ..inference.quantities import Quantities, class_order
 from ..kernels import threads
 from ..spec.load import as_yaml
+from ..tables import files
 from . import checkpoint, directory, results, tables
 from .stored import FRAME_FILE, StoredRun, open_run
 from .study import Study

@@ -9,10 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..data import files
 from ..data.choices import ChoiceData, build_choices
 from ..data.formulas import name_problems, wanted_columns
-from ..data.table import Table
 from ..engines.requirements import unmet
 from ..errors import InputError, Problem, SpecError, counted, refuse
 from ..model import diagnostics, starting
@@ -21,6 +19,8 @@ from ..spec import defaults, rules
 from ..spec.load import as_dict, read_spec
 from ..spec.schema import Spec
 from ..spec.source import Source
+from ..tables import files
+from ..tables.table import Table
 
 
 @dataclass

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..data import files
+from ..tables import files
 from . import estimate
 from .stored import StoredRun
 from .study import prepare, read_inputs

@@ -7,11 +7,11 @@ import shutil
 import signal
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import numpy as np
 import pytest
+import staged
 import yaml
 from support import SPECS, linear, normal_tastes, panel, read_csv, write_csv
 
@@ -87,13 +87,6 @@ def launch(*arguments, **options):
     )
 
 
-def wait_for(condition):
-    deadline = time.monotonic() + 120
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.01)
-
-
 @pytest.mark.parametrize(
     "engine, number",
     [
@@ -103,12 +96,11 @@ def wait_for(condition):
         *((e, signal.SIGKILL) for e in list(ENGINES)[:5]),
     ],
 )
-def test_real_signals_and_kills(engine, number, write, mxlogit, tmp_path):
-    write(ENGINES[engine] | bootstrap(12 if engine == "gem" else 60))
+def test_real_signals_and_kills(engine, number, write, mxlogit):
+    write(ENGINES[engine] | bootstrap(4))
     mxlogit("estimate", "s.yaml", "-o", "whole", "-q")
-    process, log = launch("estimate", "s.yaml", "-o", "broken", "-q", "--resume"), tmp_path / "broken/iterations.csv"
-    wait_for(lambda: log.exists() and log.read_text().count("\n") > 3)
-    process.send_signal(signal.SIGSTOP)
+    process = staged.launch("estimate", "s.yaml", "-o", "broken", "--resume", at=(1, 3), send=signal.SIGSTOP)
+    assert os.WIFSTOPPED(os.waitpid(process.pid, os.WUNTRACED)[1])
     assert "another mxlogit process" in mxlogit("estimate", "s.yaml", "-o", "broken", "--force", status=2).err
     process.send_signal(number)
     process.send_signal(signal.SIGCONT)
@@ -125,12 +117,19 @@ def test_real_signals_and_kills(engine, number, write, mxlogit, tmp_path):
 
 def test_max_time_keeps_finished_replicates_and_refuses_changed_data(write, mxlogit, tmp_path):
     write(ENGINES["msl"] | bootstrap(50_000))
-    mxlogit("estimate", "s.yaml", "--set", "standard_errors=none", "-q")
-    process = launch("estimate", "s.yaml", "-o", "run", "--max-time", "5")
+    process = staged.launch(
+        "estimate", "s.yaml", "-o", "run", "--max-time", "5", at=("bootstrap", 1), send=signal.SIGALRM
+    )
     assert "add --resume" in process.communicate()[1] and process.returncode == 142
     assert "bootstrap/0" in checkpoint.read(tmp_path / "run/checkpoint.npz")["results"]
     write_csv(tmp_path / "d.csv", DATA | {"z": -DATA["z"]})
     assert "the data changed" in mxlogit("estimate", "s.yaml", "-o", "run", "--resume", status=2).err
+
+
+def test_max_time_ends_a_job_that_would_take_days(write, tmp_path):
+    write(ENGINES["gem"] | bootstrap(100_000))
+    process = launch("estimate", "s.yaml", "--max-time", "0.5", "--set", "draws.count=5000", cwd=tmp_path)
+    assert "Stopped at --max-time" in process.communicate()[1] and process.returncode == 142
 
 
 def test_a_full_disk_or_a_bad_place_harms_no_earlier_result(mxlogit, monkeypatch, tmp_path):
@@ -215,11 +214,10 @@ def test_a_real_scheduler_survives_a_killed_worker(write, mxlogit, tmp_path):
     try:
         with Client(scheduler_file=tmp_path / "scheduler.json", timeout=60) as client:
             client.wait_for_workers(2, timeout=60)
-            processes.append(job := launch("estimate", "s.yaml", "-o", "spread", "--scheduler", "scheduler.json"))
-            wait_for(lambda: (tmp_path / "spread/results.json").exists() and all(client.processing().values()))
-            processes[1].kill()
-            assert job.poll() is None
-            assert job.wait(120) == 0
+            command = ["estimate", "s.yaml", "-o", "spread", "--scheduler", "scheduler.json"]
+            job = staged.launch(*command, at=("bootstrap", 5), send=signal.SIGKILL, to=processes[1].pid)
+            processes.append(job)
+            assert job.wait() == 0 and processes[1].wait() == -signal.SIGKILL
     finally:
         for process in processes:
             process.kill()

@@ -1,5 +1,7 @@
 """MSL through the public interface: recovery, invariance, standard errors and honest verdicts."""
 
+import re
+
 import numpy as np
 import pytest
 import reference
@@ -113,14 +115,18 @@ def test_a_fully_held_model_is_only_evaluated():
     )
 
 
-def test_a_flat_hessian_names_its_parameters():
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_a_flat_hessian_names_its_parameters_in_declared_order(seed):
     # One binary choice each, explained by a constant alone, cannot tell two classes apart.
     data = panel(np.ones((200, 1)), alternatives=2)
     spec = linear(
         "fixed", data={"person": None, "situation": "row"}, utility="b1 * (alt == 'a')", mixing={"classes": 2}
     )
-    results = fit(spec, data | {"row": data["id"] * 100 + data["task"]})
-    assert warned(results, "Hessian is flat along `class1.b1`")
+    results = fit(spec | {"draws": {"seed": seed}}, data | {"row": data["id"] * 100 + data["task"]})
+    (warning,) = [text for text in results["warnings"] if "Hessian is flat" in text]
+    named = re.findall("`(.*?)`", warning)
+    assert {"class1.b1", "class2.b1"} <= set(named)
+    assert named == [name for name in results["parameters"] if name in named]
     assert results["parameters"]["class1.b1"]["std_error"] is None
     assert "flat" in results["parameters"]["class1.b1"]["reason"]
 

@@ -28,9 +28,11 @@ def _involved(names: list[str], axes: np.ndarray) -> list[str]:
 
 def about_curvature(model: Model, theta: np.ndarray, order: np.ndarray, shape: ascent.Curvature) -> Iterator[str]:
     names = _labelled(model, order)
-    flat = _involved(names, shape.axes[:, shape.flat])
+    declared = model.parameters.names.index
+    flat = sorted(_involved(names, shape.axes[:, shape.flat]), key=declared)
+    upward = sorted(_involved(names, shape.axes[:, shape.upward]), key=declared)
     far = (np.abs(theta) > 4) & model.parameters.with_role("fixed", "first", "membership", "kernel")
-    if diverging := [name for name, is_far in zip(names, far, strict=True) if is_far and name in flat]:
+    if diverging := [name for name in flat if far[names.index(name)]]:
         whom = "In its class" if model.parameters.classes > 1 else "For some people"
         yield (
             f"{listing(diverging)} is diverging: the log-likelihood no longer changes with it, and only its sign means "
@@ -43,7 +45,7 @@ def about_curvature(model: Model, theta: np.ndarray, order: np.ndarray, shape: a
         )
     if shape.upward.any():
         yield (
-            f"The Hessian is indefinite along {listing(_involved(names, shape.axes[:, shape.upward]))}: this is not a "
+            f"The Hessian is indefinite along {listing(upward)}: this is not a "
             "maximum. Try more `algorithm.starts`, adaptive draws, or `algorithm: msl`."
         )
 

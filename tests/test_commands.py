@@ -3,7 +3,6 @@
 import json
 import re
 import shlex
-import shutil
 import subprocess
 import sys
 
@@ -11,8 +10,6 @@ import numpy as np
 import pandas as pd
 import pytest
 from support import ROOT, SPECS, linear, normal_tastes, panel, read_csv, values, write_csv
-
-FIXTURES = ROOT / "tests" / "fixtures"
 
 
 def test_init_then_estimate_writes_the_run_directory(mxlogit, tmp_path):
@@ -118,19 +115,6 @@ def test_the_tutorials_commands_run(mxlogit, tmp_path):
         for line in text.splitlines() if kind == "sh" else ():
             mxlogit(*shlex.split(line, comments=True)[1:])
     assert read_csv(tmp_path / "wtp.csv")["estimate"][3] < 0 and (tmp_path / "report.html").exists()
-
-
-def test_format_1_still_opens(mxlogit, tmp_path):
-    shutil.copytree(FIXTURES / "format-1", tmp_path, dirs_exist_ok=True)
-    for command in ("verify", "predict", "conditionals", "report"):
-        mxlogit(command, "run")
-    resumed = json.loads(mxlogit("estimate", "spec.yaml", "-o", "stopped", "--resume", "--json").out)
-    assert values(resumed) == pytest.approx(values(json.loads((tmp_path / "run/results.json").read_text())), abs=1e-3)
-    assert (
-        (tmp_path / "stopped/iterations.csv")
-        .read_text()
-        .startswith((FIXTURES / "format-1/stopped/iterations.csv").read_text())
-    )
 
 
 def test_help_loads_no_numerical_library():

@@ -1,10 +1,19 @@
-"""The errors that a user can mend."""
+"""The errors that a user can mend, and the phrases that their messages share."""
 
 import difflib
 from collections.abc import Iterable
 from typing import NamedTuple
 
+# The path to a value in the spec, such as ("coefficients", "b_cost", "sign"). A number is a place in a list.
 Key = tuple[str | int, ...]
+
+# A list of names is cut short so that it does not bury the message. A list to choose from may be longer.
+_NAMES_LISTED = 12
+_NAMES_OFFERED = 20
+# How alike two names must be for one to be offered for the other, from 0 to 1. This is difflib's default.
+_LEAST_SIMILARITY = 0.6
+# Matching can take quadratic time, so only the start of a very long word is compared.
+_CHARACTERS_COMPARED = 200
 
 
 class InputError(Exception):
@@ -12,13 +21,15 @@ class InputError(Exception):
 
 
 class Problem(NamedTuple):
+    """One thing that is wrong at a key of the spec."""
+
     key: Key
     message: str
     word: str = ""  # picks the line within a value that spans several
 
 
 class SpecError(InputError):
-    """Problems at keys of the spec. Whoever read the file adds their line numbers."""
+    """Problems at keys of the spec, each held once. Whoever read the file adds their line numbers."""
 
     def __init__(self, problems: Iterable[Problem]) -> None:
         self.problems = list(dict.fromkeys(problems))
@@ -29,31 +40,51 @@ class SpecError(InputError):
 
 
 def spec_error(key: str, message: str, word: str = "") -> SpecError:
-    """One problem, at a key written with dots."""
-    return SpecError([Problem(tuple(key.split(".", 1)), message, word)])
+    """Make the error for one problem, at a key such as `data.path`.
+
+    Only the first dot divides the key, because a name that the user chose may hold dots of its own.
+    """
+    path = tuple(key.split(".", 1))
+    return SpecError([Problem(path, message, word)])
 
 
 def refuse(problems: Iterable[Problem]) -> None:
     """Raise the problems together, if there are any."""
-    if found := list(problems):
-        raise SpecError(found)
+    collected = list(problems)
+    if collected:
+        raise SpecError(collected)
 
 
-def listing(names: Iterable[object], most: int = 12) -> str:
+def dotted(key: Key) -> str:
+    """Write a key as the user would, such as `draws.count`."""
+    return ".".join(str(part) for part in key)
+
+
+def listing(names: Iterable[object], most: int = _NAMES_LISTED) -> str:
+    """List the first `most` names in backticks, and count the others."""
     quoted = [f"`{name}`" for name in names]
-    return ", ".join(quoted[:most]) + (f" and {len(quoted) - most} more" if len(quoted) > most else "")
+    text = ", ".join(quoted[:most])
+    if len(quoted) > most:
+        text += f" and {len(quoted) - most} more"
+    return text
 
 
 def counted(count: int, plural: str) -> str:
-    """A number with words whose first is a plural noun."""
-    noun, space, rest = plural.partition(" ")
-    return f"{count:,} {plural}" if count != 1 else f"1 {'person' if noun == 'people' else noun[:-1]}{space}{rest}"
+    """Put a number before a phrase that starts with a plural noun. For a count of 1 the noun becomes singular."""
+    if count != 1:
+        return f"{count:,} {plural}"
+    noun, space, qualifier = plural.partition(" ")
+    singular = "person" if noun == "people" else noun[:-1]
+    return f"1 {singular}{space}{qualifier}"
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
-    """A sentence that offers the closest known name, or else lists them."""
-    by_lower = {name.lower(): name for name in known}
-    close = difflib.get_close_matches(word.lower()[:200], by_lower, n=1, cutoff=0.6)
-    if close:
-        return f"Did you mean `{by_lower[close[0]]}`?"
-    return f"There are: {listing(by_lower.values(), 20)}." if by_lower else "There are none."
+    """Write a sentence that offers the known name closest to `word`, or else lists the known names."""
+    by_lower_case = {name.lower(): name for name in known}
+    if not by_lower_case:
+        return "There are none."
+    compared = word.lower()[:_CHARACTERS_COMPARED]
+    closest = difflib.get_close_matches(compared, by_lower_case, n=1, cutoff=_LEAST_SIMILARITY)
+    if closest:
+        return f"Did you mean `{by_lower_case[closest[0]]}`?"
+    return f"There are: {listing(by_lower_case.values(), _NAMES_OFFERED)}."

@@ -1,32 +1,48 @@
-"""Sizes past which a request is refused. They are listed in docs/spec.md."""
+"""Sizes past which a request is refused. They are listed in docs/spec.md.
+
+With them, a slip such as an extra zero ends in a message, and not in a run that exhausts time or memory.
+"""
 
 import contextlib
 import math
 import os
 from pathlib import Path
 
-SPEC_BYTES = 1_000_000
-SPEC_VALUES = 200_000  # with YAML aliases expanded
-NESTING = 60  # of YAML, and of an expression
+# Reading a spec. Aliases and variables that refer to each other can make a short text grow exponentially.
+SPEC_BYTES = 1_000_000  # a larger file is probably the data
+SPEC_VALUES = 200_000  # with YAML aliases written out
+NESTING = 60  # of YAML, and of an expression; both are read by recursion, which Python limits
 EXPRESSION_SIZE = 50_000  # names, numbers and operators, with variables written out
-TERMS = 5_000
-TERM_DEGREE = 8
-PARAMETERS = 5_000
-RANDOM_COEFFICIENTS = 64
-PROBIT_ALTERNATIVES = 20
-CATEGORY_LEVELS = 1_000
-DRAWS = 1_048_576
+
+# The model.
+TERMS = 5_000  # products of coefficients; each is a column of the data
+TERM_DEGREE = 8  # coefficients in one product
+PARAMETERS = 5_000  # their covariance grows with the square
+RANDOM_COEFFICIENTS = 64  # each is a dimension of the draws
+PROBIT_ALTERNATIVES = 20  # the errors' covariance grows with the square
+CATEGORY_LEVELS = 1_000  # each but the base gets a coefficient
+
+# The work of a fit.
+DRAWS = 1_048_576  # for each person: 2 ** 20
 CLASSES = 200
 GRID_POINTS = 50_000_000
 REPETITIONS = 100_000  # starts, or bootstrap replicates
-SWEEP_VALUES = 1_000
+SWEEP_VALUES = 1_000  # each is a whole run
+
+# Where version 2 of Linux's control groups states the limit: a number of bytes, or `max` for none.
+_CONTROL_GROUP_LIMIT = Path("/sys/fs/cgroup/memory.max")
+# One array may not take all the memory, since the data and working copies need room beside it.
+_USABLE_SHARE = 0.5
 
 
 def usable_memory() -> float:
-    """Bytes that one array may take: half of what the machine or the job's control group has."""
+    """Return the bytes that one array may take: half of what the machine or the job's control group has.
+
+    The result is infinite on a system that reports neither.
+    """
     memory = math.inf
     with contextlib.suppress(AttributeError, ValueError, OSError):
         memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     with contextlib.suppress(OSError, ValueError):
-        memory = min(memory, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return memory / 2
+        memory = min(memory, int(_CONTROL_GROUP_LIMIT.read_text()))
+    return memory * _USABLE_SHARE

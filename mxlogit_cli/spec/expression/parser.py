@@ -1,0 +1,185 @@
+"""From the text of an expression to its tree, by recursive descent.
+
+The parser has a method for each rule of this grammar, which runs from the loosest binding to the tightest.
+
+    disjunction = conjunction {"or" conjunction}
+    conjunction = condition {"and" condition}
+    condition   = {"not"} sum [COMPARISON sum {COMPARISON sum} | ["not"] "in" "[" items "]"]
+    sum         = product {("+" | "-") product}
+    product     = power {("*" | "/") power}
+    power       = ("-" | "+") power | atom ["**" power]
+    atom        = "(" disjunction ")" | call | NUMBER | TEXT | NAME
+    call        = NAME "(" items ")"
+    items       = disjunction {"," disjunction}
+"""
+
+import functools
+
+from ... import limits
+from ...errors import suggestion
+from .tokens import Token, TokenKind, tokenize
+from .tree import ALT, COMPARISONS, Apply, ExpressionError, Name, Node, combine
+
+_FUNCTIONS_OF_ONE = ("log", "exp", "sqrt", "abs")
+_FUNCTIONS_OF_SEVERAL = ("min", "max")
+FUNCTIONS = _FUNCTIONS_OF_ONE + _FUNCTIONS_OF_SEVERAL
+
+# The same text is parsed for each check and each alternative. Trees are frozen, so callers can share them.
+_CACHED_TREES = 1024
+
+
+@functools.lru_cache(maxsize=_CACHED_TREES)
+def parse(text: str) -> Node:
+    """Return the tree of an expression, or raise an ExpressionError."""
+    parser = _Parser(tokenize(text))
+    tree = parser.disjunction()
+    if parser.upcoming.kind is not TokenKind.END:
+        raise parser.unexpected("an operator such as `+` or `*`")
+    return tree
+
+
+class _Parser:
+    def __init__(self, tokens: list[Token]) -> None:
+        self._tokens = tokens
+        self._position = 0
+        self._nesting = 0
+
+    @property
+    def upcoming(self) -> Token:
+        return self._tokens[self._position]
+
+    def advance(self) -> Token:
+        token = self.upcoming
+        self._position += 1
+        return token
+
+    def take(self, *symbols: str) -> str | None:
+        """Consume and return the next token if it is one of these symbols."""
+        token = self.upcoming
+        if token.kind is TokenKind.SYMBOL and token.word in symbols:
+            return self.advance().word
+        return None
+
+    def expect(self, symbol: str) -> None:
+        if not self.take(symbol):
+            raise self.unexpected(f"`{symbol}`")
+
+    def unexpected(self, wanted: str) -> ExpressionError:
+        """Make the error for a next token that is not what the grammar wants."""
+        if self.upcoming.kind is TokenKind.END:
+            return ExpressionError(f"ends where {wanted} should be")
+        return ExpressionError(f"has `{self.upcoming.word}` where {wanted} should be")
+
+    def disjunction(self) -> Node:
+        parts = [self.conjunction()]
+        while self.take("or"):
+            parts.append(self.conjunction())
+        return combine("or", parts)
+
+    def conjunction(self) -> Node:
+        parts = [self.condition()]
+        while self.take("and"):
+            parts.append(self.condition())
+        return combine("and", parts)
+
+    def condition(self) -> Node:
+        negations = 0
+        while self.take("not"):
+            negations += 1
+
+        # A chain such as `1 < a <= 2` means `1 < a and a <= 2`.
+        left = self.sum()
+        comparisons: list[Node] = []
+        while operator := self.take(*COMPARISONS):
+            right = self.sum()
+            comparisons.append(Apply(operator, (left, right)))
+            left = right
+
+        if comparisons:
+            result = combine("and", comparisons)
+        elif keyword := self.take("in", "not"):
+            if keyword == "not":
+                self.expect("in")
+                negations += 1
+            self.expect("[")
+            result = Apply("in", (left, *self.items("]")))
+        else:
+            result = left
+
+        for _ in range(negations):
+            result = Apply("not", (result,))
+        return result
+
+    def sum(self) -> Node:
+        terms = [self.product()]
+        while sign := self.take("+", "-"):
+            term = self.product()
+            if sign == "-":
+                term = Apply("-", (term,))
+            terms.append(term)
+        return combine("+", terms)
+
+    def product(self) -> Node:
+        factors = [self.power()]
+        while operator := self.take("*", "/"):
+            if operator == "*":
+                factors.append(self.power())
+            else:
+                numerator = combine("*", factors)
+                factors = [Apply("/", (numerator, self.power()))]
+        return combine("*", factors)
+
+    def power(self) -> Node:
+        # Brackets, calls, signs and exponents all recurse through this rule, so their nesting is counted in it.
+        self._nesting += 1
+        if self._nesting > limits.NESTING:
+            raise ExpressionError(f"is nested more than {limits.NESTING} deep, which is the limit")
+        if self.take("-"):
+            result = _negated(self.power())
+        elif self.take("+"):
+            result = self.power()
+        else:
+            result = self.atom()
+            if self.take("**"):
+                result = Apply("**", (result, self.power()))
+        self._nesting -= 1
+        return result
+
+    def atom(self) -> Node:
+        if self.take("("):
+            bracketed = self.disjunction()
+            self.expect(")")
+            return bracketed
+        if self.upcoming.kind in (TokenKind.SYMBOL, TokenKind.END):
+            raise self.unexpected("a name or a number")
+        token = self.advance()
+        if token.kind is TokenKind.NAME and self.take("("):
+            return self.call(token.word)
+        if token.kind is TokenKind.NUMBER:
+            return float(token.word)
+        if token.kind is TokenKind.TEXT or token.word == ALT:  # on its own, {alt} is the label as text
+            return token.word
+        return Name(token.word)
+
+    def call(self, function: str) -> Node:
+        if function not in FUNCTIONS:
+            raise ExpressionError(f"calls `{function}`, which is not a function. {suggestion(function, FUNCTIONS)}")
+        arguments = self.items(")")
+        has_several = len(arguments) > 1
+        takes_several = function in _FUNCTIONS_OF_SEVERAL
+        if has_several != takes_several:
+            raise ExpressionError(f"gives `{function}` {len(arguments)} value(s); min and max take several, others one")
+        return Apply(function, tuple(arguments))
+
+    def items(self, closing_bracket: str) -> list[Node]:
+        items = [self.disjunction()]
+        while self.take(","):
+            items.append(self.disjunction())
+        self.expect(closing_bracket)
+        return items
+
+
+def _negated(node: Node) -> Node:
+    if isinstance(node, float):
+        return -node
+    return Apply("-", (node,))

@@ -1,68 +1,60 @@
 """YAML to plain values, with their lines. Scalars stay text, so `no` can be a label and `1e-6` a number."""
 
-import codecs
 import contextlib
 import re
+import sys
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import yaml
 
 from .. import limits
-from ..errors import InputError, Key, Problem, SpecError
+from ..errors import InputError, Key, Problem, SpecError, dotted
+from .encoding import detect_encoding
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF8: "utf-8-sig",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+# A file that is no spec at all can have a problem on every line.
+_PROBLEMS_SHOWN = 100
+# Problems are sorted by line. Those of `--set` have none, and go last.
+_AFTER_EVERY_LINE = sys.maxsize
+
+_OTHER_LINE_ENDS = re.compile(r"\r\n?")
+# The look-behind starts a match only at the first blank of a run, which keeps the search linear.
+_TRAILING_BLANKS = re.compile(r"(?<![ \t])[ \t]+$", re.MULTILINE)
 
 
-def detect_encoding(head: bytes) -> str:
-    """The encoding that the first bytes of a file show; Windows' Western code page if they are not Unicode."""
-    for mark, encoding in _MARKS.items():
-        if head.startswith(mark):
-            return encoding
-    for encoding, high_bytes in (("utf-16-le", head[1:400:2]), ("utf-16-be", head[0:400:2])):
-        if high_bytes.count(0) > 0.7 * len(high_bytes):
-            return encoding
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(head)
-    except UnicodeDecodeError:
-        return "cp1252"
-    return "utf-8"
+class Span(NamedTuple):
+    """The lines that a key and its value take up, counted from 0."""
+
+    first_line: int
+    last_line: int
+
+
+class _Location(NamedTuple):
+    line: int  # from 0, to sort by
+    text: str  # such as `spec.yaml:12`
 
 
 @dataclass
 class Source:
-    """Where a spec came from."""
+    """Where a spec came from, so that a problem at a key can be given its file and line."""
 
     name: str = "spec"
-    folder: Path = Path()
+    folder: Path = Path()  # paths in the spec are relative to it
     text: str = ""
-    spans: dict[Key, tuple[int, int]] = field(default_factory=dict)  # first and last line, from 0
-    overridden: set[Key] = field(default_factory=set)
-
-    def _place(self, problem: Problem) -> tuple[int, str]:
-        for key in (problem.key[:size] for size in range(len(problem.key), 0, -1)):
-            if key in self.overridden:
-                return 10**9, f"{self.name} (--set {'.'.join(map(str, key))})"
-            if key in self.spans:
-                first, last = self.spans[key]
-                word = re.compile(rf"(?<![\w.]){re.escape(problem.word)}(?![\w.])")
-                lines = self.text.split("\n")[first : last + 1] if problem.word else []
-                line = first + next((k for k, text in enumerate(lines) if word.search(text)), 0)
-                return line, f"{self.name}:{line + 1}"
-        return 0, self.name
+    spans: dict[Key, Span] = field(default_factory=dict)
+    overridden: set[Key] = field(default_factory=set)  # the keys given by `--set`
 
     def describe(self, problems: list[Problem]) -> str:
-        placed = sorted(((*self._place(p), p.message) for p in problems[:100]), key=lambda item: item[0])
-        more = [f"{len(problems) - 100} more problems are not shown."] if len(problems) > 100 else []
-        return "\n".join([*dict.fromkeys(f"{where}: {message}" for _, where, message in placed), *more])
+        """Write a line for each problem, in the order of the file."""
+        located = [(self._locate(problem), problem.message) for problem in problems[:_PROBLEMS_SHOWN]]
+        located.sort(key=lambda pair: pair[0].line)
+        lines = [f"{location.text}: {message}" for location, message in located]
+        lines = list(dict.fromkeys(lines))
+        if len(problems) > _PROBLEMS_SHOWN:
+            lines.append(f"{len(problems) - _PROBLEMS_SHOWN} more problems are not shown.")
+        return "\n".join(lines)
 
     @contextlib.contextmanager
     def locating(self) -> Iterator[None]:
@@ -72,15 +64,91 @@ class Source:
         except SpecError as error:
             raise InputError(self.describe(error.problems)) from None
 
+    def _locate(self, problem: Problem) -> _Location:
+        """Find the problem's key, or else the nearest key above it that the user wrote."""
+        key = problem.key
+        while key:
+            if key in self.overridden:
+                return _Location(_AFTER_EVERY_LINE, f"{self.name} (--set {dotted(key)})")
+            if key in self.spans:
+                line = self._line_with(problem.word, self.spans[key])
+                return _Location(line, f"{self.name}:{line + 1}")
+            key = key[:-1]
+        return _Location(0, self.name)
 
-class _Builder:
+    def _line_with(self, word: str, span: Span) -> int:
+        """Return the first line of the span that holds the whole word, or else the span's first line."""
+        if word:
+            whole_word = re.compile(rf"(?<![\w.]){re.escape(word)}(?![\w.])")
+            lines = self.text.split("\n")[span.first_line : span.last_line + 1]
+            for line, text in enumerate(lines, start=span.first_line):
+                if whole_word.search(text):
+                    return line
+        return span.first_line
+
+
+def open_source(path: Path) -> Source:
+    """Read the text of a spec file."""
+    try:
+        with path.open("rb") as file:
+            content = file.read(limits.SPEC_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{path}: cannot read the spec: {error.strerror}. `mxlogit init` writes an example.") from None
+    if len(content) > limits.SPEC_BYTES:
+        raise InputError(f"{path}: larger than the limit of {limits.SPEC_BYTES:,} bytes for a spec. Is it the data?")
+    text = content.decode(detect_encoding(content), errors="replace")
+    return Source(str(path), path.parent, _tidied(text))
+
+
+def _tidied(text: str) -> str:
+    """Remove what editors and pasting leave in a file unseen, and YAML would trip on."""
+    text = _OTHER_LINE_ENDS.sub("\n", text)
+    text = text.replace("\xa0", " ")  # no-break spaces
+    text = text.replace("\ufeff", "")  # byte-order marks
+    text = text.rstrip("\x1a")  # DOS's end-of-file mark
+    return _TRAILING_BLANKS.sub("", text)
+
+
+def read_yaml(source: Source) -> tuple[Any, list[Problem]]:
+    """Return the values in `source.text`, and a problem for each duplicate key. This fills `source.spans`."""
+    try:
+        root = yaml.compose(source.text, Loader=yaml.SafeLoader)
+    except yaml.MarkedYAMLError as error:
+        raise _syntax_error(source, error) from None
+    except (yaml.YAMLError, ValueError, OverflowError) as error:
+        raise InputError(f"{source.name}: not a YAML text file: {str(error).splitlines()[0]}.") from None
+    except RecursionError:
+        raise InputError(f"{source.name}: nested past the limit of {limits.NESTING} levels.") from None
+    if root is None:
+        return None, []
+    builder = _ValueBuilder(source)
+    values = builder.build(root, ())
+    return values, builder.duplicates
+
+
+def _syntax_error(source: Source, error: yaml.MarkedYAMLError) -> InputError:
+    line = error.problem_mark.line if error.problem_mark else 0
+    context = ""
+    if error.context_mark:
+        context = f" {error.context} from line {error.context_mark.line + 1},"
+    if "'\\t'" in str(error.problem):
+        hint = "Indent with spaces, not tabs."
+    else:
+        hint = "Check the indentation and brackets, and quote a value that starts with a backtick, quote or `{alt}`."
+    return InputError(f"{source.name}:{line + 1}: not valid YAML:{context} {error.problem}. {hint}")
+
+
+class _ValueBuilder:
+    """Turns YAML's nodes into dicts, lists, text and None, and notes the lines of each key in the source."""
+
     def __init__(self, source: Source) -> None:
-        self.source, self.values = source, 0
-        self.problems: list[Problem] = []
+        self.source = source
+        self.duplicates: list[Problem] = []
+        self._values_built = 0
 
     def build(self, node: yaml.Node, key: Key) -> Any:
-        self.values += 1
-        if self.values > limits.SPEC_VALUES or len(key) > limits.NESTING:
+        self._values_built += 1
+        if self._values_built > limits.SPEC_VALUES or len(key) > limits.NESTING:
             raise InputError(
                 f"{self.source.name}:{node.start_mark.line + 1}: with its aliases written out, the spec is past the "
                 f"limit of {limits.SPEC_VALUES:,} values or {limits.NESTING} levels."
@@ -88,59 +156,44 @@ class _Builder:
         if isinstance(node, yaml.ScalarNode):
             return None if node.tag.endswith(":null") else node.value
         if isinstance(node, yaml.SequenceNode):
-            return [self.build(item, (*key, k)) for k, item in enumerate(node.value)]
-        mapping: dict[str, Any] = {}
-        merged: dict[str, Any] = {}
-        for name_node, value in node.value:
-            name, line = name_node.value, name_node.start_mark.line
+            return [self.build(item, (*key, place)) for place, item in enumerate(node.value)]
+        return self._build_mapping(node, key)
+
+    def _build_mapping(self, node: yaml.Node, key: Key) -> dict[str, Any]:
+        written: dict[str, Any] = {}
+        inherited: dict[str, Any] = {}  # through YAML's merge key, `<<`
+        for name_node, value_node in node.value:
+            name = name_node.value
+            line = name_node.start_mark.line
             if not isinstance(name, str):
                 raise InputError(f"{self.source.name}:{line + 1}: a key must be a plain word. Quote a value with `{{`.")
+            entry_key = (*key, name)
             if name_node.tag.endswith(":merge"):
-                parents = self.build(value, (*key, name))
-                for parent in parents if isinstance(parents, list) else [parents]:
-                    merged = {**parent, **merged} if isinstance(parent, dict) else {**merged, name: parent}
-            elif name in mapping:
-                self.source.spans[(*key, name, line)] = (line, line)
-                earlier = self.source.spans[(*key, name)][0] + 1
-                message = f"duplicate key `{name}`: it is already given on line {earlier}. Keep one of the two."
-                self.problems.append(Problem((*key, name, line), message))
+                inherited = _merged(inherited, name, self.build(value_node, entry_key))
+            elif name in written:
+                self._note_duplicate(entry_key, line)
             else:
-                self.source.spans[(*key, name)] = (line, value.end_mark.line)
-                mapping[name] = self.build(value, (*key, name))
-        return {**merged, **mapping}
+                self.source.spans[entry_key] = Span(line, value_node.end_mark.line)
+                written[name] = self.build(value_node, entry_key)
+        return inherited | written
+
+    def _note_duplicate(self, key: Key, line: int) -> None:
+        earlier_line = self.source.spans[key].first_line
+        # With its line added, the duplicate has a key of its own, so the problem points at it and not at the original.
+        duplicate_key = (*key, line)
+        self.source.spans[duplicate_key] = Span(line, line)
+        message = f"duplicate key `{key[-1]}`: it is already given on line {earlier_line + 1}. Keep one of the two."
+        self.duplicates.append(Problem(duplicate_key, message))
 
 
-def read_yaml(source: Source) -> tuple[Any, list[Problem]]:
-    """The values in `source.text`, and its duplicate keys. Fills `source.spans`."""
-    try:
-        root = yaml.compose(source.text, Loader=yaml.SafeLoader)
-    except yaml.MarkedYAMLError as error:
-        line = error.problem_mark.line if error.problem_mark else 0
-        hint = (
-            "Indent with spaces, not tabs."
-            if "'\\t'" in str(error.problem)
-            else (
-                "Check the indentation and brackets, and quote a value that starts with a backtick, quote or `{alt}`."
-            )
-        )
-        context = f" {error.context} from line {error.context_mark.line + 1}," if error.context_mark else ""
-        raise InputError(f"{source.name}:{line + 1}: not valid YAML:{context} {error.problem}. {hint}") from None
-    except (yaml.YAMLError, ValueError, OverflowError) as error:
-        raise InputError(f"{source.name}: not a YAML text file: {str(error).splitlines()[0]}.") from None
-    except RecursionError:
-        raise InputError(f"{source.name}: nested past the limit of {limits.NESTING} levels.") from None
-    builder = _Builder(source)
-    return (builder.build(root, ()) if root else None), builder.problems
-
-
-def open_source(path: Path) -> Source:
-    try:
-        with path.open("rb") as file:
-            raw = file.read(limits.SPEC_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"{path}: cannot read the spec: {error.strerror}. `mxlogit init` writes an example.") from None
-    if len(raw) > limits.SPEC_BYTES:
-        raise InputError(f"{path}: larger than the limit of {limits.SPEC_BYTES:,} bytes for a spec. Is it the data?")
-    text = re.sub(r"\r\n?", "\n", raw.decode(detect_encoding(raw), errors="replace"))
-    text = re.sub(r"(?m)(?<![ \t])[ \t]+$", "", text.replace("\xa0", " ").replace("\ufeff", "").rstrip("\x1a"))
-    return Source(str(path), path.parent, text)
+def _merged(inherited: dict[str, Any], merge_key: str, parents: Any) -> dict[str, Any]:
+    """Add the entries of one mapping, or of a list of them, to those inherited so far. Earlier ones prevail."""
+    if not isinstance(parents, list):
+        parents = [parents]
+    for parent in parents:
+        if isinstance(parent, dict):
+            inherited = parent | inherited
+            continue
+        # Only a mapping can be merged. Anything else stays under `<<`, for validation to find.
+        inherited = inherited | {merge_key: parent}
+    return inherited

@@ -18,8 +18,8 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from ..errors import InputError
+from ..spec.encoding import detect_encoding
 from ..spec.schema import Data
-from ..spec.source import detect_encoding
 from . import cells
 from .table import Table
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..errors import InputError, suggestion
 from ..spec.expression import COMPARISONS, Apply, Name, Node, names, show
-from ..tables import cells
+from ..tables.numerals import parse_number
 from ..tables.table import Table
 
 _OPERATORS: dict[str, Any] = {
@@ -41,7 +41,7 @@ def _value(node: Node, table: Table, rows: np.ndarray) -> Any:
     if isinstance(node, Name):
         return table.numbers(node.name)[rows]
     if isinstance(node, str):
-        if np.isnan(number := cells.parse_number(node, ".")):
+        if np.isnan(number := parse_number(node, ".")):
             raise InputError(f'the text "{node}" stands where a number is needed. Compare it: column == "{node}".')
         return np.float64(number)
     if not isinstance(node, Apply):

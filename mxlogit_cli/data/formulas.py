@@ -14,8 +14,8 @@ from ..spec.expression import ALT, Apply, ExpressionError, Name, Node, combine, 
 from ..spec.load import covariates, expressions
 from ..spec.schema import Category, Coefficient, Spec
 from ..tables import cells
-from ..tables.table import Table
-from ..tables.text_files import Wanted
+from ..tables.labels import match_labels, natural_order
+from ..tables.table import Table, Wanted
 
 ID_KEYS = ("person", "situation", "alternative", "choice", "rank", "cluster")
 
@@ -130,17 +130,17 @@ def with_levels(spec: Spec, table: Table, rows: np.ndarray, alts: np.ndarray, la
                     for n in (meanings.get(values.names[c], values.names[c]) for c in codes[codes >= 0])
                 }
         present = list(found.values())
-        levels = category.levels or tuple(present[k] for k in cells.natural_order(present))
+        levels = category.levels or tuple(present[k] for k in natural_order(present))
         key = f"categories.{template}"
         if len(levels) > limits.CATEGORY_LEVELS:
             raise spec_error(
                 key, f"`{template}` has {len(levels):,} levels, past the limit of {limits.CATEGORY_LEVELS:,}."
             )
-        if strange := [name for name, place in zip(present, cells.match(present, levels), strict=True) if place < 0]:
+        if strange := [name for name, place in zip(present, match_labels(present, levels), strict=True) if place < 0]:
             raise spec_error(
                 key, f"`{template}` holds {listing(strange)} in {table.name}; its levels are {listing(levels)}."
             )
-        if (base := cells.match([category.base], levels)[0]) < 0:
+        if (base := match_labels([category.base], levels)[0]) < 0:
             raise spec_error(key, f"`{template}` has no level `{category.base}`. {suggestion(category.base, levels)}")
         if len(levels) < 2:
             raise spec_error(key, f"`{template}` has only one level, so it cannot explain anything.")

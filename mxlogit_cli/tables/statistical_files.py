@@ -1,0 +1,33 @@
+"""Reading the files of Stata and SPSS, with their value labels."""
+
+from pathlib import Path
+
+from ..errors import InputError
+from .cells import as_text
+from .frames import from_frame
+from .optional_readers import import_reader
+from .table import Table
+
+
+def read_stata(path: Path, encoding: str | None) -> Table:
+    return _read(path, encoding, program="Stata", reader_name="read_dta")
+
+
+def read_spss(path: Path, encoding: str | None) -> Table:
+    return _read(path, encoding, program="SPSS", reader_name="read_sav")
+
+
+def _read(path: Path, encoding: str | None, program: str, reader_name: str) -> Table:
+    """Read every column with the named function of pyreadstat."""
+    pyreadstat = import_reader("pyreadstat", path)
+    read = getattr(pyreadstat, reader_name)
+    try:
+        frame, metadata = read(str(path), encoding=encoding)
+    except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError) as error:
+        raise InputError(f"{path}: cannot be read as a {program.lower()} file: {error}") from None
+    table = from_frame(frame, str(path))
+    table.detected = [program]
+    for name, label_of_code in metadata.variable_value_labels.items():
+        place = table.header.index(name)
+        table.value_labels[place] = {as_text(code): label for code, label in label_of_code.items()}
+    return table

@@ -4,48 +4,73 @@ import contextlib
 import signal
 import threading
 from collections.abc import Iterator
+from types import FrameType
+
+# The number of SIGALRM, written out because Windows lacks that signal.
+TIME_LIMIT = 14
+# Ctrl-C, a request to end, and the warning that a batch scheduler can send ahead of its time limit.
+_STOPPING_SIGNALS = ("SIGINT", "SIGTERM", "SIGUSR1")
+
+_received: int | None = None  # the first signal that arrived
+_deferring = 0  # how many `deferred` blocks are open
+_unwinding = False  # whether the process is already on its way out
 
 
 class Interrupted(BaseException):
+    """A signal or the time limit has stopped the run.
+
+    It is no `Exception`, so that an `except Exception` lets it pass. Whoever saves the run on the way out sets
+    `advice`, which tells the user how to continue.
+    """
+
     def __init__(self, number: int) -> None:
-        self.number, self.advice = number, ""
+        self.number = number
+        self.advice = ""
 
 
-TIME_LIMIT = 14  # SIGALRM
-_received: int | None = None
-_deferring = 0
-_unwinding = False
-
-
-def _handle(number: int, frame: object) -> None:
-    global _received
-    _received = _received or number
-    if not _deferring and not _unwinding:
+def _raise_if_due() -> None:
+    if _received and not _deferring and not _unwinding:
         raise Interrupted(_received)
 
 
+def _handle(number: int, frame: FrameType | None) -> None:
+    global _received
+    if not _received:
+        _received = number
+    _raise_if_due()
+
+
+def _note_time_limit() -> None:
+    global _received
+    _received = TIME_LIMIT
+
+
 def listen() -> None:
-    for name in ("SIGINT", "SIGTERM", "SIGUSR1"):
+    """From now on, a signal to stop raises `Interrupted` in the main thread."""
+    for name in _STOPPING_SIGNALS:
         if hasattr(signal, name):
             signal.signal(getattr(signal, name), _handle)
 
 
 def limit_time(seconds: float) -> None:
+    """Interrupt the run when this much time has passed."""
     if hasattr(signal, "setitimer"):
         signal.signal(signal.SIGALRM, _handle)
         signal.setitimer(signal.ITIMER_REAL, seconds)
     else:
-        timer = threading.Timer(seconds, lambda: globals().update(_received=TIME_LIMIT))
+        # A timer's thread cannot raise in the main thread, so the run stops at the end of its next `deferred` block.
+        timer = threading.Timer(seconds, _note_time_limit)
         timer.daemon = True
         timer.start()
 
 
 def received() -> int | None:
+    """The number of the signal that has arrived, if one has."""
     return _received
 
 
 def ignore_further() -> None:
-    """A run that is saving itself, or has finished, must not be stopped halfway."""
+    """Raise no more interruptions: a run that is saving itself, or has finished, must not be stopped halfway."""
     global _unwinding
     _unwinding = True
 
@@ -59,5 +84,4 @@ def deferred() -> Iterator[None]:
         yield
     finally:
         _deferring -= 1
-    if _received and not _deferring and not _unwinding:
-        raise Interrupted(_received)
+    _raise_if_due()

@@ -1,4 +1,4 @@
-"""Tables of results, as CSV or Parquet."""
+"""Writing results: tables as CSV or Parquet, values as JSON, and files that are replaced whole or not at all."""
 
 import contextlib
 import csv
@@ -6,80 +6,124 @@ import io
 import math
 import os
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, TYPE_CHECKING, Any
 
 from ..errors import InputError
 
-Columns = Mapping[str, Any]
-"""Name to a list or a one-dimensional array."""
+if TYPE_CHECKING:
+    import pyarrow
 
+Columns = Mapping[str, Any]
+"""A table, as each column's name and its values: a list or a one-dimensional array."""
+
+_TABLE_ENDINGS = (".csv", ".parquet")
+# Arrays become Python values this many rows at a time, so that a large table is never in memory twice.
+_ROWS_PER_BATCH = 50_000
+
+# The beginnings that make a spreadsheet take a cell for a formula.
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
-
-
-def guard(value: Any) -> Any:
-    """A cell for CSV. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    if isinstance(value, str):
-        return "'" + value if _FORMULA.match(value) and not _NUMBER.fullmatch(value) else value
-    return "" if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def unguard(cell: str) -> str:
-    return cell[1:] if cell[:1] == "'" and _FORMULA.match(cell[1:]) else cell
-
-
-def write_rows(file: IO[str], rows: Iterable[Sequence[Any]]) -> None:
-    csv.writer(file, lineterminator="\n").writerows(map(guard, row) for row in rows)
-
-
-def rows_as_text(rows: Iterable[Sequence[Any]]) -> str:
-    write_rows(text := io.StringIO(), rows)
-    return text.getvalue()
+# Text that an int64 holds without loss: it has no leading zero, and at most 18 digits.
+_WHOLE_NUMBER = re.compile(r"0|-?[1-9][0-9]{0,17}")
 
 
 def as_list(column: Any) -> list[Any]:
+    """A column's values as plain Python objects."""
     return column.tolist() if hasattr(column, "tolist") else list(column)
 
 
+def row_count(columns: Columns) -> int:
+    first_column = next(iter(columns.values()))
+    return len(first_column)
+
+
+def guard(value: Any) -> Any:
+    """A value as a cell for CSV.
+
+    Text that a spreadsheet would run as a formula gets a leading apostrophe, and a number that is not finite is blank.
+    """
+    if isinstance(value, str):
+        if _FORMULA.match(value) and not _NUMBER.fullmatch(value):
+            return "'" + value
+    elif isinstance(value, float) and not math.isfinite(value):
+        return ""
+    return value
+
+
+def unguard(cell: str) -> str:
+    """A cell of CSV without the apostrophe that `guard` gave it."""
+    if cell.startswith("'") and _FORMULA.match(cell[1:]):
+        return cell[1:]
+    return cell
+
+
+def _write_rows(file: IO[str], rows: Iterable[Sequence[Any]]) -> None:
+    writer = csv.writer(file, lineterminator="\n")
+    writer.writerows(map(guard, row) for row in rows)
+
+
+def _header_and_rows(columns: Columns) -> Iterator[Sequence[Any]]:
+    yield list(columns)
+    for first_row in range(0, row_count(columns), _ROWS_PER_BATCH):
+        batch = slice(first_row, first_row + _ROWS_PER_BATCH)
+        yield from zip(*(as_list(column[batch]) for column in columns.values()), strict=True)
+
+
+def rows_as_text(rows: Iterable[Sequence[Any]]) -> str:
+    """Rows as CSV."""
+    text = io.StringIO()
+    _write_rows(text, rows)
+    return text.getvalue()
+
+
+def as_text(columns: Columns) -> str:
+    """A table as CSV, with a header."""
+    return rows_as_text(_header_and_rows(columns))
+
+
+def _is_text_of_whole_numbers(array: "pyarrow.Array") -> bool:
+    """Whether the array is text, and every cell that is not blank is a whole number."""
+    import pyarrow
+
+    if not pyarrow.types.is_string(array.type):
+        return False
+    return all(_WHOLE_NUMBER.fullmatch(cell) for cell in array.unique().to_pylist() if cell)
+
+
+def as_arrow(columns: Columns) -> "pyarrow.Table":
+    """A table for Arrow. Text that is all whole numbers, as ids often are, becomes integers; `007` stays text."""
+    import pyarrow
+
+    arrays = {}
+    for name, column in columns.items():
+        array = pyarrow.array(column, from_pandas=True)  # which makes NaN a null
+        if _is_text_of_whole_numbers(array):
+            array = pyarrow.array([int(cell) if cell else None for cell in array.to_pylist()], pyarrow.int64())
+        arrays[name] = array
+    return pyarrow.table(arrays)
+
+
 def strict(value: Any) -> Any:
-    """Plain JSON values, with null for whatever is not finite."""
-    value = value.tolist() if hasattr(value, "tolist") else value
+    """A value in the types that strict JSON has: arrays become lists, and whatever is not finite becomes None."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
     if isinstance(value, dict):
         return {key: strict(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [strict(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value
 
 
-def _rows(columns: Columns) -> Iterable[Sequence[Any]]:
-    yield list(columns)
-    for begin in range(0, len(next(iter(columns.values()))), 50_000):
-        yield from zip(*(as_list(column[begin : begin + 50_000]) for column in columns.values()), strict=True)
-
-
-def as_text(columns: Columns) -> str:
-    return rows_as_text(_rows(columns))
-
-
-def as_arrow(columns: Columns) -> Any:
-    """Text that is all whole numbers, as ids often are, becomes integers; `007` stays text."""
-    import pyarrow as pa
-
-    arrays = {}
-    for name, column in columns.items():
-        arrays[name] = array = pa.array(column, from_pandas=True)
-        if pa.types.is_string(array.type) and all(
-            re.fullmatch(r"0|-?[1-9][0-9]{0,17}", cell or "0") for cell in array.unique().to_pylist()
-        ):
-            arrays[name] = pa.array([int(cell) if cell else None for cell in array.to_pylist()], pa.int64())
-    return pa.table(arrays)
-
-
-def check_table_path(path: Path | None) -> None:
-    if path and path.suffix.lower() not in (".csv", ".parquet"):
-        raise InputError(f"{path}: a table is written as .csv or .parquet. Change the ending.")
+def cannot_write(path: Path, error: OSError) -> InputError:
+    """The error to raise when the system refuses to write to `path`."""
+    return InputError(
+        f"{path}: cannot write: {error.strerror or error}. Earlier results are unharmed. "
+        "Free some space, or choose another place with -o."
+    )
 
 
 def replace_file(path: Path, write: Callable[[Path], object]) -> None:
@@ -96,22 +140,25 @@ def replace_file(path: Path, write: Callable[[Path], object]) -> None:
             temporary.unlink()
 
 
-def cannot_write(path: Path, error: OSError) -> InputError:
-    return InputError(
-        f"{path}: cannot write: {error.strerror or error}. Earlier results are unharmed. Free some space, or choose "
-        "another place with -o."
-    )
+def check_table_path(path: Path | None) -> None:
+    """Refuse a name that `write_table` has no format for. A command calls this before it does its work."""
+    if path and path.suffix.lower() not in _TABLE_ENDINGS:
+        raise InputError(f"{path}: a table is written as .csv or .parquet. Change the ending.")
+
+
+def _write_parquet(path: Path, columns: Columns) -> None:
+    import pyarrow.parquet
+
+    pyarrow.parquet.write_table(as_arrow(columns), path)
+
+
+def _write_csv(path: Path, columns: Columns) -> None:
+    with path.open("w", encoding="utf-8", newline="") as file:
+        _write_rows(file, _header_and_rows(columns))
 
 
 def write_table(path: Path, columns: Columns) -> None:
-    def write(temporary: Path) -> None:
-        if path.suffix.lower() == ".parquet":
-            import pyarrow.parquet
-
-            pyarrow.parquet.write_table(as_arrow(columns), temporary)
-        else:
-            with temporary.open("w", encoding="utf-8", newline="") as file:
-                write_rows(file, _rows(columns))
-
+    """Write a table in the format that the name's ending asks for."""
     check_table_path(path)
-    replace_file(path, write)
+    write = _write_parquet if path.suffix.lower() == ".parquet" else _write_csv
+    replace_file(path, lambda temporary: write(temporary, columns))

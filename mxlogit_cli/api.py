@@ -1,6 +1,7 @@
 """The Python interface. It imports the numerical libraries only when they are used."""
 
 import os
+import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,7 +15,13 @@ PathLike = str | os.PathLike[str]
 
 
 def _path_or_frame(data: Any) -> Any:
+    """A file's name as a `Path`, which is how the readers tell it from a frame. Anything else stays as it is."""
     return Path(data) if isinstance(data, str | os.PathLike) else data
+
+
+def _as_sequence(given: str | Sequence[str]) -> Sequence[str]:
+    """A lone string stands for a list of one, not for its characters."""
+    return [given] if isinstance(given, str) else given
 
 
 class Run:
@@ -48,10 +55,11 @@ class Run:
         from .runs.stored import ESTIMATE_COLUMNS
 
         entries = self.results["parameters"]
-        numbers = {
-            key: pyarrow.array([entry[key] for entry in entries.values()], "float64") for key in ESTIMATE_COLUMNS
-        }
-        return pyarrow.table({"parameter": list(entries)} | numbers)
+        columns = {"parameter": list(entries)}
+        for name in ESTIMATE_COLUMNS:
+            # The type is stated, because a column may hold nothing but nulls.
+            columns[name] = pyarrow.array([entry[name] for entry in entries.values()], "float64")
+        return pyarrow.table(columns)
 
     def predict(
         self,
@@ -65,8 +73,34 @@ class Run:
         from .analysis.predict import predict
         from .runs.tables import as_arrow
 
-        change, remove = ([given] if isinstance(given, str) else given for given in (change, remove))
-        return as_arrow(predict(self._stored, _path_or_frame(data), conditional, change, remove, intervals=False).table)
+        prediction = predict(
+            self._stored,
+            data=_path_or_frame(data),
+            conditional=conditional,
+            change=_as_sequence(change),
+            remove=_as_sequence(remove),
+            intervals=False,
+        )
+        return as_arrow(prediction.table)
+
+
+def _fit(
+    spec: Path | Mapping[str, Any],
+    data: Any,
+    out: PathLike | None,
+    force: bool,
+    threads: int | None,
+) -> "StoredRun":
+    """Fit in memory, or into the run directory `out` if there is one."""
+    from .kernels.threads import use as use_threads
+    from .runs.estimate import in_memory, into_folder
+    from .runs.study import prepare, read_inputs
+
+    use_threads(threads)
+    study = prepare(read_inputs(spec, data=data))
+    if out is None:
+        return in_memory(study)
+    return into_folder(study, Path(out), force=force)
 
 
 def estimate(
@@ -82,15 +116,8 @@ def estimate(
     `data` replaces the spec's: a path, or a frame that pyarrow can read (pandas, polars, Arrow, a dict of columns).
     With `out` a run directory is written. The fit's warnings are issued as Python warnings.
     """
-    import warnings
-
-    from .kernels.threads import use
-    from .runs.estimate import in_memory, into_folder
-    from .runs.study import prepare, read_inputs
-
-    use(threads)
-    study = prepare(read_inputs(spec if isinstance(spec, Mapping) else Path(spec), data=_path_or_frame(data)))
-    run = Run(in_memory(study) if out is None else into_folder(study, Path(out), force=force))
+    path_or_keys = spec if isinstance(spec, Mapping) else Path(spec)
+    run = Run(_fit(path_or_keys, _path_or_frame(data), out, force, threads))
     for warning in run.results["warnings"]:
         warnings.warn(warning, stacklevel=2)
     return run

@@ -1,11 +1,32 @@
-"""The command tree. Commands import what they need when they run, so that `--help` is quick."""
+"""The command tree. Commands import what they need when they run, so that `--help` is quick.
+
+Typer makes a command's help from its function: the docstring is the summary, and a parameter's name is the option's
+name unless its annotation gives another.
+"""
 
 from typing import Annotated
 
 import typer
 
 from ..version import __version__
-from . import after, before, fitting
+from . import after, before, documents, fitting
+
+# In the order in which `--help` lists them.
+_COMMANDS = (
+    before.init,
+    before.check,
+    before.schema,
+    fitting.estimate,
+    fitting.sweep,
+    fitting.verify,
+    after.predict,
+    after.conditionals,
+    after.elasticities,
+    after.wtp,
+    after.simulate,
+    documents.report,
+    documents.compare,
+)
 
 app = typer.Typer(
     add_completion=False,
@@ -22,28 +43,13 @@ def _show_version(asked: bool) -> None:
         raise typer.Exit
 
 
+Version = Annotated[bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")]
+
+
 @app.callback()
-def _root(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
-    ] = False,
-) -> None:
+def _root(version: Version = False) -> None:
     """Estimate mixed logit and related discrete choice models from a YAML spec. Start with `mxlogit init`."""
 
 
-for _command in (
-    before.init,
-    before.check,
-    before.schema,
-    fitting.estimate,
-    fitting.sweep,
-    fitting.verify,
-    after.predict,
-    after.conditionals,
-    after.elasticities,
-    after.wtp,
-    after.simulate,
-    after.report,
-    after.compare,
-):
+for _command in _COMMANDS:
     app.command()(_command)

@@ -8,53 +8,79 @@ import typer
 
 from ..errors import InputError, listing
 from ..output import terminal
-from . import options as o
+from . import options
+
+_EXAMPLE_FOLDER = Path(__file__).parent.parent / "example"
+# A name with one of these endings is meant as data even if there is no such file, so no folder is made of it.
+_DATA_ENDINGS = (".csv", ".tsv", ".txt", ".dat", ".gz", ".parquet", ".xlsx", ".dta", ".sav")
 
 
-def _write_new(files: dict[Path, bytes], force: bool) -> None:
+def _write_file(path: Path, content: bytes) -> None:
     from ..runs.tables import replace_file
 
-    if (taken := [path for path in files if path.exists()]) and not force:
-        raise InputError(f"{listing(taken)} already exists. Choose another place, or pass --force to replace it.")
-    for path, content in files.items():
-        replace_file(path, lambda temporary, content=content: temporary.write_bytes(content))  # type: ignore[misc]
+    replace_file(path, lambda temporary: temporary.write_bytes(content))
+
+
+def _write_new_files(contents: dict[Path, bytes], force: bool) -> None:
+    """Write the files. If any exists already, none is written without `force`."""
+    existing = [path for path in contents if path.exists()]
+    if existing and not force:
+        raise InputError(f"{listing(existing)} already exists. Choose another place, or pass --force to replace it.")
+    for path, content in contents.items():
+        _write_file(path, content)
+
+
+def _names_data(target: Path) -> bool:
+    """Whether the argument of `init` is data, and not a folder for the example."""
+    if target.is_file() or target.suffix.lower() in _DATA_ENDINGS:
+        return True
+    return target.is_dir() and any(target.glob("part*.parquet"))
+
+
+def _draft_spec(data: Path, out: Path | None, force: bool) -> None:
+    from ..data.draft import draft
+
+    name_without_endings = data.name.split(".")[0]
+    spec = out or Path(f"{name_without_endings}.yaml")
+    _write_new_files({spec: draft(data, spec.parent).encode()}, force)
+    terminal.say(f"Drafted {spec}. Look over the lines marked `guessed`, then run:\n  mxlogit check {spec}")
+
+
+def _copy_example(folder: Path, force: bool) -> None:
+    spec = folder / "spec.yaml"
+    data = folder / "trips.csv"
+    _write_new_files({path: (_EXAMPLE_FOLDER / path.name).read_bytes() for path in (spec, data)}, force)
+    terminal.say(f"Wrote {spec} and simulated data, {data}. Now run:\n  mxlogit estimate {spec}")
 
 
 def init(
     target: Annotated[
-        Path, typer.Argument(metavar="[FOLDER | DATA]", help="A folder for the example, or a data file.")
+        Path,
+        typer.Argument(metavar="[FOLDER | DATA]", help="A folder for the example, or a data file."),
     ] = Path(),
-    out: Annotated[Path | None, typer.Option("-o", "--out", help="The drafted spec, or the example's folder.")] = None,
-    force: Annotated[bool, typer.Option("--force", help="Replace files of the same name.")] = False,
+    out: Annotated[
+        Path | None,
+        typer.Option("-o", "--out", help="The drafted spec, or the example's folder."),
+    ] = None,
+    force: Annotated[
+        bool,
+        typer.Option("--force", help="Replace files of the same name."),
+    ] = False,
 ) -> None:
     """Write a runnable example, or draft a spec from a data file."""
-    is_dataset = target.is_dir() and (target.suffix == ".parquet" or any(target.glob("part*.parquet")))
-    if (
-        target.is_file()
-        or is_dataset
-        or target.suffix.lower() in (".csv", ".tsv", ".txt", ".dat", ".gz", ".parquet", ".xlsx", ".dta", ".sav")
-    ):
-        from ..data.draft import draft
-
-        spec = out or Path(target.name.split(".")[0] + ".yaml")
-        _write_new({spec: draft(target, spec.parent).encode()}, force)
-        terminal.say(f"Drafted {spec}. Look over the lines marked `guessed`, then run:\n  mxlogit check {spec}")
+    if _names_data(target):
+        _draft_spec(target, out, force)
     else:
-        folder, example = out or target, Path(__file__).parent.parent / "example"
-        _write_new({folder / name: (example / name).read_bytes() for name in ("spec.yaml", "trips.csv")}, force)
-        terminal.say(
-            f"Wrote {folder / 'spec.yaml'} and simulated data, {folder / 'trips.csv'}. Now run:\n  mxlogit estimate "
-            f"{folder / 'spec.yaml'}"
-        )
+        _copy_example(out or target, force)
 
 
-def check(spec: o.SpecFile, data: o.Data = None, settings: o.Settings = None) -> None:
+def check(spec: options.SpecFile, data: options.Data = None, settings: options.Settings = None) -> None:
     """Validate the spec and data, and show the model as understood."""
     from ..output import understood
     from ..runs.study import prepare, read_inputs
 
     study = prepare(read_inputs(spec, settings or (), data))
-    terminal.say(f"{spec} is ready to estimate.", 32)
+    terminal.say(f"{spec} is ready to estimate.", terminal.Style.GOOD)
     for sheet in understood.sheets(study):
         terminal.show(sheet)
     terminal.warn(study.warnings)

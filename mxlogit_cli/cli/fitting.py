@@ -1,95 +1,165 @@
 """Commands that fit."""
 
+import contextlib
 import json
-from typing import Annotated
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from ..output import terminal
-from . import options as o
-from .main import NOT_CONVERGED
+from ..output.terminal import Style
+from . import options
+from .exit_status import ExitStatus
+from .time_limit import start_clock
+
+if TYPE_CHECKING:
+    from ..runs.checkpoint import Watcher
+    from ..runs.estimate import MakeRunner
+    from ..runs.study import Study
+    from ..spec.source import Source
+
+# Each fold is a further fit for every value, so a larger number is taken for a mistake.
+_MOST_FOLDS = 1000
+# For each of the comparisons of `verify`: more than rounding moves a result, and too little to change a conclusion.
+_USUAL_TOLERANCE = 0.01
+# Significant digits, enough to show where close log-likelihoods, or a stored and a fresh value, differ.
+_SWEEP_DIGITS = 7
+_DIFFERENCE_DIGITS = 8
+
+
+@contextlib.contextmanager
+def _ready_to_fit(
+    threads: int | None,
+    workers: int | None,
+    scheduler: str | None,
+    quiet: bool,
+    live: bool = True,
+) -> Iterator[tuple["MakeRunner", "Watcher"]]:
+    """Set up the threads or the cluster, and the display of progress, for as long as the block lasts."""
+    from ..output import progress
+    from ..runs import cluster
+
+    with cluster.runners(threads, workers, scheduler) as make_runner, progress.watching(quiet, live) as watcher:
+        yield make_runner, watcher
+
+
+def _exit_after_fit(converged: bool) -> typer.Exit:
+    return typer.Exit(ExitStatus.DONE if converged else ExitStatus.NOT_CONVERGED)
+
+
+def _read_study(spec: Path, settings: Sequence[str], data: Path | None) -> tuple["Study", "Source"]:
+    """The study, and the spec's source, which gives later errors their lines.
+
+    The table that was read may be large. It is not returned, so that its memory is free during the fit.
+    """
+    from ..runs.study import prepare, read_inputs
+
+    inputs = read_inputs(spec, settings, data)
+    return prepare(inputs), inputs.source
+
+
+def _tell_what_was_read(study: "Study") -> None:
+    file_name = terminal.one_line(study.about_data["name"])
+    detected = "; ".join(study.about_data["detected"])
+    choices = study.model.data
+    terminal.tell(f"Read {file_name} ({detected}): {choices.people:,} people, {choices.situations:,} situations.")
+
+
+def _show_fit(results: dict[str, Any], folder: Path) -> None:
+    from ..output import content
+    from ..output.sheet import Sheet
+
+    terminal.say(content.verdict(results), Style.GOOD if results["converged"] else Style.BAD)
+    terminal.show(Sheet.of_facts("", content.fit_facts(results) | content.simulation_facts(results)))
+    terminal.show(content.estimates(results))
+    for sheet in content.implied(results):
+        terminal.show(sheet)
+    terminal.say(f"\nWritten to {folder}")
 
 
 def estimate(
-    spec: o.SpecFile,
-    out: o.OutFolder = None,
-    data: o.Data = None,
-    settings: o.Settings = None,
-    threads: o.Threads = None,
-    workers: o.Workers = None,
-    scheduler: o.Scheduler = None,
-    resume: o.Resume = False,
-    force: o.Force = False,
-    max_time: o.MaxTime = None,
-    quiet: o.Quiet = False,
-    as_json: o.Json = False,
+    spec: options.SpecFile,
+    out: options.OutFolder = None,
+    data: options.Data = None,
+    settings: options.Settings = None,
+    threads: options.Threads = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    resume: options.Resume = False,
+    force: options.Force = False,
+    max_time: options.MaxTime = None,
+    quiet: options.Quiet = False,
+    as_json: options.Json = False,
 ) -> None:
     """Fit the model and write a run directory."""
-    o.start_clock(max_time)
-    from ..runs.study import prepare, read_inputs
-
-    inputs = read_inputs(spec, settings or (), data)
-    study, source = prepare(inputs), inputs.source
-    del inputs  # the table is no longer needed, and may be large
+    start_clock(max_time)
+    study, source = _read_study(spec, settings or (), data)
     terminal.warn(study.warnings)
-    from ..output import content, progress
-    from ..runs import cluster, directory
+
+    # Imported only now, so that a mistake in the spec or the data is reported without waiting for them.
+    from ..runs.directory import default_folder
     from ..runs.estimate import into_folder
 
     if not quiet:
-        about, choices = study.about_data, study.model.data
-        terminal.tell(
-            f"Read {terminal.one_line(about['name'])} ({'; '.join(about['detected'])}): {choices.people:,} people, "
-            f"{choices.situations:,} situations."
+        _tell_what_was_read(study)
+    with _ready_to_fit(threads, workers, scheduler, quiet) as (make_runner, watcher), source.locating():
+        folder = out or default_folder(spec.stem, resume)
+        run = into_folder(
+            study,
+            folder,
+            resume=resume,
+            force=force,
+            make_runner=make_runner,
+            watcher=watcher,
         )
-    with (
-        cluster.runners(threads, workers, scheduler) as make_runner,
-        progress.watching(quiet) as watcher,
-        source.locating(),
-    ):
-        folder = out or directory.default_folder(spec.stem, resume)
-        run = into_folder(study, folder, resume=resume, force=force, make_runner=make_runner, watcher=watcher)
-    results = run.results
+
     if as_json:
         print(run.texts["results.json"], end="")
     elif not quiet:
-        terminal.say(content.verdict(results), 32 if results["converged"] else 31)
-        fit = content.facts("", content.fit_facts(results) | content.simulation_facts(results))
-        for sheet in (fit, content.estimates(results), *content.implied(results)):
-            terminal.show(sheet)
-        terminal.say(f"\nWritten to {folder}")
-    terminal.warn(warning for warning in results["warnings"] if warning not in study.warnings)
-    raise typer.Exit(0 if results["converged"] else NOT_CONVERGED)
+        _show_fit(run.results, folder)
+    # The study's own warnings were given before the fit.
+    terminal.warn(warning for warning in run.results["warnings"] if warning not in study.warnings)
+    raise _exit_after_fit(run.results["converged"])
+
+
+def _show_sweep(summary: dict[str, Any], folder: Path) -> None:
+    """`summary` is the contents of sweep.json."""
+    from ..output.sheet import Sheet
+
+    terminal.show(Sheet.of_records(f"Sweep over {summary['key']}", summary["rows"], _SWEEP_DIGITS))
+    terminal.say(f"\nWritten to {folder}")
 
 
 def sweep(
-    spec: o.SpecFile,
+    spec: options.SpecFile,
     over: Annotated[
-        str, typer.Option(metavar="KEY=VALUES", help="A range, mixing.classes=1..6, or a list, draws.count=100,500.")
+        str,
+        typer.Option(metavar="KEY=VALUES", help="A range, mixing.classes=1..6, or a list, draws.count=100,500."),
     ],
     folds: Annotated[
-        int | None, typer.Option("--folds", "--cv", min=2, max=1000, metavar="K", help="Cross-validate by person.")
+        int | None,
+        typer.Option("--folds", "--cv", min=2, max=_MOST_FOLDS, metavar="K", help="Cross-validate by person."),
     ] = None,
-    out: o.OutFolder = None,
-    data: o.Data = None,
-    settings: o.Settings = None,
-    threads: o.Threads = None,
-    workers: o.Workers = None,
-    scheduler: o.Scheduler = None,
-    resume: o.Resume = False,
-    force: o.Force = False,
-    max_time: o.MaxTime = None,
-    quiet: o.Quiet = False,
-    as_json: o.Json = False,
+    out: options.OutFolder = None,
+    data: options.Data = None,
+    settings: options.Settings = None,
+    threads: options.Threads = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    resume: options.Resume = False,
+    force: options.Force = False,
+    max_time: options.MaxTime = None,
+    quiet: options.Quiet = False,
+    as_json: options.Json = False,
 ) -> None:
     """Fit once for each value of a key, and compare."""
-    o.start_clock(max_time)
-    from ..output import content, progress
-    from ..runs import cluster
-    from ..runs.sweep import run
+    start_clock(max_time)
+    from ..runs.sweep import run as run_sweep
 
-    with cluster.runners(threads, workers, scheduler) as make_runner, progress.watching(quiet) as watcher:
-        folder, summary = run(
+    with _ready_to_fit(threads, workers, scheduler, quiet) as (make_runner, watcher):
+        folder, summary = run_sweep(
             spec,
             over,
             out,
@@ -101,44 +171,68 @@ def sweep(
             make_runner=make_runner,
             watcher=watcher,
         )
-    rows = summary["rows"]
+
     if as_json:
         print(json.dumps(summary, indent=2))
     elif not quiet:
-        terminal.show(
-            content.sheet(f"Sweep over {summary['key']}", {name: [row[name] for row in rows] for name in rows[0]}, 7)
-        )
-        terminal.say(f"\nWritten to {folder}")
+        _show_sweep(summary, folder)
     terminal.warn(summary["warnings"])
-    raise typer.Exit(0 if all(row["converged"] for row in rows) else NOT_CONVERGED)
+    raise _exit_after_fit(all(row["converged"] for row in summary["rows"]))
+
+
+def _show_verification(outcome: dict[str, Any], folder: Path, quiet: bool) -> None:
+    """`outcome` is what `verify --json` prints. Differences are shown even when `quiet`."""
+    from ..output.sheet import Sheet
+
+    differences = outcome["differences"]
+    compared = outcome["compared"]
+    if differences:
+        terminal.say(f"{folder} is NOT reproduced: {len(differences)} of {compared} comparisons differ.", Style.BAD)
+        terminal.show(Sheet.of_records("", differences, _DIFFERENCE_DIGITS))
+    elif not quiet:
+        terminal.say(
+            f"{folder} is reproduced: the data are the same, and all {compared} comparisons agree.",
+            Style.GOOD,
+        )
 
 
 def verify(
-    run: o.RunFolder,
-    data: o.Data = None,
-    estimate_tolerance: Annotated[float, typer.Option(min=0, help="For estimates, in standard errors.")] = 0.01,
-    std_error_tolerance: Annotated[float, typer.Option(min=0, help="For standard errors, relative.")] = 0.01,
-    log_likelihood_tolerance: Annotated[float, typer.Option(min=0, help="For the log-likelihood, absolute.")] = 0.01,
-    threads: o.Threads = None,
-    workers: o.Workers = None,
-    scheduler: o.Scheduler = None,
-    quiet: o.Quiet = False,
-    as_json: o.Json = False,
+    run: options.RunFolder,
+    data: options.Data = None,
+    estimate_tolerance: Annotated[
+        float,
+        typer.Option(min=0, help="For estimates, in standard errors."),
+    ] = _USUAL_TOLERANCE,
+    std_error_tolerance: Annotated[
+        float,
+        typer.Option(min=0, help="For standard errors, relative."),
+    ] = _USUAL_TOLERANCE,
+    log_likelihood_tolerance: Annotated[
+        float,
+        typer.Option(min=0, help="For the log-likelihood, absolute."),
+    ] = _USUAL_TOLERANCE,
+    threads: options.Threads = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    quiet: options.Quiet = False,
+    as_json: options.Json = False,
 ) -> None:
     """Fit again and compare with the stored run. Exits 1 if they differ."""
-    from ..output import content, progress
-    from ..runs import cluster
     from ..runs.stored import open_run
-    from ..runs.verify import Tolerances, verify
+    from ..runs.verify import Tolerances
+    from ..runs.verify import verify as verify_run
 
-    stored, within = open_run(run), Tolerances(estimate_tolerance, std_error_tolerance, log_likelihood_tolerance)
-    with cluster.runners(threads, workers, scheduler) as make_runner, progress.watching(quiet, live=False):
-        found = verify(stored, data, within, make_runner)
+    stored = open_run(run)
+    tolerances = Tolerances(
+        estimates=estimate_tolerance,
+        std_errors=std_error_tolerance,
+        log_likelihood=log_likelihood_tolerance,
+    )
+    with _ready_to_fit(threads, workers, scheduler, quiet, live=False) as (make_runner, _):
+        outcome = verify_run(stored, data, tolerances, make_runner)
+
     if as_json:
-        print(json.dumps(found, indent=2))
-    elif differences := found["differences"]:
-        terminal.say(f"{run} is NOT reproduced: {len(differences)} of {found['compared']} comparisons differ.", 31)
-        terminal.show(content.sheet("", {name: [row[name] for row in differences] for name in differences[0]}, 8))
-    elif not quiet:
-        terminal.say(f"{run} is reproduced: the data are the same, and all {found['compared']} comparisons agree.", 32)
-    raise typer.Exit(0 if found["same"] else 1)
+        print(json.dumps(outcome, indent=2))
+    else:
+        _show_verification(outcome, run, quiet)
+    raise typer.Exit(ExitStatus.DONE if outcome["same"] else ExitStatus.NOT_REPRODUCED)

@@ -10,51 +10,80 @@ from collections.abc import Sequence
 from ..errors import InputError
 from ..output.terminal import tell
 from ..runs import signals
+from .exit_status import ExitStatus, after_signal
 
-BAD_INPUT, NOT_CONVERGED, INTERNAL_ERROR = 2, 3, 70
+_BLAS_THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+# New objects between collections. It is far above Python's default, since imports make many objects and little garbage.
+_GARBAGE_THRESHOLD = 50_000
+
+
+def _explain_interruption(signal_number: int, error: BaseException) -> None:
+    if signal_number == signals.TIME_LIMIT:
+        message = "Stopped at --max-time."
+    else:
+        message = f"Interrupted by signal {signal_number}."
+    advice = getattr(error, "advice", "")
+    tell(f"{message} {advice}".strip())
+
+
+def _explain_failure(error: BaseException) -> int:
+    """Tell the user about the error that is being handled, and give the exit status for it."""
+    # The signal is asked for, and not the error's type, because a library may have turned it into another error.
+    signal_number = signals.received()
+    if signal_number:
+        signals.ignore_further()
+        _explain_interruption(signal_number, error)
+        return after_signal(signal_number)
+    if isinstance(error, InputError):
+        tell(str(error))
+        return ExitStatus.BAD_INPUT
+    if isinstance(error, MemoryError):
+        tell(
+            "There is not enough memory for this. "
+            "`mxlogit check` shows what is needed; use fewer draws, classes or points."
+        )
+        return ExitStatus.BAD_INPUT
+    tell(
+        f"{traceback.format_exc()}\nInternal error. This is a fault in mxlogit; please report it with the lines above."
+    )
+    return ExitStatus.INTERNAL_ERROR
 
 
 def run(arguments: Sequence[str]) -> int:
+    """Run one command in this process, and give its exit status."""
     try:
-        from .app import app
+        from .app import app  # inside the `try`, so that a signal during the imports is handled like any other
 
         app(args=list(arguments), prog_name="mxlogit")
     except SystemExit as ending:
-        return ending.code if isinstance(ending.code, int) else 0
+        return ending.code if isinstance(ending.code, int) else ExitStatus.DONE
     except (Exception, signals.Interrupted) as error:
-        if number := signals.received():  # a library may have turned the interruption into another error
-            signals.ignore_further()
-            why = "Stopped at --max-time." if number == signals.TIME_LIMIT else f"Interrupted by signal {number}."
-            tell(f"{why} {getattr(error, 'advice', '')}".strip())
-            return 128 + number
-        if isinstance(error, InputError):
-            tell(str(error))
-            return BAD_INPUT
-        if isinstance(error, MemoryError):
-            tell(
-                "There is not enough memory for this. `mxlogit check` shows what is needed; use fewer draws, classes "
-                "or points."
-            )
-            return BAD_INPUT
-        tell(
-            f"{traceback.format_exc()}\nInternal error. This is a fault in mxlogit; please report it with the lines "
-            "above."
-        )
-        return INTERNAL_ERROR
-    return 0
+        return _explain_failure(error)
+    return ExitStatus.DONE
 
 
-def main() -> None:
-    for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
+def _set_up_process() -> None:
+    """Make the settings that suit a process of our own, and that `run` must not impose on its caller."""
+    for name in _BLAS_THREAD_VARIABLES:
         os.environ[name] = "1"  # before numpy starts a pool that would sit idle
     for stream in (sys.stdout, sys.stderr):
+        # A character that the terminal's encoding lacks is then written as an escape, and raises no error.
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
-    gc.set_threshold(50_000)  # imports make many objects and little garbage
+    gc.set_threshold(_GARBAGE_THRESHOLD)
     signals.listen()
-    status = run(sys.argv[1:])
+
+
+def _end_process(status: int) -> None:
     signals.ignore_further()
     with contextlib.suppress(OSError):
         sys.stdout.flush()
     if "distributed" in sys.modules:
-        sys.exit(status)
+        sys.exit(status)  # Dask cleans up in exit handlers, which have to run
     os._exit(status)  # all is written, and taking numba apart would add a fifth of a second
+
+
+def main() -> None:
+    """The `mxlogit` command. It never returns."""
+    _set_up_process()
+    status = run(sys.argv[1:])
+    _end_process(status)

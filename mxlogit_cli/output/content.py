@@ -1,13 +1,16 @@
-"""What is said about a run or a comparison, as titled tables of text that each format then sets."""
+"""What is said about a fit, both on the screen and in its report.
 
-import math
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+Throughout, `results` is the contents of results.json, and an `entry` is one of its `parameters`.
+"""
 
-from ..runs.stored import StoredRun
-from ..runs.tables import Columns, as_list
+from typing import Any
 
-_ENGINES = {
+from . import cells
+from .sheet import Sheet
+
+Results = dict[str, Any]
+
+_ENGINE_TITLES = {
     "msl": "maximum simulated likelihood",
     "gem": "generalised EM",
     "recursive_em": "recursive EM",
@@ -15,187 +18,177 @@ _ENGINES = {
     "grid": "shares on a fixed grid",
 }
 
+# Significant digits. An estimate gets one more than the figures that say how uncertain it is.
+_ESTIMATE_DIGITS = 5
+_UNCERTAINTY_DIGITS = 4
 
-class Sheet(NamedTuple):
-    title: str
-    header: list[str]  # empty for a list of labels and values
-    rows: list[list[str]]
-    numeric: list[bool]
-    note: str = ""
-
-
-def number(value: Any, digits: int = 5) -> str:
-    if value is None or (isinstance(value, float) and math.isnan(value)):
-        return ""
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    if not isinstance(value, float):
-        return str(value)
-    return f"{value:.0f}" if 10**digits <= abs(value) < 1e12 else f"{value:#.{digits}g}".rstrip(".") if value else "0"
+_ESTIMATES_HEADER = ["parameter", "estimate", "std. error", "z", "p", "95% low", "95% high"]
+# Each heading, and its key in an entry of `implied`. A space keeps the two headings of errors distinct.
+_IMPLIED_COLUMNS = {
+    "mean": "mean",
+    "std. error": "mean_std_error",
+    "sd": "sd",
+    "std. error ": "sd_std_error",
+}
 
 
-def fixed(value: float | None, decimals: int) -> str:
-    return "" if value is None or math.isnan(value) else f"{value:.{decimals}f}"
+def _engine_title(results: Results) -> str:
+    """The fit's method, in words."""
+    engine = results["algorithm"]
+    if engine == "msl" and not results["simulation"]:
+        return "maximum likelihood"
+    return _ENGINE_TITLES[engine]
 
 
-def p_value(value: float | None) -> str:
-    return "<0.001" if value is not None and value < 0.001 else fixed(value, 3)
+def class_count(results: Results) -> int:
+    """The number of latent classes, or 0 for a model without them."""
+    return results["classes"]["count"] if results["classes"] else 0
 
 
-def sheet(title: str, columns: Columns, digits: int = 4) -> Sheet:
-    lists = [as_list(column) for column in columns.values()]
-    numeric = [not any(isinstance(value, str | bool) for value in column) for column in lists]
-    return Sheet(
-        title, list(columns), [[number(value, digits) for value in row] for row in zip(*lists, strict=True)], numeric
+def class_names(results: Results) -> list[str]:
+    """What the names of each class's parameters begin with, before the dot."""
+    return [f"class{number}" for number in range(1, class_count(results) + 1)]
+
+
+def verdict(results: Results) -> str:
+    """The line that says whether the fit converged, by what method and how fast."""
+    state = "Converged" if results["converged"] else "NOT CONVERGED"
+    method = f"{_engine_title(results)} ({results['algorithm']})"
+    if results["finish"]:
+        method += ", finished by msl,"
+    text = f"{state}: {method} took {results['iterations']} iterations and {results['seconds']:.2f} s."
+    if not results["complete"]:
+        text += " The run ended before its standard errors and checks; resume it."
+    return text
+
+
+def simulation_facts(results: Results) -> dict[str, str]:
+    """The draws, and how accurate they proved. An exact likelihood has no such facts."""
+    simulation = results["simulation"]
+    if not simulation:
+        return {}
+    facts = {"Draws": f"{simulation['count']:,} {simulation['type']}, seed {simulation['seed']}"}
+    if "movement" not in simulation:  # the run ended before it checked its accuracy
+        return facts
+    if simulation["type"] != "adaptive":  # with adaptive draws, the reported log-likelihood is the accurate one
+        facts["Accurate log-likelihood"] = (
+            f"{simulation['accurate_log_likelihood']:.2f} (simulation error {simulation['accurate_error']:.2g})"
+        )
+    effective = simulation["effective_draws"]
+    facts["Effective draws per person"] = f"median {effective['median']:.0f}, lowest {effective['minimum']:.1f}"
+    movement = cells.significant(simulation["movement"], digits=2)
+    facts["Simulation moves estimates"] = f"by up to {movement} standard errors"
+    return facts
+
+
+def _describe_log_likelihood(results: Results) -> str:
+    text = f"{results['log_likelihood']:.3f}"
+    if results["simulation_error"]:
+        text += f" (simulation error {results['simulation_error']:.2g})"
+    return text
+
+
+def _describe_standard_errors(errors: dict[str, Any]) -> str:
+    text = errors["type"]
+    if errors["clusters"]:
+        text += f", {errors['clusters']:,} clusters"
+    if "replications" in errors:
+        text += f", {errors['replications']} replicates ({errors['failed']} failed), percentile intervals"
+    return text
+
+
+def _describe_starts(starts: dict[str, Any]) -> str:
+    text = str(starts["count"])
+    continued = len(starts["log_likelihoods"])
+    if continued < starts["count"]:
+        text += f", of which the best {continued} were continued"
+    return f"{text}; {starts['reached_best']} reached the best value"
+
+
+def _describe_entropy(classes: dict[str, Any]) -> str:
+    return f"{classes['entropy']:.2f} (relative {classes['relative_entropy']:.3f}; 1 means clear-cut classes)"
+
+
+def _describe_grid(grid: dict[str, Any], distance_to_maximum: float) -> str:
+    return (
+        f"{grid['with_mass']:,} of {grid['points']:,} points carry mass; "
+        f"within {distance_to_maximum:.1g} of the maximum"
     )
 
 
-def facts(title: str, pairs: dict[str, str]) -> Sheet:
-    return Sheet(title, [], [[label, value] for label, value in pairs.items() if value], [False, False])
+def _describe_holdout(holdout: dict[str, float]) -> str:
+    return f"mean probability {holdout['unconditional']:.3f}; given earlier choices {holdout['conditional']:.3f}"
 
 
-def verdict(results: dict[str, Any]) -> str:
-    engine = results["algorithm"]
-    method = "maximum likelihood" if engine == "msl" and not results["simulation"] else _ENGINES[engine]
-    method += f" ({engine})" + (", finished by msl," if results["finish"] else "")
-    state = "Converged" if results["converged"] else "NOT CONVERGED"
-    unfinished = "" if results["complete"] else " The run ended before its standard errors and checks; resume it."
-    return f"{state}: {method} took {results['iterations']} iterations and {results['seconds']:.2f} s.{unfinished}"
-
-
-def simulation_facts(results: dict[str, Any]) -> dict[str, str]:
-    about = results["simulation"]
-    if not about:
-        return {}
-    found = {"Draws": f"{about['count']:,} {about['type']}, seed {about['seed']}"}
-    if "movement" in about:
-        if about["type"] != "adaptive":
-            found["Accurate log-likelihood"] = (
-                f"{about['accurate_log_likelihood']:.2f} (simulation error {about['accurate_error']:.2g})"
-            )
-        effective = about["effective_draws"]
-        found["Effective draws per person"] = f"median {effective['median']:.0f}, lowest {effective['minimum']:.1f}"
-        found["Simulation moves estimates"] = f"by up to {number(about['movement'], 2)} standard errors"
-    return found
-
-
-def fit_facts(results: dict[str, Any]) -> dict[str, str]:
-    error, starts, errors = results["simulation_error"], results["starts"], results["standard_errors"]
-    found = {
-        "Log-likelihood": f"{results['log_likelihood']:.3f}" + (f" (simulation error {error:.2g})" if error else ""),
+def fit_facts(results: Results) -> dict[str, str]:
+    """How well the model fits, and how the fit was made. Facts that do not apply to it are left out."""
+    facts = {
+        "Log-likelihood": _describe_log_likelihood(results),
         "Null log-likelihood": f"{results['null_log_likelihood']:.3f}",
         "AIC, BIC": f"{results['aic']:.2f}, {results['bic']:.2f}",
         "People, situations": f"{results['people']:,}, {results['situations']:,}",
-        "Kernel": results["kernel"] if results["kernel"] != "logit" else "",
-        "Standard errors": errors["type"] + (f", {errors['clusters']:,} clusters" if errors["clusters"] else ""),
     }
-    if "replications" in errors:
-        found["Standard errors"] += (
-            f", {errors['replications']} replicates ({errors['failed']} failed), percentile intervals"
-        )
-    if starts["count"] > 1:
-        continued = len(starts["log_likelihoods"])
-        found["Starts"] = f"{starts['count']}" + (
-            f", of which the best {continued} were continued" if continued < starts["count"] else ""
-        )
-        found["Starts"] += f"; {starts['reached_best']} reached the best value"
-    if classes := results["classes"]:
-        found["Entropy"] = (
-            f"{classes['entropy']:.2f} (relative {classes['relative_entropy']:.3f}; 1 means clear-cut classes)"
-        )
-    if grid := results["grid"]:
-        found["Grid"] = (
-            f"{grid['with_mass']:,} of {grid['points']:,} points carry mass; within "
-            f"{results['convergence_measure']:.1g} of the maximum"
-        )
-    if holdout := results["holdout"]:
-        found["Held-out choice"] = (
-            f"mean probability {holdout['unconditional']:.3f}; given earlier choices {holdout['conditional']:.3f}"
-        )
-    return found
+    if results["kernel"] != "logit":
+        facts["Kernel"] = results["kernel"]
+    facts["Standard errors"] = _describe_standard_errors(results["standard_errors"])
+    if results["starts"]["count"] > 1:
+        facts["Starts"] = _describe_starts(results["starts"])
+    if results["classes"]:
+        facts["Entropy"] = _describe_entropy(results["classes"])
+    if results["grid"]:
+        facts["Grid"] = _describe_grid(results["grid"], results["convergence_measure"])
+    if results["holdout"]:
+        facts["Held-out choice"] = _describe_holdout(results["holdout"])
+    return facts
 
 
-def estimates(results: dict[str, Any]) -> Sheet:
-    rows, reasons = [], dict[str, None]()
+def std_error_cell(entry: dict[str, Any], digits: int) -> str:
+    """A parameter's standard error, or `held`, or a blank where it has none."""
+    if entry.get("held"):
+        return "held"
+    return cells.significant(entry["std_error"], digits)
+
+
+def estimates(results: Results) -> Sheet:
+    """A row for each parameter, and a note that says why any standard errors are blank."""
+    rows = []
+    reasons_for_blanks = []
     for name, entry in results["parameters"].items():
-        error = "held" if entry.get("held") else number(entry["std_error"], 4)
+        std_error = std_error_cell(entry, _UNCERTAINTY_DIGITS)
+        if not std_error and entry["reason"] not in reasons_for_blanks:
+            reasons_for_blanks.append(entry["reason"])
         rows.append(
             [
                 name,
-                number(entry["estimate"]),
-                error,
-                fixed(entry["z"], 2),
-                p_value(entry["p_value"]),
-                number(entry["ci_low"], 4),
-                number(entry["ci_high"], 4),
+                cells.significant(entry["estimate"], _ESTIMATE_DIGITS),
+                std_error,
+                cells.fixed(entry["z"], decimals=2),
+                cells.p_value(entry["p_value"]),
+                cells.significant(entry["ci_low"], _UNCERTAINTY_DIGITS),
+                cells.significant(entry["ci_high"], _UNCERTAINTY_DIGITS),
             ]
         )
-        if not error:
-            reasons[entry["reason"]] = None
-    note = f"A standard error is blank because {', or '.join(reasons)}." if reasons else ""
-    return Sheet(
-        "Estimates",
-        ["parameter", "estimate", "std. error", "z", "p", "95% low", "95% high"],
-        rows,
-        [False] + [True] * 6,
-        note,
-    )
+    note = ""
+    if reasons_for_blanks:
+        note = f"A standard error is blank because {', or '.join(reasons_for_blanks)}."
+    return Sheet.of_labelled_numbers("Estimates", _ESTIMATES_HEADER, rows, note)
 
 
-def implied(results: dict[str, Any]) -> list[Sheet]:
-    """Left out where it would only repeat the parameters."""
-    found = results["implied"]
-    plain = all(
-        results["parameters"].get(f"{name}.{what}", {}).get("estimate") == entry[what]
-        for name, entry in found.items()
-        for what in ("mean", "sd")
-    )
-    keys = {"mean": "mean", "std. error": "mean_std_error", "sd": "sd", "std. error ": "sd_std_error"}
-    columns = {"coefficient": list(found)} | {
-        label: [entry[key] for entry in found.values()] for label, key in keys.items()
-    }
-    return [] if plain else [sheet("Coefficients over the population", columns)]
+def _implied_repeats_parameters(results: Results) -> bool:
+    """Whether every coefficient's mean and sd over the population are themselves parameters, as a normal's are."""
+    for name, moments in results["implied"].items():
+        for moment in ("mean", "sd"):
+            entry = results["parameters"].get(f"{name}.{moment}", {})
+            if entry.get("estimate") != moments[moment]:
+                return False
+    return True
 
 
-def side_by_side(runs: Sequence[StoredRun]) -> Sheet:
-    """Estimates with standard errors in brackets, then the fit, as papers print them."""
-
-    def cell(entry: dict[str, Any] | None) -> str:
-        if entry is None:
-            return ""
-        error = "held" if entry.get("held") else number(entry["std_error"], 3)
-        return number(entry["estimate"], 4) + (f" ({error})" if error else "")
-
-    everything = [run.results for run in runs]
-    names = dict.fromkeys(name for results in everything for name in results["parameters"])
-    rows = [[name, *(cell(results["parameters"].get(name)) for results in everything)] for name in names]
-    for label, key, decimals in (
-        ("Log-likelihood", "log_likelihood", 2),
-        ("Simulation error", "simulation_error", 2),
-        ("Parameters", "free_parameters", 0),
-        ("AIC", "aic", 1),
-        ("BIC", "bic", 1),
-        ("People", "people", 0),
-        ("Situations", "situations", 0),
-    ):
-        if any(results[key] for results in everything):
-            rows.append([label, *(fixed(results[key], decimals) for results in everything)])
-    rows.append(["Converged", *(number(results["converged"]) for results in everything)])
-    kinds = ", ".join(dict.fromkeys(results["standard_errors"]["type"] for results in everything))
-    return Sheet(
-        "Estimates",
-        ["", *(run.name for run in runs)],
-        rows,
-        [False] + [True] * len(runs),
-        f"Standard errors ({kinds}) in brackets.",
-    )
-
-
-def comparison(runs: Sequence[StoredRun], tests: list[dict[str, Any]]) -> list[Sheet]:
-    rows = [
-        [t["restricted"], t["general"], fixed(t["statistic"], 2), str(t["df"]), p_value(t["p_value"]), t["note"]]
-        for t in tests
-    ]
-    header, numeric = ["restricted", "general", "statistic", "df", "p", "note"], [False, False, True, True, True, False]
-    note = "A model is taken as nested in another when all its parameters appear there by name."
-    return [side_by_side(runs)] + [Sheet("Likelihood-ratio tests", header, rows, numeric, note)] * bool(rows)
+def implied(results: Results) -> list[Sheet]:
+    """The coefficients' means and sds over the population: one sheet, or none if it would repeat the parameters."""
+    if _implied_repeats_parameters(results):
+        return []
+    columns = {"coefficient": list(results["implied"])}
+    for heading, key in _IMPLIED_COLUMNS.items():
+        columns[heading] = [moments[key] for moments in results["implied"].values()]
+    return [Sheet.of_columns("Coefficients over the population", columns)]

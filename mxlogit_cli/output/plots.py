@@ -2,23 +2,26 @@
 
 import base64
 import io
-import itertools
-from typing import Any
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import matplotlib
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ..runs.stored import StoredRun
+from . import content
+from .content import Results
 from .terminal import one_line
 
 _INK = "#2a6496"
-_MOST_PANELS = 24
-_STYLE: Any = {
-    "svg.fonttype": "none",
-    "svg.hashsalt": "mxlogit",
-    "text.parse_math": False,
+_STYLE: dict[str, Any] = {
+    "svg.fonttype": "none",  # text stays text, and the browser sets it
+    "svg.hashsalt": "mxlogit",  # without a fixed salt, the ids in the picture would differ each time
+    "text.parse_math": False,  # a $ in a user's name is not mathematics
     "font.size": 9,
     "axes.titlesize": 10,
     "axes.spines.top": False,
@@ -26,81 +29,167 @@ _STYLE: Any = {
     "axes.edgecolor": "#888",
     "axes.titley": 1.0,
 }
+_HISTOGRAM_STYLE: dict[str, Any] = {"fill": True, "color": _INK, "alpha": 0.75}
+_STEM_STYLE: dict[str, Any] = {"color": _INK, "linewidth": 3}
+_STEM_LABEL_STYLE: dict[str, Any] = {"ha": "center", "va": "bottom", "fontsize": 8}
+_ZERO_LINE_STYLE: dict[str, Any] = {"color": "#999", "linewidth": 0.8, "linestyle": ":"}
+_BEST_START_STYLE: dict[str, Any] = {"color": _INK, "marker": ".", "markersize": 3}
+_OTHER_START_STYLE: dict[str, Any] = {"color": "#ccc", "linewidth": 0.7}
+
+# A figure is a grid of small panels, about as wide as the page's text.
+_FIGURE_WIDTH_INCHES = 9
+_ROW_HEIGHT_INCHES = 2.1
+_PANELS_PER_ROW = 3
+_MOST_PANELS = 24  # further coefficients are not drawn, so that the figure stays a readable size
+# Room for titles and tick labels: the sides as shares of the figure's width, the gaps as shares of a panel's size.
+_SIDES_AND_GAPS = {"left": 0.06, "right": 0.98, "hspace": 0.6, "wspace": 0.25}
+# These are shares of one row's height, so that they are the same in inches however many rows there are.
+_TOP_MARGIN = 0.14
+_BOTTOM_MARGIN = 0.2
+# The most intervals between ticks, so that the labels of a small panel do not collide.
+_X_INTERVALS = 4
+_Y_INTERVALS = 3
+_STEM_HEADROOM = 1.2  # the height of a panel over that of its tallest stem, which leaves room for a label
+
+# The two panels of the convergence figure fill its width: left, bottom, width and height, as shares of the figure.
+_LOG_LIKELIHOOD_BOX = (0.08, 0.22, 0.4, 0.64)
+_MEASURE_BOX = (0.58, 0.22, 0.4, 0.64)
+_ITERATION_INTERVALS = 6  # these panels are wider, and have room for more ticks
+_SMALLEST_MEASURE = 1e-16  # a measure of 0 is drawn here, because it has no logarithm
+
+# The first columns of iterations.csv: start, iteration, log-likelihood and convergence measure.
+_TRACE_COLUMNS = slice(4)
 
 
-def _image(figure: Figure) -> str:
-    """As a data URI: in an <img>, nothing in the picture can act on the page."""
-    figure.savefig(out := io.BytesIO(), format="svg", metadata={"Date": None, "Creator": None})
-    return "data:image/svg+xml;base64," + base64.b64encode(out.getvalue()).decode()
+class _Histogram(NamedTuple):
+    """A continuous distribution."""
+
+    edges: list[float]  # [bins + 1]
+    shares: list[float]  # [bins]
+
+    def draw(self, axes: Axes) -> None:
+        axes.stairs(self.shares, self.edges, **_HISTOGRAM_STYLE)
+        axes.set_yticks([])
 
 
-def _panels(names: list[str]) -> tuple[Figure, dict[str, Any]]:
-    rows = -(-len(names[:_MOST_PANELS]) // 3)
-    figure = Figure(figsize=(9, 2.1 * rows))
-    figure.subplots_adjust(left=0.06, right=0.98, top=1 - 0.14 / rows, bottom=0.2 / rows, hspace=0.6, wspace=0.25)
-    panels = {
-        name: figure.add_subplot(rows, 3, k, title=one_line(name)) for k, name in enumerate(names[:_MOST_PANELS], 1)
-    }
-    for axes in panels.values():
-        axes.xaxis.set_major_locator(MaxNLocator(4))
-        axes.yaxis.set_major_locator(MaxNLocator(3))
+class _Stems(NamedTuple):
+    """A distribution on a few values: those of a grid, or one for each class."""
+
+    values: list[float]
+    shares: list[float]
+    numbered: bool  # whether each stem carries the number of its class
+
+    def draw(self, axes: Axes) -> None:
+        axes.vlines(self.values, 0, self.shares, **_STEM_STYLE)
+        axes.set_ylim(0, _STEM_HEADROOM * max(self.shares))
+        if self.numbered:
+            for number, (value, share) in enumerate(zip(self.values, self.shares, strict=True), start=1):
+                axes.text(value, share, str(number), **_STEM_LABEL_STYLE)
+
+
+class _Trace(NamedTuple):
+    """The path of one start. Each array is [iterations]."""
+
+    iterations: np.ndarray
+    log_likelihoods: np.ndarray
+    measures: np.ndarray
+
+
+def _as_data_uri(figure: Figure) -> str:
+    """The figure for an <img>, from where nothing in the picture can act on the page."""
+    svg = io.BytesIO()
+    figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})
+    return "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode()
+
+
+def _figure_with_panels(titles: Sequence[str]) -> tuple[Figure, list[Axes]]:
+    rows = math.ceil(len(titles) / _PANELS_PER_ROW)
+    figure = Figure(figsize=(_FIGURE_WIDTH_INCHES, _ROW_HEIGHT_INCHES * rows))
+    figure.subplots_adjust(top=1 - _TOP_MARGIN / rows, bottom=_BOTTOM_MARGIN / rows, **_SIDES_AND_GAPS)
+    panels = []
+    for position, title in enumerate(titles, start=1):
+        axes = figure.add_subplot(rows, _PANELS_PER_ROW, position, title=one_line(title))
+        axes.xaxis.set_major_locator(MaxNLocator(_X_INTERVALS))
+        axes.yaxis.set_major_locator(MaxNLocator(_Y_INTERVALS))
+        panels.append(axes)
     return figure, panels
 
 
-def _distributions(results: dict[str, Any]) -> str | None:
-    """Histograms, grid marginals, and a stem for each class."""
-    found, parameters = dict(results["distributions"]), results["parameters"]
-    classes = range(1, (results["classes"] or {"count": 0})["count"] + 1)
-    for name in results["implied"]:
-        if name not in found:
-            found[name] = {
-                key: [parameters[f"class{c}.{part}"]["estimate"] for c in classes]
-                for key, part in (("values", name), ("shares", "share"))
-            }
-            found[name]["labels"] = classes
-    if not found:
-        return None
-    figure, panels = _panels(list(found))
-    for name, axes in panels.items():
-        about = found[name]
-        if "edges" in about:
-            axes.stairs(about["shares"], about["edges"], fill=True, color=_INK, alpha=0.75)
-            axes.set_yticks([])
+def _class_stems(results: Results, coefficient: str) -> _Stems:
+    parameters = results["parameters"]
+    class_names = content.class_names(results)
+    return _Stems(
+        values=[parameters[f"{class_name}.{coefficient}"]["estimate"] for class_name in class_names],
+        shares=[parameters[f"{class_name}.share"]["estimate"] for class_name in class_names],
+        numbered=True,
+    )
+
+
+def _shapes(results: Results) -> dict[str, _Histogram | _Stems]:
+    """What to draw for each coefficient that varies over people."""
+    shapes: dict[str, _Histogram | _Stems] = {}
+    for coefficient, distribution in results["distributions"].items():
+        if "edges" in distribution:
+            shapes[coefficient] = _Histogram(distribution["edges"], distribution["shares"])
         else:
-            axes.vlines(about["values"], 0, about["shares"], color=_INK, linewidth=3)
-            axes.set_ylim(0, 1.2 * max(about["shares"]))
-            for label, value, share in zip(about.get("labels", ()), about["values"], about["shares"], strict=False):
-                axes.text(value, share, str(label), ha="center", va="bottom", fontsize=8)
-        if axes.get_xlim()[0] < 0 < axes.get_xlim()[1]:
-            axes.axvline(0, color="#999", linewidth=0.8, linestyle=":")
-    return _image(figure)
+            shapes[coefficient] = _Stems(distribution["values"], distribution["shares"], numbered=False)
+    for coefficient in results["implied"]:
+        if coefficient not in shapes:  # it varies only from class to class
+            shapes[coefficient] = _class_stems(results, coefficient)
+    return shapes
 
 
-def _trace(run: StoredRun) -> str | None:
-    rows = run.numbers("iterations.csv", slice(4))
-    if not rows:
+def _mark_zero(axes: Axes) -> None:
+    """Draw a line where the coefficient changes sign, if that is in view."""
+    left, right = axes.get_xlim()
+    if left < 0 < right:
+        axes.axvline(0, **_ZERO_LINE_STYLE)
+
+
+def distributions(results: Results) -> str | None:
+    """A panel for each coefficient that varies over people, as a data URI. It is None if none varies."""
+    shapes = _shapes(results)
+    if not shapes:
         return None
-    figure, panels = _panels(["Log-likelihood", "Convergence measure (log10)"])
-    height, measure = panels.values()
-    best = run.results["starts"]["best"]
-    for start, group in itertools.groupby(
-        sorted(rows, key=lambda row: (row[0] == best, row[0])), key=lambda row: row[0]
-    ):
-        _, iteration, value, size = np.array(list(group)).T
-        style: Any = (
-            {"color": _INK, "marker": ".", "markersize": 3} if start == best else {"color": "#ccc", "linewidth": 0.7}
-        )
-        height.plot(iteration, value, **style)
-        if start == best:
-            measure.plot(iteration, np.log10(np.maximum(size, 1e-16)), **style)
-    for k, axes in enumerate(panels.values()):
-        axes.set_position((0.08 + 0.5 * k, 0.22, 0.4, 0.64))
-        axes.set_xlabel("iteration")
-        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-        axes.ticklabel_format(useOffset=False)
-    return _image(figure)
-
-
-def figures(run: StoredRun) -> dict[str, str | None]:
+    coefficients = list(shapes)[:_MOST_PANELS]
     with matplotlib.rc_context(_STYLE):
-        return {"distributions": _distributions(run.results), "trace": _trace(run)}
+        figure, panels = _figure_with_panels(coefficients)
+        for coefficient, axes in zip(coefficients, panels, strict=True):
+            shapes[coefficient].draw(axes)
+            _mark_zero(axes)
+        return _as_data_uri(figure)
+
+
+def _traces(run: StoredRun) -> dict[float, _Trace]:
+    """The path of each start, in the order of their numbers."""
+    steps_by_start: dict[float, list[list[float]]] = {}
+    for start, *step in run.numbers("iterations.csv", _TRACE_COLUMNS):
+        steps_by_start.setdefault(start, []).append(step)
+    return {start: _Trace(*np.array(steps_by_start[start]).T) for start in sorted(steps_by_start)}
+
+
+def _lay_out_trace_panel(axes: Axes, box: tuple[float, float, float, float]) -> None:
+    axes.set_position(box)
+    axes.set_xlabel("iteration")
+    axes.xaxis.set_major_locator(MaxNLocator(_ITERATION_INTERVALS, integer=True))
+    axes.ticklabel_format(useOffset=False)
+
+
+def convergence(run: StoredRun) -> str | None:
+    """Every start's log-likelihood and the best one's convergence measure, as a data URI. It is None without steps."""
+    traces = _traces(run)
+    if not traces:
+        return None
+    best = traces.pop(run.results["starts"]["best"], None)
+    with matplotlib.rc_context(_STYLE):
+        figure, panels = _figure_with_panels(["Log-likelihood", "Convergence measure (log10)"])
+        log_likelihood_axes, measure_axes = panels
+        for trace in traces.values():
+            log_likelihood_axes.plot(trace.iterations, trace.log_likelihoods, **_OTHER_START_STYLE)
+        if best is not None:  # drawn last, so that it lies on top
+            log_likelihood_axes.plot(best.iterations, best.log_likelihoods, **_BEST_START_STYLE)
+            log_measures = np.log10(np.maximum(best.measures, _SMALLEST_MEASURE))
+            measure_axes.plot(best.iterations, log_measures, **_BEST_START_STYLE)
+        _lay_out_trace_panel(log_likelihood_axes, _LOG_LIKELIHOOD_BOX)
+        _lay_out_trace_panel(measure_axes, _MEASURE_BOX)
+        return _as_data_uri(figure)

@@ -2,64 +2,123 @@
 
 import numpy as np
 
+from ..data.choices import ChoiceData
 from ..engines.requirements import memory_needed
 from ..errors import counted
 from ..model.grid_points import Grid
+from ..model.model import Model
 from ..runs.study import Study
-from ..spec.algebra import times
-from ..spec.expression import Name, combine, show
-from .content import Sheet, facts, sheet
+from ..spec import algebra, expression
+from .sheet import Sheet
+
+_SHARE_DIGITS = 3  # enough to notice an alternative that is hardly ever chosen
+_BYTES_PER_MB = 1e6
+
+
+def _span(counts: np.ndarray) -> str:
+    """The range of some counts, or their one value if all are the same."""
+    fewest = counts.min()
+    most = counts.max()
+    return f"{fewest}" if fewest == most else f"{fewest} to {most}"
+
+
+def _describe_situations(data: ChoiceData) -> str:
+    per_person = _span(np.diff(data.person_start))
+    alternatives = _span(np.diff(data.row_start))
+    return f"{data.situations:,} ({per_person} per person, with {alternatives} alternatives)"
+
+
+def _data(study: Study) -> Sheet:
+    spec = study.model.spec
+    data = study.model.data
+    reading = study.about_data
+    layout = "long" if spec.data.situation else "wide"
+    facts = {
+        "File": f"{reading['name']}, {reading['rows']:,} rows, {layout} layout",
+        "Detected": "; ".join(reading["detected"]),
+        "People": f"{data.people:,}",
+        "Situations": _describe_situations(data),
+    }
+    if study.held_out:
+        facts["Held out"] = f"{study.held_out.situations:,} situations"
+    dropped = [counted(count, reason) for reason, count in reading["dropped"].items()]
+    facts["Dropped"] = "; ".join(dropped) or "nothing"
+    for name, category in spec.categories.items():
+        facts[f"Category {name}"] = f"{', '.join(category.levels or ())} (base {category.base})"
+    return Sheet.of_facts("Data", facts)
+
+
+def _choice_shares(data: ChoiceData) -> Sheet:
+    times_available = np.bincount(data.alt, minlength=len(data.alternatives))
+    times_chosen = np.bincount(data.alt[data.chosen], minlength=len(data.alternatives))
+    columns = {
+        "alternative": data.alternatives,
+        "available": times_available,
+        "chosen": times_chosen,
+        "share": times_chosen / data.situations,
+    }
+    return Sheet.of_columns("Choice shares", columns, _SHARE_DIGITS)
+
+
+def _written_utilities(model: Model) -> list[str]:
+    """Each utility as a sum of terms, multiplied out. There is one for each alternative, or one for them all."""
+    texts = []
+    for utility in model.formulas.utilities:
+        terms = []
+        for coefficients, multiplier in utility.items():
+            terms.append(algebra.times(*map(expression.Name, coefficients), multiplier))
+        texts.append(expression.show(expression.combine("+", terms or [0.0])))
+    return texts
+
+
+def _utilities(model: Model) -> Sheet:
+    texts = _written_utilities(model)
+    labels = model.data.alternatives if len(texts) > 1 else ["every alternative"]
+    return Sheet.of_facts("Utilities", dict(zip(labels, texts, strict=True)))
+
+
+def _parameters(model: Model) -> Sheet:
+    """Each parameter's kind, which is its coefficient's distribution or else its role, and how it gets its value."""
+    parameters = model.parameters
+    kinds: list[str] = []
+    statuses = []
+    for index, parameter in enumerate(parameters.table):
+        if parameter.coefficient:
+            kinds.append(parameters.coefficients[parameter.coefficient].distribution)
+        else:
+            kinds.append(parameter.role)
+        if parameters.held[index]:
+            statuses.append(f"held at {parameters.held_values[index]:g}")
+        elif parameter.derived:
+            statuses.append("derived")
+        else:
+            statuses.append("estimated")
+    return Sheet.of_columns("Parameters", {"parameter": parameters.names, "kind": kinds, "status": statuses})
+
+
+def _planned_fit(model: Model) -> Sheet:
+    spec = model.spec
+    facts = {
+        "Algorithm": f"{spec.algorithm.name}, {spec.algorithm.starts} start(s)",
+        "Kernel": spec.kernel.type,
+    }
+    if spec.is_simulated:
+        facts["Draws"] = f"{spec.draws.type}, {spec.draws.count or 'as many as needed'}"
+    else:
+        facts["Draws"] = "none needed"
+    if spec.is_grid:
+        facts["Grid"] = f"{Grid(model).size:,} points"
+    facts["Standard errors"] = str(spec.standard_errors.type)
+    facts["Memory"] = f"about {memory_needed(model) / _BYTES_PER_MB:,.0f} MB"
+    return Sheet.of_facts("Fit", facts)
 
 
 def sheets(study: Study) -> list[Sheet]:
-    model, about = study.model, study.about_data
-    spec, data, parameters = model.spec, model.data, model.parameters
-    sizes, per_person = np.diff(data.row_start), np.diff(data.person_start)
-
-    def span(counts: np.ndarray) -> str:
-        return f"{counts.min()}" if counts.min() == counts.max() else f"{counts.min()} to {counts.max()}"
-
-    read = {
-        "File": f"{about['name']}, {about['rows']:,} rows, {'long' if spec.data.situation else 'wide'} layout",
-        "Detected": "; ".join(about["detected"]),
-        "People": f"{data.people:,}",
-        "Situations": f"{data.situations:,} ({span(per_person)} per person, with {span(sizes)} alternatives)",
-        "Held out": f"{study.held_out.situations:,} situations" if study.held_out else "",
-        "Dropped": "; ".join(counted(count, reason) for reason, count in about["dropped"].items()) or "nothing",
-    } | {f"Category {name}": f"{', '.join(c.levels or ())} (base {c.base})" for name, c in spec.categories.items()}
-    offered, chosen = (
-        np.bincount(alts, minlength=len(data.alternatives)) for alts in (data.alt, data.alt[data.chosen])
-    )
-    shares = {
-        "alternative": data.alternatives,
-        "available": offered,
-        "chosen": chosen,
-        "share": chosen / data.situations,
-    }
-    written = [
-        show(combine("+", [times(*map(Name, term), node) for term, node in utility.items()] or [0.0]))
-        for utility in model.formulas.utilities
-    ]
-    labels = data.alternatives if len(written) > 1 else ["every alternative"]
-    states = [
-        f"held at {parameters.held_values[k]:g}" if parameters.held[k] else "derived" if p.derived else "estimated"
-        for k, p in enumerate(parameters.table)
-    ]
-    kinds = [parameters.coefficients[p.coefficient].distribution if p.coefficient else p.role for p in parameters.table]
-    fitting = {
-        "Algorithm": f"{spec.algorithm.name}, {spec.algorithm.starts} start(s)",
-        "Kernel": spec.kernel.type,
-        "Draws": f"{spec.draws.type}, {spec.draws.count or 'as many as needed'}"
-        if spec.is_simulated
-        else "none needed",
-        "Grid": f"{Grid(model).size:,} points" if spec.is_grid else "",
-        "Standard errors": str(spec.standard_errors.type),
-        "Memory": f"about {memory_needed(model) / 1e6:,.0f} MB",
-    }
+    model = study.model
     return [
-        facts("Data", read),
-        sheet("Choice shares", shares, 3),
-        facts("Utilities", dict(zip(labels, written, strict=True))),
-        sheet("Parameters", {"parameter": parameters.names, "kind": kinds, "status": states}),
-        facts("Fit", fitting),
+        _data(study),
+        _choice_shares(model.data),
+        _utilities(model),
+        _parameters(model),
+        _planned_fit(model),
     ]

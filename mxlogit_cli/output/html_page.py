@@ -1,0 +1,53 @@
+"""Sheets and pictures as one HTML page that needs no other file. Its template is report.html."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from .sheet import Sheet
+from .terminal import visible
+
+_TEMPLATE = Path(__file__).with_name("report.html")
+# The template ends the page's title like this, which tells our pages from a user's own.
+_SIGNATURE = "· mxlogit</title>".encode()
+# The title comes first, and holds only a folder's name, so the signature lies within this many bytes.
+_SIGNATURE_WITHIN_BYTES = 5000
+
+
+class Picture(NamedTuple):
+    title: str
+    image: str  # a data URI
+    note: str = ""  # goes beneath the picture
+
+
+Part = Sheet | Picture
+
+
+def document(
+    title: str,
+    warnings: Sequence[str],
+    parts: Sequence[Part],
+    *,
+    verdict: str = "",
+    converged: bool = False,
+    spec_text: str = "",
+) -> str:
+    """The page. A run's page also has a `verdict` at the top, coloured by `converged`, and its spec at the bottom."""
+    import jinja2
+
+    environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    template = environment.from_string(_TEMPLATE.read_text("utf-8"))
+    page = template.render(
+        title=title,
+        warnings=warnings,
+        parts=parts,
+        verdict=verdict,
+        converged=converged,
+        spec_text=spec_text,
+    )
+    return visible(page)
+
+
+def is_ours(path: Path) -> bool:
+    """Whether mxlogit wrote this file."""
+    return _SIGNATURE in path.read_bytes()[:_SIGNATURE_WITHIN_BYTES]

@@ -5,121 +5,162 @@ import importlib.util
 import os
 import subprocess
 import sys
+from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
-from harness import (
-    ATTRIBUTES,
-    DATA,
-    FIVE_CLASSES,
-    FULL,
-    HALTON_600,
-    HERE,
-    Timed,
-    electricity,
-    estimate,
-    estimates,
-    exact_log_likelihood,
-    table,
-    timed,
-)
+from harness import HERE, TIMED_OUT, Timed, estimate, estimates, timed
+from in_process import EXACT_DRAWS, exact_log_likelihood
+from markdown_table import Row, table
+from real_specs import ATTRIBUTES, ELECTRICITY_FILE, FIVE_CLASSES, FULL, HALTON_600, electricity
 
-PACKAGES = {"xlogit": "xlogit", "jaxlogit": "jaxlogit", "biogeme": "biogeme", "lcl": "lcl-choice"}
-TIME_LIMIT, MEMORY_LIMIT = 150, 16_000
-NAMES = [f"b_{name}.{what}" for what in ("mean", "sd") for name in ATTRIBUTES]
+
+class Peer(NamedTuple):
+    module: str  # what it is imported as; its script is peers/fit_<module>.py
+    package: str  # what it is installed as
+
+
+XLOGIT = Peer("xlogit", "xlogit")
+JAXLOGIT = Peer("jaxlogit", "jaxlogit")
+BIOGEME = Peer("biogeme", "biogeme")
+LCL = Peer("lcl", "lcl-choice")
+MIXED_LOGIT_PEERS = (XLOGIT, JAXLOGIT, BIOGEME)
+
+# What one run of a peer may take, so that the benchmarks end in reasonable time on a small machine.
+TIME_LIMIT_SECONDS = 150
+MEMORY_LIMIT_MB = 16_000
+
+# A peer's draws are doubled until its estimates are this close to the exact maximum, in log-likelihood.
+DOUBLING_DRAWS = (600, 1200, 2400, 4800, 9600)
+CLOSE_ENOUGH = 1
+# What a doubling is expected to multiply memory and time by. A run that would then pass a limit is not started.
+MEMORY_GROWTH = 2
+TIME_GROWTH = 1.5
+
+# Our figures are medians, with most repeats for the shortest runs. A peer takes far longer, and runs once.
+EQUAL_DRAWS_REPEATS = 7
+LATENT_CLASS_REPEATS = 5
+ADAPTIVE_REPEATS = 3
+
+_TIMING_HEADER = ["Program", "Fit (s)", "Process (s)", "Fit ratio", "Process ratio", "Peak MB", "Log-likelihood"]
 
 
 @functools.cache
-def _python(peer: str) -> Path:
-    if importlib.util.find_spec(peer):  # as xlogit is, with the `bench` extra
+def _python(peer: Peer) -> Path:
+    """An interpreter that can import the peer. If there is none yet, the peer is installed into a new environment."""
+    if importlib.util.find_spec(peer.module):  # as xlogit is, with the `bench` extra
         return Path(sys.executable)
-    folder = Path(os.environ.get("MXLOGIT_PEERS", HERE / ".peers")) / peer
+    folder = Path(os.environ.get("MXLOGIT_PEERS", HERE / ".peers")) / peer.module
+    python = folder / "bin/python"
     if not folder.exists():
         subprocess.run([sys.executable, "-m", "venv", folder], check=True)
-        subprocess.run([folder / "bin/python", "-m", "pip", "install", "-q", PACKAGES[peer], "pandas"], check=True)
-    return folder / "bin/python"
+        subprocess.run([python, "-m", "pip", "install", "-q", peer.package, "pandas"], check=True)
+    return python
 
 
-def _label(peer: str) -> str:
-    code = f"from importlib.metadata import version; print(version('{PACKAGES[peer]}'))"
-    return f"{PACKAGES[peer]} {timed([_python(peer), '-c', code]).out.strip()}"
+def _name_and_version(peer: Peer) -> str:
+    script = f"from importlib.metadata import version; print(version('{peer.package}'))"
+    version = timed([_python(peer), "-c", script]).output.strip()
+    return f"{peer.package} {version}"
 
 
 @functools.cache
-def _run(peer: str, number: int) -> Timed:
-    return timed([_python(peer), HERE / "peers" / f"fit_{peer}.py", DATA / "electricity_long.csv", number], TIME_LIMIT)
+def _run_peer(peer: Peer, draws_or_starts: int) -> Timed:
+    """Time the peer's script. Benchmarks that need the same run share it."""
+    script = HERE / "peers" / f"fit_{peer.module}.py"
+    return timed([_python(peer), script, ELECTRICITY_FILE, draws_or_starts], TIME_LIMIT_SECONDS)
 
 
-def _exact(run: Timed) -> float:
-    values = run.results.get("estimates")
-    found = (
-        {n: abs(v) if n.endswith("sd") else v for n, v in zip(NAMES, values, strict=True)}
-        if values
-        else estimates(run.results)
-    )
-    return exact_log_likelihood(electricity(), found)
+def _peer_estimates(run: Timed) -> dict[str, float]:
+    """A peer's means and then sds, under our names. A peer may give an sd either sign."""
+    values = run.results["estimates"]
+    means = values[: len(ATTRIBUTES)]
+    sds = values[len(ATTRIBUTES) :]
+    named = {f"b_{name}.mean": mean for name, mean in zip(ATTRIBUTES, means, strict=True)}
+    named |= {f"b_{name}.sd": abs(sd) for name, sd in zip(ATTRIBUTES, sds, strict=True)}
+    return named
 
 
-def _row(label: str, run: Timed, ours: Timed) -> list[str]:
-    if run.status:
-        return [label, "", f"over {TIME_LIMIT}" if run.status == -1 else "failed", "", "", f"{run.megabytes:,.0f}", ""]
-    fit, mine = run.results["seconds"], ours.results["seconds"]
-    ratios = [f"{fit / mine:.1f}", f"{run.seconds / ours.seconds:.1f}"]
+def _timing_row(label: str, run: Timed, ours: Timed) -> Row:
+    """A row under `_TIMING_HEADER`, whose ratios are to `ours`."""
+    peak = f"{run.megabytes:,.0f}"
+    if run.status != 0:
+        what_happened = f"over {TIME_LIMIT_SECONDS}" if run.status == TIMED_OUT else "failed"
+        return [label, "", what_happened, "", "", peak, ""]
+    fit_seconds = run.results["seconds"]
     return [
         label,
-        f"{fit:.2f}",
+        f"{fit_seconds:.2f}",
         f"{run.seconds:.2f}",
-        *ratios,
-        f"{run.megabytes:,.0f}",
+        f"{fit_seconds / ours.results['seconds']:.1f}",
+        f"{run.seconds / ours.seconds:.1f}",
+        peak,
         f"{run.results['log_likelihood']:.2f}",
     ]
 
 
-_HEADER = "Program|Fit (s)|Process (s)|Fit ratio|Process ratio|Peak MB|Log-likelihood"
-
-
 def equal_draws() -> str:
-    estimate(HALTON_600)
-    _run("xlogit", 600)
-    ours = estimate(HALTON_600, repeats=7)
-    rows = [
-        _row("mxlogit", ours, ours),
-        *(_row(_label(peer), _run(peer, 600), ours) for peer in ("xlogit", "jaxlogit", "biogeme")),
-    ]
-    rows.append(_row("mxlogit, cold cache", estimate(HALTON_600, MXLOGIT_CACHE_DIR="cold"), ours))
-    rows.append(_row("mxlogit, correlated and adaptive (27 parameters)", estimate(FULL, repeats=3), ours))
-    return table(_HEADER, rows)
+    """Six independent normals, with the same number of draws for every program."""
+    draws = HALTON_600["draws"]["count"]
+    estimate(HALTON_600)  # fills the compile cache
+    _run_peer(XLOGIT, draws)  # now, so that the closest peer and we are timed at nearly the same moment
+    ours = estimate(HALTON_600, repeats=EQUAL_DRAWS_REPEATS)
+    rows = [_timing_row("mxlogit", ours, ours)]
+    for peer in MIXED_LOGIT_PEERS:
+        rows.append(_timing_row(_name_and_version(peer), _run_peer(peer, draws), ours))
+    cold = estimate(HALTON_600, variables={"MXLOGIT_CACHE_DIR": "cold"})  # a new folder within the scratch folder
+    rows.append(_timing_row("mxlogit, cold cache", cold, ours))
+    correlated = estimate(FULL, repeats=ADAPTIVE_REPEATS)
+    rows.append(_timing_row("mxlogit, correlated and adaptive (27 parameters)", correlated, ours))
+    return table(_TIMING_HEADER, rows)
+
+
+def _can_afford_doubling(run: Timed) -> bool:
+    return MEMORY_GROWTH * run.megabytes <= MEMORY_LIMIT_MB and TIME_GROWTH * run.seconds <= TIME_LIMIT_SECONDS
+
+
+def _doubling_rows(peer: Peer, maximum: float) -> Iterator[Row]:
+    """A row for each number of draws, until the peer comes close to the maximum or cannot go on."""
+    for draws in DOUBLING_DRAWS:
+        run = _run_peer(peer, draws)
+        cells = [peer.package, draws, f"{run.seconds:.0f}", f"{run.megabytes:,.0f}"]
+        if run.status != 0:
+            yield [*cells, "did not finish"]
+            return
+        shortfall = maximum - exact_log_likelihood(electricity(), _peer_estimates(run))
+        yield [*cells, f"{shortfall:.2f}"]
+        if shortfall < CLOSE_ENOUGH or not _can_afford_doubling(run):
+            return
 
 
 def to_the_maximum() -> str:
-    ours = estimate(electricity(), repeats=3)
-    best = exact_log_likelihood(electricity(), estimates(estimate(electricity(draws={"count": 8192})).results))
-    rows = [
+    """What it takes each program to find estimates whose exact log-likelihood is near the exact maximum."""
+    spec = electricity()
+    ours = estimate(spec, repeats=ADAPTIVE_REPEATS)
+    exact_fit = estimate(electricity(draws={"count": EXACT_DRAWS}))
+    maximum = exact_log_likelihood(spec, estimates(exact_fit.results))
+    our_shortfall = maximum - exact_log_likelihood(spec, estimates(ours.results))
+    rows: list[Row] = [
         [
             "mxlogit, default",
             ours.results["simulation"]["count"],
             f"{ours.seconds:.1f}",
             f"{ours.megabytes:,.0f}",
-            f"{best - _exact(ours):.2f}",
+            f"{our_shortfall:.2f}",
         ]
     ]
-    for peer in ("xlogit", "jaxlogit", "biogeme"):
-        for count in (600, 1200, 2400, 4800, 9600):
-            run = _run(peer, count)
-            gap = None if run.status else best - _exact(run)
-            rows.append(
-                [
-                    PACKAGES[peer],
-                    count,
-                    f"{run.seconds:.0f}",
-                    f"{run.megabytes:,.0f}",
-                    "did not finish" if gap is None else f"{gap:.2f}",
-                ]
-            )
-            if gap is None or gap < 1 or 2 * run.megabytes > MEMORY_LIMIT or 1.5 * run.seconds > TIME_LIMIT:
-                break
-    return table(f"Program|Draws|Process (s)|Peak MB|Points below the exact maximum, {best:.2f}", rows)
+    for peer in MIXED_LOGIT_PEERS:
+        rows += _doubling_rows(peer, maximum)
+    header = ["Program", "Draws", "Process (s)", "Peak MB", f"Points below the exact maximum, {maximum:.2f}"]
+    return table(header, rows)
 
 
 def latent_class() -> str:
-    ours = estimate(FIVE_CLASSES, repeats=5)
-    return table(_HEADER, [_row("mxlogit", ours, ours), _row(_label("lcl"), _run("lcl", 10), ours)])
+    """Five classes, with the same number of starts for both programs."""
+    starts = FIVE_CLASSES["algorithm"]["starts"]
+    ours = estimate(FIVE_CLASSES, repeats=LATENT_CLASS_REPEATS)
+    rows = [
+        _timing_row("mxlogit", ours, ours),
+        _timing_row(_name_and_version(LCL), _run_peer(LCL, starts), ours),
+    ]
+    return table(_TIMING_HEADER, rows)

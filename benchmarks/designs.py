@@ -1,30 +1,99 @@
-"""Simulated data for the benchmarks, made with numpy alone."""
+"""Simulated data for the benchmarks, made with numpy alone.
+
+The figures in the docs depend on the order in which each function draws its random numbers.
+"""
 
 import itertools
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from harness import Spec
 
 Columns = dict[str, np.ndarray]
-LONG = {"person": "id", "situation": "task", "alternative": "alt", "choice": "chosen"}
+
+_LONG_LAYOUT = {"person": "id", "situation": "task", "alternative": "alt", "choice": "chosen"}
+_ATTRIBUTE_DECIMALS = 3  # so that a file of them is about as large as one of real data
+
+_NORMAL_MEANS = [1.0, -1.0, 0.5, -0.5]  # repeated for as many coefficients as there are
+_NORMAL_SD = 0.7
+# Past this many, fixed coefficients are shrunk, so that together they move utility no more than this many do.
+_FULL_SIZED_FIXED = 4
+
+_CLASS_TASTES = np.array([[1.0, -1.0, 0.5], [-0.5, -0.3, 1.5]])  # [classes, attributes]
+_SECOND_CLASS_SHARE = 0.35
+_CLASS_TASKS = 8
+_CLASS_ALTERNATIVES = 3
+_CLASS_STARTS = 3  # fewer than by default, because the panel is fitted hundreds of times
 
 
-def long_columns(x: np.ndarray, tastes: np.ndarray, rng: np.random.Generator) -> Columns:
-    """Logit choices for x[people, tasks, alternatives, attributes] and tastes[people, attributes]."""
-    utility = np.einsum("ntjk,nk->ntj", x, tastes) + rng.gumbel(size=x.shape[:3])
-    columns = dict(zip(("id", "task", "alt"), np.indices(x.shape[:3]).reshape(3, -1) + 1, strict=True))
-    columns["chosen"] = (utility == utility.max(axis=2, keepdims=True)).ravel().astype(int)
-    return columns | {f"x{k + 1}": x[..., k].ravel() for k in range(x.shape[3])}
+class Simulated(NamedTuple):
+    spec: Spec
+    columns: Columns
+    truth: dict[str, float]  # the true values, by the names of the parameters
 
 
-def linear(distributions: list[Any], **rest: Any) -> Spec:
-    utility = " + ".join(f"b{k} * x{k}" for k in range(1, len(distributions) + 1))
+def long_columns(attributes: np.ndarray, tastes: np.ndarray, rng: np.random.Generator) -> Columns:
+    """Logit choices in the long layout, with the attributes as x1, x2 and so on.
+
+    `attributes` is [people, tasks, alternatives, attributes], and `tastes` is [people, attributes].
+    """
+    rows_shape = attributes.shape[:3]
+    utility = np.einsum("ntjk,nk->ntj", attributes, tastes) + rng.gumbel(size=rows_shape)
+    is_chosen = utility == utility.max(axis=2, keepdims=True)
+    person, task, alternative = np.indices(rows_shape).reshape(3, -1) + 1
+    columns = {"id": person, "task": task, "alt": alternative, "chosen": is_chosen.ravel().astype(int)}
+    for index in range(attributes.shape[3]):
+        columns[f"x{index + 1}"] = attributes[..., index].ravel()
+    return columns
+
+
+def linear_spec(distributions: list[str], **sections: Any) -> Spec:
+    """A spec for `long_columns`, with coefficients b1, b2 and so on. `sections` are further keys of the spec."""
+    numbered = dict(enumerate(distributions, start=1))
     return {
-        "data": LONG,
-        "utility": utility,
-        "coefficients": {f"b{k}": d for k, d in enumerate(distributions, 1)},
-    } | rest
+        "data": _LONG_LAYOUT,
+        "utility": " + ".join(f"b{number} * x{number}" for number in numbered),
+        "coefficients": {f"b{number}": distribution for number, distribution in numbered.items()},
+        **sections,
+    }
+
+
+def two_class_tastes(
+    class_tastes: np.ndarray,
+    second_share: float,
+    people: int,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """Tastes [people, attributes], each person's being one of the two rows of `class_tastes`."""
+    in_second_class = rng.random(people) < second_share
+    return class_tastes[in_second_class.astype(int)]
+
+
+def _normal_attributes(shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
+    return rng.normal(size=shape).round(_ATTRIBUTE_DECIMALS)
+
+
+def _mean_tastes(random: int, fixed: int) -> np.ndarray:
+    """The means [random + fixed] of the random coefficients, and then the fixed coefficients."""
+    means = np.resize(_NORMAL_MEANS, random + fixed)
+    if fixed > _FULL_SIZED_FIXED:
+        means[random:] *= _FULL_SIZED_FIXED**0.5 / fixed**0.5
+    return means
+
+
+def _normal_truth(means: np.ndarray, random: int, correlation: float) -> dict[str, float]:
+    names = [f"b{index + 1}" for index in range(len(means))]
+    random_names = names[:random]
+    truth = {}
+    for name, mean in zip(names, means, strict=True):
+        parameter = f"{name}.mean" if name in random_names else name
+        truth[parameter] = mean
+    for name in random_names:
+        truth[f"{name}.sd"] = _NORMAL_SD
+    if correlation:
+        for first, second in itertools.combinations(random_names, 2):
+            truth[f"corr.{first}.{second}"] = correlation
+    return truth
 
 
 def normal_panel(
@@ -35,79 +104,32 @@ def normal_panel(
     tasks: int = 10,
     correlation: float = 0.3,
     seed: int = 0,
-) -> tuple[Spec, Columns, dict[str, float]]:
-    """A spec, its data and its true values."""
-    rng, size = np.random.default_rng(seed), random + fixed
-    means = (
-        np.resize([1.0, -1.0, 0.5, -0.5], size)
-        * np.r_[np.ones(random), np.full(fixed, min(1, 2 / max(fixed, 1) ** 0.5))]
-    )
-    tastes = np.tile(means, (people, 1))
-    tastes[:, :random] += (
-        0.7 * rng.normal(size=(people, random)) @ np.linalg.cholesky(correlation + (1 - correlation) * np.eye(random)).T
-    )
-    truth = {f"b{k + 1}" + ".mean" * (k < random): mean for k, mean in enumerate(means)} | {
-        f"b{k + 1}.sd": 0.7 for k in range(random)
-    }
-    truth |= {
-        f"corr.b{a + 1}.b{b + 1}": correlation
-        for a, b in itertools.combinations(range(random if correlation else 0), 2)
-    }
-    spec = linear(
-        ["normal"] * random + ["fixed"] * fixed, mixing={"correlated": "all" if correlation else "independent"}
-    )
-    return spec, long_columns(rng.normal(size=(people, tasks, alternatives, size)).round(3), tastes, rng), truth
-
-
-def class_panel(people: int, seed: int) -> tuple[Spec, Columns, dict[str, float]]:
-    rng, classes = np.random.default_rng(seed), np.array([[1.0, -1.0, 0.5], [-0.5, -0.3, 1.5]])
-    columns = long_columns(
-        rng.normal(size=(people, 8, 3, 3)).round(3), classes[(rng.random(people) < 0.35).astype(int)], rng
-    )
-    truth = {f"class{c + 1}.b{k + 1}": value for (c, k), value in np.ndenumerate(classes)} | {"class1.share": 0.65}
-    return linear(["fixed"] * 3, mixing={"classes": 2}, algorithm={"starts": 3}), columns, truth
-
-
-def james(options: int, covariates: int, seed: int) -> tuple[Spec, Columns, dict[str, float]]:
-    """James (2012), section 5. He does not give the exogenous coefficients; here they are normal, adding variance 1."""
-    rng, people, labels = np.random.default_rng(seed), 1000, range(1, options + 1)
-    slopes = np.random.default_rng(0).normal(size=(covariates, options)) / covariates**0.5
-    constants = rng.multivariate_normal(np.full(options, 0.5), 1.1547 + (2 - 1.1547) * np.eye(options), people)
-    x, history = rng.normal(size=(people, 10, covariates)), np.zeros((people, 11, options))
-    choice = np.zeros((people, 10), dtype=int)
-    for t in range(10):
-        choice[:, t] = (
-            np.c_[np.zeros(people), constants + x[:, t] @ slopes] + rng.gumbel(size=(people, options + 1))
-        ).argmax(axis=1)
-        history[:, t + 1] = history[:, t] + (choice[:, [t]] == np.array(labels))
-    variables = {f"x{k}": x[..., k].ravel() for k in range(covariates)} | {
-        f"h{j}": history[:, :10, j - 1].ravel() for j in labels
-    }
-    truth = {
-        f"a{j}_{name}": slopes[k, j - 1] if k < covariates else 0.0 for j in labels for k, name in enumerate(variables)
-    }
-    spec = {
-        "data": {"person": "id", "choice": "choice"},
-        "utility": {"0": "0"}
-        | {str(j): " + ".join([f"z{j}", *(f"a{j}_{name} * {name}" for name in variables)]) for j in labels},
-        "coefficients": {f"z{j}": "normal" for j in labels} | dict.fromkeys(truth, "fixed"),
-        "mixing": {"correlated": "all"},
-    }
-    truth |= {f"z{j}.{what}": value for j in labels for what, value in (("mean", 0.5), ("sd", 2**0.5))}
-    truth |= {f"corr.z{a}.z{b}": 1.1547 / 2 for a, b in itertools.combinations(labels, 2)}
-    return spec, variables | {"id": np.repeat(np.arange(people), 10), "choice": choice.ravel()}, truth
-
-
-def capping(seed: int) -> tuple[Spec, Columns]:
-    """1,500 people choose among 5 x 5 x 5 uses of time, with a utility quadratic in those and in income."""
+) -> Simulated:
+    """A panel with `random` normal coefficients, each pair correlated alike, and then `fixed` fixed ones."""
     rng = np.random.default_rng(seed)
-    hours = np.broadcast_to(np.array(list(itertools.product(np.linspace(-1, 1, 5), repeat=3))), (1500, 125, 3))
-    income = (hours + 1) @ rng.lognormal(-1, 0.6, (1500, 3, 1)) - 1
-    basics = np.concatenate([hours, income], axis=2)
-    pairs = list(itertools.combinations_with_replacement(range(4), 2))
-    x = np.concatenate([basics, np.stack([basics[..., a] * basics[..., b] for a, b in pairs], axis=2)], axis=2)
-    curvature = np.array([-1.5 if a == b < 3 else -0.5 if a == b else 0.2 for a, b in pairs])
-    classes = np.array([[2.0, -1.5, 0.5, 1.0, *curvature], [-2.0, 1.0, -1.5, 2.0, *curvature / 2]])
-    return linear(["fixed"] * 14, mixing={"classes": 2}), long_columns(
-        x[:, None], classes[(rng.random(1500) < 0.4).astype(int)], rng
+    means = _mean_tastes(random, fixed)
+    correlations = correlation + (1 - correlation) * np.eye(random)
+    tastes = np.tile(means, (people, 1))
+    tastes[:, :random] += _NORMAL_SD * rng.normal(size=(people, random)) @ np.linalg.cholesky(correlations).T
+    attributes = _normal_attributes((people, tasks, alternatives, len(means)), rng)
+    spec = linear_spec(
+        ["normal"] * random + ["fixed"] * fixed,
+        mixing={"correlated": "all" if correlation else "independent"},
     )
+    return Simulated(spec, long_columns(attributes, tastes, rng), _normal_truth(means, random, correlation))
+
+
+def class_panel(people: int, seed: int) -> Simulated:
+    """A panel with two latent classes."""
+    rng = np.random.default_rng(seed)
+    classes, coefficients = _CLASS_TASTES.shape
+    attributes = _normal_attributes((people, _CLASS_TASKS, _CLASS_ALTERNATIVES, coefficients), rng)
+    tastes = two_class_tastes(_CLASS_TASTES, _SECOND_CLASS_SHARE, people, rng)
+
+    truth = {}
+    for (class_index, coefficient_index), taste in np.ndenumerate(_CLASS_TASTES):
+        truth[f"class{class_index + 1}.b{coefficient_index + 1}"] = taste
+    truth["class1.share"] = 1 - _SECOND_CLASS_SHARE
+
+    spec = linear_spec(["fixed"] * coefficients, mixing={"classes": classes}, algorithm={"starts": _CLASS_STARTS})
+    return Simulated(spec, long_columns(attributes, tastes, rng), truth)

@@ -1,141 +1,118 @@
-"""Timing whole processes, the real-data specs, and Markdown tables."""
+"""Timing whole processes. They run in a scratch folder, which is removed when the benchmarks end."""
 
 import json
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import yaml
 
 HERE = Path(__file__).resolve().parent
-DATA = Path(os.environ.get("MXLOGIT_REFERENCE_DATA", HERE.parent.parent / "shared" / "data")).resolve()
-ATTRIBUTES = ["pf", "cl", "loc", "wk", "tod", "seas"]
-_SCRATCH = tempfile.TemporaryDirectory()
-SCRATCH = Path(_SCRATCH.name)
+REPOSITORY = HERE.parent
+_SCRATCH_OWNER = tempfile.TemporaryDirectory()  # the folder lasts as long as this object
+SCRATCH = Path(_SCRATCH_OWNER.name)
+RUN_FOLDER = "run"  # within the scratch folder, where `estimate` writes unless it is told otherwise
+
 Spec = dict[str, Any]
+"""The keys of a spec file."""
+Results = dict[str, Any]
+"""The contents of results.json."""
+
+TIMED_OUT = -1  # the status of a process that passed its time limit
+_USUAL_TIME_LIMIT_SECONDS = 3600  # only there to end a process that hangs
+_STATUSES_WITH_RESULTS = (0, 3)  # converged, and not converged
+# The system counts peak memory in bytes on macOS, and elsewhere in units of 1,024 bytes.
+_MEMORY_UNITS_PER_MB = 1e6 if sys.platform == "darwin" else 1e6 / 1024
 
 # A child's peak memory starts at its parent's, so a small process does the starting and the measuring.
-_MEASURE = """
+_MEASURING_SCRIPT = f"""
 import resource, subprocess, sys, time
+
+time_limit, *command = sys.argv[1:]
 began = time.perf_counter()
 try:
-    status = subprocess.run(sys.argv[2:], timeout=float(sys.argv[1]), stderr=subprocess.DEVNULL).returncode
+    status = subprocess.run(command, timeout=float(time_limit), stderr=subprocess.DEVNULL).returncode
 except subprocess.TimeoutExpired:
-    status = -1
-print(status, time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss, file=sys.stderr)
+    status = {TIMED_OUT}
+seconds = time.perf_counter() - began
+peak_memory = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
+print(status, seconds, peak_memory, file=sys.stderr)
 """
 
 
 class Timed(NamedTuple):
-    seconds: float
-    megabytes: float
-    out: str
+    """A process that has ended."""
+
+    seconds: float  # from launch to exit
+    megabytes: float  # at its peak
+    output: str
     status: int
 
     @property
-    def results(self) -> dict[str, Any]:
-        return json.loads(self.out[self.out.index("{") :])
+    def results(self) -> Results:
+        """The JSON that it printed. Whatever a peer printed before that is skipped."""
+        return json.loads(self.output[self.output.index("{") :])
 
 
-def timed(command: Sequence[Any], limit: float = 3600, **variables: str) -> Timed:
-    environment = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"} | variables
-    done = subprocess.run(
-        [sys.executable, "-c", _MEASURE, str(limit), *map(str, command)],
+def timed(
+    command: Sequence[object],
+    time_limit: float = _USUAL_TIME_LIMIT_SECONDS,
+    variables: Mapping[str, str] | None = None,
+) -> Timed:
+    """Run a command in the scratch folder, with `variables` added to its environment."""
+    environment = dict(os.environ)
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)  # with it, every run would compile its modules again
+    environment.update(variables or {})
+    measurer = subprocess.run(
+        [sys.executable, "-c", _MEASURING_SCRIPT, str(time_limit), *map(str, command)],
         capture_output=True,
         text=True,
         env=environment,
         cwd=SCRATCH,
     )
-    status, seconds, peak = done.stderr.split()
+    status, seconds, peak_memory = measurer.stderr.split()
     return Timed(
-        float(seconds), int(peak) / (1e6 if sys.platform == "darwin" else 1e3 / 1.024), done.stdout, int(status)
+        seconds=float(seconds),
+        megabytes=int(peak_memory) / _MEMORY_UNITS_PER_MB,
+        output=measurer.stdout,
+        status=int(status),
     )
 
 
-def mxlogit(*arguments: Any, repeats: int = 1, **variables: str) -> Timed:
-    """The run of median length."""
-    runs = sorted(timed([sys.executable, "-m", "mxlogit_cli", *arguments], **variables) for _ in range(repeats))
-    if any(run.status not in (0, 3) for run in runs):
-        raise RuntimeError(f"mxlogit {arguments} ended with status {runs[0].status}")
-    return runs[len(runs) // 2]
+def mxlogit(*arguments: object, repeats: int = 1, variables: Mapping[str, str] | None = None) -> Timed:
+    """Run the command `repeats` times, and give the run of median length."""
+    command = [sys.executable, "-m", "mxlogit_cli", *arguments]
+    runs = [timed(command, variables=variables) for _ in range(repeats)]
+    for run in runs:
+        if run.status not in _STATUSES_WITH_RESULTS:
+            raise RuntimeError(f"mxlogit {arguments} ended with status {run.status}")
+    return statistics.median_high(runs)  # runs sort by their first field, the seconds
 
 
 def spec_file(spec: Spec) -> Path:
-    (path := SCRATCH / "spec.yaml").write_text(yaml.safe_dump(spec, sort_keys=False))
+    """Write the spec into the scratch folder, in place of the one before."""
+    path = SCRATCH / "spec.yaml"
+    path.write_text(yaml.safe_dump(spec, sort_keys=False))
     return path
 
 
-def estimate(spec: Spec, *arguments: Any, repeats: int = 1, **variables: str) -> Timed:
-    return mxlogit(
-        "estimate", spec_file(spec), "-o", "run", "--force", "--json", "-q", *arguments, repeats=repeats, **variables
-    )
+def estimate(
+    spec: Spec,
+    *options: object,
+    out: str = RUN_FOLDER,
+    repeats: int = 1,
+    variables: Mapping[str, str] | None = None,
+) -> Timed:
+    """Time `mxlogit estimate`, which writes the run directory `out` and prints its results."""
+    arguments = ["estimate", spec_file(spec), "-o", out, "--force", "--json", "-q", *options]
+    return mxlogit(*arguments, repeats=repeats, variables=variables)
 
 
-def fit(spec: Spec, columns: Any = None, threads: int | None = None) -> dict[str, Any]:
-    """In this process; the results get the number of passes over the data as well."""
-    from mxlogit_cli.kernels import threads as pool
-    from mxlogit_cli.runs.estimate import in_memory
-    from mxlogit_cli.runs.study import prepare, read_inputs
-
-    pool.use(threads)
-    study = prepare(read_inputs(spec, data=columns))
-    return in_memory(study).results | {"passes": study.model.tally["passes"]}
-
-
-def estimates(results: dict[str, Any]) -> dict[str, float]:
+def estimates(results: Results) -> dict[str, float]:
+    """Each parameter's estimate, by name."""
     return {name: entry["estimate"] for name, entry in results["parameters"].items()}
-
-
-def exact_log_likelihood(spec: Spec, values: dict[str, float]) -> float:
-    """At the given values, on 4 x 8,192 adaptive draws."""
-    return fit(spec | {"hold": values, "draws": {"count": 8192}, "algorithm": "msl"})["log_likelihood"]
-
-
-def electricity(distribution: Any = "normal", holdout: bool = False, **rest: Any) -> Spec:
-    data = {
-        "path": str(DATA / "electricity_long.csv"),
-        "person": "id",
-        "situation": "chid",
-        "alternative": "alt",
-        "choice": "choice",
-    }
-    return {
-        "data": data | ({"holdout": "last"} if holdout else {}),
-        "utility": " + ".join(f"b_{name} * {name}" for name in ATTRIBUTES),
-        "coefficients": {f"b_{name}": distribution for name in ATTRIBUTES},
-    } | rest
-
-
-def swissmetro(panel: bool, **distributions: str) -> Spec:
-    modes = {
-        "train": ("asc_train + (GA == 0) * ", "TRAIN"),
-        "metro": ("(GA == 0) * ", "SM"),
-        "car": ("asc_car + ", "CAR"),
-    }
-    data = {"path": str(DATA / "swissmetro.dat"), "choice": "CHOICE", "filter": "PURPOSE in [1, 3] and CHOICE != 0"}
-    return {
-        "data": data
-        | {"available": {label: f"{c}_AV" for label, (_, c) in modes.items()}}
-        | ({"person": "ID"} if panel else {}),
-        "alternatives": {"train": 1, "metro": 2, "car": 3},
-        "utility": {
-            label: f"{lead}b_cost * {c}_CO / 100 + b_time * {c}_TT / 100" for label, (lead, c) in modes.items()
-        },
-        "coefficients": dict.fromkeys(["asc_train", "asc_car", "b_time", "b_cost"], "fixed") | distributions,
-    }
-
-
-HALTON_600 = electricity(draws={"type": "halton", "count": 600})
-FULL = electricity(holdout=True, mixing={"correlated": "all"})
-FIVE_CLASSES = electricity("fixed", mixing={"classes": 5}, algorithm={"starts": 10})
-
-
-def table(header: str, rows: Sequence[Sequence[Any]]) -> str:
-    """`header` separates its titles with bars."""
-    titles = header.split("|")
-    lines = [titles, ["---"] + ["---:"] * (len(titles) - 1), *rows]
-    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)

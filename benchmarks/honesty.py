@@ -1,90 +1,142 @@
 """Whether the stated errors are the real ones: simulation error over seeds, and coverage over samples."""
 
 import multiprocessing
+from typing import NamedTuple
 
 import designs
 import numpy as np
-from harness import FULL, estimates, exact_log_likelihood, fit, swissmetro, table
+from harness import Spec, estimates
+from in_process import exact_log_likelihood, fit
+from markdown_table import Row, table
+from real_specs import FULL, SWISSMETRO_PANEL, swissmetro
 
-PANELS = 400
+# The numbers of draws to try of each type. None leaves the number to mxlogit.
+DRAW_COUNTS = {
+    "halton": (200, 600, 2000, 8000),
+    "sobol": (2048,),
+    "adaptive": (64, 1024, None),
+}
+SEEDS = 20  # with which a standard deviation is known to about a sixth of itself
+PANELS = 400  # with which one parameter's coverage has a standard error of 1.1 points
+PANEL_PEOPLE = 500
+ENGINES = ("msl", "recursive_em", "gem", "latent_class")
+Z_95 = 1.959964  # half the width of a 95% interval, in standard errors
+
+
+def _draws_row(draws_type: str, count: int | None) -> Row:
+    results = fit(FULL | {"draws": {"type": draws_type, "count": count}})
+    values = estimates(results)
+    label = f"{draws_type} {results['simulation']['count']:,}"
+    if count is None:
+        label += " (default)"
+    return [
+        label,
+        f"{results['seconds']:.1f}",
+        f"{results['log_likelihood']:.1f}",
+        f"{exact_log_likelihood(FULL, values):.1f}",
+        f"{values['b_pf.sd']:.2f}",
+        f"{results['simulation']['movement']:.2f}",
+    ]
 
 
 def draws() -> str:
+    """One model on each type and number of draws: what the fit reports, beside what is true at its estimates."""
+    fit(FULL)  # fills the compile cache
     rows = []
-    fit(FULL)
-    for kind, count in [
-        *(("halton", n) for n in (200, 600, 2000, 8000)),
-        ("sobol", 2048),
-        *(("adaptive", n) for n in (64, 1024, None)),
-    ]:
-        results = fit(FULL | {"draws": {"type": kind, "count": count}})
-        rows.append(
-            [
-                f"{kind} {results['simulation']['count']:,}" + " (default)" * (count is None),
-                f"{results['seconds']:.1f}",
-                f"{results['log_likelihood']:.1f}",
-                f"{exact_log_likelihood(FULL, estimates(results)):.1f}",
-                f"{estimates(results)['b_pf.sd']:.2f}",
-                f"{results['simulation']['movement']:.2f}",
-            ]
-        )
-    return table(
-        "Draws|Fit (s)|Reported log-likelihood|Exact, at its estimates|sd of price|Stated movement (s.e.)", rows
-    )
+    for draws_type, counts in DRAW_COUNTS.items():
+        rows += [_draws_row(draws_type, count) for count in counts]
+    header = [
+        "Draws",
+        "Fit (s)",
+        "Reported log-likelihood",
+        "Exact, at its estimates",
+        "sd of price",
+        "Stated movement (s.e.)",
+    ]
+    return table(header, rows)
+
+
+def _seeds_row(label: str, spec: Spec) -> Row:
+    fits = [fit(spec | {"draws": {"seed": seed}}) for seed in range(1, SEEDS + 1)]
+    stated_error = np.mean([results["simulation_error"] for results in fits])
+    scatter = np.std([results["log_likelihood"] for results in fits], ddof=1)
+    values = np.array([list(estimates(results).values()) for results in fits])  # [seeds, parameters]
+    std_errors = [entry["std_error"] for entry in fits[0]["parameters"].values()]
+    moves = np.abs(values - values.mean(axis=0)) / std_errors
+    return [
+        label,
+        f"{stated_error:.4f}",
+        f"{scatter:.4f}",
+        f"{scatter / stated_error:.2f}",
+        f"{moves.max():.3f}",
+    ]
 
 
 def seeds() -> str:
-    cases = {
-        "Electricity, 6 correlated normals": FULL,
-        "Swissmetro panel, 3 normals": swissmetro(True, asc_train="normal", asc_car="normal", b_time="normal"),
-        "Swissmetro, one choice each": swissmetro(False, b_time="normal"),
-    }
-    rows = []
-    for label, spec in cases.items():
-        runs = [fit(spec | {"draws": {"seed": seed}}) for seed in range(1, 21)]
-        scatter, stated = (
-            np.std([r["log_likelihood"] for r in runs], ddof=1),
-            np.mean([r["simulation_error"] for r in runs]),
-        )
-        values = np.array([list(estimates(run).values()) for run in runs])
-        moved = np.abs(values - values.mean(axis=0)) / [entry["std_error"] for entry in runs[0]["parameters"].values()]
-        rows.append([label, f"{stated:.4f}", f"{scatter:.4f}", f"{scatter / stated:.2f}", f"{moved.max():.3f}"])
-    return table("Model, 20 seeds|Stated error|Scatter|Ratio|Largest move of any estimate (s.e.)", rows)
+    """The stated simulation error, beside the real scatter of the log-likelihood over seeds."""
+    rows = [
+        _seeds_row("Electricity, 6 correlated normals", FULL),
+        _seeds_row("Swissmetro panel, 3 normals", SWISSMETRO_PANEL),
+        _seeds_row("Swissmetro, one choice each", swissmetro(panel=False, b_time="normal")),
+    ]
+    header = [f"Model, {SEEDS} seeds", "Stated error", "Scatter", "Ratio", "Largest move of any estimate (s.e.)"]
+    return table(header, rows)
 
 
-def _one_panel(engine: str, seed: int) -> tuple[bool, dict[str, tuple[float, float]]]:
-    """Whether it converged, and each parameter's error and standard error."""
-    spec, columns, truth = (
-        designs.class_panel(500, seed) if engine == "latent_class" else designs.normal_panel(500, 2, 1, 3, 8, seed=seed)
-    )
-    results = fit(spec | {"algorithm": spec.get("algorithm", engine), "draws": {"seed": seed}}, columns, threads=1)
+class _Recovery(NamedTuple):
+    """How one fit found the true values. The lists have an item for each parameter."""
+
+    converged: bool
+    errors: list[float]  # the estimate less the true value
+    std_errors: list[float]  # NaN where the fit gave none
+
+
+def _fit_one_panel(engine: str, seed: int) -> _Recovery:
+    if engine == "latent_class":
+        panel = designs.class_panel(PANEL_PEOPLE, seed)
+        spec = panel.spec  # which has this engine by default, and sets its starts
+    else:
+        panel = designs.normal_panel(PANEL_PEOPLE, random=2, fixed=1, alternatives=3, tasks=8, seed=seed)
+        spec = panel.spec | {"algorithm": engine}
+    # One thread, because the pool of processes already fills the cores.
+    results = fit(spec | {"draws": {"seed": seed}}, panel.columns, thread_count=1)
     entries = results["parameters"]
-    return results["converged"], {
-        n: (entries[n]["estimate"] - v, entries[n]["std_error"] or np.nan) for n, v in truth.items()
-    }
+    return _Recovery(
+        converged=results["converged"],
+        errors=[entries[name]["estimate"] - true_value for name, true_value in panel.truth.items()],
+        std_errors=[entries[name]["std_error"] or np.nan for name in panel.truth],
+    )
+
+
+def _coverage_row(engine: str, recoveries: list[_Recovery]) -> Row:
+    errors = np.array([recovery.errors for recovery in recoveries])  # [panels, parameters]
+    std_errors = np.array([recovery.std_errors for recovery in recoveries])
+    bias = np.abs(errors.mean(axis=0))
+    bias_in_sds = bias / errors.std(axis=0)
+    percent_covered = 100 * (np.abs(errors) < Z_95 * std_errors).mean(axis=0)
+    return [
+        engine,
+        sum(recovery.converged for recovery in recoveries),
+        f"{bias.max():.4f}",
+        f"{bias_in_sds.max():.2f}",
+        f"{percent_covered.mean():.1f}",
+        f"{percent_covered.min():.1f} to {percent_covered.max():.1f}",
+    ]
 
 
 def coverage() -> str:
+    """Each engine's bias, and how often its 95% intervals hold the true values, over many simulated panels."""
     rows = []
     with multiprocessing.get_context("spawn").Pool() as pool:
-        for engine in ("msl", "recursive_em", "gem", "latent_class"):
-            found = pool.starmap(_one_panel, [(engine, seed) for seed in range(PANELS)])
-            error, stated = np.array([list(entries.values()) for _, entries in found]).transpose(2, 0, 1)
-            covered, bias = (
-                100 * (np.abs(error) < 1.959964 * stated).mean(axis=0),
-                error.mean(axis=0) / error.std(axis=0),
-            )
-            rows.append(
-                [
-                    engine,
-                    sum(converged for converged, _ in found),
-                    f"{np.abs(error.mean(axis=0)).max():.4f}",
-                    f"{np.abs(bias).max():.2f}",
-                    f"{covered.mean():.1f}",
-                    f"{covered.min():.1f} to {covered.max():.1f}",
-                ]
-            )
-    return table(
-        f"Engine|Converged, of {PANELS}|Largest bias|The same, in sd of the estimate|Mean coverage (%)|Over parameters",
-        rows,
-    )
+        for engine in ENGINES:
+            recoveries = pool.starmap(_fit_one_panel, [(engine, seed) for seed in range(PANELS)])
+            rows.append(_coverage_row(engine, recoveries))
+    header = [
+        "Engine",
+        f"Converged, of {PANELS}",
+        "Largest bias",
+        "The same, in sd of the estimate",
+        "Mean coverage (%)",
+        "Over parameters",
+    ]
+    return table(header, rows)

@@ -1,4 +1,7 @@
-"""Run the benchmarks, or those named, and write their tables between the markers in docs/."""
+"""Run the benchmarks, or those named, and write their tables between the markers in docs/.
+
+A benchmark is a function that gives Markdown. Its name is also its name on the command line and in its marker.
+"""
 
 import platform
 import re
@@ -11,18 +14,29 @@ import honesty
 import papers
 import scale
 import speed
-from harness import HERE
+from harness import REPOSITORY
+from in_process import available_cores
 
-from mxlogit_cli.kernels.threads import available_cores
+_CPU_INFO = Path("/proc/cpuinfo")  # only Linux has it
+_LIBRARIES = ("mxlogit-cli", "numpy", "scipy", "numba", "pyarrow")
+_START_MARKER = "<!-- benchmark: {name} -->\n"
+_END_MARKER = "<!-- end -->"
+
+
+def _processor() -> str:
+    cpu_info = _CPU_INFO.read_text() if _CPU_INFO.exists() else ""
+    model_name = re.search(r"model name\s*: (.*)", cpu_info)
+    description = model_name[1] if model_name else platform.processor()
+    if "avx512f" in cpu_info:
+        description += " with AVX-512"
+    return description
 
 
 def machine() -> str:
-    info = Path("/proc/cpuinfo").read_text() if Path("/proc/cpuinfo").exists() else ""
-    name = (re.search(r"model name\s*: (.*)", info) or [0, platform.processor()])[1] + " with AVX-512" * (
-        "avx512f" in info
-    )
-    libraries = ", ".join(f"{name} {version(name)}" for name in ("mxlogit-cli", "numpy", "scipy", "numba", "pyarrow"))
-    return f"{available_cores()} cores of {name}; {platform.system()}; Python {platform.python_version()}; {libraries}."
+    """The hardware and the versions that the figures were measured with."""
+    hardware = f"{available_cores()} cores of {_processor()}"
+    libraries = ", ".join(f"{name} {version(name)}" for name in _LIBRARIES)
+    return f"{hardware}; {platform.system()}; Python {platform.python_version()}; {libraries}."
 
 
 BENCHMARKS = [
@@ -46,17 +60,24 @@ BENCHMARKS = [
 ]
 
 
+def _write_into_docs(name: str, text: str) -> None:
+    """Replace what stands between this benchmark's markers, on every page that has them."""
+    for page in (REPOSITORY / "docs").glob("*.md"):
+        before, start_marker, after = page.read_text().partition(_START_MARKER.format(name=name))
+        if start_marker:
+            from_end_marker = after[after.index(_END_MARKER) :]
+            page.write_text(f"{before}{start_marker}{text}\n{from_end_marker}")
+
+
 def main(names: list[str]) -> None:
-    known = {benchmark.__name__: benchmark for benchmark in BENCHMARKS}
-    if set(names) - set(known):
-        sys.exit(f"The benchmarks are: {' '.join(known)}")
-    for name in names or known:
+    benchmarks = {benchmark.__name__: benchmark for benchmark in BENCHMARKS}
+    if any(name not in benchmarks for name in names):
+        sys.exit(f"The benchmarks are: {' '.join(benchmarks)}")
+    for name in names or benchmarks:
         print(f"\n{name}", flush=True)
-        print(text := known[name](), flush=True)
-        for page in (HERE.parent / "docs").glob("*.md"):
-            before, marker, rest = page.read_text().partition(f"<!-- benchmark: {name} -->\n")
-            if marker:
-                page.write_text(f"{before}{marker}{text}\n{rest[rest.index('<!-- end -->') :]}")
+        text = benchmarks[name]()
+        print(text, flush=True)
+        _write_into_docs(name, text)
 
 
 if __name__ == "__main__":

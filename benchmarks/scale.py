@@ -1,47 +1,83 @@
 """How time and memory grow with the problem."""
 
-import designs
-import pyarrow as pa
-import pyarrow.parquet
-from harness import SCRATCH, estimate, table
+from typing import NamedTuple
 
-CASES = {
-    "1,000 people": ({"people": 1000}, {}),
-    "10,000 people": ({"people": 10_000}, {}),
-    "100,000 people": ({"people": 100_000}, {}),
-    "125 alternatives": ({"people": 1000, "alternatives": 125}, {}),
-    "100 more, fixed coefficients": ({"people": 1000, "fixed": 100}, {}),
-    "20 correlated normals": ({"people": 1000, "random": 20}, {}),
-    "10,000 draws": ({"people": 1000}, {"draws": {"count": 10_000}}),
-}
+import designs
+import pyarrow
+import pyarrow.parquet
+from harness import SCRATCH, Results, estimate
+from markdown_table import Row, table
+
+
+class Case(NamedTuple):
+    label: str
+    panel: dict[str, int]  # the arguments of `designs.normal_panel`
+    draws: int | None = None  # None leaves the number to mxlogit
+    repeats: int = 1
+
+
+CASES = [
+    # The first run may have to compile, which a median of three leaves out.
+    Case("1,000 people", {"people": 1000}, repeats=3),
+    Case("10,000 people", {"people": 10_000}),
+    Case("100,000 people", {"people": 100_000}),
+    Case("125 alternatives", {"people": 1000, "alternatives": 125}),
+    Case("100 more, fixed coefficients", {"people": 1000, "fixed": 100}),
+    Case("20 correlated normals", {"people": 1000, "random": 20}),
+    Case("10,000 draws", {"people": 1000}, draws=10_000),
+]
+
+
+def _largest_error(results: Results, truth: dict[str, float]) -> float:
+    """The furthest that any estimate lies from its true value, in standard errors."""
+    errors = []
+    for name, true_value in truth.items():
+        entry = results["parameters"][name]
+        errors.append(abs(entry["estimate"] - true_value) / entry["std_error"])
+    return max(errors)
+
+
+def _row(case: Case) -> Row:
+    panel = designs.normal_panel(**case.panel)
+    path = SCRATCH / "panel.parquet"
+    pyarrow.parquet.write_table(pyarrow.table(panel.columns), path)
+    spec = panel.spec
+    if case.draws:
+        spec = spec | {"draws": {"count": case.draws}}
+    run = estimate(spec, "--data", path, repeats=case.repeats)
+
+    results = run.results
+    draws = results["simulation"]["count"]
+    # The Hessian takes a pass over the rows and draws for each parameter.
+    units_of_work = len(panel.columns["id"]) * draws * results["free_parameters"]
+    nanoseconds_per_unit = results["seconds"] / units_of_work * 1e9
+    return [
+        case.label,
+        results["free_parameters"],
+        draws,
+        results["converged"],
+        f"{run.seconds:.1f}",
+        f"{run.megabytes:,.0f}",
+        f"{nanoseconds_per_unit:.1f}",
+        f"{_largest_error(results, panel.truth):.1f}",
+    ]
 
 
 def scale() -> str:
+    """Simulated panels with default settings, each larger than the first in one way."""
     rows = []
-    for label, (design, extra) in CASES.items():
-        spec, columns, truth = designs.normal_panel(**design)
-        pyarrow.parquet.write_table(pa.table(columns), path := SCRATCH / "panel.parquet")
-        run = estimate(spec | extra, "--data", path, repeats=1 if rows else 3)
-        results, count = run.results, run.results["simulation"]["count"]
-        worst = max(
-            abs(results["parameters"][n]["estimate"] - v) / results["parameters"][n]["std_error"]
-            for n, v in truth.items()
-        )
-        per_cell = results["seconds"] / (len(columns["id"]) * count * results["free_parameters"]) * 1e9
-        rows.append(
-            [
-                label,
-                results["free_parameters"],
-                count,
-                results["converged"],
-                f"{run.seconds:.1f}",
-                f"{run.megabytes:,.0f}",
-                f"{per_cell:.1f}",
-                f"{worst:.1f}",
-            ]
-        )
-        print(*rows[-1], flush=True)
-    return table(
-        "Case|Parameters|Draws|Converged|Process (s)|Peak MB|Fit, ns per row, draw and parameter|Largest error (s.e.)",
-        rows,
-    )
+    for case in CASES:
+        row = _row(case)
+        print(*row, flush=True)  # some cases take minutes
+        rows.append(row)
+    header = [
+        "Case",
+        "Parameters",
+        "Draws",
+        "Converged",
+        "Process (s)",
+        "Peak MB",
+        "Fit, ns per row, draw and parameter",
+        "Largest error (s.e.)",
+    ]
+    return table(header, rows)

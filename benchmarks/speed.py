@@ -2,166 +2,180 @@
 
 import sys
 import time
-from collections.abc import Callable
+from typing import NamedTuple
 
 import designs
-import numba
+import in_process
 import numpy as np
-import pyarrow as pa
+import pyarrow
 import pyarrow.csv
-from harness import (
-    ATTRIBUTES,
-    DATA,
-    FIVE_CLASSES,
-    FULL,
-    HALTON_600,
-    SCRATCH,
-    electricity,
-    estimate,
-    mxlogit,
-    spec_file,
-    swissmetro,
-    table,
-    timed,
-)
+import real_specs
+from harness import RUN_FOLDER, SCRATCH, Spec, Timed, estimate, mxlogit, spec_file, timed
+from in_process import Workload
+from markdown_table import Row, table
 
-from mxlogit_cli.engines.solution import Solution, frozen_likelihood
-from mxlogit_cli.kernels import lanes, threads
-from mxlogit_cli.model.starting import starting_point
-from mxlogit_cli.runs.study import prepare, read_inputs
+# Each figure is a median. The shorter the thing that is timed, the noisier it is, and the more repeats it can afford.
+KERNEL_REPEATS = 100
+HELP_REPEATS = 5
+COMMAND_REPEATS = 3
+
+LARGE_FILE_PEOPLE = 125_000  # with 10 choices among 4 alternatives, which makes five million rows
+USUAL_REPLICATES = 100
+MANY_REPLICATES = 600  # a job long enough for the start of a Dask cluster to be a small part of it
 
 
-@numba.njit
-def _exponentials(values: np.ndarray, out: np.ndarray, times: int) -> None:
-    for _ in range(times):
-        for row in range(len(values)):
-            lanes.put(out, row, lanes.exp(lanes.get(values, row)))
-
-
-def _seconds(work: Callable[[], object]) -> float:
+def _nanoseconds_per_unit(workload: Workload) -> float:
     began = time.perf_counter()
-    work()
-    return time.perf_counter() - began
+    workload.run()
+    return (time.perf_counter() - began) / workload.size * 1e9
+
+
+def _nanoseconds_on_threads(workload: Workload, thread_count: int) -> float:
+    in_process.use_threads(thread_count)
+    workload.run()  # untimed, so that compiling and starting the threads are left out
+    return _nanoseconds_per_unit(workload)
 
 
 def kernel() -> str:
-    study = prepare(read_inputs(HALTON_600))
-    theta = starting_point(study.model, study.typical, 0)
-    likelihood, cells = (
-        frozen_likelihood(study.model, Solution(theta, count=600), False),
-        len(study.model.design.x) * 600,
-    )
-    values, out, times = lanes.buffer(64), lanes.buffer(64), []
-    values[:] = np.linspace(-5, 5, lanes.WIDTH)
-    for _ in range(100):  # in turn, so that a change in the machine's speed touches all alike
-        row = []
-        for count in (1, 2):
-            threads.use(count)
-            likelihood.evaluate(theta)
-            row.append(_seconds(lambda: likelihood.evaluate(theta)) / cells)
-        times.append([*row, _seconds(lambda: _exponentials(values, out, 2000)) / (2000 * values.size)])
-    one, two, floor = np.median(times, axis=0) * 1e9
+    """The likelihood on one thread and on two, beside the `exp` that it cannot do without."""
+    likelihood = in_process.likelihood_workload(real_specs.HALTON_600)
+    exp = in_process.exp_workload()
+    timings = []
+    for _ in range(KERNEL_REPEATS):  # in turn, so that a change in the machine's speed touches all alike
+        timings.append(
+            [
+                _nanoseconds_on_threads(likelihood, thread_count=1),
+                _nanoseconds_on_threads(likelihood, thread_count=2),
+                _nanoseconds_per_unit(exp),
+            ]
+        )
+    one_thread, two_threads, exp_alone = np.median(timings, axis=0)
+    help_run = mxlogit("--help", repeats=HELP_REPEATS)
     rows = [
-        ["Likelihood and gradient, one thread", f"{one:.2f} ns per rejected alternative and draw"],
-        ["The same, two threads", f"{two:.2f} ns; {one / two:.2f} times as fast"],
-        ["Vectorised `exp` alone, one thread", f"{floor:.2f} ns"],
-        ["`mxlogit --help`", f"{mxlogit('--help', repeats=5).seconds:.2f} s"],
+        ["Likelihood and gradient, one thread", f"{one_thread:.2f} ns per rejected alternative and draw"],
+        ["The same, two threads", f"{two_threads:.2f} ns; {one_thread / two_threads:.2f} times as fast"],
+        ["Vectorised `exp` alone, one thread", f"{exp_alone:.2f} ns"],
+        ["`mxlogit --help`", f"{help_run.seconds:.2f} s"],
     ]
-    return table("What|Median time", rows)
+    return table(["What", "Median time"], rows)
+
+
+class _EngineCase(NamedTuple):
+    label: str
+    spec: Spec
+    rival_of_msl: str | None = None  # an engine to time against MSL; without one, the spec's default is timed alone
+
+
+_ENGINE_CASES = [
+    _EngineCase("Electricity, 6 correlated normals", real_specs.FULL, rival_of_msl="recursive_em"),
+    _EngineCase(
+        "The same, 200 randomised Halton draws",
+        real_specs.FULL | {"draws": real_specs.TRAINS_DRAWS, "standard_errors": "bhhh"},
+        rival_of_msl="recursive_em",
+    ),
+    _EngineCase("Electricity, 1 fixed and 5 normals", real_specs.ONE_FIXED, rival_of_msl="gem"),
+    _EngineCase("Electricity, 8 classes, 48 starts", real_specs.electricity("fixed", mixing={"classes": 8})),
+    _EngineCase("Electricity, grid of 262,144 points", real_specs.ELECTRICITY_GRID),
+    _EngineCase("Swissmetro, nested logit", real_specs.SWISSMETRO_NESTED),
+    _EngineCase("Commuters, probit with 4 alternatives", real_specs.COMMUTE_PROBIT),
+]
+
+
+def _engine_row(case: _EngineCase) -> Row:
+    if case.rival_of_msl:
+        run = estimate(case.spec | {"algorithm": case.rival_of_msl}, repeats=COMMAND_REPEATS)
+        by_msl = estimate(case.spec, repeats=COMMAND_REPEATS)
+        ratio_to_msl = f"{run.seconds / by_msl.seconds:.1f}"
+    else:
+        run = estimate(case.spec, repeats=COMMAND_REPEATS)
+        ratio_to_msl = ""
+    return [
+        case.label,
+        run.results["algorithm"],
+        f"{run.results['log_likelihood']:.2f}",
+        f"{run.seconds:.1f}",
+        ratio_to_msl,
+        f"{run.megabytes:.0f}",
+    ]
 
 
 def engines() -> str:
-    one_fixed = electricity() | {"coefficients": electricity()["coefficients"] | {"b_pf": "fixed"}}
-    published = FULL | {"draws": {"type": "randomized_halton", "count": 200}, "standard_errors": "bhhh"}
-    bounds = [[-2.5, 0.5], [-1.2, 0.6], [-2, 8], [-2, 6], [-25, 3], [-25, 3]]
-    grid = electricity(
-        coefficients={
-            f"b_{n}": {"distribution": "grid", "bounds": b, "points": 8}
-            for n, b in zip(ATTRIBUTES, bounds, strict=True)
-        }
-    )
-    probit = {
-        "data": {"path": str(DATA / "commute_mode.csv"), "choice": "choice"},
-        "alternatives": ["bus", "car", "carpool", "rail"],
-        "utility": "a_{alt} + b_cost * cost.{alt} + b_time * time.{alt}",
-        "hold": {"a_bus": 0},
-        "kernel": "probit",
-        "coefficients": dict.fromkeys(["a_bus", "a_car", "a_carpool", "a_rail", "b_cost", "b_time"], "fixed"),
-    }
-    cases = {
-        "Electricity, 6 correlated normals": (FULL, "recursive_em"),
-        "The same, 200 randomised Halton draws": (published, "recursive_em"),
-        "Electricity, 1 fixed and 5 normals": (one_fixed, "gem"),
-        "Electricity, 8 classes, 48 starts": (electricity("fixed", mixing={"classes": 8}), None),
-        "Electricity, grid of 262,144 points": (grid, None),
-        "Swissmetro, nested logit": (
-            swissmetro(False) | {"kernel": {"type": "nested", "nests": {"old": ["train", "car"]}}},
-            None,
-        ),
-        "Commuters, probit with 4 alternatives": (probit, None),
-    }
-    rows = []
-    for label, (spec, engine) in cases.items():
-        run = estimate(spec | ({"algorithm": engine} if engine else {}), repeats=3)
-        ratio = f"{run.seconds / estimate(spec, repeats=3).seconds:.1f}" if engine else ""
-        rows.append(
-            [
-                label,
-                run.results["algorithm"],
-                f"{run.results['log_likelihood']:.2f}",
-                f"{run.seconds:.1f}",
-                ratio,
-                f"{run.megabytes:.0f}",
-            ]
-        )
-    return table("Model|Engine|Log-likelihood|Process (s)|Ratio to MSL|Peak MB", rows)
+    """Every engine and every choice kernel, on real data."""
+    header = ["Model", "Engine", "Log-likelihood", "Process (s)", "Ratio to MSL", "Peak MB"]
+    return table(header, [_engine_row(case) for case in _ENGINE_CASES])
+
+
+def _time_analysis(*command: str) -> Timed:
+    """Time a command that writes a table from the latest run."""
+    return mxlogit(*command, RUN_FOLDER, "-o", "out.csv", repeats=COMMAND_REPEATS)
+
+
+def _commands_row(label: str, spec: Spec, price: str) -> Row:
+    runs = [
+        estimate(spec, repeats=COMMAND_REPEATS),
+        _time_analysis("predict"),
+        _time_analysis("conditionals"),
+        _time_analysis("elasticities"),
+        _time_analysis("wtp", "--price", price),
+        mxlogit("report", RUN_FOLDER, repeats=COMMAND_REPEATS),
+    ]
+    return [label, *(f"{run.seconds:.1f}" for run in runs)]
 
 
 def commands() -> str:
-    cases = {
-        "Electricity, 6 correlated normals": (FULL, "b_pf"),
-        "Electricity, 5 classes": (FIVE_CLASSES, "b_pf"),
-        "Swissmetro panel, 3 normals": (
-            swissmetro(True, asc_train="normal", asc_car="normal", b_time="normal"),
-            "b_cost",
-        ),
-    }
-    rows = []
-    for label, (spec, price) in cases.items():
-        runs = [estimate(spec, repeats=3)]
-        runs += [
-            mxlogit(*command, "run", "-o", "out.csv", repeats=3)
-            for command in (["predict"], ["conditionals"], ["elasticities"], ["wtp", "--price", price])
-        ]
-        rows.append([label, *(f"{run.seconds:.1f}" for run in [*runs, mxlogit("report", "run", repeats=3)])])
-    return table("Seconds for|estimate|predict|conditionals|elasticities|wtp|report", rows)
+    """The commands that follow a fit, beside the fit itself."""
+    rows = [
+        _commands_row("Electricity, 6 correlated normals", real_specs.FULL, price="b_pf"),
+        _commands_row("Electricity, 5 classes", real_specs.FIVE_CLASSES, price="b_pf"),
+        _commands_row("Swissmetro panel, 3 normals", real_specs.SWISSMETRO_PANEL, price="b_cost"),
+    ]
+    return table(["Seconds for", "estimate", "predict", "conditionals", "elasticities", "wtp", "report"], rows)
+
+
+def _reading_row(label: str, run: Timed) -> Row:
+    return [label, f"{run.seconds:.1f}", f"{run.megabytes:,.0f}"]
 
 
 def large_file() -> str:
-    spec, columns, _ = designs.normal_panel(125_000)
-    pyarrow.csv.write_csv(pa.table(columns), path := SCRATCH / "large.csv")
-    ours = mxlogit("check", spec_file(spec), "--data", path)
-    theirs = timed([sys.executable, "-c", f"import pyarrow.csv; pyarrow.csv.read_csv({str(path)!r})"])
-    rows = [
-        [label, f"{run.seconds:.1f}", f"{run.megabytes:,.0f}"]
-        for label, run in (("`mxlogit check`", ours), ("pyarrow, only reading", theirs))
-    ]
-    return table(f"5,000,000 rows, {path.stat().st_size / 1e6:.0f} MB|Process (s)|Peak MB", rows)
+    """Reading and checking a large CSV file, beside pyarrow only reading it."""
+    panel = designs.normal_panel(LARGE_FILE_PEOPLE)
+    path = SCRATCH / "large.csv"
+    pyarrow.csv.write_csv(pyarrow.table(panel.columns), path)
+    checking = mxlogit("check", spec_file(panel.spec), "--data", path)
+    reading = timed([sys.executable, "-c", f"import pyarrow.csv; pyarrow.csv.read_csv({str(path)!r})"])
+    size = f"{len(panel.columns['id']):,} rows, {path.stat().st_size / 1e6:.0f} MB"
+    rows = [_reading_row("`mxlogit check`", checking), _reading_row("pyarrow, only reading", reading)]
+    return table([size, "Process (s)", "Peak MB"], rows)
+
+
+class _Bootstrap(NamedTuple):
+    """The first cells of a row of the bootstrap's table."""
+
+    replicates: int
+    options: str
+    failed: int
+    seconds: float
+
+
+def _time_bootstrap(replicates: int, options: str = "") -> _Bootstrap:
+    spec = real_specs.FIVE_CLASSES | {"standard_errors": {"type": "bootstrap", "replications": replicates}}
+    run = estimate(spec, *options.split())
+    return _Bootstrap(
+        replicates=replicates,
+        options=options or "defaults",
+        failed=run.results["standard_errors"]["failed"],
+        seconds=round(run.seconds, 1),
+    )
 
 
 def bootstrap() -> str:
-    def run(replications: int, *arguments: object) -> list[object]:
-        found = estimate(
-            FIVE_CLASSES | {"standard_errors": {"type": "bootstrap", "replications": replications}}, *arguments
-        )
-        return [
-            replications,
-            " ".join(map(str, arguments)) or "defaults",
-            found.results["standard_errors"]["failed"],
-            round(found.seconds, 1),
-        ]
-
-    small, one, two = run(100), run(600, "--workers", 1, "--threads", 1), run(600, "--workers", 2, "--threads", 1)
-    return table(
-        "Replicates|Options|Failed|Process (s)|Speed-up", [[*small, ""], [*one, ""], [*two, f"{one[3] / two[3]:.2f}"]]
-    )
+    """The bootstrap of the five-class model, and what a second Dask worker gains."""
+    usual = _time_bootstrap(USUAL_REPLICATES)
+    one_worker = _time_bootstrap(MANY_REPLICATES, "--workers 1 --threads 1")
+    two_workers = _time_bootstrap(MANY_REPLICATES, "--workers 2 --threads 1")
+    rows = [
+        [*usual, ""],
+        [*one_worker, ""],
+        [*two_workers, f"{one_worker.seconds / two_workers.seconds:.2f}"],
+    ]
+    return table(["Replicates", "Options", "Failed", "Process (s)", "Speed-up"], rows)

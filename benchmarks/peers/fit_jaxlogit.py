@@ -1,12 +1,16 @@
+"""Six independent normals by jaxlogit, in 64 bits."""
+
 import time
 
 import jax
 import pandas as pd
-from common import ATTRIBUTES, NUMBER, PATH, report
+from common import ATTRIBUTES, DATA_PATH, DRAWS_OR_STARTS, report
 from jaxlogit.mixed_logit import ConfigData, MixedLogit
 
 jax.config.update("jax_enable_x64", True)
-data, model = pd.read_csv(PATH), MixedLogit()
+data = pd.read_csv(DATA_PATH)
+model = MixedLogit()
+
 began = time.perf_counter()
 model.fit(
     data[ATTRIBUTES],
@@ -15,7 +19,9 @@ model.fit(
     data["alt"],
     data["chid"],
     dict.fromkeys(ATTRIBUTES, "n"),
-    ConfigData(panels=data["id"], n_draws=NUMBER),
+    ConfigData(panels=data["id"], n_draws=DRAWS_OR_STARTS),
     verbose=0,
 )
-report(began, model.loglikelihood, [*model.coeff_[:6], *jax.nn.softplus(model.coeff_[6:])])  # it reports raw spreads
+means = model.coeff_[: len(ATTRIBUTES)]
+sds = jax.nn.softplus(model.coeff_[len(ATTRIBUTES) :])  # it reports the spreads before this transformation
+report(began, model.loglikelihood, [*means, *sds])

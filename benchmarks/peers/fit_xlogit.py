@@ -1,10 +1,14 @@
+"""Six independent normals by xlogit."""
+
 import time
 
 import pandas as pd
-from common import ATTRIBUTES, NUMBER, PATH, report
+from common import ATTRIBUTES, DATA_PATH, DRAWS_OR_STARTS, report
 from xlogit import MixedLogit
 
-data, model = pd.read_csv(PATH), MixedLogit()
+data = pd.read_csv(DATA_PATH)
+model = MixedLogit()
+
 began = time.perf_counter()
 model.fit(
     X=data[ATTRIBUTES],
@@ -14,7 +18,7 @@ model.fit(
     ids=data["chid"],
     panels=data["id"],
     randvars=dict.fromkeys(ATTRIBUTES, "n"),
-    n_draws=NUMBER,
+    n_draws=DRAWS_OR_STARTS,
     verbose=0,
 )
-report(began, model.loglikelihood, list(model.coeff_))
+report(began, model.loglikelihood, model.coeff_)

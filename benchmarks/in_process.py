@@ -1,0 +1,79 @@
+"""Running mxlogit inside the benchmark's own process. No other benchmark file imports mxlogit's internals."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+from harness import Results, Spec
+
+from mxlogit_cli.engines.solution import Solution, frozen_likelihood
+from mxlogit_cli.kernels import lanes, threads
+from mxlogit_cli.model.starting import starting_point
+from mxlogit_cli.runs.estimate import in_memory
+from mxlogit_cli.runs.study import prepare, read_inputs
+
+# So many adaptive draws that a log-likelihood on them is taken as exact.
+EXACT_DRAWS = 8192
+
+# The yardstick's buffer is small enough to stay in the processor's cache, and is gone through often enough to time.
+_EXP_ROWS = 64
+_EXP_PASSES = 2000
+_EXP_RANGE = (-5, 5)  # ordinary differences in utility
+
+
+class Workload(NamedTuple):
+    """Something to time."""
+
+    run: Callable[[], object]
+    size: int  # the units of work in one call of `run`
+
+
+def available_cores() -> int:
+    return threads.available_cores()
+
+
+def use_threads(count: int | None) -> None:
+    threads.use(count)
+
+
+def fit(spec: Spec, columns: Any = None, thread_count: int | None = None) -> Results:
+    """The results of a fit, with the number of passes over the data added as `passes`."""
+    use_threads(thread_count)
+    study = prepare(read_inputs(spec, data=columns))
+    results = in_memory(study).results
+    return results | {"passes": study.model.tally["passes"]}
+
+
+def exact_log_likelihood(spec: Spec, values: dict[str, float]) -> float:
+    """The log-likelihood at the given values of the parameters, on 4 x 8,192 adaptive draws."""
+    all_held = spec | {"hold": values, "draws": {"count": EXACT_DRAWS}, "algorithm": "msl"}
+    return fit(all_held)["log_likelihood"]
+
+
+def likelihood_workload(spec: Spec) -> Workload:
+    """The likelihood and its gradient at the starting values. A unit is one rejected alternative and one draw.
+
+    The spec must state its number of draws.
+    """
+    draws = spec["draws"]["count"]
+    study = prepare(read_inputs(spec))
+    theta = starting_point(study.model, study.typical, 0)
+    likelihood = frozen_likelihood(study.model, Solution(theta, count=draws), False)
+    rejected_alternatives = len(study.model.design.x)
+    return Workload(lambda: likelihood.evaluate(theta), size=rejected_alternatives * draws)
+
+
+@numba.njit
+def _exponentiate(arguments: np.ndarray, out: np.ndarray, passes: int) -> None:
+    for _ in range(passes):
+        for row in range(len(arguments)):
+            lanes.put(out, row, lanes.exp(lanes.get(arguments, row)))
+
+
+def exp_workload() -> Workload:
+    """The kernels' vectorised `exp` and nothing else, on one thread. A unit is one exponential."""
+    arguments = lanes.buffer(_EXP_ROWS)
+    arguments[:] = np.linspace(*_EXP_RANGE, lanes.WIDTH)
+    out = lanes.buffer(_EXP_ROWS)
+    return Workload(lambda: _exponentiate(arguments, out, _EXP_PASSES), size=_EXP_PASSES * arguments.size)

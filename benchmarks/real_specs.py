@@ -1,0 +1,100 @@
+"""Specs for the real data sets that the README names."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from harness import REPOSITORY, Spec
+
+DATA = Path(os.environ.get("MXLOGIT_REFERENCE_DATA", REPOSITORY.parent / "shared" / "data")).resolve()
+ELECTRICITY_FILE = DATA / "electricity_long.csv"
+# Electricity's attributes: price, contract length, a local supplier, a well-known one, time-of-day and seasonal rates.
+ATTRIBUTES = ["pf", "cl", "loc", "wk", "tod", "seas"]
+
+
+def linear_utility(attributes: list[str]) -> str:
+    return " + ".join(f"b_{name} * {name}" for name in attributes)
+
+
+def electricity(distribution: str = "normal", holdout: bool = False, **sections: Any) -> Spec:
+    """The choice of a supplier, with one distribution for every coefficient. `sections` add or replace spec keys."""
+    data = {
+        "path": str(ELECTRICITY_FILE),
+        "person": "id",
+        "situation": "chid",
+        "alternative": "alt",
+        "choice": "choice",
+    }
+    if holdout:
+        data["holdout"] = "last"
+    return {
+        "data": data,
+        "utility": linear_utility(ATTRIBUTES),
+        "coefficients": {f"b_{name}": distribution for name in ATTRIBUTES},
+        **sections,
+    }
+
+
+def swissmetro(panel: bool, **distributions: str) -> Spec:
+    """The choice of train, Swissmetro or car. Coefficients are fixed unless `distributions` names them."""
+    data = {
+        "path": str(DATA / "swissmetro.dat"),
+        "choice": "CHOICE",
+        "filter": "PURPOSE in [1, 3] and CHOICE != 0",
+        "available": {"train": "TRAIN_AV", "metro": "SM_AV", "car": "CAR_AV"},
+    }
+    if panel:
+        data["person"] = "ID"
+    return {
+        "data": data,
+        "alternatives": {"train": 1, "metro": 2, "car": 3},
+        "utility": {  # holders of the GA season ticket pay no fare
+            "train": "asc_train + (GA == 0) * b_cost * TRAIN_CO / 100 + b_time * TRAIN_TT / 100",
+            "metro": "(GA == 0) * b_cost * SM_CO / 100 + b_time * SM_TT / 100",
+            "car": "asc_car + b_cost * CAR_CO / 100 + b_time * CAR_TT / 100",
+        },
+        "coefficients": dict.fromkeys(["asc_train", "asc_car", "b_time", "b_cost"], "fixed") | distributions,
+    }
+
+
+def with_coefficients(spec: Spec, changed: dict[str, Any]) -> Spec:
+    """A copy of the spec in which some coefficients have other distributions."""
+    return spec | {"coefficients": spec["coefficients"] | changed}
+
+
+# Six independent normals on plain draws, which the peers can fit too.
+HALTON_600 = electricity(draws={"type": "halton", "count": 600})
+# Six correlated normals with the last choice held out, as in Train (2007).
+FULL = electricity(holdout=True, mixing={"correlated": "all"})
+ONE_FIXED = with_coefficients(electricity(), {"b_pf": "fixed"})
+FIVE_CLASSES = electricity("fixed", mixing={"classes": 5}, algorithm={"starts": 10})
+# The draws of Train (2007).
+TRAINS_DRAWS = {"type": "randomized_halton", "count": 200}
+
+_GRID_POINTS = 8  # for each of six coefficients, which makes 262,144 in all
+_GRID_BOUNDS = {
+    "b_pf": [-2.5, 0.5],
+    "b_cl": [-1.2, 0.6],
+    "b_loc": [-2, 8],
+    "b_wk": [-2, 6],
+    "b_tod": [-25, 3],
+    "b_seas": [-25, 3],
+}
+ELECTRICITY_GRID = electricity(
+    coefficients={
+        name: {"distribution": "grid", "bounds": bounds, "points": _GRID_POINTS}
+        for name, bounds in _GRID_BOUNDS.items()
+    },
+)
+
+SWISSMETRO_PANEL = swissmetro(panel=True, asc_train="normal", asc_car="normal", b_time="normal")
+SWISSMETRO_NESTED = swissmetro(panel=False) | {"kernel": {"type": "nested", "nests": {"old": ["train", "car"]}}}
+
+COMMUTE_PROBIT = {
+    "data": {"path": str(DATA / "commute_mode.csv"), "choice": "choice"},
+    "alternatives": ["bus", "car", "carpool", "rail"],
+    "utility": "a_{alt} + b_cost * cost.{alt} + b_time * time.{alt}",
+    "hold": {"a_bus": 0},
+    "kernel": "probit",
+    "coefficients": dict.fromkeys(["a_bus", "a_car", "a_carpool", "a_rail", "b_cost", "b_time"], "fixed"),
+}

@@ -9,6 +9,7 @@ import sys
 from importlib.metadata import version
 from pathlib import Path
 
+import against_commit
 import against_peers
 import honesty
 import papers
@@ -44,6 +45,7 @@ BENCHMARKS = [
     against_peers.equal_draws,
     against_peers.to_the_maximum,
     against_peers.latent_class,
+    against_commit.against_release,
     speed.kernel,
     speed.engines,
     speed.commands,

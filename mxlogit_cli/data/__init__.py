@@ -1,1 +1,1 @@
-"""Files to one validated ChoiceData."""
+"""Columns to validated choices, and to the design that the likelihood reads."""

@@ -1,16 +1,19 @@
 """The value of an expression on rows of a table. A missing value is NaN, and spreads to whatever depends on it."""
 
 import functools
-from typing import Any
+from collections.abc import Iterable
 
 import numpy as np
 
 from ..errors import InputError, suggestion
-from ..spec.expression import COMPARISONS, Apply, Name, Node, names, show
+from ..spec.expression import COMPARISONS, Apply, Name, Node
 from ..tables.numerals import parse_number
 from ..tables.table import Table
 
-_OPERATORS: dict[str, Any] = {
+# An array[rows], or one number where an expression is the same on every row.
+_Value = np.ndarray | np.float64
+
+_UFUNCS: dict[str, np.ufunc] = {
     "+": np.add,
     "*": np.multiply,
     "/": np.divide,
@@ -29,78 +32,107 @@ _OPERATORS: dict[str, Any] = {
     ">": np.greater,
     ">=": np.greater_equal,
 }
+# In logic a missing value lies halfway between false and true. With `and` as the minimum and `or` as the maximum,
+# `false and unknown` is then false, and `true or unknown` is true.
+_UNKNOWN = 0.5
+# A column of ids has very many labels, and each one that is searched for a near miss takes time.
+_LABELS_SEARCHED = 1000
 
 
 def evaluate(node: Node, table: Table, rows: np.ndarray) -> np.ndarray:
-    """[rows] of floats."""
+    """Return read-only floats[rows]. A condition is 1 where it is true, and 0 where it is false."""
     with np.errstate(all="ignore"):
-        return np.broadcast_to(np.asarray(_value(node, table, rows), dtype=float), rows.shape)
+        values = np.asarray(_value(node, table, rows), dtype=float)
+    return np.broadcast_to(values, rows.shape)
 
 
-def _value(node: Node, table: Table, rows: np.ndarray) -> Any:
+def _value(node: Node, table: Table, rows: np.ndarray) -> _Value:
     if isinstance(node, Name):
         return table.numbers(node.name)[rows]
     if isinstance(node, str):
-        if np.isnan(number := parse_number(node, ".")):
-            raise InputError(f'the text "{node}" stands where a number is needed. Compare it: column == "{node}".')
-        return np.float64(number)
+        return _text_as_number(node)
     if not isinstance(node, Apply):
         return np.float64(node)
-    operator, arguments = node.operator, node.arguments
+
+    operator = node.operator
     if operator == "in":
-        return _value(Apply("or", tuple(Apply("==", (arguments[0], item)) for item in arguments[1:])), table, rows)
-    if operator in ("==", "!=") and (same := _same_label(arguments[0], arguments[1], table, rows)) is not None:
-        return same if operator == "==" else 1.0 - same
-    values = (_value(argument, table, rows) for argument in arguments)
+        return _value(_as_equalities(node), table, rows)
+    if operator in ("==", "!="):
+        equal = _equal_as_labels(node.arguments[0], node.arguments[1], table, rows)
+        if equal is not None:
+            return equal if operator == "==" else 1.0 - equal
+
+    # The operands are computed one at a time, so that a long sum does not hold an array for each of its terms.
+    operands = (_value(argument, table, rows) for argument in node.arguments)
     if operator in ("and", "or", "not"):
-        # Unknown is a half, so that `false and unknown` is false and `true or unknown` is true.
-        truths = (np.where(np.isnan(value), 0.5, value != 0) for value in values)
-        truth = functools.reduce(np.maximum if operator == "or" else np.minimum, truths)
-        return np.where(truth == 0.5, np.nan, 1.0 - truth if operator == "not" else truth)
+        return _logic(operator, operands)
+    ufunc = _UFUNCS[operator]
     if operator in COMPARISONS:
-        left, right = values
-        return np.where(np.isnan(left) | np.isnan(right), np.nan, _OPERATORS[operator](left, right))
-    return _OPERATORS[operator](*values) if len(arguments) == 1 else functools.reduce(_OPERATORS[operator], values)
+        left, right = operands
+        return np.where(np.isnan(left) | np.isnan(right), np.nan, ufunc(left, right))
+    if len(node.arguments) == 1:
+        return ufunc(*operands)
+    return functools.reduce(ufunc, operands)
 
 
-def _same_label(left: Node, right: Node, table: Table, rows: np.ndarray) -> Any:
-    """The equality of two things as text, or None if they should be compared as numbers."""
-    if isinstance(left, str) and isinstance(right, Name):
-        left, right = right, left
-    if isinstance(left, str) and isinstance(right, str):
-        return np.float64(left == right)
-    if not isinstance(left, Name) or not isinstance(right, str | Name):
-        return None
-    labels = table.labels(left.name)
-    if isinstance(right, str):
-        same = table.places(left.name, [right]) == 0
-        if right in labels.names and right.isdigit():  # "007" is not "7" where the column has both
-            same = labels.codes == labels.names.index(right)
-        warning = f'`{left.name}` is never "{right}".'
-        if not same.any() and not any(known.startswith(warning) for known in table.warnings):
-            table.warnings.append(f"{warning} {suggestion(right, labels.names[:1000])}")
-        return np.where(labels.codes < 0, np.nan, same)[rows]
-    if all(np.isnan(table.numbers(name)[table.labels(name).codes >= 0]).sum() == 0 for name in (left.name, right.name)):
-        return None
-    mine, others = labels.ignoring_case(), table.labels(right.name)
-    return np.where((mine.codes < 0) | (others.codes < 0), np.nan, others.places(mine.names) == mine.codes)[rows]
+def _text_as_number(text: str) -> np.float64:
+    number = parse_number(text, ".")
+    if np.isnan(number):
+        raise InputError(f'the text "{text}" stands where a number is needed. Compare it: column == "{text}".')
+    return np.float64(number)
 
 
-def why_not_finite(node: Node, table: Table, row: int) -> str:
-    """What is wrong with an expression on one row, down to the cell if a cell is at fault."""
-    where, rows = table.where([row]), np.array([row])
-    if isinstance(node, Name):
-        cell = table.cell(node.name, row)
-        if not cell or cell in table.missing:
-            return f"column `{node.name}` has a missing value on {where}"
-        if cell.lower().lstrip("+-") in ("inf", "infinity") or np.isinf(table.numbers(node.name)[row]):
-            return f"column `{node.name}` is infinite on {where}"
-        advice = ""
-        if np.isnan(table.numbers(node.name)).mean() > 0.5:
-            advice = f" (to use a text column, name its base level: `categories: {{{node.name}: {cell[:40]}}}`)"
-        return f"column `{node.name}` holds `{cell[:40]}` on {where}, which is not a number{advice}"
-    for argument in node.arguments if isinstance(node, Apply) else ():
-        if not isinstance(argument, str) and not np.isfinite(evaluate(argument, table, rows)[0]):
-            return why_not_finite(argument, table, row)
-    values = ", ".join(f"{name} = {table.cell(name, row)}" for name in dict.fromkeys(names(node)))
-    return f"`{show(node)[:80]}` is not a finite number on {where}" + (f", where {values}" if values else "")
+def _as_equalities(membership: Apply) -> Apply:
+    """Rewrite `x in [a, b]` as `x == a or x == b`."""
+    subject, *items = membership.arguments
+    equalities = [Apply("==", (subject, item)) for item in items]
+    return Apply("or", tuple(equalities))
+
+
+def _logic(operator: str, operands: Iterable[_Value]) -> np.ndarray:
+    """Apply `and`, `or` or `not`."""
+    join = np.maximum if operator == "or" else np.minimum
+    truth = functools.reduce(join, map(_truth, operands))
+    if operator == "not":
+        truth = 1.0 - truth
+    return np.where(truth == _UNKNOWN, np.nan, truth)
+
+
+def _truth(value: _Value) -> np.ndarray:
+    return np.where(np.isnan(value), _UNKNOWN, value != 0)
+
+
+def _equal_as_labels(left: Node, right: Node, table: Table, rows: np.ndarray) -> _Value | None:
+    """Compare two things as text, or return None if they should be compared as numbers."""
+    match left, right:
+        case str(), str():
+            return np.float64(left == right)
+        case (Name(column), str(text)) | (str(text), Name(column)):
+            return _column_equals_text(table, column, text)[rows]
+        case Name(left_column), Name(right_column):
+            if not (table.is_numeric(left_column) and table.is_numeric(right_column)):
+                return _columns_are_equal(table, left_column, right_column)[rows]
+    return None
+
+
+def _column_equals_text(table: Table, column: str, text: str) -> np.ndarray:
+    """Return [table rows] of 1, 0 or NaN. If the text never occurs, add a warning to the table."""
+    labels = table.labels(column)
+    if text.isdigit() and text in labels.names:  # "007" is not "7" where the column has both
+        equal = labels.codes == labels.names.index(text)
+    else:
+        equal = table.places(column, [text]) == 0
+
+    warning = f'`{column}` is never "{text}".'
+    if not equal.any() and not any(earlier.startswith(warning) for earlier in table.warnings):
+        table.warnings.append(f"{warning} {suggestion(text, labels.names[:_LABELS_SEARCHED])}")
+    return np.where(table.is_missing(column), np.nan, equal)
+
+
+def _columns_are_equal(table: Table, left_column: str, right_column: str) -> np.ndarray:
+    """Return [table rows] of 1, 0 or NaN, comparing the columns as labels."""
+    left = table.labels(left_column).ignoring_case()
+    right = table.labels(right_column)
+    equal = right.places(left.names) == left.codes
+    either_is_missing = (left.codes < 0) | (right.codes < 0)
+    return np.where(either_is_missing, np.nan, equal)

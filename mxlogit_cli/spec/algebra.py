@@ -12,7 +12,7 @@ Monomial = tuple[str, ...]
 # A sum of terms. Each is a product of coefficients, times an expression in the data.
 Polynomial = dict[Monomial, Node]
 
-_NO_COEFFICIENTS: Monomial = ()
+NO_COEFFICIENTS: Monomial = ()
 _ARITHMETIC = ("+", "-", "*", "/", "**")
 # The powers of a coefficient that can be written as repeated products.
 _WHOLE_EXPONENTS = range(1, limits.TERM_DEGREE + 1)
@@ -91,7 +91,7 @@ def multiply_out(node: Node, coefficients: Container[str], categories: Container
     if isinstance(node, Apply) and node.operator in _ARITHMETIC:
         operands = [multiply_out(argument, coefficients, categories) for argument in node.arguments]
         if all(_is_data_alone(operand) for operand in operands):
-            return {_NO_COEFFICIENTS: node}
+            return {NO_COEFFICIENTS: node}
         polynomial = _apply_to_polynomials(node, operands)
         if polynomial is not None:
             return polynomial
@@ -102,11 +102,11 @@ def multiply_out(node: Node, coefficients: Container[str], categories: Container
                 f"has the coefficient `{name}` inside `{excerpt(node)}`. Coefficients can only be added and "
                 "multiplied; for a coefficient that stays positive, use `lognormal`"
             )
-    return {_NO_COEFFICIENTS: node}
+    return {NO_COEFFICIENTS: node}
 
 
 def _is_data_alone(polynomial: Polynomial) -> bool:
-    return list(polynomial) == [_NO_COEFFICIENTS]
+    return list(polynomial) == [NO_COEFFICIENTS]
 
 
 def _apply_to_polynomials(node: Apply, operands: list[Polynomial]) -> Polynomial | None:
@@ -119,7 +119,7 @@ def _apply_to_polynomials(node: Apply, operands: list[Polynomial]) -> Polynomial
         case "*":
             return functools.reduce(_multiply, operands)
         case "/" if _is_data_alone(operands[1]):
-            divisor = operands[1][_NO_COEFFICIENTS]
+            divisor = operands[1][NO_COEFFICIENTS]
             return {monomial: Apply("/", (factor, divisor)) for monomial, factor in operands[0].items()}
         case "**":
             exponent = node.arguments[1]

@@ -1,0 +1,129 @@
+"""From the rows of a long or wide table to a Layout of sorted cells."""
+
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import spec_error
+from ..spec.expression import Name
+from ..spec.schema import Data, Spec
+from ..tables.table import Table
+from .columns import alternative_codes, named_alternatives
+from .evaluate import evaluate
+from .expansion import expand
+from .layout import Layout, Scenario, starts_of
+from .row_faults import refuse_missing, refuse_unknown_codes
+
+
+class _Screening(NamedTuple):
+    has_ids: np.ndarray  # [table rows]
+    passes_filter: np.ndarray  # [table rows]; false too where an id is missing
+    dropped: Counter[str]
+
+
+class _Entries(NamedTuple):
+    """Rows of the table, or cells, with whose they are. All three arrays have the same length."""
+
+    row: np.ndarray
+    person: np.ndarray
+    situation_key: np.ndarray  # differs between situations, and sorts them by person and then by id
+
+
+def lay_out(spec: Spec, table: Table, scenario: Scenario) -> Layout:
+    """Make a cell for each alternative of each situation in use. None is ranked yet.
+
+    A row that fails the filter keeps its cells if another row of its situation passes, since it may be the chosen one.
+    """
+    options = spec.data
+    codes = alternative_codes(spec, table)
+    screening = _screen_rows(spec, table)
+    entries = _identify(table, options, np.flatnonzero(screening.has_ids))
+    wanted_rows = screening.passes_filter if scenario.within is None else scenario.within
+    entries = _keep_situations_with(entries, wanted_rows)
+    if not len(entries.row):
+        raise spec_error("data.filter", f"no row of {table.name} is left. Check `data.filter`.")
+
+    if options.alternative:
+        alt = named_alternatives(table, options.alternative, codes, entries.row)
+        unknown_rows = entries.row[(alt < 0) & screening.passes_filter[entries.row]]
+        refuse_unknown_codes(table, options.alternative, unknown_rows, "an alternative of the spec", codes.values())
+    elif options.situation:
+        alt = np.zeros(len(entries.row), dtype=int)  # nothing names them, so they stay in the file's order
+    else:
+        # A row of wide data has a cell for every alternative.
+        alt = np.tile(np.arange(len(codes)), len(entries.row))
+        entries = _Entries(*(np.repeat(values, len(codes)) for values in entries))
+
+    order = np.lexsort((alt, entries.situation_key))
+    situation = _number_runs(entries.situation_key[order])
+    alt = alt[order] if codes else _place_in_run(situation)
+    return Layout(
+        spec=spec,
+        table=table,
+        scenario=scenario,
+        codes=codes,
+        passes_filter=screening.passes_filter,
+        dropped=screening.dropped,
+        row=entries.row[order].astype(np.int32),
+        person=entries.person[order].astype(np.int32),
+        situation=situation,
+        alt=alt.astype(np.int32),
+    )
+
+
+def _screen_rows(spec: Spec, table: Table) -> _Screening:
+    """Apply the filter, and find the rows with a missing id. Only those that pass the filter are at fault."""
+    options = spec.data
+    dropped: Counter[str] = Counter()
+    passes_filter = np.ones(len(table), dtype=bool)
+    if options.filter:
+        condition = expand(spec, table, "data.filter", options.filter)
+        truth = evaluate(condition, table, np.arange(len(table)))
+        is_unknown = np.isnan(truth)
+        refuse_missing(table, options, np.flatnonzero(is_unknown), condition)
+        dropped["rows with a missing value in the filter"] += int(is_unknown.sum())
+        dropped["rows removed by the filter"] += int((truth == 0).sum())
+        passes_filter = (truth != 0) & ~is_unknown
+
+    has_ids = np.ones(len(table), dtype=bool)
+    for column in (options.person, options.situation, options.alternative):
+        if column:
+            is_missing = table.is_missing(column)
+            faulty_rows = np.flatnonzero(is_missing & passes_filter)
+            refuse_missing(table, options, faulty_rows, Name(column))
+            dropped["rows with a missing id"] += len(faulty_rows)
+            has_ids &= ~is_missing
+            passes_filter &= ~is_missing
+    return _Screening(has_ids, passes_filter, dropped)
+
+
+def _identify(table: Table, options: Data, rows: np.ndarray) -> _Entries:
+    """Find each row's person and situation. Without ids, each row is a situation and each situation a person."""
+    situation = table.labels(options.situation).codes[rows] if options.situation else rows
+    person = table.labels(options.person).codes[rows] if options.person else situation
+    # Situation ids may restart for each person, so it takes both to tell situations apart.
+    situation_key = person.astype(np.int64) * (len(table) + 1) + situation
+    return _Entries(rows, person, situation_key)
+
+
+def _keep_situations_with(entries: _Entries, marked_rows: np.ndarray) -> _Entries:
+    """Keep the whole of every situation that has one of the marked_rows[table rows]."""
+    if marked_rows.all():
+        return entries
+    marked_keys = entries.situation_key[marked_rows[entries.row]]
+    is_kept = np.isin(entries.situation_key, marked_keys)
+    return _Entries(*(values[is_kept] for values in entries))
+
+
+def _number_runs(sorted_keys: np.ndarray) -> np.ndarray:
+    """Return the number of each item's run of equal keys, from 0."""
+    starts_a_run = np.diff(sorted_keys) != 0
+    numbers = np.zeros(len(starts_a_run) + 1, dtype=np.int32)
+    np.cumsum(starts_a_run, dtype=np.int32, out=numbers[1:])
+    return numbers
+
+
+def _place_in_run(run_numbers: np.ndarray) -> np.ndarray:
+    """Return each item's place within its run, from 0."""
+    return np.arange(len(run_numbers)) - starts_of(run_numbers)[run_numbers]

@@ -1,0 +1,43 @@
+"""Writing out one of the spec's expressions for an alternative, in terms of a table's columns."""
+
+from collections.abc import Mapping
+
+from ..errors import spec_error, suggestion
+from ..spec.algebra import Scope
+from ..spec.expression import ALT, ExpressionError, Node, distinct_names
+from ..spec.schema import Spec
+from ..tables.table import Table
+
+
+def expand(
+    spec: Spec,
+    table: Table,
+    key: str,
+    text: str,
+    alt: str = ALT,
+    changes: Mapping[str, str] | None = None,
+) -> Node:
+    """Parse the expression at a dotted key, with its variables and a scenario's `changes` written out.
+
+    Every name in the result is a column of the table or, in a utility alone, a coefficient.
+    """
+    try:
+        node = Scope(spec.variables, alt, changes).expand(text)
+    except ExpressionError as error:
+        raise spec_error(key, f"{key} {error}.") from None
+    for name in distinct_names(node):
+        if name in spec.coefficients:
+            if not key.startswith("utility"):
+                raise spec_error(key, f"{key} uses the coefficient `{name}`; only a utility can.")
+        elif not table.has(name):
+            advice = suggestion(name, table.header)
+            raise spec_error(key, f"{key} needs a column `{name}`, which {table.name} lacks. {advice}")
+    return node
+
+
+def uses_alt(spec: Spec, text: str) -> bool:
+    """Say whether an expression might differ between alternatives on the same row.
+
+    To be safe, a variable with `{alt}` counts whether or not the expression uses it.
+    """
+    return ALT in text or any(ALT in name + definition for name, definition in spec.variables.items())

@@ -7,9 +7,9 @@ import numba
 import numpy as np
 from harness import Results, Spec
 
-from mxlogit_cli.engines.solution import Solution, frozen_likelihood
-from mxlogit_cli.kernels import lanes, threads
-from mxlogit_cli.model.starting import starting_point
+from mxlogit_cli.engines.solution import Solution, msl_likelihood
+from mxlogit_cli.fitting.starting import starting_point
+from mxlogit_cli.native import buffers, cores, elementary, lanes, threads
 from mxlogit_cli.runs.estimate import in_memory
 from mxlogit_cli.runs.study import prepare, read_inputs
 
@@ -30,7 +30,7 @@ class Workload(NamedTuple):
 
 
 def available_cores() -> int:
-    return threads.available_cores()
+    return cores.available_cores()
 
 
 def use_threads(count: int | None) -> None:
@@ -58,22 +58,22 @@ def likelihood_workload(spec: Spec) -> Workload:
     """
     draws = spec["draws"]["count"]
     study = prepare(read_inputs(spec))
-    theta = starting_point(study.model, study.typical, 0)
-    likelihood = frozen_likelihood(study.model, Solution(theta, count=draws), False)
+    point = starting_point(study.model, study.typical, 0)
+    likelihood = msl_likelihood(study.model, Solution(point, count=draws))
     rejected_alternatives = len(study.model.design.x)
-    return Workload(lambda: likelihood.evaluate(theta), size=rejected_alternatives * draws)
+    return Workload(lambda: likelihood.evaluate(point.theta), size=rejected_alternatives * draws)
 
 
 @numba.njit
 def _exponentiate(arguments: np.ndarray, out: np.ndarray, passes: int) -> None:
     for _ in range(passes):
         for row in range(len(arguments)):
-            lanes.put(out, row, lanes.exp(lanes.get(arguments, row)))
+            lanes.put(out, row, elementary.exp(lanes.get(arguments, row)))
 
 
 def exp_workload() -> Workload:
     """The kernels' vectorised `exp` and nothing else, on one thread. A unit is one exponential."""
-    arguments = lanes.buffer(_EXP_ROWS)
-    arguments[:] = np.linspace(*_EXP_RANGE, lanes.WIDTH)
-    out = lanes.buffer(_EXP_ROWS)
+    arguments = buffers.buffer(_EXP_ROWS)
+    arguments[:] = np.linspace(*_EXP_RANGE, buffers.WIDTH)
+    out = buffers.buffer(_EXP_ROWS)
     return Workload(lambda: _exponentiate(arguments, out, _EXP_PASSES), size=_EXP_PASSES * arguments.size)

@@ -92,7 +92,7 @@ def _fit(
     threads: int | None,
 ) -> "StoredRun":
     """Fit in memory, or into the run directory `out` if there is one."""
-    from .kernels.threads import use as use_threads
+    from .native.threads import use as use_threads
     from .runs.estimate import in_memory, into_folder
     from .runs.study import prepare, read_inputs
 

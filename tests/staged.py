@@ -7,7 +7,7 @@ import subprocess
 import sys
 
 from mxlogit_cli.cli import main
-from mxlogit_cli.output.progress import Watcher
+from mxlogit_cli.runs.watcher import Watcher
 
 
 def launch(*arguments, at, send, to=None):

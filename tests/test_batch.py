@@ -15,7 +15,9 @@ import staged
 import yaml
 from support import SPECS, linear, normal_tastes, panel, read_csv, write_csv
 
-from mxlogit_cli.runs import checkpoint, signals
+from mxlogit_cli.runs import signals
+from mxlogit_cli.runs.checkpoint import file as checkpoint_file
+from mxlogit_cli.runs.checkpoint.journal import SavedJournal
 
 DATA = panel(normal_tastes(120, [1.0, -0.8], [1.0, 0]))
 GRID = {"distribution": "grid", "bounds": [-2, 3], "points": 12}
@@ -36,6 +38,8 @@ ENGINES = {
     "recursive_em": linear("normal", "fixed", algorithm="recursive_em"),
     "latent_class": linear("fixed", "fixed", mixing={"classes": 2}, algorithm={"starts": 7}),
     "grid": linear(GRID, GRID),
+    "mirrored": linear("normal", "normal", draws={"type": "random", "count": 10}, algorithm={"starts": 3}),
+    "finished by msl": linear("normal", "fixed", draws={"type": "mlhs"}, algorithm={"name": "gem", "finish": "msl"}),
     "probit": linear("fixed", "fixed", kernel="probit"),
     "nested": linear("fixed", "fixed", kernel={"type": "nested", "nests": {"n": ["a", "b"]}}),
 }
@@ -64,16 +68,16 @@ def outcome(folder):
 def test_stopping_at_every_few_steps_changes_no_bit(engine, write, mxlogit, monkeypatch):
     write(ENGINES[engine] | bootstrap(2))
     mxlogit("estimate", "s.yaml", "-o", "whole", "-q")
-    commit, steps = checkpoint.SavedJournal.commit, []
+    commit, steps = SavedJournal.commit, []
 
     def stopping(self, *arguments, **options):
         commit(self, *arguments, **options)
         steps.append(1)
-        if len(steps) % 5 == 0:
+        if len(steps) % 3 == 0:
             monkeypatch.setattr(signals, "_received", 15)
             raise signals.Interrupted(15)
 
-    monkeypatch.setattr(checkpoint.SavedJournal, "commit", stopping)
+    monkeypatch.setattr(SavedJournal, "commit", stopping)
     monkeypatch.setattr(signals, "_unwinding", True)
     while (status := mxlogit("estimate", "s.yaml", "-o", "broken", "-q", "--resume", status=None).status) == 143:
         monkeypatch.setattr(signals, "_received", None)
@@ -121,7 +125,8 @@ def test_max_time_keeps_finished_replicates_and_refuses_changed_data(write, mxlo
         "estimate", "s.yaml", "-o", "run", "--max-time", "5", at=("bootstrap", 1), send=signal.SIGALRM
     )
     assert "add --resume" in process.communicate()[1] and process.returncode == 142
-    assert "bootstrap/0" in checkpoint.read(tmp_path / "run/checkpoint.npz")["results"]
+    tasks = checkpoint_file.read(tmp_path / "run/checkpoint.npz").contents["tasks"]
+    assert [task["number"] for task in tasks if task["kind"] == "bootstrap" and task["finished"]] == [0]
     write_csv(tmp_path / "d.csv", DATA | {"z": -DATA["z"]})
     assert "the data changed" in mxlogit("estimate", "s.yaml", "-o", "run", "--resume", status=2).err
 

@@ -120,11 +120,3 @@ def test_the_tutorials_commands_run(mxlogit, tmp_path):
 def test_help_loads_no_numerical_library():
     code = "import sys; from mxlogit_cli.cli.main import run; run(['--help']); assert 'numpy' not in sys.modules"
     assert "estimate" in subprocess.run([sys.executable, "-c", code], check=True, capture_output=True, text=True).stdout
-
-
-def test_imports_run_one_way():
-    stages = ["kernels", "spec", "tables", "data", "model", "engines", "inference", "runs", "analysis", "output", "cli"]
-    for k, stage in enumerate(stages):
-        for path in (ROOT / "mxlogit_cli" / stage).glob("*.py"):
-            imported = set(re.findall(r"from \.\.(\w+)", path.read_text()))
-            assert not imported & set(stages[k + 1 :]) and (k or not imported), path

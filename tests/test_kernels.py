@@ -7,20 +7,23 @@ import reference
 from scipy import special
 from scipy.stats import qmc
 
-from mxlogit_cli.kernels import lanes, normal, threads
-from mxlogit_cli.model.draws import DrawSet, sobol_net
+from mxlogit_cli.integration.draws import DrawSet
+from mxlogit_cli.integration.sobol import sobol_net
+from mxlogit_cli.kernels import normal
+from mxlogit_cli.native import cores, elementary, lanes
+from mxlogit_cli.native.buffers import WIDTH
 from mxlogit_cli.spec.schema import Draws
 
 
 @numba.njit
 def apply(x, out):
-    for at in range(0, x.shape[1], lanes.WIDTH):
-        lanes.store(out, 0, at, lanes.exp(lanes.load(x, 0, at)))
-        lanes.store(out, 1, at, lanes.log(lanes.load(x, 1, at)))
+    for at in range(0, x.shape[1], WIDTH):
+        lanes.store(out, 0, at, elementary.exp(lanes.load(x, 0, at)))
+        lanes.store(out, 1, at, elementary.log(lanes.load(x, 1, at)))
         value, slope = normal.log_cdf(lanes.load(x, 2, at))
         lanes.store(out, 2, at, value)
         lanes.store(out, 3, at, slope)
-        lanes.store(out, 4, at, normal.quantile(lanes.exp(lanes.load(x, 3, at)), lanes.load(x, 3, at)))
+        lanes.store(out, 4, at, normal.quantile(elementary.exp(lanes.load(x, 3, at)), lanes.load(x, 3, at)))
 
 
 def test_special_functions_are_accurate_far_into_the_tails():
@@ -50,7 +53,9 @@ def test_sobol_net_is_scipys():
 
 
 def nodes(kind, count=64, seed=1, people=200, dimensions=3):
-    return DrawSet(Draws(type=kind, seed=seed, skip=100), count, dimensions, np.arange(people)).nodes(np.arange(people))
+    everyone = np.arange(people)
+    draws = DrawSet(Draws(type=kind, seed=seed, skip=100), count, dimensions, everyone).of(everyone)
+    return draws.nodes, draws.log_weights
 
 
 def test_halton_follows_the_convention():
@@ -59,7 +64,7 @@ def test_halton_follows_the_convention():
 
 @pytest.mark.parametrize("kind", ["sobol", "randomized_halton", "mlhs", "random", "adaptive"])
 def test_draws_are_seeded_standard_normals(kind):
-    z, log_weights, _ = nodes(kind)
+    z, log_weights = nodes(kind)
     np.testing.assert_allclose(((z * np.exp(log_weights)[:, None]) @ z.mT).mean(axis=0), np.eye(3), atol=0.04)
     assert np.array_equal(z, nodes(kind)[0])
     assert not np.allclose(z, nodes(kind, seed=2)[0])
@@ -86,4 +91,4 @@ def test_default_threads_respect_affinity_cgroups_and_slurm(tmp_path, monkeypatc
     for name, text in {**files, "self": membership}.items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
-    assert threads.available_cores(tmp_path, tmp_path / "self") == expected
+    assert cores.available_cores(tmp_path, tmp_path / "self") == expected

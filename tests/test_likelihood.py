@@ -6,9 +6,11 @@ import reference
 from scipy import stats
 from support import linear, normal_tastes, panel, study_of
 
-from mxlogit_cli.engines.solution import Solution, frozen_likelihood
-from mxlogit_cli.model import starting
-from mxlogit_cli.model.adaptation import adapt
+from mxlogit_cli.engines.solution import Solution, em_likelihood, msl_likelihood
+from mxlogit_cli.fitting import starting
+from mxlogit_cli.integration.proposals.adaptation import adapt
+from mxlogit_cli.model.families import FAMILIES
+from mxlogit_cli.model.parameters.values import point_of
 
 DATA = panel(normal_tastes(12, [0.8, 0.5, -0.6], [0.4, 0.3, 0.3]), tasks=5, alternatives=5, ragged=True)
 HALTON = {"type": "halton", "count": 37}
@@ -50,19 +52,27 @@ PROBITS = {
 
 
 def somewhere(spec, data=DATA):
-    """A model and a point with no special values."""
+    """A model, a point with no special values, and its parameters by name."""
     study = study_of(spec, data)
-    parameters = study.model.parameters
-    theta = starting.starting_point(study.model, study.typical, 0) + np.random.default_rng(1).uniform(
-        0, 0.25, len(parameters)
-    )
-    return study.model, theta, dict(zip(parameters.names, parameters.reported(theta), strict=True))
+    model = study.model
+    start = starting.starting_point(model, study.typical, 0)
+    point = start.moved_to(start.theta + np.random.default_rng(1).uniform(0, 0.25, len(start.theta)))
+    return model, point, dict(zip(model.parameters.names, model.at(point).reported(), strict=True))
+
+
+def evaluated(model, point, count):
+    """On plain draws."""
+    return msl_likelihood(model, Solution(point, count=count))(point.theta)
+
+
+def adapted(model, point, count):
+    return Solution(point, count=count, proposals=adapt(model, point, count), anchor=point)
 
 
 def assert_scores_are_derivatives(likelihood, theta):
     scores = likelihood(theta).scores
     for k, step in enumerate(1e-6 * np.eye(len(theta))):
-        slopes = (likelihood(theta + step).people - likelihood(theta - step).people) / 2e-6
+        slopes = (likelihood(theta + step).by_person - likelihood(theta - step).by_person) / 2e-6
         np.testing.assert_allclose(scores[:, k], slopes, rtol=1e-5, atol=2e-6, err_msg=f"parameter {k}")
 
 
@@ -71,38 +81,38 @@ def test_likelihood_equals_the_plain_one(name):
     spec = MODELS[name] | (
         {"draws": HALTON} if set(map(str, MODELS[name]["coefficients"].values())) != {"fixed"} else {}
     )
-    model, theta, parameters = somewhere(spec)
-    found = frozen_likelihood(model, Solution(theta, count=37), False)(theta).people
+    model, point, parameters = somewhere(spec)
+    found = evaluated(model, point, 37).by_person
     np.testing.assert_allclose(found, reference.person_log_likelihoods(spec, DATA, parameters), rtol=1e-7)
 
 
 @pytest.mark.parametrize("name", MODELS | PROBITS)
 def test_scores_with_plain_draws(name):
-    model, theta, _ = somewhere((MODELS | PROBITS)[name] | {"draws": HALTON})
-    assert_scores_are_derivatives(frozen_likelihood(model, Solution(theta, count=37), False), theta)
+    model, point, _ = somewhere((MODELS | PROBITS)[name] | {"draws": HALTON})
+    assert_scores_are_derivatives(msl_likelihood(model, Solution(point, count=37)), point.theta)
 
 
-@pytest.mark.parametrize("by_em", [False, True])
+@pytest.mark.parametrize("likelihood", [msl_likelihood, em_likelihood])
 @pytest.mark.parametrize(
     "name", ["normals", "transformed", "positive", "covariates", "wtp", "held", "mixture", "mixed nested"]
 )
-def test_scores_with_adaptive_draws_away_from_their_anchor(name, by_em):
-    model, theta, _ = somewhere(MODELS[name])
-    solution = Solution(theta, count=48, anchor=theta, **adapt(model, theta)._asdict())
-    assert_scores_are_derivatives(frozen_likelihood(model, solution, by_em), theta + 0.05)
+def test_scores_with_adaptive_draws_away_from_their_anchor(name, likelihood):
+    model, point, _ = somewhere(MODELS[name])
+    assert_scores_are_derivatives(likelihood(model, adapted(model, point, 48)), point.theta + 0.05)
 
 
-def test_pivoting_changes_theta_but_not_the_model():
-    model, theta, _ = somewhere(linear("normal", "lognormal", "normal", mixing=ALL))
-    other = model.pivoted(np.array([[2, 0, 1]]))
-    moved = other.parameters.from_reported(model.parameters.reported(theta))
-    assert not np.allclose(moved, theta)
-    likelihoods = [
-        frozen_likelihood(m, Solution(t, count=4096, **adapt(m, t)._asdict()), False)
-        for m, t in ((model, theta), (other, moved))
-    ]
-    np.testing.assert_allclose(likelihoods[0](theta).people, likelihoods[1](moved).people, atol=0.01)
-    assert_scores_are_derivatives(likelihoods[1], moved)
+def test_reordering_the_angles_changes_theta_but_not_the_model():
+    model, point, _ = somewhere(linear("normal", "lognormal", "normal", mixing=ALL))
+    reordered = point_of(model.parameters, model.at(point).reported(), orders=np.array([[2, 0, 1]]))
+    assert not np.allclose(reordered.theta, point.theta)
+    before, after = (msl_likelihood(model, adapted(model, where, 4096)) for where in (point, reordered))
+    np.testing.assert_allclose(before(point.theta).by_person, after(reordered.theta).by_person, atol=0.01)
+    assert_scores_are_derivatives(after, reordered.theta)
+
+
+def test_every_distribution_is_compared_with_the_plain_likelihood():
+    coefficients = [about for spec in MODELS.values() for about in spec["coefficients"].values()]
+    assert {about if isinstance(about, str) else about["distribution"] for about in coefficients} >= set(FAMILIES)
 
 
 @pytest.mark.parametrize("kernel", [{"type": "logit"}, {"type": "nested", "nests": {"n": ["a", "b"]}}])
@@ -112,10 +122,10 @@ def test_long_panels_and_huge_utilities_stay_exact(tasks, size, kernel):
     spec = linear("lognormal", "fixed", draws=HALTON, kernel=kernel)
     model, _, parameters = somewhere(spec, data)
     parameters |= {"b1.mu": np.log(size), "b1.sigma": 2.0, "b2": size}
-    theta = model.parameters.from_reported(np.array(list(parameters.values())))
-    here = frozen_likelihood(model, Solution(theta, count=37), False)(theta)
-    assert np.median(here.people) < -745 and np.isfinite(here.scores).all()
-    np.testing.assert_allclose(here.people, reference.person_log_likelihoods(spec, data, parameters), rtol=1e-10)
+    point = point_of(model.parameters, np.array(list(parameters.values())))
+    here = evaluated(model, point, 37)
+    assert np.median(here.by_person) < -745 and np.isfinite(here.scores).all()
+    np.testing.assert_allclose(here.by_person, reference.person_log_likelihoods(spec, data, parameters), rtol=1e-10)
 
 
 @pytest.mark.parametrize("scale", [1.0, 6.0])
@@ -123,8 +133,8 @@ def test_probit_probabilities_against_scipy(scale):
     data = panel(normal_tastes(40, [0.5, -0.5], [0, 0]), tasks=1, alternatives=4, ragged=True)
     model, _, p = somewhere(linear("fixed", "fixed", kernel="probit"), data)
     p |= {"b1": 0.5 * scale, "b2": -0.4 * scale, "chol.c.b": -0.5, "chol.d.c": 0.9}
-    theta = model.parameters.from_reported(np.array(list(p.values())))
-    found = frozen_likelihood(model, Solution(theta, count=8192), False)(theta).people
+    point = point_of(model.parameters, np.array(list(p.values())))
+    found = evaluated(model, point, 8192).by_person
     root = np.array(
         [[0, 0, 0], [1, 0, 0], [p["chol.c.b"], p["chol.c.c"], 0], [p["chol.d.b"], p["chol.d.c"], p["chol.d.d"]]]
     )

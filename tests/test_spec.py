@@ -15,8 +15,9 @@ from mxlogit_cli import InputError
 from mxlogit_cli.data.evaluate import evaluate
 from mxlogit_cli.runs.study import prepare, read_inputs
 from mxlogit_cli.spec.algebra import derivative, multiply_out
+from mxlogit_cli.spec.dump import as_yaml
 from mxlogit_cli.spec.expression import parse, show
-from mxlogit_cli.spec.load import as_yaml, read_spec
+from mxlogit_cli.spec.load import read_spec
 from mxlogit_cli.tables.files import from_frame
 
 DATA = panel(normal_tastes(20, [1.0, -0.5], [0, 0]), tasks=3)

@@ -55,10 +55,13 @@ def _free_roles(run: StoredRun) -> dict[str, str]:
 
 
 def _kernel_is_nested(restricted: StoredRun, general: StoredRun) -> bool:
-    """Whether the kernels are the same, or are logit and nested logit, which is logit when every lambda is 1."""
-    restricted_kernel = restricted.spec.kernel.type
-    general_kernel = general.spec.kernel.type
-    return restricted_kernel == general_kernel or (restricted_kernel == "logit" and general_kernel == "nested")
+    """Whether the kernels are the same, or the general one is logit at some values of its parameters."""
+    if restricted.spec.kernel.type == general.spec.kernel.type:
+        return True
+    from ..model.responses import RESPONSES  # slow to import, and seldom needed
+
+    response = RESPONSES.get(general.spec.kernel.type)
+    return restricted.spec.kernel.type == "logit" and response is not None and response.contains_logit
 
 
 def _distributions_are_nested(restricted: StoredRun, general: StoredRun) -> bool:

@@ -14,7 +14,7 @@ from . import options
 from .protection import open_protected_run, protect
 
 if TYPE_CHECKING:
-    from ..analysis.fitted import Analysis
+    from ..analysis.common import Analysis
 
 # A longer summary is cut short on the screen. A file gets every row.
 _MOST_ROWS_SHOWN = 60
@@ -40,7 +40,7 @@ class IntervalMethod(enum.StrEnum):
 
 def _compute(analyse: Callable[[], "Analysis"], threads: int | None, quiet: bool) -> "Analysis":
     """Run an analysis on so many threads, and explain the wait if it has to compile."""
-    from ..kernels import threads as kernel_threads
+    from ..native import threads as kernel_threads
     from ..output import progress
 
     kernel_threads.use(threads)
@@ -199,7 +199,7 @@ def wtp(
     if replications and method == IntervalMethod.DELTA:
         raise InputError("--replications goes with --method krinsky-robb.")
     stored = open_protected_run(run, outputs=[out])
-    from ..analysis.ratios import wtp as compute_wtp
+    from ..analysis.wtp import wtp as compute_wtp
 
     analyse = functools.partial(
         compute_wtp,

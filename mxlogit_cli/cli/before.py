@@ -16,7 +16,7 @@ _DATA_ENDINGS = (".csv", ".tsv", ".txt", ".dat", ".gz", ".parquet", ".xlsx", ".d
 
 
 def _write_file(path: Path, content: bytes) -> None:
-    from ..runs.tables import replace_file
+    from ..runs.writing import replace_file
 
     replace_file(path, lambda temporary: temporary.write_bytes(content))
 
@@ -88,6 +88,6 @@ def check(spec: options.SpecFile, data: options.Data = None, settings: options.S
 
 def schema() -> None:
     """Print the spec's JSON Schema, for editors."""
-    from ..spec.schema import json_schema
+    from ..fitting.spec_checks import json_schema
 
     print(json.dumps(json_schema(), indent=2))

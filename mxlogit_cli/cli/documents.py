@@ -15,7 +15,7 @@ from .protection import open_protected_run
 
 def _write_document(text: str, out: Path | None) -> None:
     """Write the text to `out`, or else to standard output."""
-    from ..runs.tables import replace_file
+    from ..runs.writing import replace_file
 
     if out:
         replace_file(out, lambda temporary: temporary.write_text(text, "utf-8"))

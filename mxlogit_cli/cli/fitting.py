@@ -15,15 +15,13 @@ from .exit_status import ExitStatus
 from .time_limit import start_clock
 
 if TYPE_CHECKING:
-    from ..runs.checkpoint import Watcher
     from ..runs.estimate import MakeRunner
     from ..runs.study import Study
+    from ..runs.watcher import Watcher
     from ..spec.source import Source
 
 # Each fold is a further fit for every value, so a larger number is taken for a mistake.
 _MOST_FOLDS = 1000
-# For each of the comparisons of `verify`: more than rounding moves a result, and too little to change a conclusion.
-_USUAL_TOLERANCE = 0.01
 # Significant digits, enough to show where close log-likelihoods, or a stored and a fresh value, differ.
 _SWEEP_DIGITS = 7
 _DIFFERENCE_DIGITS = 8
@@ -98,7 +96,6 @@ def estimate(
     study, source = _read_study(spec, settings or (), data)
     terminal.warn(study.warnings)
 
-    # Imported only now, so that a mistake in the spec or the data is reported without waiting for them.
     from ..runs.directory import default_folder
     from ..runs.estimate import into_folder
 
@@ -194,30 +191,37 @@ def _show_verification(outcome: dict[str, Any], folder: Path, quiet: bool) -> No
             f"{folder} is reproduced: the data are the same, and all {compared} comparisons agree.",
             Style.GOOD,
         )
+    if outcome["note"] and quiet:
+        terminal.warn([outcome["note"]], label="note")
+    elif outcome["note"]:
+        terminal.say(outcome["note"])
 
 
 def verify(
     run: options.RunFolder,
     data: options.Data = None,
     estimate_tolerance: Annotated[
-        float,
+        float | None,
         typer.Option(min=0, help="For estimates, in standard errors."),
-    ] = _USUAL_TOLERANCE,
+    ] = None,
     std_error_tolerance: Annotated[
-        float,
+        float | None,
         typer.Option(min=0, help="For standard errors, relative."),
-    ] = _USUAL_TOLERANCE,
+    ] = None,
     log_likelihood_tolerance: Annotated[
-        float,
+        float | None,
         typer.Option(min=0, help="For the log-likelihood, absolute."),
-    ] = _USUAL_TOLERANCE,
+    ] = None,
     threads: options.Threads = None,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
     quiet: options.Quiet = False,
     as_json: options.Json = False,
 ) -> None:
-    """Fit again and compare with the stored run. Exits 1 if they differ."""
+    """Fit again and compare with the stored run. Exits 1 if they differ.
+
+    Each tolerance is 0.01 by default. For a run that another numerical method fitted, simulation error is allowed too.
+    """
     from ..runs.stored import open_run
     from ..runs.verify import Tolerances
     from ..runs.verify import verify as verify_run

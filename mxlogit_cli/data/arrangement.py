@@ -15,6 +15,8 @@ from .expansion import expand
 from .layout import Layout, Scenario, starts_of
 from .row_faults import refuse_missing, refuse_unknown_codes
 
+FILTERED = "rows removed by the filter"  # the one reason for dropping rows that the user asked for
+
 
 class _Screening(NamedTuple):
     has_ids: np.ndarray  # [table rows]
@@ -83,7 +85,7 @@ def _screen_rows(spec: Spec, table: Table) -> _Screening:
         is_unknown = np.isnan(truth)
         refuse_missing(table, options, np.flatnonzero(is_unknown), condition)
         dropped["rows with a missing value in the filter"] += int(is_unknown.sum())
-        dropped["rows removed by the filter"] += int((truth == 0).sum())
+        dropped[FILTERED] += int((truth == 0).sum())
         passes_filter = (truth != 0) & ~is_unknown
 
     has_ids = np.ones(len(table), dtype=bool)

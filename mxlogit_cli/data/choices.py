@@ -1,15 +1,16 @@
 """ChoiceData: the validated numbers that a model is fitted to, or predicts for."""
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 
 from ..errors import Problem, refuse, spec_error
 from ..spec.algebra import Monomial, Polynomial
 from ..spec.expression import ALT, Name, Node, quote
-from ..spec.load import covariates
 from ..spec.schema import Spec
+from ..spec.uses import covariates
 from ..tables.table import Table
 from .arrangement import lay_out
 from .categories import dummies, with_levels
@@ -50,6 +51,10 @@ class ChoiceData:
     def situations(self) -> int:
         return len(self.row_start) - 1
 
+    @property
+    def cluster_count(self) -> int:
+        return int(self.clusters.max()) + 1
+
     @functools.cached_property
     def situation_of_row(self) -> np.ndarray:
         return np.repeat(np.arange(self.situations), np.diff(self.row_start))
@@ -68,6 +73,9 @@ class ChoiceData:
     def rank_with_unranked_last(self) -> np.ndarray:
         """Return [rows]: ranks by which the rows that are not ranked sort after all the others."""
         return np.where(self.rank > 0, self.rank, _AFTER_EVERY_RANK)
+
+    def is_same_as(self, other: "ChoiceData") -> bool:
+        return all(_are_equal(getattr(self, field.name), getattr(other, field.name)) for field in fields(self))
 
     def subset(self, situations: np.ndarray) -> "ChoiceData":
         """Keep only the situations that a boolean array[situations] marks, and the people who have any."""
@@ -100,6 +108,13 @@ class ChoiceData:
         if is_last.all():
             raise spec_error("data.holdout", "everyone has one situation, so holding out the last leaves nothing.")
         return self.subset(~is_last), self.subset(is_last)
+
+
+def _are_equal(one: Any, other: Any) -> bool:
+    """Compare arrays, lists, or mappings of them."""
+    if isinstance(one, dict):
+        return list(one) == list(other) and all(_are_equal(one[key], other[key]) for key in one)
+    return np.array_equal(one, other)
 
 
 def build_choices(

@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ..spec.expression import ALT, names, parse
-from ..spec.load import covariates, expressions
 from ..spec.schema import Spec
+from ..spec.uses import covariates, expressions
 from ..tables.spelling import fold
 from ..tables.table import Table, Wanted
 

@@ -11,11 +11,7 @@ from ..spec.expression import ALT, ExpressionError, Node
 from ..spec.schema import Category, Coefficient, Spec
 from ..tables.table import Table
 from .categories import coded_coefficients, coded_levels, with_dummies
-from .columns import ID_KEYS, wanted_columns
 from .expansion import expand, uses_alt
-from .name_checks import name_problems
-
-__all__ = ["ID_KEYS", "Formulas", "make_formulas", "name_problems", "wanted_columns"]
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from ..errors import Key, Problem, dotted, listing, suggestion
 from ..spec.expression import ALT, distinct_names, parse
-from ..spec.load import covariates, expressions
 from ..spec.schema import Spec
+from ..spec.uses import covariates, expressions
 from ..tables.table import Table
 from .columns import ID_KEYS, alternative_codes
 

@@ -1,26 +1,65 @@
 """James's (2012) generalised EM: fixed coefficients step by Böhning's bound; equation (9) of docs/mathematics.md."""
 
+from collections.abc import Callable, Iterator
+
 import numpy as np
 
+from ..errors import Problem
+from ..likelihood.base import Evaluation
+from ..likelihood.plain_logit import bohning_bound
 from ..model.model import Model
-from ..model.plain_logit import bohning_bound
-from . import mixed_em
-from .loop import Tracker
-from .solution import Solution
+from ..model.parameters.table import NONE, Role
+from ..model.parameters.values import Point
+from ..spec.schema import Spec
+from .em.mixed import MixedEm
 
 
-def _inverse_bound(model: Model, theta: np.ndarray, fixed: np.ndarray) -> np.ndarray:
-    """Over the parameters marked fixed[theta]. No class's weight exceeds 1, so the whole sample's bound serves each."""
+def _bound(model: Model, point: Point) -> np.ndarray:
+    """[theta, theta]. No class's weight exceeds 1, so the whole sample's bound serves for each."""
     parameters = model.parameters
     by_terms = bohning_bound(model.design, model.weights)
-    bound = np.zeros((len(theta) + 1,) * 2)
-    jacobians = model.term_values(parameters.fixed_values(parameters.natural(theta)))[1] * parameters.signs
-    for places, jacobian in zip(parameters.place[parameters.fixed_index], jacobians, strict=True):
-        bound[np.ix_(places, places)] += jacobian.T @ by_terms @ jacobian
-    return np.linalg.inv((bound[:-1, :-1] * np.outer(parameters.scale, parameters.scale))[np.ix_(fixed, fixed)])
+    term_slopes = model.utility.slopes(model.at(point).fixed) * parameters.signs
+    bound = np.zeros((len(parameters) + 1, len(parameters) + 1))  # the last row and column take what is not free
+    for places, slopes in zip(parameters.place[parameters.fixed_index], term_slopes, strict=True):
+        bound[np.ix_(places, places)] += slopes.T @ by_terms @ slopes
+    return bound[:-1, :-1] * np.outer(parameters.scale, parameters.scale)
 
 
-def climb(model: Model, start: Solution, tracker: Tracker, effort: str) -> Solution:
-    fixed = model.parameters.with_role("fixed")
-    inverse = model.cached("bound", model.weights.tobytes(), lambda: _inverse_bound(model, start.theta, fixed))
-    return mixed_em.climb(model, start, tracker, effort, fixed, lambda here: inverse @ here.gradient[fixed], 1)
+class Gem(MixedEm):
+    name = "gem"
+    title = "generalised EM"
+    published_stopping = "change"
+
+    def obstacle(self, spec: Spec) -> str | None:
+        if reason := super().obstacle(spec):
+            return reason
+        if spec.kernel.type != "logit":
+            return "Böhning's bound holds only for the logit kernel"
+        if spec.classes > 1 and not spec.has_random:
+            return "its classes have no random coefficients"
+        return None
+
+    def model_problems(self, model: Model) -> Iterator[Problem]:
+        yield from super().model_problems(model)
+        parameters = model.parameters
+        is_moving = (parameters.place[parameters.fixed_index] != NONE).any(axis=0)
+        is_random = parameters.fixed_index[0] == NONE
+        if term := model.utility.nonlinear_term(is_moving, is_random):
+            able = "`recursive_em` and `msl`" if model.spec.has_random else "`msl`"
+            yield Problem(
+                ("algorithm", "name"),
+                f"`gem` needs utility to be linear in the fixed coefficients, and it has `{term}`. "
+                f"{able} can fit this model.",
+            )
+
+    def moved_directly(self, model: Model) -> np.ndarray:
+        return model.parameters.with_role(Role.FIXED)
+
+    def direct_step(self, model: Model, start: Point) -> Callable[[Evaluation], np.ndarray]:
+        is_fixed = self.moved_directly(model)
+
+        def invert() -> np.ndarray:
+            return np.linalg.inv(_bound(model, start)[np.ix_(is_fixed, is_fixed)])
+
+        inverse = model.cached("bound", model.weights.tobytes(), invert)  # it is the same at any point
+        return lambda evaluation: inverse @ evaluation.gradient[is_fixed]

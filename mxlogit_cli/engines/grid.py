@@ -1,136 +1,169 @@
-"""Shares on fixed points, stopped by the optimality bound; equation (14) of docs/mathematics.md."""
+"""Shares on fixed points, stopped by the optimality bound; equation (14) of docs/mathematics.md.
+
+A point's slope is the derivative of the log-likelihood in its share. At the maximum, none exceeds the total weight.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from ..kernels import threads
-from ..model.grid_points import Grid, log_likelihoods
+from ..errors import Problem
+from ..likelihood.grid import GridTable
+from ..model.grid import GridShares
 from ..model.model import Model
-from .loop import State, Tracker
+from ..optimize.loop import Loop, LoopState
+from ..spec.schema import Spec
+from .base import Effort, Engine
 from .solution import Solution
 
-_ADDED_PER_STEP = 150
-_BLOCK_CELLS = 1 << 20
+_PLAIN_EM_ITERATIONS = 100_000  # it closes the bound only as one over their number
+_BYTES_PER_CELL = 4  # the table is in single precision
+_LEAST_EM_SHARE = 1e-100  # keeps slow subnormal numbers out
+_LEAST_REPORTED_SHARE = 1e-12
+
+# Each Newton step looks at this many more points than are in use, and takes on at most so many. More would make
+# fewer steps, but each step's least squares costs the cube of the points.
+_NEW_CANDIDATES = 150
+_MOST_ADDED = 600
+_SINGLE_PRECISION = 1e-5  # slopes this near the steepest, relatively, cannot be told from it in the table
+
+_SOLVER_STEPS_PER_POINT = 50  # scipy's default of 3 can run out on nearly collinear points
+_MOST_HALVINGS = 40
+_LARGEST_LOSS = 0.95  # no step may take more than this share of anyone's likelihood, where the quadratic model fails
+_ROUNDING = 1e-13  # a fall this small is not one
 
 
-class _Table:
-    """Every person's likelihood at every point, over their best, in single precision."""
-
-    def __init__(self, grid: Grid) -> None:
-        self.grid, people = grid, grid.model.data.people
-        self.parts = threads.slices(grid.size, grid.size // max(_BLOCK_CELLS // people, 16) + 1)
-        self.blocks = [np.empty((part.stop - part.start, people), dtype=np.float32) for part in self.parts]
-        tops, places = np.empty((len(self.parts), people)), np.empty((len(self.parts), people), dtype=int)
-
-        def fill(k: int) -> None:
-            points = np.arange(self.parts[k].start, self.parts[k].stop)
-            logs = log_likelihoods(grid.model, grid.coefficients(points))
-            tops[k], places[k] = logs.max(axis=1), points[logs.argmax(axis=1)]
-            self.blocks[k][:] = (logs - tops[k][:, None]).T
-
-        def rescale(k: int) -> None:
-            block = self.blocks[k]
-            block += (tops[k] - self.top).astype(np.float32)
-            np.exp(np.maximum(block, -60, out=block), out=block)
-
-        threads.for_each(fill, range(len(self.parts)))
-        self.top, self.favourites = tops.max(axis=0), places[tops.argmax(axis=0), np.arange(people)]
-        threads.for_each(rescale, range(len(self.parts)))
-
-    def exact(self, points: np.ndarray) -> np.ndarray:
-        """[people, points] in double precision."""
-        return np.exp(
-            np.maximum(log_likelihoods(self.grid.model, self.grid.coefficients(points)) - self.top[:, None], -300)
-        )
-
-    def times(self, by_person: np.ndarray) -> np.ndarray:
-        """[points]. A double-precision argument gives a double-precision sum, more slowly."""
-        out = np.empty(self.grid.size)
-
-        def multiply(k: int) -> None:
-            out[self.parts[k]] = self.blocks[k] @ by_person
-
-        threads.for_each(multiply, range(len(self.parts)))
-        return out
-
-    def mixed(self, shares: np.ndarray) -> np.ndarray:
-        """[people], for shares[points]."""
-        return np.sum([shares[part] @ block for part, block in zip(self.parts, self.blocks, strict=True)], axis=0)
+@dataclass(frozen=True)
+class GridState(LoopState):
+    estimate: GridShares
+    value: float = -np.inf
+    bound: float = np.inf  # on the log-likelihood that is left to gain
+    converged: bool = False
 
 
 def _newton_step(likelihoods: np.ndarray, weights: np.ndarray, shares: np.ndarray) -> np.ndarray:
     """Better shares[points] for likelihoods[people, points]: towards the quadratic model's best on the simplex."""
     from scipy.optimize import nnls
 
+    # That best is a non-negative least squares solution, whose last row asks for shares that add up to 1.
     mixed = likelihoods @ shares
-    system = np.vstack(
-        [(likelihoods / mixed[:, None] - 2) * np.sqrt(weights / weights.sum())[:, None], np.ones(len(shares))]
-    )
-    right = np.eye(1, len(system), len(system) - 1)[0]
-    if len(system) > 2 * len(shares):
-        reduced = np.asarray(np.linalg.qr(np.column_stack([system, right]), mode="r"))
-        system, right = reduced[:, :-1], reduced[:, -1]
-    target = nnls(system, right, maxiter=50 * len(shares))[0]
+    by_person = (likelihoods / mixed[:, None] - 2) * np.sqrt(weights / weights.sum())[:, None]
+    system = np.vstack([by_person, np.ones(len(shares))])
+    right_side = np.append(np.zeros(len(by_person)), 1.0)
+    if len(system) > 2 * len(shares):  # a tall system is quicker to solve once it is triangular
+        triangle = np.asarray(np.linalg.qr(np.column_stack([system, right_side]), mode="r"))
+        system = triangle[:, :-1]
+        right_side = triangle[:, -1]
+    target = nnls(system, right_side, maxiter=_SOLVER_STEPS_PER_POINT * len(shares))[0]
+
     step = target / target.sum() - shares
-    for length in 0.5 ** np.arange(40):
-        change = length * (likelihoods @ step) / mixed
-        if change.min() > -0.95 and weights @ np.log1p(change) > -1e-13:
+    for length in 0.5 ** np.arange(_MOST_HALVINGS):
+        relative_change = length * (likelihoods @ step) / mixed
+        if relative_change.min() > -_LARGEST_LOSS and weights @ np.log1p(relative_change) > -_ROUNDING:
             return np.maximum(shares + length * step, 0)
     return shares
 
 
-def climb(model: Model, start: Solution, tracker: Tracker, effort: str) -> Solution:
-    grid, weights, total = Grid(model), model.weights, model.weights.sum()
-    table = model.cached("grid", "table", lambda: _Table(grid))
-    tolerance = model.spec.algorithm.tolerance or 0.0
+class _Climber:
+    def __init__(self, model: Model, loop: Loop) -> None:
+        grid = model.grid
+        assert grid
+        self.size = grid.size
+        self.table = model.cached("grid", "table", lambda: GridTable(model, grid))
+        self.loop = loop
+        self.weights = model.weights
+        self.total_weight = model.weights.sum()
+        self.tolerance = model.spec.algorithm.tolerance or 0.0
 
-    def finished(state: State, mixed: np.ndarray, steepest: float) -> State:
-        value, bound = float(weights @ (np.log(mixed) + table.top)), max(float(total * np.log(steepest / total)), 0.0)
-        if not tracker.exhausted:
-            tracker.record("grid", state["theta"], value, bound, grid.moments(state["points"], state["theta"]))
-        return {
-            "value": value,
-            "measure": bound,
-            "converged": bound < tolerance,
-            "done": bound < tolerance or tracker.exhausted,
-        }
+    def _judge(self, estimate: GridShares, mixed: np.ndarray, steepest: float) -> GridState:
+        """The state at an estimate, where people's likelihoods are mixed[people]."""
+        value = float(self.weights @ (np.log(mixed) + self.table.highest))
+        bound = max(float(self.total_weight * np.log(steepest / self.total_weight)), 0.0)
+        if not self.loop.is_exhausted:
+            self.loop.record(GridEngine.name, estimate, value, bound)
+        converged = bound < self.tolerance
+        return GridState(estimate, value, bound, converged, is_done=converged or self.loop.is_exhausted)
 
-    def active_set_step(state: State) -> State:
-        points, shares = state["points"], state["theta"]
-        likelihoods = table.exact(points)
-        mixed = likelihoods @ shares
-        # Single precision finds the points where the slope is steepest; double precision then measures it.
-        rough = table.times((weights / mixed).astype(np.float32))
-        count = min(grid.size, max(_ADDED_PER_STEP + len(points), int((rough > (1 - 1e-5) * rough.max()).sum())))
-        candidates = np.sort(np.argpartition(-rough, count - 1)[:count])
-        extra = table.exact(candidates)
-        slopes = (weights / mixed) @ extra
-        result = finished(state, mixed, slopes.max())
-        if result["done"]:
-            return result
-        new = np.flatnonzero((slopes > total) & ~np.isin(candidates, points))[: 4 * _ADDED_PER_STEP]
-        points, shares = np.append(points, candidates[new]), np.append(shares, np.zeros(len(new)))
-        shares = _newton_step(np.hstack([likelihoods, extra[:, new]]), weights, shares)
-        points, shares = points[shares > 0], shares[shares > 0]
-        return {
-            **result,
-            "points": points,
-            "theta": shares / shares.sum(),
-            "done": np.array_equal(shares, state["theta"]),
-        }
+    def _candidates(self, estimate: GridShares, mixed: np.ndarray) -> np.ndarray:
+        """The points of steepest slope, found in single precision."""
+        slopes = self.table.sum_over_people((self.weights / mixed).astype(np.float32))
+        near_steepest = int((slopes > (1 - _SINGLE_PRECISION) * slopes.max()).sum())
+        count = min(self.size, max(_NEW_CANDIDATES + len(estimate.points), near_steepest))
+        return np.sort(np.argpartition(-slopes, count - 1)[:count])
 
-    def em_step(state: State) -> State:
-        mixed = table.mixed(state["theta"])
-        slopes = table.times(weights / mixed)
-        result = finished(state, mixed, slopes.max())
-        return result if result["done"] else {**result, "theta": np.maximum(state["theta"] * slopes / total, 1e-100)}
+    def active_set_step(self, state: GridState) -> GridState:
+        estimate = state.estimate
+        likelihoods = self.table.exact(estimate.points)
+        mixed = likelihoods @ estimate.shares
+        candidates = self._candidates(estimate, mixed)
+        candidate_likelihoods = self.table.exact(candidates)
+        slopes = (self.weights / mixed) @ candidate_likelihoods
+        state = self._judge(estimate, mixed, slopes.max())
+        if state.is_done:
+            return state
 
-    if not model.spec.algorithm.acceleration:
-        first = {"points": np.arange(grid.size), "theta": np.full(grid.size, 1 / grid.size)}
-    elif start.points is None:
-        points, counts = np.unique(table.favourites, return_counts=True)
-        first = {"points": points, "theta": counts / counts.sum()}
-    else:
-        first = {"points": start.points, "theta": start.theta}
-    ended = tracker.loop("shares", first, active_set_step if model.spec.algorithm.acceleration else em_step)
-    carrying = ended["theta"] > 1e-12
-    return Solution.of(ended).but(points=ended["points"][carrying], theta=ended["theta"][carrying])
+        added = np.flatnonzero((slopes > self.total_weight) & ~np.isin(candidates, estimate.points))[:_MOST_ADDED]
+        points = np.append(estimate.points, candidates[added])
+        likelihoods = np.hstack([likelihoods, candidate_likelihoods[:, added]])
+        shares = _newton_step(likelihoods, self.weights, np.append(estimate.shares, np.zeros(len(added))))
+        is_kept = shares > 0
+        shares = shares[is_kept]
+        has_stalled = np.array_equal(shares, estimate.shares)
+        return replace(state, estimate=GridShares(points[is_kept], shares / shares.sum()), is_done=has_stalled)
+
+    def em_step(self, state: GridState) -> GridState:
+        estimate = state.estimate
+        mixed = self.table.sum_over_points(estimate.shares)
+        slopes = self.table.sum_over_people(self.weights / mixed)
+        state = self._judge(estimate, mixed, slopes.max())
+        if state.is_done:
+            return state
+        shares = np.maximum(estimate.shares * slopes / self.total_weight, _LEAST_EM_SHARE)
+        return replace(state, estimate=GridShares(estimate.points, shares))
+
+
+class GridEngine(Engine):
+    name = "grid"
+    title = "shares on a fixed grid"
+    fits_grids = True
+
+    def options(self, spec: Spec) -> dict[str, Any]:
+        options = super().options(spec) | {"starts": 1, "acceleration": True}
+        if spec.algorithm.acceleration is False:
+            options["max_iterations"] = _PLAIN_EM_ITERATIONS
+        return options
+
+    def option_problems(self, spec: Spec) -> Iterator[Problem]:
+        if (spec.algorithm.starts or 1) > 1:
+            yield Problem(("algorithm", "starts"), "a grid has one maximum, so it takes one start.")
+
+    def extra_bytes(self, model: Model, count: int) -> float:
+        assert model.grid
+        return float(_BYTES_PER_CELL * model.data.people * model.grid.size)
+
+    def climb(self, model: Model, start: Solution, loop: Loop, effort: Effort) -> Solution:
+        climber = _Climber(model, loop)
+        estimate = start.estimate
+        assert isinstance(estimate, GridShares)
+        if model.spec.algorithm.acceleration:
+            step = climber.active_set_step
+            if not len(estimate.points):  # begin with everyone at their own best point
+                points, counts = np.unique(climber.table.favourites, return_counts=True)
+                estimate = GridShares(points, counts / counts.sum())
+        else:
+            step = climber.em_step
+            # EM is slow to revive a point that has lost its share, so it goes on only from shares that are under way.
+            if start.converged or len(estimate.points) < climber.size:
+                estimate = GridShares(np.arange(climber.size), np.full(climber.size, 1 / climber.size))
+
+        state = loop.run(GridState(estimate), step)
+        is_kept = state.estimate.shares > _LEAST_REPORTED_SHARE
+        return start.climbed(
+            GridShares(state.estimate.points[is_kept], state.estimate.shares[is_kept]),
+            value=state.value,
+            gain=state.value - start.value,
+            measure=state.bound,
+            converged=state.converged,
+        )

@@ -1,74 +1,118 @@
 """EM for latent classes, with a cap on the iterations of the weighted logits; equation (11) of docs/mathematics.md."""
 
 import functools
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..model.exact import ClassPass, Exact
+from ..errors import Problem
+from ..likelihood.exact import ClassPass, Exact
 from ..model.model import Model
-from . import ascent, em
-from .loop import Tracker
+from ..optimize import ascent
+from ..optimize.loop import Loop
+from ..spec.schema import Spec
+from .base import Effort
+from .em.base import EmEngine
+from .em.iteration import Iteration
+from .em.share_step import update_shares
 from .solution import Solution
 
-_UNCAPPED = 200
-_SHORT_RUN = 8
+_DEFAULT_CAP = 2  # as in the paper on capping; the weights move on anyway, so a full M-step is wasted
+_UNCAPPED_STEPS = 200
+_ROUGH_STEPS = 8  # enough to tell promising starts from poor ones
+_NEGLIGIBLE_GAIN = 1e-11  # far below any tolerance
+# Ridges, for a class that has nearly emptied. BHHH's curvature is the rougher, and needs more.
+_NEWTON_RIDGE = 1e-6
+_BHHH_RIDGE = 1e-3
+
+
+class _Evaluated(NamedTuple):
+    value: float
+    gradient: np.ndarray
+    by_class: ClassPass
 
 
 class _WeightedLogits:
     """The M-step's objective: every class's logit under weights[people, classes]. Shared coefficients tie them."""
 
-    def __init__(self, likelihood: Exact, weights: np.ndarray, with_information: bool) -> None:
-        self.likelihood, self.weights, self.with_information = likelihood, weights, with_information
-        self.size = len(likelihood.model.parameters)
+    def __init__(self, likelihood: Exact, weights: np.ndarray) -> None:
+        self._likelihood = likelihood
+        self._weights = weights
+        self._size = len(likelihood.model.parameters) + 1  # the last place takes what is held
+        self._places = likelihood.slot_places % self._size
 
-    def __call__(self, theta: np.ndarray) -> ascent.Slope:
-        self.found: ClassPass = self.likelihood.by_class(theta, self.weights if self.with_information else None)
-        by_slot = (self.weights.T[:, None] @ self.found.slopes) @ self.found.chain
-        gradient = np.bincount(self.likelihood.slots.ravel() % (self.size + 1), by_slot.ravel(), self.size + 1)[:-1]
-        return ascent.Slope(float(np.vdot(self.weights, self.found.log_likelihoods)), gradient)
+    def __call__(self, theta: np.ndarray, with_information: bool = False) -> _Evaluated:
+        values = self._likelihood.values(theta)
+        by_class = self._likelihood.by_class(values, self._weights if with_information else None)
+        by_slot = (self._weights.T[:, None] @ by_class.slopes) @ by_class.chain
+        gradient = np.bincount(self._places.ravel(), by_slot.ravel(), self._size)[:-1]
+        return _Evaluated(float(np.vdot(self._weights, by_class.log_likelihoods)), gradient, by_class)
 
-    def curvature(self) -> np.ndarray:
-        """At the last point: the information (Gauss-Newton's where coefficients multiply), or else BHHH's."""
-        found, side = self.found, self.size + 1
-        inner = (
-            found.information if self.with_information else (found.slopes.mT * self.weights.T[:, None]) @ found.slopes
-        )
-        slots = self.likelihood.slots % side
-        cells = slots[:, :, None] * side + slots[:, None]
-        total = np.bincount(cells.ravel(), (found.chain.mT @ inner @ found.chain).ravel(), side * side).reshape(
-            side, side
-        )
-        return total[:-1, :-1] + (1e-6 if self.with_information else 1e-3) * np.eye(self.size)
+    def curvature(self, by_class: ClassPass, is_newton: bool) -> np.ndarray:
+        """[theta, theta]: the information (Gauss-Newton's where coefficients multiply), or else BHHH's."""
+        if is_newton:
+            by_terms = by_class.information
+        else:
+            by_terms = (by_class.slopes.mT * self._weights.T[:, None]) @ by_class.slopes
+        by_slots = by_class.chain.mT @ by_terms @ by_class.chain
+        cells = self._places[:, :, None] * self._size + self._places[:, None]
+        total = np.bincount(cells.ravel(), by_slots.ravel(), self._size**2).reshape(self._size, self._size)
+        return total[:-1, :-1] + (_NEWTON_RIDGE if is_newton else _BHHH_RIDGE) * np.eye(self._size - 1)
 
 
-def fit_logits(likelihood: Exact, theta: np.ndarray, posterior: np.ndarray, optimizer: str, steps: int) -> np.ndarray:
+def _fit_logits(likelihood: Exact, theta: np.ndarray, posterior: np.ndarray, steps: int) -> np.ndarray:
     """At most `steps` iterations, each of which raises the weighted log-likelihood."""
-    objective = _WeightedLogits(likelihood, posterior * likelihood.model.weights[:, None], optimizer == "newton")
-    here = objective(theta)
+    optimizer = likelihood.model.spec.algorithm.inner_optimizer
+    is_newton = optimizer == "newton"
+    objective = _WeightedLogits(likelihood, posterior * likelihood.model.weights[:, None])
+    current = objective(theta, with_information=is_newton)
     if optimizer == "bfgs":
-        return ascent.maximise(objective, theta, here, objective.curvature(), steps)
-    for left in range(steps, 0, -1):
-        step = np.linalg.solve(objective.curvature(), here.gradient)
-        objective.with_information &= left > 1
-        found = ascent.line_search(objective, theta, here, step) if step @ here.gradient > 1e-11 else None
-        if found is None:
+        return ascent.maximise(objective, theta, current, objective.curvature(current.by_class, is_newton), steps)
+    for steps_left in range(steps, 0, -1):
+        step = np.linalg.solve(objective.curvature(current.by_class, is_newton), current.gradient)
+        if not step @ current.gradient > _NEGLIGIBLE_GAIN:
             break
-        theta, here = found
+        trial_objective = functools.partial(objective, with_information=is_newton and steps_left > 1)
+        higher = ascent.line_search(trial_objective, theta, current, step)
+        if higher is None:
+            break
+        theta, current = higher
     return theta
 
 
-def climb(model: Model, start: Solution, tracker: Tracker, effort: str) -> Solution:
-    algorithm, likelihood = model.spec.algorithm, Exact(model)
+class LatentClass(EmEngine):
+    name = "latent_class"
+    title = "latent-class EM"
 
-    def update(theta: np.ndarray, steps: int) -> np.ndarray:
-        posterior = likelihood(theta).posterior
-        with np.errstate(all="ignore"):
-            return em.update_shares(
-                model, fit_logits(likelihood, theta, posterior, str(algorithm.inner_optimizer), steps), posterior
-            )
+    def obstacle(self, spec: Spec) -> str | None:
+        if reason := super().obstacle(spec):
+            return reason
+        if spec.has_random:
+            return "it has random coefficients"
+        return None if spec.mixing.classes else "it has no classes"
 
-    uncapped = functools.partial(update, steps=_UNCAPPED)
-    if not isinstance(algorithm.inner_iterations, int):
-        return em.iterate(likelihood, uncapped, start, tracker, effort, _SHORT_RUN)
-    capped = functools.partial(update, steps=algorithm.inner_iterations)
-    return em.iterate(likelihood, capped, start, tracker, effort, _SHORT_RUN, None if effort == "rough" else uncapped)
+    def options(self, spec: Spec) -> dict[str, Any]:
+        optimizer = "newton" if spec.kernel.type == "logit" else "bfgs"
+        return super().options(spec) | {"inner_iterations": _DEFAULT_CAP, "inner_optimizer": optimizer}
+
+    def option_problems(self, spec: Spec) -> Iterator[Problem]:
+        if spec.algorithm.inner_optimizer == "newton" and spec.kernel.type != "logit":
+            yield Problem(("algorithm", "inner_optimizer"), "`newton` needs the logit kernel. Use `bfgs` or `bhhh`.")
+
+    def climb(self, model: Model, start: Solution, loop: Loop, effort: Effort) -> Solution:
+        likelihood = Exact(model, start.point)
+
+        def update(theta: np.ndarray, steps: int) -> np.ndarray:
+            posterior = likelihood(theta).posterior
+            with np.errstate(all="ignore"):
+                return update_shares(likelihood, _fit_logits(likelihood, theta, posterior, steps), posterior)
+
+        cap = model.spec.algorithm.inner_iterations
+        uncapped = functools.partial(update, steps=_UNCAPPED_STEPS)
+        if isinstance(cap, int):
+            last_update = None if effort is Effort.ROUGH else uncapped
+            iteration = Iteration(likelihood, functools.partial(update, steps=cap), _ROUGH_STEPS, last_update)
+        else:
+            iteration = Iteration(likelihood, uncapped, _ROUGH_STEPS)
+        return iteration.climb(start, loop, effort)

@@ -1,116 +1,199 @@
-"""Maximum (simulated) likelihood: BHHH corrected by BFGS, then checked against the Hessian."""
+"""Maximum (simulated) likelihood: runs of BHHH steps corrected by BFGS, each run then checked against the Hessian."""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..model.likelihood import Likelihood
 from ..model.model import Model
-from . import ascent
-from .loop import State, Tracker
-from .solution import Solution, frozen_likelihood
+from ..optimize import ascent, differences
+from ..optimize.curvature import curvature_of, made_positive, newton_statistic
+from ..optimize.loop import Loop, LoopState
+from .base import ROUGH_TOLERANCE, TOLERANCE, Effort, Engine
+from .solution import Solution, msl_likelihood
 
-_ROUGH_STEPS, _ROUGH_MEASURE = 12, 0.05
+_ROUGH_STEPS = 12  # after more, the draws would be far from where they were placed
+# A run ends after this many steps, and this many more for each parameter. By then BFGS has learned what it can, and a
+# Hessian is worth its cost.
+_RUN_STEPS = 60
+_RUN_STEPS_PER_PARAMETER = 2
+_TOLERANCE_MARGIN = 20  # a run aims this far below the tolerance, so that the Hessian's verdict seldom differs
 _MOST_HESSIANS = 12
 
+# Far from the top, old secants describe another landscape, so only a few are kept.
+_FAR_MEASURE = 50
+_FAR_SECANTS = 3
 
-def _stage(likelihood: Likelihood, state: State, tracker: Tracker, target: float, steps: int) -> State:
-    """Quasi-Newton steps until one would gain less than `target`, from the state's Hessian if it has one."""
-    size = len(state["theta"])
-    known = None if state["information"] is None else ascent.positive(state["information"])
+# Where no step gains any more, a looser measure is accepted.
+_KINKED_TOLERANCE = 1e-2  # the top of a kinked function is a corner, where the gradient is not 0
+_ROUNDING = 1e-14  # relative to the log-likelihood: a smaller gain cannot be seen
 
-    def plan(theta: np.ndarray, secants: np.ndarray) -> tuple[np.ndarray, float]:
-        here = likelihood(theta)
-        step = ascent.direction(here.gradient, here.outer_product + np.eye(size) if known is None else known, secants)
-        return step, float(step @ here.gradient)
+_SADDLE_STEPS = (0.3, 0.03)  # a long step and a short one, tried each way along the upward axis
+_SADDLE_RISE = 1e-7  # more than rounding
 
-    def iterate(inner: State) -> State:
-        theta, secants = inner["theta"], inner["secants"]
-        here, (step, measure) = likelihood(theta), plan(theta, secants)
-        if not measure > target or tracker.exhausted or inner["_step"] >= steps:
-            if not tracker.iteration and not tracker.exhausted:  # the start was the top; the log should show it
-                tracker.record("msl", theta, here.value, measure)
-            return {"done": True, "measure": measure}
-        found = ascent.line_search(likelihood, theta, here, step)
-        if found is None:
-            return {"secants": ascent.no_secants(size), "done": not len(secants), "measure": measure}
-        # Far from the top, old secants describe another landscape.
-        secants = ascent.with_secant(
-            secants, found[0] - theta, here.gradient - found[1].gradient, 3 if measure > 50 else 40
+
+@dataclass(frozen=True)
+class Run(LoopState):
+    """A run of quasi-Newton steps."""
+
+    theta: np.ndarray
+    secants: np.ndarray
+    curvature: np.ndarray | None  # from a Hessian; without one, BHHH's is taken afresh at each step
+    steps: int = 0
+    measure: float = np.inf
+
+    @classmethod
+    def begin(cls, theta: np.ndarray, information: np.ndarray | None) -> "Run":
+        return cls(theta, ascent.no_secants(len(theta)), None if information is None else made_positive(information))
+
+
+@dataclass(frozen=True)
+class Search(LoopState):
+    """Runs, until the Hessian confirms a maximum."""
+
+    theta: np.ndarray  # where the present run began, and finally where the search ended
+    information: np.ndarray | None
+    run: Run
+    hessians: int = 0
+    measure: float = np.inf
+    converged: bool = False
+    mirrored: "Search | None" = None  # a finished search that ended with a negative spread
+
+    @classmethod
+    def begin(cls, theta: np.ndarray, information: np.ndarray | None) -> "Search":
+        return cls(theta, information, Run.begin(theta, information))
+
+
+class _Climber:
+    def __init__(self, model: Model, start: Solution, loop: Loop) -> None:
+        self.model = model
+        self.loop = loop
+        self.likelihood = msl_likelihood(model, start)
+        algorithm = model.spec.algorithm
+        # When it finishes for EM, the spec's tolerance may be in other terms.
+        self.tolerance = (algorithm.tolerance or 0.0) if algorithm.stopping in (None, "scores") else TOLERANCE
+
+    def _plan(self, run: Run) -> tuple[np.ndarray, float]:
+        """The next step, and twice what it should gain."""
+        evaluation = self.likelihood(run.theta)
+        curvature = run.curvature
+        if curvature is None:
+            curvature = evaluation.outer_product + np.eye(len(run.theta))  # the ridge bounds the first steps
+        step = ascent.direction(evaluation.gradient, curvature, run.secants)
+        return step, float(step @ evaluation.gradient)
+
+    def _record(self, theta: np.ndarray, value: float, measure: float) -> None:
+        self.loop.record(Msl.name, self.likelihood.point(theta), value, measure)
+
+    def step_run(self, run: Run, target: float, most_steps: int) -> Run:
+        """One step, unless it would gain no more than `target`."""
+        current = self.likelihood(run.theta)
+        step, measure = self._plan(run)
+        if not measure > target or self.loop.is_exhausted or run.steps >= most_steps:
+            if not self.loop.iterations and not self.loop.is_exhausted:  # the start was the top; the log shows it
+                self._record(run.theta, current.value, measure)
+            return replace(run, measure=measure, is_done=True)
+
+        run = replace(run, steps=run.steps + 1, measure=measure)
+        higher = ascent.line_search(self.likelihood, run.theta, current, step)
+        if higher is None:  # try once more without the secants, which may have misled
+            return replace(run, secants=ascent.no_secants(len(step)), is_done=not len(run.secants))
+        theta, evaluation = higher
+        memory = _FAR_SECANTS if measure > _FAR_MEASURE else ascent.SECANT_MEMORY
+        secants = ascent.with_secant(run.secants, theta - run.theta, current.gradient - evaluation.gradient, memory)
+        run = replace(run, theta=theta, secants=secants)
+        self._record(theta, evaluation.value, self._plan(run)[1])
+        return run
+
+    def step_search(self, search: Search) -> Search:
+        if not search.run.is_done:
+            most_steps = _RUN_STEPS + _RUN_STEPS_PER_PARAMETER * len(search.theta)
+            return replace(search, run=self.step_run(search.run, self.tolerance / _TOLERANCE_MARGIN, most_steps))
+        search = self._judge(search)
+        return self._without_mirror(search) if search.is_done else search
+
+    def _judge(self, search: Search) -> Search:
+        """It has converged if Newton's step would gain less than the tolerance, and no direction curves upward."""
+        theta = search.run.theta
+        evaluation = self.likelihood(theta)
+        information = differences.information(self.likelihood, theta, self.model.has_kinks)
+        curvature = curvature_of(information, evaluation)
+        measure = newton_statistic(evaluation.gradient, curvature)
+        is_saddle = curvature.is_upward.any()
+
+        is_stuck = search.information is not None and np.array_equal(theta, search.theta)
+        tolerance = self.tolerance
+        if is_stuck:
+            tolerance = _KINKED_TOLERANCE if self.model.has_kinks else max(tolerance, _ROUNDING * abs(evaluation.value))
+        converged = bool(measure <= tolerance and not is_saddle)
+        is_done = converged or self.loop.is_exhausted or search.hessians + 1 >= _MOST_HESSIANS
+        if is_saddle and not is_done:
+            higher = self._off_saddle(theta, curvature.axes[:, 0])
+            if higher is not None:
+                theta = higher
+                is_stuck = False
+        is_done = is_done or (is_stuck and search.hessians > 0)
+        return replace(
+            search,
+            theta=theta,
+            information=information,
+            run=search.run if is_done else Run.begin(theta, information),
+            hessians=search.hessians + 1,
+            measure=measure,
+            converged=converged,
+            is_done=is_done,
         )
-        tracker.record("msl", found[0], found[1].value, plan(found[0], secants)[1])
-        return {"theta": found[0], "secants": secants}
 
-    ended = tracker.loop("steps", {"theta": state["theta"], "secants": ascent.no_secants(size)}, iterate)
-    return {"theta": ended["theta"], "measure": ended["measure"], "converged": ended["measure"] <= target}
-
-
-def _leave_saddle(likelihood: Likelihood, theta: np.ndarray, axis: np.ndarray) -> np.ndarray | None:
-    value = likelihood(theta).value
-    trials = (theta + sign * length * axis for length in (0.3, 0.03) for sign in (1, -1))
-    return next((trial for trial in trials if likelihood(trial).value > value + 1e-7), None)
-
-
-def _converge(likelihood: Likelihood, start: Solution, tracker: Tracker, name: str) -> State:
-    """Converged means that Newton's step would gain less than the tolerance, and that no direction curves upward."""
-    model = likelihood.model
-    tolerance = _tolerance(model)
-
-    def stage(state: State) -> State:
-        theta = _stage(likelihood, state, tracker, tolerance / 20, 60 + 2 * len(start.theta))["theta"]
-        here, information = likelihood(theta), ascent.information(likelihood, theta)
-        shape = ascent.curvature_of(information, here)
-        measure = float(np.sum((here.gradient @ shape.axes) ** 2 / np.maximum(np.abs(shape.values), ascent.FLAT)))
-        stuck = state["information"] is not None and np.array_equal(theta, state["theta"])
-        # The top of a kinked function is a corner, and where rounding hides any further gain there is no more to do.
-        allowed = 1e-2 if ascent.has_kinks(model) else max(tolerance, 1e-14 * abs(here.value))
-        converged = bool(measure <= (allowed if stuck else tolerance) and not shape.upward.any())
-        done = converged or tracker.exhausted or state["_step"] + 1 >= _MOST_HESSIANS
-        if not done and shape.upward.any() and (away := _leave_saddle(likelihood, theta, shape.axes[:, 0])) is not None:
-            theta, stuck = away, False
-        return {
-            "theta": theta,
-            "information": information,
-            "measure": measure,
-            "converged": converged,
-            "done": done or (stuck and state["_step"] > 0),
-        }
-
-    return tracker.loop(name, {"theta": start.theta, "information": start.information}, stage)
-
-
-def _tolerance(model: Model) -> float:
-    """The spec's tolerance, unless that is in another engine's terms."""
-    algorithm = model.spec.algorithm
-    return (algorithm.tolerance or 0.0) if algorithm.stopping in (None, "scores") else 1e-6
-
-
-def _unmirrored(model: Model, theta: np.ndarray) -> np.ndarray | None:
-    """The same distribution with positive spreads, or None if they are already."""
-    parameters = model.parameters
-    natural = parameters.natural(theta)
-    diagonals = [np.diag(parameters.distribution(natural, c).factor) for c in range(parameters.classes)]
-    if natural[parameters.second_index].min(initial=0) >= 0 and np.min(diagonals, initial=0) >= 0:
+    def _off_saddle(self, theta: np.ndarray, axis: np.ndarray) -> np.ndarray | None:
+        value = self.likelihood(theta).value
+        for length in _SADDLE_STEPS:
+            for trial in (theta + length * axis, theta - length * axis):
+                if self.likelihood(trial).value > value + _SADDLE_RISE:
+                    return trial
         return None
-    return parameters.from_reported(parameters.reported(theta, np.arange(parameters.classes)))
+
+    def _without_mirror(self, finished: Search) -> Search:
+        """Plain draws are not symmetric, so a negative spread is not the same fit as the positive one reported.
+
+        A search that ends with one is followed by a second from the positive spread, which wins unless only the
+        first converged.
+        """
+        if finished.mirrored:
+            return finished.mirrored if finished.mirrored.converged and not finished.converged else finished
+        if self.model.spec.draws.type == "adaptive" or self.loop.is_exhausted:
+            return finished
+        unmirrored = self.likelihood.values(finished.theta).unmirrored()
+        return replace(Search.begin(unmirrored.theta, None), mirrored=finished) if unmirrored else finished
 
 
-def climb(model: Model, start: Solution, tracker: Tracker, effort: str) -> Solution:
-    likelihood = frozen_likelihood(model, start, by_em=False)
-    first = likelihood(start.theta).value
-    if effort == "full":
-        ended = _converge(likelihood, start, tracker, "converge")
-        # Plain draws are not symmetric, so a negative spread is not the same fit as the positive one reported.
-        if (
-            model.spec.draws.type != "adaptive"
-            and (flipped := _unmirrored(model, ended["theta"])) is not None
-            and not tracker.exhausted
-        ):
-            again = _converge(likelihood, start.but(theta=flipped, information=None), tracker, "unmirror")
-            ended = again if again["converged"] or not ended["converged"] else ended
-    else:
-        target, steps = (_ROUGH_MEASURE, _ROUGH_STEPS) if effort == "rough" else (_tolerance(model), tracker.limit)
-        ended = _stage(likelihood, start.state(), tracker, target, steps) | {"information": start.information}
-    value = likelihood(ended["theta"]).value
-    fields = {name: ended[name] for name in ("theta", "measure", "converged", "information")}
-    return start.but(
-        **fields, value=value, gain=value - first, by_em=False, drifted=False, information_is_current=effort == "full"
-    )
+class Msl(Engine):
+    name = "msl"
+    title = "maximum simulated likelihood"
+    title_without_draws = "maximum likelihood"
+
+    def climb(self, model: Model, start: Solution, loop: Loop, effort: Effort) -> Solution:
+        climber = _Climber(model, start, loop)
+        theta = start.point.theta
+        first_value = climber.likelihood(theta).value
+        if effort is Effort.FULL:
+            search = loop.run(Search.begin(theta, start.information), climber.step_search)
+            theta = search.theta
+            measure = search.measure
+            converged = search.converged
+            information = search.information
+        else:
+            target = ROUGH_TOLERANCE if effort is Effort.ROUGH else climber.tolerance
+            most_steps = _ROUGH_STEPS if effort is Effort.ROUGH else loop.limit
+            run = loop.run(Run.begin(theta, start.information), lambda run: climber.step_run(run, target, most_steps))
+            theta = run.theta
+            measure = run.measure
+            converged = measure <= target
+            information = None
+        value = climber.likelihood(theta).value
+        return start.climbed(
+            start.point.moved_to(theta),
+            value=value,
+            gain=value - first_value,
+            measure=measure,
+            converged=converged,
+            information=information,
+        )

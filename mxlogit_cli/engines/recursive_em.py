@@ -1,30 +1,79 @@
 """Train's (2007) recursive estimator; equations (8) and (10) of docs/mathematics.md."""
 
+from collections.abc import Callable, Iterator
+from typing import Any
+
 import numpy as np
 
-from ..model.likelihood import Evaluation
+from ..errors import Problem
+from ..likelihood.base import Evaluation
 from ..model.model import Model
-from . import mixed_em
-from .loop import Tracker
-from .requirements import constant_terms
-from .solution import Solution
+from ..model.parameters.table import NONE
+from ..model.parameters.values import Point
+from ..spec.schema import Spec
+from .em.mixed import MixedEm
 
 
-def climb(model: Model, start: Solution, tracker: Tracker, effort: str) -> Solution:
-    parameters, algorithm, data = model.parameters, model.spec.algorithm, model.data
-    constants = constant_terms(model) if algorithm.constants == "contraction" else {}
-    direct = np.isin(np.arange(len(parameters)), list(constants))
-    chosen = model.design.chosen
-    weights = model.weights[model.design.person_of_choice]
-    observed, everyone = weights @ data.x[:, list(constants.values())][chosen], weights.sum()
+def _contracted_constants(model: Model) -> dict[int, int]:
+    """Place in theta to term, for the free constants of different alternatives, if the spec has them contracted."""
+    if model.spec.algorithm.constants != "contraction":
+        return {}
+    parameters = model.parameters
+    data = model.data
+    constants = {}
+    has_constant = np.zeros(len(data.x))  # [rows]
+    for k, place in enumerate(parameters.place[parameters.fixed_index[0]].tolist()):
+        term = model.utility.sole_term(k)
+        if place == NONE or term is None or parameters.signs[k] < 0:
+            continue
+        column = data.x[:, term]
+        alternatives = np.unique(data.alt[column != 0])
+        marks_them = np.array_equal(column, np.isin(data.alt, alternatives))
+        if marks_them and not has_constant @ column:
+            constants[place] = term
+            has_constant += column
+    return constants
 
-    def contraction(here: Evaluation) -> np.ndarray:
-        """Log observed less log predicted share, against the alternatives that have no constant."""
-        shortfall = here.gradient[direct] / parameters.scale[direct]
-        rest = everyone - observed.sum()
-        return (np.log(observed / (observed - shortfall)) - np.log(rest / (rest + shortfall.sum()))) / parameters.scale[
-            direct
-        ]
 
-    steps = algorithm.inner_iterations if isinstance(algorithm.inner_iterations, int) else 100
-    return mixed_em.climb(model, start, tracker, effort, direct, contraction, steps)
+class RecursiveEm(MixedEm):
+    name = "recursive_em"
+    title = "recursive EM"
+    published_stopping = "relative_change"
+
+    def obstacle(self, spec: Spec) -> str | None:
+        return super().obstacle(spec) or (None if spec.has_random else "it has no random coefficients")
+
+    def options(self, spec: Spec) -> dict[str, Any]:
+        inner_iterations = 1 if spec.draws.type == "adaptive" else "uncapped"  # the paper maximises fully
+        return super().options(spec) | {"constants": "logit", "inner_iterations": inner_iterations}
+
+    def model_problems(self, model: Model) -> Iterator[Problem]:
+        yield from super().model_problems(model)
+        spec = model.spec
+        can_contract = spec.classes == 1 and spec.kernel.type == "logit" and _contracted_constants(model)
+        if spec.algorithm.constants == "contraction" and not can_contract:
+            yield Problem(
+                ("algorithm", "constants"),
+                "the share contraction needs fixed alternative-specific constants, the logit kernel and one class. "
+                "Use `logit`.",
+            )
+
+    def moved_directly(self, model: Model) -> np.ndarray:
+        return np.isin(np.arange(len(model.parameters)), list(_contracted_constants(model)))
+
+    def direct_step(self, model: Model, start: Point) -> Callable[[Evaluation], np.ndarray]:
+        constants = _contracted_constants(model)
+        places = list(constants)
+        scale = model.parameters.scale[places]
+        weights = model.weights[model.design.person_of_choice]
+        observed = weights @ model.data.x[:, list(constants.values())][model.design.chosen]
+        observed_others = weights.sum() - observed.sum()
+
+        def contraction(evaluation: Evaluation) -> np.ndarray:
+            """Log observed less log predicted share, against the alternatives that have no constant."""
+            shortfall = evaluation.gradient[places] / scale  # a constant's gradient is observed less predicted
+            log_ratios = np.log(observed / (observed - shortfall))
+            others_log_ratio = np.log(observed_others / (observed_others + shortfall.sum()))
+            return (log_ratios - others_log_ratio) / scale
+
+        return contraction

@@ -1,63 +1,88 @@
-"""Where an engine ended."""
+"""Where a climb stands, and the function that it climbs."""
 
 import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..model.exact import Exact
-from ..model.integration import Integrator, Proposal
-from ..model.likelihood import Likelihood
-from ..model.model import Model
-from ..model.simulated import ForEm, for_msl
-from .loop import State
+from ..integration.integrator import Integrator
+from ..integration.proposals.base import Proposals
+from ..likelihood.base import Likelihood
+from ..likelihood.exact import Exact
+from ..likelihood.simulated import ForEm, for_msl
+from ..model.model import Estimate, Model
+from ..model.parameters.values import Point
+from ..state import State
 
 
 @dataclass(frozen=True)
-class Solution:
-    theta: np.ndarray  # for a grid, the shares of `points`
-    value: float = -np.inf  # with weights of mean 1
+class Solution(State):
+    estimate: Estimate
+
+    # What the last climb found.
+    value: float = -np.inf  # the log-likelihood, with weights of mean 1
     gain: float = np.inf  # since the draws were last frozen
+    measure: float = np.inf  # of convergence
     converged: bool = False
-    measure: float = np.inf
-    iterations: int = 0
-    seconds: float = 0.0
     by_em: bool = False
-    drifted: bool = False  # EM stopped because the frozen draws no longer covered the posteriors
+    drifted: bool = False  # it stopped because the frozen draws no longer covered the posteriors
     information: np.ndarray | None = None  # minus the Hessian, here or nearby
     information_is_current: bool = False
-    count: int = 0  # draws
-    round: int = 0
-    anchor: np.ndarray | None = None  # theta when the proposals were fitted
-    centre: np.ndarray | None = None
-    root: np.ndarray | None = None
-    log_volume: np.ndarray | None = None
-    pivots: np.ndarray | None = None  # theta belongs to model.pivoted(pivots)
-    points: np.ndarray | None = None
 
-    @classmethod
-    def of(cls, state: State) -> "Solution":
-        return cls(**{field.name: state[field.name] for field in dataclasses.fields(cls) if field.name in state})
+    # Its draws.
+    count: int = 0
+    proposals: Proposals = ()
+    anchor: Point | None = None  # where the proposals were fitted
 
-    def state(self) -> State:
-        return dict(vars(self))
-
-    def but(self, **changes: object) -> "Solution":
-        return dataclasses.replace(self, **changes)  # type: ignore[arg-type]
+    # The work so far.
+    iterations: int = 0
+    round: int = 0  # within one, the draws are frozen
+    seconds: float = 0.0
 
     @property
-    def proposals(self) -> Proposal | None:
-        if self.centre is None or self.root is None or self.log_volume is None:
-            return None
-        return Proposal(self.centre, self.root, self.log_volume)
+    def point(self) -> Point:
+        """The estimate of any model but a grid."""
+        assert isinstance(self.estimate, Point)
+        return self.estimate
+
+    def climbed(
+        self,
+        estimate: Estimate,
+        *,
+        value: float,
+        gain: float,
+        measure: float,
+        converged: bool,
+        by_em: bool = False,
+        drifted: bool = False,
+        information: np.ndarray | None = None,
+    ) -> "Solution":
+        """The end of a climb from here. Give `information` only if it was measured at that end."""
+        return dataclasses.replace(
+            self,
+            estimate=estimate,
+            value=value,
+            gain=gain,
+            measure=measure,
+            converged=converged,
+            by_em=by_em,
+            drifted=drifted,
+            information=self.information if information is None else information,
+            information_is_current=information is not None,
+        )
 
 
-def frozen_likelihood(model: Model, solution: Solution, by_em: bool, saving: bool = False) -> Likelihood:
-    """The function that MSL, or EM, climbs on the solution's draws."""
-    if not model.spec.is_simulated:
-        return Exact(model)
-    integrator = Integrator(model, model.spec.draws, solution.count)
-    anchor = solution.theta if solution.anchor is None else solution.anchor
-    if by_em:
-        return ForEm(integrator, solution.proposals, anchor, saving)
-    return for_msl(integrator, solution.proposals, anchor)
+def msl_likelihood(model: Model, solution: Solution) -> Likelihood:
+    """The log-likelihood on the solution's draws, if the model needs any."""
+    anchor = solution.anchor or solution.point
+    if not model.is_simulated:
+        return Exact(model, anchor)
+    return for_msl(Integrator(model, model.spec.draws, solution.count), anchor, solution.proposals)
+
+
+def em_likelihood(model: Model, solution: Solution, saves: bool = False) -> Likelihood:
+    """The same, as EM climbs it. With `saves`, each evaluation keeps every draw's log-likelihood."""
+    anchor = solution.anchor or solution.point
+    if not model.is_simulated:
+        return Exact(model, anchor)
+    return ForEm(Integrator(model, model.spec.draws, solution.count), anchor, solution.proposals, saves)

@@ -1,1 +1,1 @@
-"""Covariances, the bootstrap and what a fit says about its own reliability."""
+"""What goes with the estimates: their uncertainty, the tastes that they imply, and what a user should be told."""

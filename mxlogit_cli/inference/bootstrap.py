@@ -1,69 +1,90 @@
 """Bootstrap standard errors and percentile intervals. A replicate counts each cluster as often as it was drawn."""
 
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ..engines import rounds
-from ..engines.loop import Journal, Runner, State, Tracker
-from ..engines.solution import Solution, frozen_likelihood
-from ..model import starting
+from ..engines.base import Effort
+from ..engines.solution import Solution, msl_likelihood
+from ..fitting import rounds
+from ..fitting.tasks import Journal, Kind, Record, Runner, Task
+from ..fitting.tracker import Tracker
 from ..model.model import Model
-from .covariance import Uncertainty, unknown, without
-from .quantities import Quantities, class_order
+from ..model.seeds import Purpose, generator
+from ..state import State
+from .covariance import Uncertainty
+from .quantities import Quantities
+
+INTERVAL_QUANTILES = (0.025, 0.975)
+_BARRED = -1e18  # an overlap that no matching would choose
 
 
-class Replicates(NamedTuple):
-    values: np.ndarray  # [replicates, quantities]
-    converged: np.ndarray  # [replicates]
+@dataclass(frozen=True)
+class Replicate(State):
+    """Its fields are part of the checkpoint's format; see docs/formats.md."""
+
+    values: np.ndarray  # [quantities]
+    converged: bool
 
 
-def matching_order(model: Model, original: np.ndarray, posterior: np.ndarray) -> np.ndarray:
+class _Original(NamedTuple):
+    """The fit that is being resampled."""
+
+    model: Model
+    solution: Solution
+    posterior: np.ndarray | None  # [people, classes], in the order of their labels
+
+
+def class_posterior(model: Model, solution: Solution) -> np.ndarray:
+    """[people, classes], in the order that theta has."""
+    return msl_likelihood(model, solution)(solution.point.theta).posterior
+
+
+def _matching_order(model: Model, original: np.ndarray, posterior: np.ndarray) -> np.ndarray:
     """Which class of posterior[people, classes] holds most of the people of each class of original[people, classes]."""
     from scipy.optimize import linear_sum_assignment
 
     parameters = model.parameters
     # Classes can trade labels only if the same things are held in them.
-    kinds = [
-        [parameters.held_values.get(k) for k in row]
-        for row in np.hstack([parameters.class_entries, parameters.membership_index]).tolist()
-    ]
-    barred = np.array([[a != b for b in kinds] for a in kinds])
+    class_places = np.hstack([parameters.class_index, parameters.membership_index]).tolist()
+    held = [[parameters.held_values.get(k) for k in places] for places in class_places]
+    is_barred = np.array([[one != other for other in held] for one in held])
     overlap = (original.T * model.weights) @ posterior
-    return linear_sum_assignment(np.where(barred, -1e18, overlap), maximize=True)[1]
+    return linear_sum_assignment(np.where(is_barred, _BARRED, overlap), maximize=True)[1]
 
 
-def _replicate(shared: tuple[Model, Solution, np.ndarray | None], number: int, journal: Journal, path: str) -> State:
-    model, solution, original = shared
-    clusters = model.data.clusters
-    size = clusters.max() + 1
-    counts = np.bincount(starting.seeded(model, starting.BOOTSTRAP, number).integers(size, size=size), minlength=size)
-    resampled = model.reweighted(counts[clusters])
+def _resampled(model: Model, number: int) -> Model:
+    clusters = model.data.cluster_count
+    drawn = generator(model.spec.draws.seed, Purpose.BOOTSTRAP, number).integers(clusters, size=clusters)
+    return model.reweighted(np.bincount(drawn, minlength=clusters)[model.data.clusters])
+
+
+def _replicate(original: _Original, item: None, journal: Journal, task: Task) -> Record[Replicate]:
+    model = _resampled(original.model, task.number)
+    quantities = Quantities(model)
     try:
-        found = rounds.converge(resampled, solution.but(iterations=0), Tracker(resampled, journal, path), "quick")
-        resampled, order = resampled.pivoted(found.pivots), np.zeros(1, dtype=int)
-        if original is not None:
-            order = matching_order(
-                resampled, original, frozen_likelihood(resampled, found, False)(found.theta).posterior
-            )
-        values = Quantities(resampled).at(found.theta, order, found.points)
+        tracker = Tracker(model, journal, task, logs=False)
+        solution = rounds.converge(tracker, replace(original.solution, iterations=0), Effort.QUICK)
+        order = np.zeros(1, dtype=int)
+        if original.posterior is not None:
+            order = _matching_order(model, original.posterior, class_posterior(model, solution))
+        values = quantities.at(solution.estimate, order)
     except np.linalg.LinAlgError:  # a resample can leave a parameter with nothing to go on
-        return {"values": np.full(Quantities(model).size, np.nan), "converged": False}
-    return {"values": values, "converged": bool(found.converged and np.isfinite(values).all())}
+        return Record(Replicate(np.full(quantities.size, np.nan), converged=False))
+    return Record(Replicate(values, bool(solution.converged and np.isfinite(values).all())))
 
 
-def replicate(model: Model, solution: Solution, runner: Runner) -> Replicates:
-    original = None
-    if model.parameters.classes > 1:
-        original = frozen_likelihood(model, solution, False)(solution.theta).posterior[:, class_order(model, solution)]
-    numbers = range(model.spec.standard_errors.replications or 0)
-    found = runner.map("bootstrap", _replicate, (model, solution, original), numbers)
-    return Replicates(np.array([state["values"] for state in found]), np.array([state["converged"] for state in found]))
+def replicate(model: Model, solution: Solution, posterior: np.ndarray | None, runner: Runner) -> list[Replicate]:
+    """Each starts from the solution, and has its classes matched to those of posterior[people, classes]."""
+    items = dict.fromkeys(range(model.spec.standard_errors.replications or 0))
+    return runner.results(Kind.REPLICATE, _replicate, _Original(model, solution, posterior), items)
 
 
-def summarise(replicates: Replicates) -> Uncertainty:
-    values = replicates.values[replicates.converged]
+def summarise(replicates: list[Replicate]) -> Uncertainty:
+    values = np.array([replicate.values for replicate in replicates if replicate.converged])
     if len(values) < 2:
-        return unknown(replicates.values.shape[1], "fewer than two bootstrap replicates converged")
-    reasons = [None if varies else "it is the same in every replicate" for varies in np.ptp(values, axis=0) > 0]
-    return without(Uncertainty(np.atleast_2d(np.cov(values.T)), reasons, np.quantile(values, [0.025, 0.975], axis=0).T))
+        return Uncertainty.unknown(len(replicates[0].values), "fewer than two bootstrap replicates converged")
+    reasons = [None if spread > 0 else "it is the same in every replicate" for spread in np.ptp(values, axis=0)]
+    intervals = np.quantile(values, INTERVAL_QUANTILES, axis=0).T
+    return Uncertainty.of(np.atleast_2d(np.cov(values.T)), reasons, intervals)

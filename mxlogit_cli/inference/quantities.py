@@ -2,28 +2,17 @@
 
 import numpy as np
 
-from ..engines.solution import Solution
-from ..model.grid_points import Grid
-from ..model.implied import Implied
-from ..model.model import Model
+from ..model.model import Estimate, Model
+from .implied import implied_by
 
 
 class Quantities:
-    """A grid's shares have a file of their own, so its means and sds also serve as its parameters."""
-
     def __init__(self, model: Model) -> None:
         self.model = model
-        self._grid = Grid(model) if model.spec.is_grid else None
-        self.implied = Implied(model.parameters)
-        self.parameter_names = self._grid.names if self._grid else model.parameters.names
-        self.implied_names = (self._grid or self.implied).names
-        self.size = len(self.parameter_names) + len(self.implied_names)
+        self.implied = implied_by(model)
+        self.size = len(model.reported_names) + len(self.implied.names)
 
-    def at(self, theta: np.ndarray, order: np.ndarray, points: np.ndarray | None = None) -> np.ndarray:
-        if self._grid and points is not None:
-            return np.tile(self._grid.moments(points, theta), 2)
-        return np.concatenate([self.model.parameters.reported(theta, order), self.implied.moments(theta)])
-
-
-def class_order(model: Model, solution: Solution) -> np.ndarray:
-    return np.zeros(1, dtype=int) if model.spec.is_grid else model.parameters.class_order(solution.theta)
+    def at(self, estimate: Estimate, order: np.ndarray) -> np.ndarray:
+        """[size], with class order[k] under label k + 1."""
+        mixture = self.model.at(estimate)
+        return np.concatenate([mixture.reported(order), self.implied.moments(mixture)])

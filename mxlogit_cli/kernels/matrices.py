@@ -4,27 +4,30 @@ import math
 
 import numpy as np
 
-from .compiling import Kernel
+from ..native.compiling import Kernel
 
 
 @Kernel
 def invert(matrices: np.ndarray, log_determinants: np.ndarray) -> None:
-    """Invert matrices[n, D, D] in place, and fill log_determinants[n].
+    """Invert matrices[n, D, D] in place, and write their log_determinants[n], as they were before.
 
-    Gauss-Jordan without pivoting, for matrices near the identity; a pivot that is not positive gives NaN.
+    It is Gauss-Jordan elimination without pivoting, for matrices near the identity. A pivot that is not positive
+    gives NaN.
     """
     size = matrices.shape[1]
     for n in range(len(matrices)):
-        matrix, determinant = matrices[n], 1.0
+        matrix = matrices[n]
+        determinant = 1.0
         for k in range(size):
             pivot = matrix[k, k] if matrix[k, k] > 0 else np.nan
             determinant *= pivot
             matrix[k, k] = 1.0
-            for j in range(size):
-                matrix[k, j] /= pivot
-            for i in range(size):
-                if i != k:
-                    multiple, matrix[i, k] = matrix[i, k], 0.0
-                    for j in range(size):
-                        matrix[i, j] -= multiple * matrix[k, j]
+            for column in range(size):
+                matrix[k, column] /= pivot
+            for row in range(size):
+                if row != k:
+                    multiple = matrix[row, k]
+                    matrix[row, k] = 0.0
+                    for column in range(size):
+                        matrix[row, column] -= multiple * matrix[k, column]
         log_determinants[n] = math.log(determinant)

@@ -5,10 +5,11 @@ import math
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from .compiling import helper, inlined
-from .lanes import Lanes, any_above, exp, if_above, log, maximum, minimum, polynomial, sqrt
+from ..native.compiling import helper, inlined
+from ..native.elementary import exp, log
+from ..native.lanes import Lanes, any_above, if_above, maximum, minimum, polynomial, sqrt
 
-LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
+_LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 
 # The coefficients of Wichura (1988), Algorithm AS 241: numerator and denominator for three ranges.
 # fmt: off
@@ -28,21 +29,36 @@ _FAR_TAIL = (
     (1.0, 5.99832206555887937690e-1, 1.36929880922735805310e-1, 1.48753612908506148525e-2,
      7.86869131145613259100e-4, 1.84631831751005468180e-5, 1.42151175831644588870e-7, 2.04426310338993978564e-15))
 # fmt: on
+# His ranges. The centre is |p - 1/2| < 0.425, and the tails are measured by a depth, the root of -log p.
+_CENTRE_SQUARED = 0.180625
+_TAIL_ORIGIN = 1.6
+_FAR_TAIL_ORIGIN = 5.0
+_DEEPEST_TABULATED = 27.0
+_NEWTON_STEPS = 2  # beyond that, from a start that is already close
+
+_SMALLEST_UPPER_TAIL = 1e-17  # stands in for 1 - p where p has been rounded to 1
+_LARGEST_LOG_SLOPE = 50.0  # keeps a derivative finite there
+
+_MILLS_CENTRE = 4.0  # (x - 4) / (x + 4) maps x >= 0 onto [-1, 1), where Mills's ratio is smooth
+_MILLS_DEGREE = 21  # for a relative error under 1e-12
+_CONTINUED_FRACTION_FROM = 3  # from here on it converges quickly, and erfc would soon underflow
+_CONTINUED_FRACTION_TERMS = 100
 
 
 def _mills_series() -> tuple[float, ...]:
     """(x + 4) * Φ(-x) / φ(x) for x >= 0, as a polynomial in (x - 4) / (x + 4)."""
 
     def scaled_ratio(y: float) -> float:
-        x = 4 * (1 + y) / (1 - y)
-        if x < 3:
-            return (x + 4) * 0.5 * math.erfc(x / math.sqrt(2)) * math.exp(x * x / 2 + LOG_ROOT_TWO_PI)
+        x = _MILLS_CENTRE * (1 + y) / (1 - y)
+        if x < _CONTINUED_FRACTION_FROM:
+            return (x + _MILLS_CENTRE) * 0.5 * math.erfc(x / math.sqrt(2)) * math.exp(x * x / 2 + _LOG_ROOT_TWO_PI)
         fraction = x
-        for k in range(100, 0, -1):  # Laplace's continued fraction
+        for k in range(_CONTINUED_FRACTION_TERMS, 0, -1):  # Laplace's
             fraction = x + k / fraction
-        return (x + 4) / fraction
+        return (x + _MILLS_CENTRE) / fraction
 
-    return tuple(map(float, chebyshev.cheb2poly(chebyshev.chebinterpolate(np.vectorize(scaled_ratio), 21))))
+    series = chebyshev.chebinterpolate(np.vectorize(scaled_ratio), _MILLS_DEGREE)
+    return tuple(map(float, chebyshev.cheb2poly(series)))
 
 
 _MILLS = _mills_series()
@@ -50,34 +66,47 @@ _MILLS = _mills_series()
 
 @inlined
 def log_density(x: Lanes) -> Lanes:
-    return x * x * -0.5 - LOG_ROOT_TWO_PI
+    return x * x * -0.5 - _LOG_ROOT_TWO_PI
 
 
 @helper
 def log_cdf(x: Lanes) -> tuple[Lanes, Lanes]:
-    """log Φ(x) and its derivative, for any x."""
+    """log Φ(x) and its derivative, for any x. Below 0 the density is factored out, so that nothing underflows."""
     size = maximum(x, 0.0 - x)
-    shrink = 1.0 / (size + 4.0)
-    mills = polynomial((size - 4.0) * shrink, _MILLS) * shrink
+    shrinkage = 1.0 / (size + _MILLS_CENTRE)
+    mills = polynomial((size - _MILLS_CENTRE) * shrinkage, _MILLS) * shrinkage
     density = exp(log_density(x))
-    upper = 1.0 - mills * density
-    value = log(if_above(x, 0.0, upper, mills)) + if_above(x, 0.0, 0.0, log_density(x))
-    return value, if_above(x, 0.0, density, 1.0) / if_above(x, 0.0, upper, mills)
+    scaled_cdf = if_above(x, 0.0, 1.0 - mills * density, mills)
+    value = log(scaled_cdf) + if_above(x, 0.0, 0.0, log_density(x))
+    return value, if_above(x, 0.0, density, 1.0) / scaled_cdf
 
 
 @helper
 def quantile(p: Lanes, log_p: Lanes) -> Lanes:
     """The inverse of Φ. `log_p` stands in for a `p` too small to hold."""
-    q = p - 0.5
-    central = 0.180625 - q * q
-    depth = sqrt(0.0 - if_above(q, 0.0, log(maximum(1.0 - p, 1e-17)), log_p))
-    top, bottom = polynomial(depth - 1.6, _TAIL[0]), polynomial(depth - 1.6, _TAIL[1])
-    if any_above(depth, 5.0):
-        near = minimum(depth, 27.0)
-        far = polynomial(near - 5.0, _FAR_TAIL[0]) / polynomial(near - 5.0, _FAR_TAIL[1]) + (depth - near) * 2.0**0.5
-        for _ in range(2):  # beyond the table's range, Newton steps on log Φ
+    centred = p - 0.5
+    central = _CENTRE_SQUARED - centred * centred  # positive in the centre
+    log_tail = if_above(centred, 0.0, log(maximum(1.0 - p, _SMALLEST_UPPER_TAIL)), log_p)
+    depth = sqrt(0.0 - log_tail)
+    numerator = polynomial(depth - _TAIL_ORIGIN, _TAIL[0])
+    denominator = polynomial(depth - _TAIL_ORIGIN, _TAIL[1])
+
+    if any_above(depth, _FAR_TAIL_ORIGIN):
+        tabulated = minimum(depth, _DEEPEST_TABULATED)
+        offset = tabulated - _FAR_TAIL_ORIGIN
+        far = polynomial(offset, _FAR_TAIL[0]) / polynomial(offset, _FAR_TAIL[1]) + (depth - tabulated) * 2.0**0.5
+        for _ in range(_NEWTON_STEPS):
             value, slope = log_cdf(0.0 - far)
-            far = if_above(depth, 27.0, far + (value - log_p) / slope, far)
-        top, bottom = if_above(depth, 5.0, far, top), if_above(depth, 5.0, 1.0, bottom)
-    top = if_above(central, 0.0, q * polynomial(central, _CENTRE[0]), if_above(q, 0.0, top, 0.0 - top))
-    return top / if_above(central, 0.0, polynomial(central, _CENTRE[1]), bottom)
+            far = if_above(depth, _DEEPEST_TABULATED, far + (value - log_p) / slope, far)
+        numerator = if_above(depth, _FAR_TAIL_ORIGIN, far, numerator)
+        denominator = if_above(depth, _FAR_TAIL_ORIGIN, 1.0, denominator)
+
+    numerator = if_above(centred, 0.0, numerator, 0.0 - numerator)
+    numerator = if_above(central, 0.0, centred * polynomial(central, _CENTRE[0]), numerator)
+    return numerator / if_above(central, 0.0, polynomial(central, _CENTRE[1]), denominator)
+
+
+@inlined
+def quantile_slope(log_p: Lanes, value: Lanes) -> Lanes:
+    """The derivative in log p of the quantile, given its `value`."""
+    return exp(minimum(log_p - log_density(value), _LARGEST_LOG_SLOPE))

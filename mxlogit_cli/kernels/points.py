@@ -4,46 +4,76 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .choice import ChoiceKernel, Panel, log_likelihood, multiply, term_slopes
-from .compiling import Kernel, inlined
-from .lanes import WIDTH, Lanes, buffer, get, load, put, splat, store
+from ..native.buffers import WIDTH, named_buffers
+from ..native.compiling import Kernel, inlined
+from ..native.lanes import Lanes, get, load, put, splat, store
+from .response import ResponseArgument, log_likelihood
+from .utility import Panel, chain_to_terms, multiply
 
 
 class Work(NamedTuple):
+    """Buffers for one block of points."""
+
     zeros: np.ndarray  # [rows]
-    utility: np.ndarray  # this and the rest are [n, WIDTH]
-    terms: np.ndarray
-    slopes: np.ndarray
-    mean: np.ndarray
-    spare: np.ndarray
+    utility: np.ndarray  # [rows, WIDTH]; the response turns it into the derivatives in the utilities
+    terms: np.ndarray  # [terms, WIDTH]
+    by_term: np.ndarray  # [terms, WIDTH]
+    by_response: np.ndarray  # [the response's parameters, WIDTH]
+    response: np.ndarray  # [work_rows, WIDTH]
 
 
-def make_work(kernel: ChoiceKernel, rows: int, terms: int) -> Work:
-    sizes = (rows, terms, terms + kernel.parameters, terms, kernel.work_rows)
-    return Work(np.zeros(rows), *map(buffer, sizes))
+def work_buffers(response: ResponseArgument, rows: int, terms: int) -> Work:
+    _, buffers = named_buffers(
+        utility=rows,
+        terms=terms,
+        by_term=terms,
+        by_response=response.parameters,
+        response=response.work_rows,
+    )
+    return Work(np.zeros(rows), **buffers)
 
 
 @inlined
-def _add_information(x: np.ndarray, slope: np.ndarray, weight: Lanes, mean: np.ndarray, sums: np.ndarray) -> None:
-    """Add one situation's logit information to the packed lower triangle `sums`. slope[rows] is minus probability."""
-    term_slopes(x, 0, slope, mean)
-    k = 0
-    for a in range(len(mean)):
-        weighted = get(mean, a) * weight
+def _write_slopes(work: Work, person: int, first_point: int, slopes: np.ndarray) -> None:
+    """Copy one block's derivatives into slopes[points, people, terms + the response's parameters]."""
+    terms = len(work.by_term)
+    for lane in range(min(WIDTH, len(slopes) - first_point)):
+        for m in range(terms):
+            slopes[first_point + lane, person, m] = work.by_term[m, lane]
+        for p in range(len(work.by_response)):
+            slopes[first_point + lane, person, terms + p] = work.by_response[p, lane]
+
+
+@inlined
+def _add_information(
+    x: np.ndarray,
+    by_utility: np.ndarray,
+    weight: Lanes,
+    by_term: np.ndarray,
+    triangle: np.ndarray,
+) -> None:
+    """Add one situation's logit information, the covariance of x[rows, terms], to the packed lower `triangle`.
+
+    by_utility[rows, WIDTH] is minus the probability, and by_term[terms, WIDTH] is scratch space.
+    """
+    chain_to_terms(x, 0, by_utility, by_term)
+    cell = 0
+    for a in range(len(by_term)):
+        weighted = get(by_term, a) * weight
         for b in range(a + 1):
-            value = splat(0.0)
+            product = splat(0.0)
             for row in range(len(x)):
-                value += get(slope, row) * (x[np.uint64(row), np.uint64(a)] * x[np.uint64(row), np.uint64(b)])
-            put(sums, k, get(sums, k) - value * weight - weighted * get(mean, b))
-            k += 1
+                product += get(by_utility, row) * (x[np.uint64(row), np.uint64(a)] * x[np.uint64(row), np.uint64(b)])
+            put(triangle, cell, get(triangle, cell) - product * weight - weighted * get(by_term, b))
+            cell += 1
 
 
 @Kernel
 def evaluate(
-    kernel: ChoiceKernel,
+    response: ResponseArgument,
     panel: Panel,
-    begin: int,
-    end: int,
+    first_person: int,
+    end_person: int,
     terms: np.ndarray,
     weights: np.ndarray,
     work: Work,
@@ -51,32 +81,41 @@ def evaluate(
     slopes: np.ndarray,
     information: np.ndarray,
 ) -> None:
-    """Fill log_likelihoods[people, padded points] for people begin to end, given terms[terms, padded points].
+    """Write log_likelihoods[people, padded points] for a range of people, given terms[terms, padded points].
 
-    Unless they are empty: fill slopes[points, people, terms + kernel parameters], and add the logit information
-    under weights[people, padded points] to information[blocks of points, terms * (terms + 1) / 2, WIDTH].
+    Unless it is empty, slopes[points, people, terms + the response's parameters] is written too. Unless it is empty,
+    information[blocks of points, terms * (terms + 1) / 2, WIDTH] has the logit information under
+    weights[people, padded points] added to it.
     """
-    count = len(terms)
-    for person in range(begin, end):
-        first, last = panel.person_start[person], panel.person_start[person + 1]
-        origin = panel.row_start[first]
-        x = panel.x[origin : panel.row_start[last]]
-        for at in range(0, terms.shape[1], WIDTH):
-            for m in range(count):
-                put(work.terms, m, load(terms, m, at))
-            for p in range(kernel.parameters):
-                put(work.slopes, count + p, 0.0)
+    for person in range(first_person, end_person):
+        begin = panel.person_start[person]
+        end = panel.person_start[person + 1]
+        first_row = panel.row_start[begin]
+        x = panel.x[first_row : panel.row_start[end]]
+        for first_point in range(0, terms.shape[1], WIDTH):
+            for m in range(len(terms)):
+                put(work.terms, m, load(terms, m, first_point))
+            for p in range(response.parameters):
+                put(work.by_response, p, 0.0)
             multiply(x, 0, work.terms, work.zeros, work.utility)
             value = log_likelihood(
-                kernel, panel.row_start, first, last, at, work.utility, work.slopes[count:], work.spare
+                response,
+                panel.row_start,
+                begin,
+                end,
+                first_point,
+                work.utility,
+                work.by_response,
+                work.response,
             )
-            store(log_likelihoods, person, at, value)
+            store(log_likelihoods, person, first_point, value)
             if len(slopes):
-                term_slopes(x, 0, work.utility, work.slopes[:count])
-                for lane in range(min(WIDTH, len(slopes) - at)):
-                    for m in range(len(work.slopes)):
-                        slopes[at + lane, person, m] = work.slopes[m, lane]
-            for situation in range(first, last if len(information) else first):
-                low, high = panel.row_start[situation] - origin, panel.row_start[situation + 1] - origin
-                weight = load(weights, person, at)
-                _add_information(x[low:high], work.utility[low:high], weight, work.mean, information[at // WIDTH])
+                chain_to_terms(x, 0, work.utility, work.by_term)
+                _write_slopes(work, person, first_point, slopes)
+            if len(information):
+                weight = load(weights, person, first_point)
+                triangle = information[first_point // WIDTH]
+                for situation in range(begin, end):
+                    low = panel.row_start[situation] - first_row
+                    high = panel.row_start[situation + 1] - first_row
+                    _add_information(x[low:high], work.utility[low:high], weight, work.by_term, triangle)

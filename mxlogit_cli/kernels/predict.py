@@ -1,48 +1,55 @@
-"""Choice probabilities of every alternative, averaged over weighted sets of coefficients."""
+"""Choice probabilities of every alternative, and their derivatives, averaged over weighted sets of coefficients."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from .choice import ChoiceKernel, Panel, multiply, probabilities
-from .compiling import Kernel
-from .lanes import WIDTH, add_to, get, load, maximum, put, splat, total
+from ..native.buffers import WIDTH
+from ..native.compiling import Kernel, inlined
+from ..native.lanes import Lanes, add_to, get, load, maximum, put, splat, total
 from .points import Work
+from .response import ResponseArgument, probabilities
+from .utility import Panel, multiply
 
-_STEP = 3e-7
+# Derivatives are taken by moving utilities this far, which serves every response alike. It is about the root of the
+# error of `exp`, where the errors of rounding and of truncation balance.
+_UTILITY_STEP = 3e-7
+_LEAST_SLOPE = 1e-100  # keeps the step finite for a change that moves no utility
 
 
 @Kernel
 def average(
-    kernel: ChoiceKernel,
+    response: ResponseArgument,
     panel: Panel,
-    begin: int,
+    first_person: int,
     terms: np.ndarray,
     weights: np.ndarray,
     worth: np.ndarray,
-    base: np.ndarray,
+    fixed_utility: np.ndarray,
     work: Work,
     probability: np.ndarray,
     surplus: np.ndarray,
 ) -> None:
-    """Add to probability[rows] and surplus[situations] for the people from `begin`.
+    """Add to probability[rows] and surplus[situations] for the people from `first_person` on.
 
-    terms [people at hand, varying terms, padded points] go with the last columns of panel.x, and base [rows] is the
-    utility of the others. weights and worth are [people at hand, padded points]; worth is what a unit of log-sum
-    adds to the surplus.
+    terms[people at hand, varying terms, padded sets] go with the last columns of panel.x, and fixed_utility[rows] is
+    what the other columns give. `weights` and `worth` are [people at hand, padded sets]; `worth` is what a unit of
+    log-sum adds to the surplus.
     """
-    skip = panel.x.shape[1] - terms.shape[1]
+    fixed_terms = panel.x.shape[1] - terms.shape[1]
     for turn in range(len(weights)):
-        for at in range(0, weights.shape[1], WIDTH):
+        person = first_person + turn
+        for first_set in range(0, weights.shape[1], WIDTH):
             for m in range(terms.shape[1]):
-                put(work.terms, m, load(terms[turn], m, at))
-            weight = load(weights, turn, at)
-            for situation in range(panel.person_start[begin + turn], panel.person_start[begin + turn + 1]):
-                low, high = panel.row_start[situation], panel.row_start[situation + 1]
+                put(work.terms, m, load(terms[turn], m, first_set))
+            weight = load(weights, turn, first_set)
+            for situation in range(panel.person_start[person], panel.person_start[person + 1]):
+                low = panel.row_start[situation]
+                high = panel.row_start[situation + 1]
                 utility = work.utility[: high - low]
-                multiply(panel.x[low:high], skip, work.terms, base[low:high], utility)
-                log_sum = probabilities(kernel, situation, low, at, utility, work.spare)
-                surplus[situation] += total(log_sum * weight * load(worth, turn, at))
+                multiply(panel.x[low:high], fixed_terms, work.terms, fixed_utility[low:high], utility)
+                log_sum = probabilities(response, situation, low, first_set, utility, work.response)
+                surplus[situation] += total(log_sum * weight * load(worth, turn, first_set))
                 for row in range(high - low):
                     probability[low + row] += total(get(utility, row) * weight)
 
@@ -50,7 +57,7 @@ def average(
 class Changes(NamedTuple):
     """Data columns that change, each for one alternative or for all. An entry is a term that a column enters."""
 
-    entries: np.ndarray  # [changes, 2]: the first entry and one past the last
+    entries: np.ndarray  # [changes, 2]: the first entry, and one past the last
     alternative: np.ndarray  # [changes], or -1 for all
     column: np.ndarray  # [changes]
     term: np.ndarray  # [entries]
@@ -59,53 +66,72 @@ class Changes(NamedTuple):
     alt: np.ndarray  # [rows]
 
 
+@inlined
+def _utility_slopes(
+    changes: Changes,
+    change: int,
+    first_row: int,
+    terms: np.ndarray,
+    out: np.ndarray,
+) -> tuple[Lanes, float]:
+    """Write out[rows, WIDTH], the derivatives of one situation's utilities in a change.
+
+    Returns the size of the largest, and the value of the column that changes.
+    """
+    steepest = splat(_LEAST_SLOPE)
+    level = 0.0
+    for row in range(len(out)):
+        slope = splat(0.0)
+        if changes.alternative[change] < 0 or changes.alternative[change] == changes.alt[first_row + row]:
+            level = changes.levels[first_row + row, changes.column[change]]
+            for entry in range(changes.entries[change, 0], changes.entries[change, 1]):
+                slope += get(terms, changes.term[entry]) * changes.slopes[first_row + row, entry]
+            steepest = maximum(maximum(slope, 0.0 - slope), steepest)
+        put(out, row, slope)
+    return steepest, level
+
+
 @Kernel
 def respond(
-    kernel: ChoiceKernel,
+    response: ResponseArgument,
     panel: Panel,
-    begin: int,
+    first_person: int,
     terms: np.ndarray,
     weights: np.ndarray,
     changes: Changes,
     work: Work,
-    spare: np.ndarray,
-    sums: np.ndarray,
+    scratch: np.ndarray,
+    by_log_column: np.ndarray,
+    by_column: np.ndarray,
 ) -> None:
-    """Add up the derivatives of the probabilities in each change, with and without the column's value as a factor.
+    """Add up the derivatives of the probabilities in each change, and in its logarithm.
 
-    terms [people at hand, terms, padded points] and weights are as for `average`. spare is [3 * alternatives, WIDTH],
-    and sums [2 * changes * alternatives, WIDTH]. A tiny step in utility serves every choice kernel alike.
+    terms[people at hand, terms, padded sets] and `weights` are as for `average`, and `scratch` is
+    [2, alternatives, WIDTH]. It adds to by_log_column and by_column, both [changes, alternatives, WIDTH].
     """
-    alternatives, count = len(spare) // 3, len(changes.column)
     for turn in range(len(weights)):
-        for at in range(0, weights.shape[1], WIDTH):
+        person = first_person + turn
+        for first_set in range(0, weights.shape[1], WIDTH):
             for m in range(terms.shape[1]):
-                put(work.terms, m, load(terms[turn], m, at))
-            for situation in range(panel.person_start[begin + turn], panel.person_start[begin + turn + 1]):
-                low, high = panel.row_start[situation], panel.row_start[situation + 1]
-                size = high - low
-                utility, base, moved = spare[:size], spare[size : 2 * size], spare[2 * size : 3 * size]
-                multiply(panel.x[low:high], 0, work.terms, work.zeros, utility)
-                for row in range(size):
-                    put(base, row, get(utility, row))
-                probabilities(kernel, situation, low, at, base, work.spare)
-                for k in range(count):
-                    reach, level = splat(1e-100), 0.0
-                    for row in range(size):
-                        slope = splat(0.0)
-                        if changes.alternative[k] < 0 or changes.alternative[k] == changes.alt[low + row]:
-                            level = changes.levels[low + row, changes.column[k]]
-                            for entry in range(changes.entries[k, 0], changes.entries[k, 1]):
-                                slope += get(work.terms, changes.term[entry]) * changes.slopes[low + row, entry]
-                            reach = maximum(maximum(slope, 0.0 - slope), reach)
-                        put(moved, row, slope)
-                    step = _STEP / reach
-                    for row in range(size):
-                        put(moved, row, get(utility, row) + get(moved, row) * step)
-                    probabilities(kernel, situation, low, at, moved, work.spare)
-                    weight = load(weights, turn, at) * reach * (1 / _STEP)
-                    for row in range(size):
-                        place = k * alternatives + changes.alt[low + row]
-                        response = (get(moved, row) - get(base, row)) * weight
-                        add_to(sums, place, response * level)
-                        add_to(sums, count * alternatives + place, response)
+                put(work.terms, m, load(terms[turn], m, first_set))
+            for situation in range(panel.person_start[person], panel.person_start[person + 1]):
+                low = panel.row_start[situation]
+                rows = panel.row_start[situation + 1] - low
+                before = scratch[0][:rows]
+                after = scratch[1][:rows]
+                multiply(panel.x[low : low + rows], 0, work.terms, work.zeros, work.utility)
+                for row in range(rows):
+                    put(before, row, get(work.utility, row))
+                probabilities(response, situation, low, first_set, before, work.response)
+
+                for change in range(len(changes.column)):
+                    steepest, level = _utility_slopes(changes, change, low, work.terms, after)
+                    step = _UTILITY_STEP / steepest
+                    for row in range(rows):
+                        put(after, row, get(work.utility, row) + get(after, row) * step)
+                    probabilities(response, situation, low, first_set, after, work.response)
+                    weight = load(weights, turn, first_set) * steepest * (1 / _UTILITY_STEP)
+                    for row in range(rows):
+                        slope = (get(after, row) - get(before, row)) * weight
+                        add_to(by_log_column[change], changes.alt[low + row], slope * level)
+                        add_to(by_column[change], changes.alt[low + row], slope)

@@ -1,75 +1,90 @@
-"""Uniform and normal draws. A unit's draws depend only on the seed and its key, so they can be remade at any time."""
+"""Uniform and normal draws. A unit's draws depend only on the seed and its key, so they can be remade at any time.
 
+A unit is a person, or for probit a choice.
+"""
+
+from enum import IntEnum
 from typing import Any
 
 import numpy as np
-from numba import types
-from numba.extending import intrinsic
 
-from .compiling import Kernel, helper, inlined
-from .lanes import WIDTH, exp, load, log, splat, store, total
+from ..native.bits import reversed_bits
+from ..native.buffers import WIDTH
+from ..native.compiling import Kernel, helper, inlined
+from ..native.elementary import exp, log
+from ..native.lanes import load, splat, store, total
 from .normal import quantile
 
-SOBOL, HALTON, RANDOMIZED_HALTON, MLHS, RANDOM = range(5)
-_U = np.uint64
+PADDING_LOG_WEIGHT = -1e30  # of the draws that only fill the last block
+_SMALLEST_UNIFORM = 1e-12  # a Halton sequence starts at 0, whose normal quantile is infinite
+_uint = np.uint64
 
 
-@intrinsic
-def _reverse(typer: Any, bits: Any) -> Any:
-    return types.uint32(types.uint32), lambda context, builder, signature, arguments: builder.bitreverse(arguments[0])
-
-
-@inlined
-def _mix(state: Any, value: Any) -> Any:
-    """The SplitMix64 hash of a state advanced by `value` steps."""
-    x = _U(state) + (_U(value) + _U(1)) * _U(0x9E3779B97F4A7C15)
-    x = (x ^ (x >> _U(30))) * _U(0xBF58476D1CE4E5B9)
-    x = (x ^ (x >> _U(27))) * _U(0x94D049BB133111EB)
-    return x ^ (x >> _U(31))
+class Sequence(IntEnum):
+    SOBOL = 0
+    HALTON = 1
+    RANDOMIZED_HALTON = 2
+    MLHS = 3
+    RANDOM = 4
 
 
 @inlined
-def _unit(bits: Any) -> float:
-    return (np.int64(bits >> _U(12)) + 0.5) * 2.0**-52
+def _hash(state: Any, steps: Any) -> Any:
+    """The output of the SplitMix64 generator, with its published constants, some steps on from a state."""
+    x = _uint(state) + (_uint(steps) + _uint(1)) * _uint(0x9E3779B97F4A7C15)
+    x = (x ^ (x >> _uint(30))) * _uint(0xBF58476D1CE4E5B9)
+    x = (x ^ (x >> _uint(27))) * _uint(0x94D049BB133111EB)
+    return x ^ (x >> _uint(31))
 
 
 @inlined
-def _owen(bits: Any, seed: Any) -> Any:
-    """A nested scramble of 32 binary digits: each is flipped by a hash of those above it."""
-    x = _U(_reverse(np.uint32(bits)))
-    x ^= x * _U(0x3D20ADEA)
-    x = (x + seed) * ((seed >> _U(32)) | _U(1))
-    x ^= x * _U(0x05526C56)
-    x ^= x * _U(0x53A22864)
-    return _reverse(np.uint32(x))
+def _as_uniform(bits: Any) -> float:
+    """The top 52 of 64 bits, as a number strictly between 0 and 1."""
+    return (np.int64(bits >> _uint(12)) + 0.5) * 2.0**-52
+
+
+@inlined
+def _scramble(bits: Any, seed: Any) -> Any:
+    """Owen's nested scramble of 32 binary digits: each is flipped by a hash of those above it.
+
+    In a product or a sum, a bit depends only on lower ones. So the digits are reversed, mixed, and reversed again.
+    """
+    x = _uint(reversed_bits(np.uint32(bits)))
+    x ^= x * _uint(0x3D20ADEA)
+    x = (x + seed) * ((seed >> _uint(32)) | _uint(1))
+    x ^= x * _uint(0x05526C56)
+    x ^= x * _uint(0x53A22864)
+    return reversed_bits(np.uint32(x))
 
 
 @helper
 def _halton(first: int, base: int, count: int, out: np.ndarray) -> None:
-    """Radical inverses of first, first + 1, ...; only the last digit changes within a run of `base` of them."""
+    """Write out[:count], the radical inverses from `first` on. Only the last digit changes within `base` of them."""
     r = 0
     while r < count:
-        rest, digit = divmod(first + r, base)
-        value, place = 0.0, 1.0 / base
-        while rest:
+        higher_digits, last_digit = divmod(first + r, base)
+        value = 0.0
+        place = 1.0 / base
+        while higher_digits:
             place /= base
-            value += place * (rest % base)
-            rest //= base
-        for step in range(min(base - digit, count - r)):
-            out[r] = value + (digit + step) / base
+            value += place * (higher_digits % base)
+            higher_digits //= base
+        for step in range(min(base - last_digit, count - r)):
+            out[r] = value + (last_digit + step) / base
             r += 1
 
 
 @helper
 def _shuffle(seed: Any, count: int, out: np.ndarray) -> None:
+    """Fisher and Yates's shuffle of out[:count]."""
     for r in range(count - 1, 0, -1):
-        other = int(_unit(_mix(seed, r)) * (r + 1))
+        other = int(_as_uniform(_hash(seed, r)) * (r + 1))
         out[r], out[other] = out[other], out[r]
 
 
 @Kernel
 def fill_uniform(
-    kind: int,
+    sequence: int,
     seed: int,
     keys: np.ndarray,
     count: int,
@@ -79,34 +94,37 @@ def fill_uniform(
     shuffled: bool,
     out: np.ndarray,
 ) -> None:
-    """Fill out[units, dimensions, padded count].
+    """Write out[units, dimensions, padded count] from a Sequence.
 
-    keys [units]; primes [dimensions] are the Halton bases; net [dimensions, count] is the unscrambled Sobol sequence.
-    `shuffled` puts each unit's points in an order of its own, so that units can be paired draw by draw.
+    keys[units] number the units, primes[dimensions] are the Halton bases, and net[dimensions, count] is the
+    unscrambled Sobol sequence. `shuffled` puts each unit's points in an order of its own, so that units can be paired
+    draw by draw.
     """
     for unit in range(len(keys)):
-        own = _mix(_mix(_U(seed), 0), keys[unit])
+        unit_seed = _hash(_hash(_uint(seed), 0), keys[unit])
         for d in range(out.shape[1]):
-            row, stream = out[unit, d], _mix(own, d + 1)
-            if kind == SOBOL:
+            row = out[unit, d]
+            row_seed = _hash(unit_seed, d + 1)
+            if sequence == Sequence.SOBOL:
                 points = net[d]
                 for r in range(count):
-                    row[r] = (_owen(points[r], stream) + 0.5) * 2.0**-32
-            elif kind == RANDOM:
+                    row[r] = (_scramble(points[r], row_seed) + 0.5) * 2.0**-32
+            elif sequence == Sequence.RANDOM:
                 for r in range(count):
-                    row[r] = _unit(_mix(stream, r))
-            elif kind == MLHS:
+                    row[r] = _as_uniform(_hash(row_seed, r))
+            elif sequence == Sequence.MLHS:
                 for r in range(count):
-                    row[r] = (r + _unit(stream)) / count
-                _shuffle(stream, count, row)
+                    row[r] = (r + _as_uniform(row_seed)) / count
+                _shuffle(row_seed, count, row)
             else:
                 _halton(skip + keys[unit] * count, primes[d], count, row)
-                shift = _unit(_mix(_U(seed), d + 1)) if kind == RANDOMIZED_HALTON else 0.0
+                shift = _as_uniform(_hash(_uint(seed), d + 1)) if sequence == Sequence.RANDOMIZED_HALTON else 0.0
                 for r in range(count):
-                    moved = row[r] + shift
-                    row[r] = max(moved - 1.0 if moved >= 1.0 else moved, 1e-12)
+                    shifted = row[r] + shift
+                    wrapped = shifted - 1.0 if shifted >= 1.0 else shifted
+                    row[r] = max(wrapped, _SMALLEST_UNIFORM)
             if shuffled:
-                _shuffle(_mix(own, 0), count, row)
+                _shuffle(_hash(unit_seed, 0), count, row)
             for r in range(count, len(row)):
                 row[r] = 0.5
 
@@ -115,32 +133,41 @@ def fill_uniform(
 def to_normal(points: np.ndarray) -> None:
     """Turn uniform points[rows, padded count] into standard normal ones, in place."""
     for row in range(points.shape[0]):
-        for at in range(0, points.shape[1], WIDTH):
-            p = load(points, row, at)
-            store(points, row, at, quantile(p, log(p)))
+        for first_draw in range(0, points.shape[1], WIDTH):
+            p = load(points, row, first_draw)
+            store(points, row, first_draw, quantile(p, log(p)))
+
+
+@inlined
+def _normalise(log_weights: np.ndarray, unit: int) -> None:
+    """Make a row of log_weights[units, padded count] add up to 1."""
+    mass = splat(0.0)
+    for first_draw in range(0, log_weights.shape[1], WIDTH):
+        mass += exp(load(log_weights, unit, first_draw))
+    log_mass = log(splat(total(mass)))
+    for first_draw in range(0, log_weights.shape[1], WIDTH):
+        store(log_weights, unit, first_draw, load(log_weights, unit, first_draw) - log_mass)
 
 
 @Kernel
-def stretch_tails(nodes: np.ndarray, count: int, stretch: float, widen: float, log_weights: np.ndarray) -> None:
-    """Make standard normal nodes[units, D, padded count] heavy-tailed, with weights that undo it; equation (6)."""
+def stretch_tails(nodes: np.ndarray, count: int, stretch: float, widening: float, log_weights: np.ndarray) -> None:
+    """Make standard normal nodes[units, D, padded count] heavy-tailed, in place; equation (6).
+
+    It writes log_weights[units, padded count], which undo the change.
+    """
     dimensions = nodes.shape[1]
     for unit in range(nodes.shape[0]):
         points = nodes[unit]
-        for at in range(0, points.shape[1], WIDTH):
-            square = splat(0.0)
+        for first_draw in range(0, points.shape[1], WIDTH):
+            squared_length = splat(0.0)
             for d in range(dimensions):
-                square += load(points, d, at) * load(points, d, at)
-            growth = (square - dimensions) * stretch + widen
-            factor = exp(growth)
+                squared_length += load(points, d, first_draw) * load(points, d, first_draw)
+            log_factor = (squared_length - dimensions) * stretch + widening
+            factor = exp(log_factor)
             for d in range(dimensions):
-                store(points, d, at, load(points, d, at) * factor)
-            jacobian = growth * dimensions + log(square * (2 * stretch) + 1.0)
-            store(log_weights, unit, at, jacobian + square * (1.0 - factor * factor) * 0.5)
+                store(points, d, first_draw, load(points, d, first_draw) * factor)
+            log_jacobian = log_factor * dimensions + log(squared_length * (2 * stretch) + 1.0)
+            store(log_weights, unit, first_draw, log_jacobian + squared_length * (1.0 - factor * factor) * 0.5)
         for r in range(count, points.shape[1]):
-            log_weights[unit, r] = -1e30
-        mass = splat(0.0)
-        for at in range(0, points.shape[1], WIDTH):
-            mass += exp(load(log_weights, unit, at))
-        log_mass = log(splat(total(mass)))
-        for at in range(0, points.shape[1], WIDTH):
-            store(log_weights, unit, at, load(log_weights, unit, at) - log_mass)
+            log_weights[unit, r] = PADDING_LOG_WEIGHT
+        _normalise(log_weights, unit)

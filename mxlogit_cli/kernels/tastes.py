@@ -1,82 +1,139 @@
-"""From standard normals to random coefficients, with derivatives."""
+"""Step 2: from standard normals to random coefficients, with their derivatives."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from .codes import (
-    CENSORED,
-    GAMMA,
-    JOHNSON_SB,
-    LARGEST_LOG,
-    NORMAL,
-    TABLE_EDGE,
-    TABLE_STEPS_PER_UNIT,
-    TABULATED,
-    TRUNCATED,
-)
-from .compiling import helper, inlined
-from .lanes import WIDTH, Lanes, exp, get, if_above, maximum, minimum, put, splat
-from .normal import log_cdf, log_density, quantile
+from ..native.buffers import WIDTH, named_buffers
+from ..native.compiling import helper, inlined
+from ..native.elementary import exp
+from ..native.lanes import Lanes, get, if_above, maximum, minimum, put, splat
+from .forms import LARGEST_LOG, TABLE_EDGE, TABLE_STEPS_PER_UNIT, Base, Link
+from .normal import log_cdf, quantile, quantile_slope
+from .utility import multiply
+
+_INSIDE_EDGE = TABLE_EDGE - 1e-9  # keeps the last interval of a table from running over its end
+
+# The rows of the scratch buffer into which `_interpolate` gathers each lane's interval.
+_FRACTION, _LEFT_VALUE, _RIGHT_VALUE, _LEFT_SLOPE, _RIGHT_SLOPE = range(5)
 
 
 class Tastes(NamedTuple):
-    """D random coefficients; `first` and `second` are each one's two parameters, such as mean and sd."""
+    """How the random coefficients are made. `first` and `second` are each one's two parameters, such as mean and sd."""
 
-    kind: np.ndarray  # [D]
+    base: np.ndarray  # [D] of Base
+    link: np.ndarray  # [D] of Link
     sign: np.ndarray  # [D]
     bounds: np.ndarray  # [D, 2]
     first: np.ndarray  # [people or 1, D]
     second: np.ndarray  # [people or 1, D]
-    factor: np.ndarray  # [D, D]: a square root of the correlations
-    tables: np.ndarray  # [D, 4, nodes]: a standard quantile function of s, its slope, and both differentiated in shape
+    is_correlated: bool
+    factor: np.ndarray  # [D, D]: s = factor @ z
+    tables: np.ndarray  # [D, 2, 2, nodes]: Q, and its derivative in the shape; for each, the value and the slope in s
+
+
+class DrawnTastes(NamedTuple):
+    """Buffers for one block of draws. The derivatives are those of a coefficient before its sign."""
+
+    beta: np.ndarray  # [D + 1, WIDTH]: the coefficients, and then 1
+    by_first: np.ndarray  # [D, WIDTH]
+    by_second: np.ndarray  # [D, WIDTH]
+    by_s: np.ndarray  # [D, WIDTH]
+    scratch: np.ndarray  # [5, WIDTH]
+    zeros: np.ndarray  # [D]
+
+
+def taste_buffers(dimensions: int) -> DrawnTastes:
+    _, buffers = named_buffers(
+        beta=dimensions + 1,
+        by_first=dimensions,
+        by_second=dimensions,
+        by_s=dimensions,
+        scratch=_RIGHT_SLOPE + 1,
+    )
+    return DrawnTastes(**buffers, zeros=np.zeros(dimensions))
 
 
 @helper
-def _interpolate(table: np.ndarray, s: Lanes, work: np.ndarray) -> tuple[Lanes, Lanes]:
-    """The cubic Hermite interpolant through table[2, nodes] of values and slopes, and its slope."""
-    put(work, 0, (minimum(maximum(s, -TABLE_EDGE), TABLE_EDGE - 1e-9) + TABLE_EDGE) * TABLE_STEPS_PER_UNIT)
+def _interpolate(table: np.ndarray, s: Lanes, scratch: np.ndarray) -> tuple[Lanes, Lanes]:
+    """The cubic Hermite interpolant through table[2, nodes] of values and slopes, and its own slope."""
+    position = (minimum(maximum(s, -TABLE_EDGE), _INSIDE_EDGE) + TABLE_EDGE) * TABLE_STEPS_PER_UNIT
+    put(scratch, _FRACTION, position)
     for lane in range(WIDTH):
-        node = int(work[0, lane]) if work[0, lane] >= 0 else 0
-        work[0, lane] -= node
-        work[1, lane], work[2, lane] = table[0, node], table[0, node + 1]
-        work[3, lane], work[4, lane] = table[1, node], table[1, node + 1]
-    t, rise = get(work, 0), get(work, 2) - get(work, 1)
-    left, right = get(work, 3) * (1 / TABLE_STEPS_PER_UNIT), get(work, 4) * (1 / TABLE_STEPS_PER_UNIT)
-    square, cube = rise * 3.0 - left * 2.0 - right, left + right - rise * 2.0
+        node = int(scratch[_FRACTION, lane]) if scratch[_FRACTION, lane] >= 0 else 0  # a NaN must not be an index
+        scratch[_FRACTION, lane] -= node
+        scratch[_LEFT_VALUE, lane] = table[0, node]
+        scratch[_RIGHT_VALUE, lane] = table[0, node + 1]
+        scratch[_LEFT_SLOPE, lane] = table[1, node]
+        scratch[_RIGHT_SLOPE, lane] = table[1, node + 1]
+
+    t = get(scratch, _FRACTION)
+    rise = get(scratch, _RIGHT_VALUE) - get(scratch, _LEFT_VALUE)
+    left = get(scratch, _LEFT_SLOPE) * (1 / TABLE_STEPS_PER_UNIT)
+    right = get(scratch, _RIGHT_SLOPE) * (1 / TABLE_STEPS_PER_UNIT)
+    square = rise * 3.0 - left * 2.0 - right
+    cube = left + right - rise * 2.0
     slope = (left + t * (square * 2.0 + t * cube * 3.0)) * TABLE_STEPS_PER_UNIT
-    return get(work, 1) + t * (left + t * (square + t * cube)), slope
+    return get(scratch, _LEFT_VALUE) + t * (left + t * (square + t * cube)), slope
 
 
 @helper
 def _truncated(mu: float, sigma: float, s: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    """The quantile at Φ(s) of a normal kept above zero, worked from the upper tail."""
+    """The quantile at Φ(s) of a normal kept above zero, worked from the upper tail. Returns as `_coefficient` does."""
     log_kept, kept_slope = log_cdf(splat(mu / sigma))
     log_above, above_slope = log_cdf(0.0 - s)
     log_p = log_kept + log_above
     eta = quantile(exp(log_p), log_p)
-    by_log_p = exp(minimum(log_p - log_density(eta), 50.0))
+    by_log_p = quantile_slope(log_p, eta)
     by_ratio = by_log_p * kept_slope
     return mu - eta * sigma, 1.0 - by_ratio, by_ratio * (mu / sigma) - eta, by_log_p * above_slope * sigma
 
 
 @inlined
-def transform(tastes: Tastes, d: int, who: int, s: Lanes, work: np.ndarray) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+def _coefficient(tastes: Tastes, d: int, row: int, s: Lanes, scratch: np.ndarray) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """Coefficient d, before its sign, and its derivatives in the first parameter, the second, and s."""
-    kind, first, second = tastes.kind[d], tastes.first[who, d], tastes.second[who, d]
-    if kind == TRUNCATED:
+    base = tastes.base[d]
+    first = tastes.first[row, d]
+    second = tastes.second[row, d]
+    if base == Base.TRUNCATED:
         return _truncated(first, second, s)
-    if kind >= TABULATED:
-        shape, slope = _interpolate(tastes.tables[d][:2], s, work)
-        if kind == GAMMA:
-            return shape * second, _interpolate(tastes.tables[d][2:], s, work)[0] * second, shape, slope * second
-        return shape * second + first, splat(1.0), shape, slope * second
-    value, slope = s * second + first, splat(1.0)
-    if kind == CENSORED:
-        value, slope = maximum(value, 0.0), if_above(value, 0.0, 1.0, 0.0)
-    elif kind != NORMAL:
-        value = slope = exp(minimum(value, LARGEST_LOG))
-        if kind == JOHNSON_SB:
-            width, rest = tastes.bounds[d, 1] - tastes.bounds[d, 0], 1.0 / (value + 1.0)
-            value, slope = value * rest * width + tastes.bounds[d, 0], value * rest * rest * width
-    return value, slope, slope * s, slope * second
+
+    standard = s
+    standard_slope = splat(1.0)
+    if base != Base.NORMAL:
+        standard, standard_slope = _interpolate(tastes.tables[d, 0], s, scratch)
+    if base == Base.SHAPED:
+        by_shape, _ = _interpolate(tastes.tables[d, 1], s, scratch)
+        return standard * second, by_shape * second, standard, standard_slope * second
+
+    link = tastes.link[d]
+    value = standard * second + first
+    link_slope = splat(1.0)
+    if link == Link.CENSORED:
+        link_slope = if_above(value, 0.0, 1.0, 0.0)
+        value = maximum(value, 0.0)
+    elif link != Link.IDENTITY:
+        value = exp(minimum(value, LARGEST_LOG))
+        link_slope = value
+        if link == Link.LOGISTIC:
+            width = tastes.bounds[d, 1] - tastes.bounds[d, 0]
+            upper_share = 1.0 / (value + 1.0)
+            link_slope = value * upper_share * upper_share * width
+            value = value * upper_share * width + tastes.bounds[d, 0]
+    return value, link_slope, link_slope * standard, link_slope * standard_slope * second
+
+
+@inlined
+def draw_tastes(tastes: Tastes, person: int, z: np.ndarray, drawn: DrawnTastes) -> None:
+    """Fill `drawn` from z[D, WIDTH]."""
+    row = min(person, len(tastes.first) - 1)
+    if tastes.is_correlated:
+        multiply(tastes.factor, 0, z, drawn.zeros, drawn.beta)  # beta holds s until each row is replaced below
+    for d in range(len(z)):
+        s = get(drawn.beta, d) if tastes.is_correlated else get(z, d)
+        value, by_first, by_second, by_s = _coefficient(tastes, d, row, s, drawn.scratch)
+        put(drawn.beta, d, value * tastes.sign[d])
+        put(drawn.by_first, d, by_first)
+        put(drawn.by_second, d, by_second)
+        put(drawn.by_s, d, by_s)
+    put(drawn.beta, len(z), 1.0)

@@ -1,1 +1,1 @@
-"""Parameters, distributions, draws and the likelihood."""
+"""What is estimated: the utility, the distributions of tastes, the response, and their parameters."""

@@ -1,21 +1,37 @@
 """Where a mixing distribution has shrunk to a boundary."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from .parameters import Parameters
+from .parameters.values import ParameterValues
+
+_TINY_SPREAD = 0.02  # in units of utility: too little to change a choice
+_TINY_EIGENVALUE = 1e-3  # of the correlations; for a pair, it is a correlation past 0.999
+_LEAST_LOADING = 0.1  # a coefficient that leans less than this on the singular direction is not named
 
 
-def collapsed(parameters: Parameters, theta: np.ndarray, c: int) -> tuple[list[str], list[str]]:
-    """Class c's coefficients whose estimated spread is about 0, and those whose correlations are nearly singular."""
-    at = parameters.distribution(parameters.natural(theta), c)
-    spreads = zip(parameters.random, parameters.second_index[c], np.abs(at.second).max(axis=0), strict=True)
-    values, axes = np.linalg.eigh(at.factor @ at.factor.T)
-    loadings = np.linalg.norm(axes[:, values < 1e-3], axis=1)
-    return (
-        [name for name, k, spread in spreads if k in parameters.free and spread < 0.02 * parameters.table[k].unit],
-        [name for name, loading in zip(parameters.random, loadings, strict=True) if loading > 0.1],
-    )
+class Collapse(NamedTuple):
+    without_spread: list[str]  # coefficients whose estimated spread is about 0
+    singular: list[str]  # coefficients whose correlations are nearly singular
 
 
-def has_collapsed(parameters: Parameters, theta: np.ndarray) -> bool:
-    return any(any(collapsed(parameters, theta, c)) for c in range(parameters.classes))
+def collapse_in(values: ParameterValues, c: int) -> Collapse:
+    """What has collapsed in class c."""
+    parameters = values.parameters
+    distribution = values.distribution(c)
+    spreads = np.abs(distribution.second).max(axis=0)
+    eigenvalues, axes = np.linalg.eigh(distribution.factor @ distribution.factor.T)
+    loadings = np.linalg.norm(axes[:, eigenvalues < _TINY_EIGENVALUE], axis=1)
+    collapse = Collapse([], [])
+    for d, name in enumerate(parameters.random):
+        place = parameters.second_index[c, d]
+        if place in parameters.free and spreads[d] < _TINY_SPREAD * parameters.table[place].unit:
+            collapse.without_spread.append(name)
+        if loadings[d] > _LEAST_LOADING:
+            collapse.singular.append(name)
+    return collapse
+
+
+def has_collapsed(values: ParameterValues) -> bool:
+    return any(any(collapse_in(values, c)) for c in range(values.parameters.classes))

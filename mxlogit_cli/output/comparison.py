@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from ..analysis.compare import Comparison, LikelihoodRatioTest
 from ..runs.stored import StoredRun
-from ..runs.tables import strict
+from ..runs.tables import as_strict_json
 from . import cells, content
 from .sheet import Sheet
 
@@ -111,4 +111,4 @@ def as_json(comparison: Comparison) -> dict[str, Any]:
         fit = {key: run.results[key] for key in _JSON_KEYS}
         runs.append({"run": run.name, **fit})
     tests = [test._asdict() for test in comparison.tests]
-    return strict({"runs": runs, "tests": tests, "warnings": comparison.warnings})
+    return as_strict_json({"runs": runs, "tests": tests, "warnings": comparison.warnings})

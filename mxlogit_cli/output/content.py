@@ -10,14 +10,6 @@ from .sheet import Sheet
 
 Results = dict[str, Any]
 
-_ENGINE_TITLES = {
-    "msl": "maximum simulated likelihood",
-    "gem": "generalised EM",
-    "recursive_em": "recursive EM",
-    "latent_class": "latent-class EM",
-    "grid": "shares on a fixed grid",
-}
-
 # Significant digits. An estimate gets one more than the figures that say how uncertain it is.
 _ESTIMATE_DIGITS = 5
 _UNCERTAINTY_DIGITS = 4
@@ -34,10 +26,12 @@ _IMPLIED_COLUMNS = {
 
 def _engine_title(results: Results) -> str:
     """The fit's method, in words."""
-    engine = results["algorithm"]
-    if engine == "msl" and not results["simulation"]:
-        return "maximum likelihood"
-    return _ENGINE_TITLES[engine]
+    from ..engines import ENGINES  # slow to import, and a comparison does without it
+
+    engine = ENGINES[results["algorithm"]]
+    if engine.title_without_draws and not results["simulation"]:
+        return engine.title_without_draws
+    return engine.title
 
 
 def class_count(results: Results) -> int:
@@ -55,7 +49,7 @@ def verdict(results: Results) -> str:
     state = "Converged" if results["converged"] else "NOT CONVERGED"
     method = f"{_engine_title(results)} ({results['algorithm']})"
     if results["finish"]:
-        method += ", finished by msl,"
+        method += f", finished by {results['finish']},"
     text = f"{state}: {method} took {results['iterations']} iterations and {results['seconds']:.2f} s."
     if not results["complete"]:
         text += " The run ended before its standard errors and checks; resume it."

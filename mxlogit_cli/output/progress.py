@@ -5,9 +5,9 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 
-from ..engines.loop import Row
-from ..kernels import compiling
-from ..runs.checkpoint import Watcher
+from ..fitting.tasks import Row
+from ..native import compiling
+from ..runs.watcher import Watcher
 from .terminal import tell
 
 # Lines in a log come ever more rarely, so that a long job's log stays short. The pause after a line is the shortest

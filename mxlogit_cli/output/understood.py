@@ -3,12 +3,10 @@
 import numpy as np
 
 from ..data.choices import ChoiceData
-from ..engines.requirements import memory_needed
 from ..errors import counted
-from ..model.grid_points import Grid
+from ..fitting.memory import memory_needed
 from ..model.model import Model
 from ..runs.study import Study
-from ..spec import algebra, expression
 from .sheet import Sheet
 
 _SHARE_DIGITS = 3  # enough to notice an alternative that is hardly ever chosen
@@ -60,19 +58,8 @@ def _choice_shares(data: ChoiceData) -> Sheet:
     return Sheet.of_columns("Choice shares", columns, _SHARE_DIGITS)
 
 
-def _written_utilities(model: Model) -> list[str]:
-    """Each utility as a sum of terms, multiplied out. There is one for each alternative, or one for them all."""
-    texts = []
-    for utility in model.formulas.utilities:
-        terms = []
-        for coefficients, multiplier in utility.items():
-            terms.append(algebra.times(*map(expression.Name, coefficients), multiplier))
-        texts.append(expression.show(expression.combine("+", terms or [0.0])))
-    return texts
-
-
 def _utilities(model: Model) -> Sheet:
-    texts = _written_utilities(model)
+    texts = model.utility.written_out()
     labels = model.data.alternatives if len(texts) > 1 else ["every alternative"]
     return Sheet.of_facts("Utilities", dict(zip(labels, texts, strict=True)))
 
@@ -87,9 +74,9 @@ def _parameters(model: Model) -> Sheet:
             kinds.append(parameters.coefficients[parameter.coefficient].distribution)
         else:
             kinds.append(parameter.role)
-        if parameters.held[index]:
+        if parameters.is_held[index]:
             statuses.append(f"held at {parameters.held_values[index]:g}")
-        elif parameter.derived:
+        elif parameter.is_derived:
             statuses.append("derived")
         else:
             statuses.append("estimated")
@@ -102,12 +89,12 @@ def _planned_fit(model: Model) -> Sheet:
         "Algorithm": f"{spec.algorithm.name}, {spec.algorithm.starts} start(s)",
         "Kernel": spec.kernel.type,
     }
-    if spec.is_simulated:
+    if model.is_simulated:
         facts["Draws"] = f"{spec.draws.type}, {spec.draws.count or 'as many as needed'}"
     else:
         facts["Draws"] = "none needed"
-    if spec.is_grid:
-        facts["Grid"] = f"{Grid(model).size:,} points"
+    if model.grid:
+        facts["Grid"] = f"{model.grid.size:,} points"
     facts["Standard errors"] = str(spec.standard_errors.type)
     facts["Memory"] = f"about {memory_needed(model) / _BYTES_PER_MB:,.0f} MB"
     return Sheet.of_facts("Fit", facts)

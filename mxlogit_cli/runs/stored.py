@@ -18,7 +18,8 @@ from . import tables
 FORMAT = 1
 FRAME_FILE = "data.parquet"  # holds data that came from memory
 ESTIMATE_COLUMNS = ("estimate", "std_error", "z", "p_value", "ci_low", "ci_high")
-_NEEDED = ("converged", "log_likelihood", "parameters", "warnings", "data", "files", "implied", "free_parameters")
+_NEEDED_KEYS = ("converged", "log_likelihood", "parameters", "warnings", "data", "files", "implied", "free_parameters")
+_LATER_KEYS = {"method": 1, "carried_over": False}  # with their values for a run that was written without them
 
 
 def person_column(spec: Spec) -> str:
@@ -43,52 +44,58 @@ class StoredRun:
 
     @functools.cached_property
     def results(self) -> dict[str, Any]:
+        """The contents of results.json."""
         try:
             results = json.loads(self._text("results.json"))
-            version = results["format"]
-            if version > FORMAT:
-                raise InputError(f"{self.name} has format {version}, from a later mxlogit. Upgrade to read it.")
-            if lacking := [key for key in _NEEDED if key not in results]:
-                raise self._damaged("results.json", f"it has no `{lacking[0]}`")
+            if results["format"] > FORMAT:
+                raise InputError(
+                    f"{self.name} has format {results['format']}, from a later mxlogit. Upgrade to read it."
+                )
         except (ValueError, KeyError, TypeError) as error:
             raise self._damaged("results.json", error) from None
+        for key in _NEEDED_KEYS:
+            if key not in results:
+                raise self._damaged("results.json", f"it has no `{key}`")
+        for key, value in _LATER_KEYS.items():
+            results.setdefault(key, value)
         return results
 
     @functools.cached_property
     def spec(self) -> Spec:
         source = Source(f"{self.name}/spec.yaml", text=self._text("spec.yaml"))
         with source.locating():
-            spec, problems = validate(read_yaml(source)[0])
+            values, _duplicates = read_yaml(source)
+            spec, problems = validate(values)
             refuse(problems)
         return spec
 
     @property
     def data_source(self) -> Any:
-        return (self.folder or Path()) / (self.spec.data.path or "") if self.origin is None else self.origin
+        """A path, or a frame."""
+        if self.origin is not None:
+            return self.origin
+        return (self.folder or Path()) / (self.spec.data.path or "")
 
-    def table(self, file: str) -> tuple[list[str], list[list[str]]]:
-        """The header and rows of one of its CSV files."""
-        rows = [[tables.unguard(cell) for cell in row] for row in csv.reader(io.StringIO(self._text(file), newline=""))]
+    def rows(self, file: str) -> list[list[str]]:
+        """The rows of one of its CSV files, below the header."""
+        rows = list(csv.reader(io.StringIO(self._text(file), newline="")))
         if not rows or any(len(row) != len(rows[0]) for row in rows):
             raise self._damaged(file, "its rows differ in length")
-        return rows[0], rows[1:]
+        return [[tables.unguard_formula(cell) for cell in row] for row in rows[1:]]
 
     def numbers(self, file: str, columns: slice) -> list[list[float]]:
-        """Some columns of one of its CSV files; a blank is NaN."""
+        """Some columns of those rows. A blank is NaN."""
         try:
-            return [[float(cell or "nan") for cell in row[columns]] for row in self.table(file)[1]]
+            return [[float(cell or "nan") for cell in row[columns]] for row in self.rows(file)]
         except ValueError as error:
             raise self._damaged(file, error) from None
 
 
 def open_run(folder: Path) -> StoredRun:
     if not (folder / "results.json").is_file():
-        unfinished = (folder / "checkpoint.npz").exists()
-        advice = (
-            "It is unfinished: continue it with `estimate --resume`."
-            if unfinished
-            else "Give the folder that `mxlogit estimate` wrote."
-        )
+        advice = "Give the folder that `mxlogit estimate` wrote."
+        if (folder / "checkpoint.npz").exists():
+            advice = "It is unfinished: continue it with `estimate --resume`."
         raise InputError(f"{folder} is not a run directory: it has no results.json. {advice}")
     try:
         run = StoredRun(str(folder), {"results.json": (folder / "results.json").read_text("utf-8")}, folder)

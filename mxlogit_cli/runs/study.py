@@ -1,7 +1,6 @@
 """From a spec and its data to a model that has passed every check."""
 
 import hashlib
-import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,18 +8,21 @@ from typing import Any
 
 import numpy as np
 
+from ..data.arrangement import FILTERED
 from ..data.choices import ChoiceData, build_choices
-from ..data.formulas import name_problems, wanted_columns
-from ..engines.requirements import unmet
+from ..data.columns import wanted_columns
+from ..data.name_checks import name_problems
+from ..engines import engine_of
 from ..errors import InputError, Problem, SpecError, counted, refuse
-from ..model import diagnostics, starting
+from ..fitting import defaults, identification, spec_checks, starting
+from ..fitting.memory import memory_problems
 from ..model.model import Model
-from ..spec import defaults, rules
-from ..spec.load import as_dict, read_spec
+from ..spec.load import read_spec
 from ..spec.schema import Spec
 from ..spec.source import Source
 from ..tables import files
 from ..tables.table import Table
+from .identity import Identity
 
 
 @dataclass
@@ -37,49 +39,61 @@ class Inputs:
 @dataclass
 class Study:
     model: Model  # its spec has every default filled in
-    typical: np.ndarray  # [coefficients] from plain logit
+    typical: np.ndarray  # [K]: plain logit's coefficients
     held_out: ChoiceData | None
-    origin: Path | Any
-    about_data: dict[str, Any]
+    origin: Path | Any  # the data file, or a frame
+    about_data: dict[str, Any]  # as in results.json
     warnings: list[str]
+    identity: Identity
 
-    @property
-    def identity(self) -> dict[str, str]:
-        """What has to be the same for a run to be resumed."""
-        values = as_dict(self.model.spec.updated(data={"path": None}, draws={"memory_mb": None}))
-        return {"spec": hashlib.sha256(json.dumps(values).encode()).hexdigest(), "data": self.about_data["sha256"]}
+
+def _lacking_data_keys(spec: Spec, has_other_data: bool) -> list[Problem]:
+    problems = []
+    if not spec.data.choice and not spec.data.rank:
+        problems.append(Problem(("data",), "`data.choice` (or `data.rank`) must name the column of choices."))
+    if not spec.data.path and not has_other_data:
+        problems.append(Problem(("data",), "`data.path` is required, or --data."))
+    return problems
+
+
+def _spec_problems(spec: Spec, schema_problems: list[Problem], has_other_data: bool) -> list[Problem]:
+    """All that can be seen without the data. A faulty value hides the problems that it might have caused."""
+    problems = [*schema_problems, *spec_checks.unknown_names(spec)]
+    if not problems:
+        problems += spec_checks.conflicts(spec)
+    if not any(problem.key[:1] == ("data",) for problem in problems):
+        problems += _lacking_data_keys(spec, has_other_data)
+    return problems
+
+
+def _column_problems(spec: Spec, table: Table, known: list[Problem], has_choices: bool) -> list[Problem]:
+    if any(problem.key in (("variables",), ("alternatives",)) for problem in known):
+        return []  # a section that could not be read at all would make every name in it seem unknown
+    if not has_choices:
+        spec = spec.updated(data={"choice": None, "rank": None})
+    return list(name_problems(spec, table))
 
 
 def read_inputs(
-    given: Path | Mapping[str, Any], settings: Sequence[str] = (), data: Any = None, choices: bool = True
+    given: Path | Mapping[str, Any],
+    settings: Sequence[str] = (),
+    data: Any = None,
+    has_choices: bool = True,
 ) -> Inputs:
     """`data`, a path or a frame, replaces the spec's. All of the spec's problems are reported together.
 
-    Without `choices` the table is a design: all its columns are read, and it needs none for the choice.
+    Without choices the table is a design: all its columns are read, and it needs none for the choice.
     """
-    spec, source, problems = read_spec(given, settings)
+    spec, source, schema_problems = read_spec(given, settings)
     with source.locating():
-        if not problems:
-            problems = list(rules.conflicts(spec))
-            try:
-                defaults.with_defaults(spec)
-            except SpecError as error:
-                problems += error.problems
-        mistyped = {problem.key[:1] for problem in problems}
-        if not (spec.data.choice or spec.data.rank) and ("data",) not in mistyped:
-            problems.append(Problem(("data",), "`data.choice` (or `data.rank`) must name the column of choices."))
-        if data is None and not spec.data.path:
-            refuse(
-                problems
-                if ("data",) in mistyped
-                else [*problems, Problem(("data",), "`data.path` is required, or --data.")]
-            )
+        problems = _spec_problems(spec, schema_problems, has_other_data=data is not None)
+        cannot_read = any(problem.key in (("data", "encoding"), ("data", "delimiter")) for problem in problems)
+        if cannot_read or (data is None and not spec.data.path):
+            refuse(problems)
         origin = source.folder / Path(spec.data.path or "").expanduser() if data is None else data
         try:
-            table = files.read_table(origin, spec.data, wanted_columns(spec) if choices else None)
-            # A section that could not be read at all would make every name in it seem unknown.
-            if not any(problem.key in (("variables",), ("alternatives",)) for problem in problems):
-                problems += name_problems(spec if choices else spec.updated(data={"choice": None, "rank": None}), table)
+            table = files.read_table(origin, spec.data, wanted_columns(spec) if has_choices else None)
+            problems += _column_problems(spec, table, problems, has_choices)
         except InputError as error:
             refuse(problems + (error.problems if isinstance(error, SpecError) else []))
             raise
@@ -89,36 +103,33 @@ def read_inputs(
 
 def _sample_hash(data: ChoiceData) -> str:
     """The same for the same choices, choice set sizes and weights, in any layout and order."""
-    names, place = np.unique(np.array(data.alternatives), return_inverse=True)
-    columns = np.array(
-        [
-            place[data.alt[data.chosen]],
-            np.diff(data.row_start),
-            data.weights[data.person_of_situation].astype(np.float32),
-        ]
-    )
-    return hashlib.sha256(columns[:, np.lexsort(columns)].tobytes() + str(len(names)).encode()).hexdigest()
+    labels, place_of_alternative = np.unique(np.array(data.alternatives), return_inverse=True)
+    choices = place_of_alternative[data.alt[data.chosen]]
+    weights = data.weights[data.person_of_situation].astype(np.float32)  # so that their last digits do not count
+    columns = np.array([choices, np.diff(data.row_start), weights])
+    return hashlib.sha256(columns[:, np.lexsort(columns)].tobytes() + str(len(labels)).encode()).hexdigest()
 
 
 def prepare(inputs: Inputs) -> Study:
+    """Build the model, and refuse it unless it is identified and its engine can fit it."""
     with inputs.source.locating():
         data, formulas, layout = build_choices(defaults.with_defaults(inputs.spec), inputs.table)
         spec = layout.spec.model_copy(update={"alternatives": layout.codes or None})
-        inputs.table.forget()
-        data, held_out = data.split_last() if spec.data.holdout else (data, None)
+        inputs.table.free_converted()
+        held_out = None
+        if spec.data.holdout:
+            data, held_out = data.split_last()
         model = Model(spec, formulas, data)
-        typical, warnings = diagnostics.examine(model)
-        refuse(unmet(model))
-        if not spec.is_grid:
-            starting.starting_point(model, typical, 0)
+        typical, warnings = identification.examine(model)
+        refuse([*memory_problems(model), *engine_of(spec).model_problems(model)])
+        if not model.grid:
+            starting.starting_point(model, typical, 0)  # it refuses a faulty `start`
+
     dropped = {reason: count for reason, count in layout.dropped.items() if count}
-    warnings += [
-        f"Dropped {counted(count, reason)}."
-        for reason, count in dropped.items()
-        if reason != "rows removed by the filter"
-    ]
-    warnings += [*defaults.idle_options(inputs.spec), *inputs.table.warnings]
-    about = {
+    warnings += [f"Dropped {counted(count, reason)}." for reason, count in dropped.items() if reason != FILTERED]
+    warnings += defaults.idle_options(inputs.spec)
+    warnings += inputs.table.warnings
+    about_data = {
         "name": Path(inputs.table.name).name,
         "sha256": inputs.sha256,
         "sample_sha256": _sample_hash(data),
@@ -126,4 +137,5 @@ def prepare(inputs: Inputs) -> Study:
         "detected": inputs.table.detected,
         "dropped": dropped,
     }
-    return Study(model, typical, held_out, inputs.origin, about, warnings)
+    identity = Identity.of(inputs.spec, spec, inputs.sha256)
+    return Study(model, typical, held_out, inputs.origin, about_data, warnings, identity)

@@ -1,110 +1,138 @@
 """One fit for each value of a key, and cross-validation by person."""
 
-import hashlib
+import dataclasses
 import json
-import re
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-import numpy as np
-import yaml
-
-from .. import limits
-from ..engines.fit import fit
-from ..engines.loop import Journal, Runner, State
 from ..errors import InputError
-from ..inference.holdout import draws_for
-from ..kernels import threads
-from ..model import starting
-from ..model.population import Posterior
-from . import checkpoint, directory, estimate, results, tables
+from ..fitting.fit import fit
+from ..fitting.tasks import Journal, Kind, Record, Runner, Task
+from ..integration.draws import analysis_count
+from ..likelihood.posterior import Posterior
+from ..model.seeds import Purpose, generator
+from ..native import threads
+from ..state import State
+from . import directory, estimate, run_files, tables
+from .identity import Identity
 from .stored import FORMAT
-from .study import Inputs, Study, prepare, read_inputs
+from .study import Study, prepare, read_inputs
+from .sweep_values import folder_names, parse_values
+from .watcher import Watcher
 
-INDEX, TABLE = "sweep.json", "sweep.csv"
-
-
-def parse_values(over: str) -> tuple[str, list[str]]:
-    """KEY=1..10, KEY=a,b,c or KEY=[a, {b: c}], as the key and each value's YAML."""
-    key, equals, text = (part.strip() for part in over.partition("="))
-    values: Sequence[Any] = []
-    if span := re.fullmatch(r"(-?\d{1,9})\.\.(-?\d{1,9})", text):
-        values = range(int(span[1]), int(span[2]) + 1)
-    elif equals:
-        for listed in (text, f"[{text}]"):
-            try:
-                node = yaml.compose(listed, Loader=yaml.SafeLoader)
-            except (yaml.YAMLError, RecursionError):
-                continue
-            if isinstance(node, yaml.SequenceNode):
-                values = [listed[item.start_mark.index : item.end_mark.index] for item in node.value]
-                break
-    if len(values) > limits.SWEEP_VALUES:
-        raise InputError(f"--over {over}: {len(values):,} values are past the limit of {limits.SWEEP_VALUES:,}.")
-    if not key or not values or len(set(values)) < len(values):
-        raise InputError(
-            f"--over {over}: write a key and distinct values, such as mixing.classes=1..6 or draws.count=100,500."
-        )
-    return key, list(map(str, values))
+INDEX = "sweep.json"
+TABLE = "sweep.csv"
+# Each column that can pick a winner, with its word in the column `best`, and how it picks.
+_CRITERIA = {"aic": ("aic", min), "bic": ("bic", min), "cv_log_likelihood": ("cv", max)}
 
 
-def _fit_task(inputs: list[Inputs], number: int, journal: Journal, path: str) -> State:
-    return dict(estimate.in_memory(prepare(inputs[number])).texts)
+@dataclass(frozen=True)
+class SweepFit(State):
+    """Its fields, like those of a `FoldScore`, are part of the checkpoint's format; see docs/formats.md."""
+
+    files: tuple[tuple[str, str], ...]  # the name and text of each of the run's files but its spec
+
+    def results(self) -> dict[str, Any]:
+        return json.loads(dict(self.files)["results.json"])
 
 
-def _fold_task(inputs: list[Inputs], item: tuple[int, int, int], journal: Journal, path: str) -> State:
-    """The log-likelihood of one fold's people, under the fit to the others."""
-    number, fold, folds = item
-    study = prepare(inputs[number])
-    model, clusters = study.model, study.model.data.clusters
-    left_out = (starting.seeded(model, starting.FOLDS).permutation(clusters.max() + 1) % folds == fold)[clusters]
+@dataclass(frozen=True)
+class FoldScore(State):
+    log_likelihood: float  # of one fold's people, under the fit to the others
+    converged: bool
+
+
+class _Fold(NamedTuple):
+    study: int
+    number: int
+    out_of: int
+
+
+class _Member(NamedTuple):
+    """One value of the sweep, once it has been fitted."""
+
+    value: str
+    folder_name: str
+    results: dict[str, Any]
+    folds: list[FoldScore]
+
+
+def _fit_value(studies: list[Study], number: int, journal: Journal, task: Task) -> Record[SweepFit]:
+    study = dataclasses.replace(studies[number], model=studies[number].model.with_own_cache())
+    return Record(SweepFit(tuple(estimate.result_texts(study).items())))
+
+
+def _score_fold(studies: list[Study], fold: _Fold, journal: Journal, task: Task) -> Record[FoldScore]:
+    study = studies[fold.study]
+    model = study.model.with_own_cache()
+    fold_of_cluster = (
+        generator(model.spec.draws.seed, Purpose.FOLDS).permutation(model.data.cluster_count) % fold.out_of
+    )
+    is_left_out = fold_of_cluster[model.data.clusters] == fold.number
     with threads.single_blas():
-        solution = fit(model.reweighted(~left_out), study.typical, Runner()).solution
-        posterior = Posterior(
-            model.pivoted(solution.pivots), solution.theta, solution.points, draws_for(model.data.people)
-        )
-        value = (model.data.weights * left_out) @ posterior.at(solution.theta).people
-    return {"value": float(value), "converged": bool(solution.converged)}
+        solution = fit(model.reweighted(~is_left_out), study.typical, Runner()).solution
+        beliefs = Posterior(model, solution.estimate, analysis_count(model.data.people)).at(solution.estimate)
+        log_likelihood = (model.data.weights * is_left_out) @ beliefs.log_likelihoods
+    return Record(FoldScore(float(log_likelihood), bool(solution.converged)))
 
 
-def _read_all(spec: Path, settings: Sequence[str], data: Path | None, key: str, values: list[str]) -> list[Inputs]:
-    """Values that read the same columns share one table, so that it travels to a worker once."""
-    found: list[Inputs] = []
+def _prepare_all(spec: Path, settings: Sequence[str], data: Path | None, key: str, values: list[str]) -> list[Study]:
+    """Values that give the same choices share one copy, so that it is held and sent to a worker only once."""
+    studies: list[Study] = []
     for value in values:
-        own = read_inputs(spec, [*settings, f"{key}={value}"], data)
-        alike = (
-            i
-            for i in found
-            if (i.sha256, i.spec.data, list(i.table.columns)) == (own.sha256, own.spec.data, list(own.table.columns))
-        )
-        own.table = next(alike, own).table
-        found.append(own)
-    return found
+        study = prepare(read_inputs(spec, [*settings, f"{key}={value}"], data))
+        for earlier in studies:
+            if study.model.share_data_with(earlier.model):
+                break
+        studies.append(study)
+    return studies
 
 
-def _rows(values: list[str], names: list[str], fits: list[State], folds: list[list[State]]) -> list[dict[str, Any]]:
-    rows, samples = [], set()
-    for value, name, texts, parts in zip(values, names, fits, folds, strict=True):
-        found = json.loads(texts["results.json"])
-        samples.add(found["data"]["sample_sha256"])
-        row = {
-            "value": value,
-            "log_likelihood": found["log_likelihood"],
-            "parameters": found["free_parameters"],
-            "aic": found["aic"],
-            "bic": found["bic"],
-        }
-        row |= {"cv_log_likelihood": sum(part["value"] for part in parts)} if parts else {}
-        rows.append(
-            row
-            | {"converged": found["converged"] and all(part["converged"] for part in parts), "best": "", "run": name}
-        )
-    for column, sign in (("aic", 1), ("bic", 1), ("cv_log_likelihood", -1)):
-        if column in rows[0] and len(samples) == 1:  # fits to different data cannot be ranked
-            best = rows[int(np.argmin([sign * row[column] for row in rows]))]
-            best["best"] = f"{best['best']} {column.split('_')[0]}".strip()
-    return rows
+def _row(member: _Member) -> dict[str, Any]:
+    results = member.results
+    row = {
+        "value": member.value,
+        "log_likelihood": results["log_likelihood"],
+        "parameters": results["free_parameters"],
+        "aic": results["aic"],
+        "bic": results["bic"],
+    }
+    if member.folds:
+        row["cv_log_likelihood"] = sum(fold.log_likelihood for fold in member.folds)
+    converged = results["converged"] and all(fold.converged for fold in member.folds)
+    return row | {"converged": converged, "best": "", "run": member.folder_name}
+
+
+def _summary(key: str, members: list[_Member], identity: Identity) -> dict[str, Any]:
+    """The contents of sweep.json."""
+    rows = [_row(member) for member in members]
+    warnings = [f"{key}={member.value}: {text}" for member in members for text in member.results["warnings"]]
+    if len({member.results["data"]["sample_sha256"] for member in members}) > 1:
+        warnings.append("The fits use different data, so none is marked best.")
+    else:
+        for column in [column for column in _CRITERIA if column in rows[0]]:
+            word, pick = _CRITERIA[column]
+            scores = [row[column] for row in rows]
+            best = rows[scores.index(pick(scores))]
+            best["best"] = f"{best['best']} {word}".strip()
+    return {
+        "format": FORMAT,
+        "complete": True,
+        "key": key,
+        "rows": rows,
+        "warnings": warnings,
+        "identity": identity.to_store(),
+        "files": [INDEX, TABLE],
+    }
+
+
+def _cross_validate(runner: Runner, studies: list[Study], count: int) -> list[list[FoldScore]]:
+    """Each study's folds."""
+    folds = [_Fold(study, number, count) for study in range(len(studies)) for number in range(count)]
+    scores = runner.results(Kind.FOLD, _score_fold, studies, dict(enumerate(folds)))
+    return [scores[study * count : (study + 1) * count] for study in range(len(studies))]
 
 
 def run(
@@ -118,61 +146,35 @@ def run(
     resume: bool,
     force: bool,
     make_runner: estimate.MakeRunner,
-    watcher: checkpoint.Watcher,
+    watcher: Watcher,
 ) -> tuple[Path, dict[str, Any]]:
-    """Gives the folder and the contents of its sweep.json."""
+    """Gives the folder, and the contents of its sweep.json."""
     key, values = parse_values(over)
-    inputs = _read_all(spec, settings, data, key, values)
-    studies: list[Study] = [prepare(one) for one in inputs]
-    if folds and folds > min(study.model.data.clusters.max() + 1 for study in studies):
+    studies = _prepare_all(spec, settings, data, key, values)
+    if folds and folds > min(study.model.data.cluster_count for study in studies):
         raise InputError(f"--folds {folds}: there are fewer people or clusters than that.")
-    names = [re.sub(r"[^\w.=-]+", "_", f"{key.rpartition('.')[2]}={value}")[:80] for value in values]
-    names = (
-        names
-        if len({name.lower() for name in names}) == len(names)
-        else [f"{k}_{name}" for k, name in enumerate(names, 1)]
-    )
-    identity = {
-        part: hashlib.sha256(str([folds, *(s.identity[part] for s in studies)]).encode()).hexdigest()
-        for part in ("spec", "data")
-    }
+    names = folder_names(key, values)
+    identity = Identity.of_sweep([study.identity for study in studies], folds)
     folder = folder or directory.default_folder(f"{spec.stem}-sweep", resume)
+
     with directory.claimed(folder, INDEX) as place:
         if resume and place.is_finished(identity):
-            return folder, place.finished
-        journal = place.journal(identity, [INDEX, TABLE], resume, force, watcher)
+            return folder, place.index
+        place.check_writable(identity, [INDEX, TABLE], resume, force)
         for name, study in zip(names, studies, strict=True):  # refuse now what could not be written later
-            directory.Directory(folder / name).journal(
-                study.identity, results.file_names(study), resume, force, watcher
+            directory.Directory(folder / name).check_writable(
+                study.identity, run_files.file_names(study), resume, force
             )
-        with directory.checkpointed(journal, []):
+        journal = place.journal(identity, [INDEX, TABLE], resume, watcher)
+        with journal.saving():
             runner = make_runner(journal)
-            fits = runner.map("values", _fit_task, inputs, range(len(values)))
-            for name, study, texts in zip(names, studies, fits, strict=True):
-                with directory.claimed(folder / name) as own:
-                    own.publish(texts | estimate.spec_files(study, own.folder))
-            count = folds or 0
-            parts = runner.map(
-                "folds", _fold_task, inputs, [(k, fold, count) for k in range(len(values)) for fold in range(count)]
-            )
-            rows = _rows(values, names, fits, [parts[k * count : (k + 1) * count] for k in range(len(values))])
-            warnings = [
-                f"{key}={value}: {text}"
-                for value, texts in zip(values, fits, strict=True)
-                for text in json.loads(texts["results.json"])["warnings"]
-            ]
-            warnings += (
-                [] if any(row["best"] for row in rows) else ["The fits use different data, so none is marked best."]
-            )
-            summary = {
-                "format": FORMAT,
-                "complete": True,
-                "key": key,
-                "rows": rows,
-                "warnings": warnings,
-                "identity": identity,
-                "files": [INDEX, TABLE],
-            }
-            table = tables.rows_as_text([list(rows[0]), *(list(row.values()) for row in rows)])
-            place.publish({TABLE: table, INDEX: json.dumps(tables.strict(summary), indent=2) + "\n"})
+            fits = runner.results(Kind.SWEEP_VALUE, _fit_value, studies, {k: k for k in range(len(studies))})
+            for name, study, fitted in zip(names, studies, fits, strict=True):
+                with directory.claimed(folder / name) as member_place:
+                    member_place.publish({**dict(fitted.files), **run_files.input_files(study, folder / name)})
+            scores = _cross_validate(runner, studies, folds or 0)
+            members = list(map(_Member, values, names, [fitted.results() for fitted in fits], scores))
+            summary = _summary(key, members, identity)
+            table = tables.rows_as_csv([list(summary["rows"][0]), *(list(row.values()) for row in summary["rows"])])
+            place.publish({TABLE: table, INDEX: json.dumps(tables.as_strict_json(summary), indent=2) + "\n"})
     return folder, summary

@@ -1,16 +1,15 @@
-"""Writing results: tables as CSV or Parquet, values as JSON, and files that are replaced whole or not at all."""
+"""Results as CSV, Parquet and JSON."""
 
-import contextlib
 import csv
 import io
 import math
-import os
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
 
 from ..errors import InputError
+from .writing import replace_file
 
 if TYPE_CHECKING:
     import pyarrow
@@ -39,7 +38,7 @@ def row_count(columns: Columns) -> int:
     return len(first_column)
 
 
-def guard(value: Any) -> Any:
+def guard_formula(value: Any) -> Any:
     """A value as a cell for CSV.
 
     Text that a spreadsheet would run as a formula gets a leading apostrophe, and a number that is not finite is blank.
@@ -52,8 +51,8 @@ def guard(value: Any) -> Any:
     return value
 
 
-def unguard(cell: str) -> str:
-    """A cell of CSV without the apostrophe that `guard` gave it."""
+def unguard_formula(cell: str) -> str:
+    """A cell of CSV without the apostrophe that `guard_formula` gave it."""
     if cell.startswith("'") and _FORMULA.match(cell[1:]):
         return cell[1:]
     return cell
@@ -61,7 +60,7 @@ def unguard(cell: str) -> str:
 
 def _write_rows(file: IO[str], rows: Iterable[Sequence[Any]]) -> None:
     writer = csv.writer(file, lineterminator="\n")
-    writer.writerows(map(guard, row) for row in rows)
+    writer.writerows(map(guard_formula, row) for row in rows)
 
 
 def _header_and_rows(columns: Columns) -> Iterator[Sequence[Any]]:
@@ -71,16 +70,16 @@ def _header_and_rows(columns: Columns) -> Iterator[Sequence[Any]]:
         yield from zip(*(as_list(column[batch]) for column in columns.values()), strict=True)
 
 
-def rows_as_text(rows: Iterable[Sequence[Any]]) -> str:
+def rows_as_csv(rows: Iterable[Sequence[Any]]) -> str:
     """Rows as CSV."""
     text = io.StringIO()
     _write_rows(text, rows)
     return text.getvalue()
 
 
-def as_text(columns: Columns) -> str:
+def as_csv(columns: Columns) -> str:
     """A table as CSV, with a header."""
-    return rows_as_text(_header_and_rows(columns))
+    return rows_as_csv(_header_and_rows(columns))
 
 
 def _is_text_of_whole_numbers(array: "pyarrow.Array") -> bool:
@@ -105,39 +104,17 @@ def as_arrow(columns: Columns) -> "pyarrow.Table":
     return pyarrow.table(arrays)
 
 
-def strict(value: Any) -> Any:
+def as_strict_json(value: Any) -> Any:
     """A value in the types that strict JSON has: arrays become lists, and whatever is not finite becomes None."""
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, dict):
-        return {key: strict(item) for key, item in value.items()}
+        return {key: as_strict_json(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [strict(item) for item in value]
+        return [as_strict_json(item) for item in value]
     if isinstance(value, float) and not math.isfinite(value):
         return None
     return value
-
-
-def cannot_write(path: Path, error: OSError) -> InputError:
-    """The error to raise when the system refuses to write to `path`."""
-    return InputError(
-        f"{path}: cannot write: {error.strerror or error}. Earlier results are unharmed. "
-        "Free some space, or choose another place with -o."
-    )
-
-
-def replace_file(path: Path, write: Callable[[Path], object]) -> None:
-    """Have `write` fill a temporary file, and then put that in place, so that a failure harms nothing."""
-    temporary = path.with_name(f".{path.name}.{os.getpid()}.tmp")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        write(temporary)
-        os.replace(temporary, path)
-    except OSError as error:
-        raise cannot_write(path, error) from None
-    finally:
-        with contextlib.suppress(OSError):
-            temporary.unlink()
 
 
 def check_table_path(path: Path | None) -> None:

@@ -1,11 +1,10 @@
-"""From a file or a dict, with overrides, to a Spec; and from a Spec back to plain values and expressions."""
+"""From a file or a dict, with overrides, to a Spec."""
 
 import copy
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-import yaml
 from pydantic import ValidationError
 
 from ..errors import InputError, Key, Problem, SpecError
@@ -17,19 +16,6 @@ from .validation_messages import explain
 # Other parts of the spec refer to these entries by name. Removing a faulty one would make its name seem unknown, so
 # it is replaced with a valid value.
 _STAND_INS: dict[str | int, str] = {"coefficients": "fixed", "variables": "0", "utility": "0"}
-# Wider than PyYAML's 80 columns, so that fewer utilities are folded over lines.
-_YAML_WIDTH = 110
-
-
-class SpecExpression(NamedTuple):
-    key: Key
-    text: str
-    alternative: str | None  # its label, if the expression is for just one
-
-
-class Covariate(NamedTuple):
-    key: Key
-    name: str  # of a column or a variable
 
 
 def read_spec(spec: Path | Mapping[str, Any], settings: Sequence[str] = ()) -> tuple[Spec, Source, list[Problem]]:
@@ -103,44 +89,3 @@ def _neutralize(values: dict[str, Any], key: Key) -> None:
             del mapping[name]
             return
         mapping = mapping[name]
-
-
-def as_dict(spec: Spec) -> dict[str, Any]:
-    """Return the spec as plain values, without the keys that do not apply."""
-    values = spec.model_dump(mode="json", exclude_none=True)
-    for name, coefficient in spec.coefficients.items():
-        values["coefficients"][name] = coefficient.model_dump(mode="json", exclude_defaults=True)
-    return values
-
-
-def as_yaml(spec: Spec) -> str:
-    return yaml.safe_dump(as_dict(spec), sort_keys=False, allow_unicode=True, width=_YAML_WIDTH)
-
-
-def expressions(spec: Spec) -> Iterator[SpecExpression]:
-    """Yield every expression in the spec."""
-    yield from _expressions_at(("utility",), spec.utility)
-    yield from _expressions_at(("data", "available"), spec.data.available)
-    yield from _expressions_at(("data", "filter"), spec.data.filter)
-    yield from _expressions_at(("data", "weight"), spec.data.weight)
-    for name, text in spec.variables.items():
-        yield SpecExpression(("variables", name), text, alternative=None)
-
-
-def _expressions_at(key: Key, value: str | dict[str, str] | None) -> Iterator[SpecExpression]:
-    if isinstance(value, dict):
-        for label, text in value.items():
-            yield SpecExpression((*key, label), text, alternative=label)
-    elif value:
-        yield SpecExpression(key, value, alternative=None)
-
-
-def covariates(spec: Spec) -> Iterator[Covariate]:
-    """Yield the personal variables that the mixing distribution depends on, once for each use."""
-    for coefficient_name, coefficient in spec.coefficients.items():
-        for name in coefficient.mean_depends_on:
-            yield Covariate(("coefficients", coefficient_name, "mean_depends_on"), name)
-        for name in coefficient.spread_depends_on:
-            yield Covariate(("coefficients", coefficient_name, "spread_depends_on"), name)
-    for name in spec.mixing.membership:
-        yield Covariate(("mixing", "membership"), name)

@@ -1,5 +1,10 @@
-"""The spec's keys, as frozen objects. Descriptions appear in the JSON Schema."""
+"""The spec's keys, as frozen objects. Descriptions appear in the JSON Schema.
 
+The names of distributions, kernels and engines are not known here. They are in registries, and are checked against
+those by fitting/spec_checks.py.
+"""
+
+from collections.abc import Sequence
 from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import (
@@ -19,19 +24,23 @@ from .expression import parse
 
 
 def _parsed(text: str) -> str:
+    """The text itself, once it is known to be an expression."""
     parse(text)
     return text
 
 
 def _listed(value: Any) -> Any:
+    """A single name may stand for a list of one."""
     return [value] if isinstance(value, str) else value
 
 
 def _shape(value: Any) -> str:
+    """Which form of a key is meant, so that only that form's faults are reported."""
     return "<many>" if isinstance(value, dict | list | tuple) else "<one>"
 
 
 def _labels_as_codes(value: Any) -> Any:
+    """A list of alternatives stands for a mapping in which each is its own code."""
     if not isinstance(value, list | tuple):
         return value
     if len(set(map(str, value))) < len(value):
@@ -55,20 +64,10 @@ Blocks = Annotated[
 Alternatives = Annotated[
     dict[Text, Text], BeforeValidator(_labels_as_codes), WithJsonSchema({"type": ["array", "object"]})
 ]
-Distribution = Literal[
-    "fixed",
-    "normal",
-    "lognormal",
-    "censored_normal",
-    "truncated_normal",
-    "johnson_sb",
-    "uniform",
-    "triangular",
-    "exponential",
-    "rayleigh",
-    "gamma",
-    "grid",
-]
+
+# The two values of `distribution` that are not continuous distributions.
+FIXED = "fixed"
+GRID = "grid"
 
 
 def _key(default: Any, description: str, **constraints: Any) -> Any:
@@ -76,6 +75,8 @@ def _key(default: Any, description: str, **constraints: Any) -> Any:
 
 
 class Section(BaseModel):
+    """A mapping of the spec. An unknown key is an error, and a value cannot be changed once it is read."""
+
     model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True, allow_inf_nan=False)
     short_key: ClassVar[str | None] = None
     """The key that a bare word stands for."""
@@ -85,7 +86,9 @@ class Section(BaseModel):
     def _long_form(cls, value: Any) -> Any:
         if isinstance(value, dict):  # a blank value means the default
             return {key: item for key, item in value.items() if item is not None or key not in cls.model_fields}
-        return {cls.short_key: value} if cls.short_key and isinstance(value, str | int | float) else value
+        if cls.short_key and isinstance(value, str | int | float):
+            return {cls.short_key: value}
+        return value
 
 
 class Data(Section):
@@ -120,7 +123,7 @@ class Category(Section):
 
 class Coefficient(Section):
     short_key = "distribution"
-    distribution: Distribution
+    distribution: str
     sign: Literal["positive", "negative"] = _key("positive", "`negative` negates the coefficient.")
     bounds: tuple[float, float] | None = _key(None, "The range of a johnson_sb or grid coefficient.")
     points: int | None = _key(None, "The number of grid points.", ge=2, le=limits.GRID_POINTS)
@@ -131,7 +134,11 @@ class Coefficient(Section):
     @property
     def is_random(self) -> bool:
         """Whether it has a continuous distribution."""
-        return self.distribution not in ("fixed", "grid")
+        return self.distribution not in (FIXED, GRID)
+
+    @property
+    def signum(self) -> float:
+        return -1.0 if self.sign == "negative" else 1.0
 
 
 class Mixing(Section):
@@ -143,7 +150,7 @@ class Mixing(Section):
 
 class Kernel(Section):
     short_key = "type"
-    type: Literal["logit", "nested", "probit"] = "logit"
+    type: str = "logit"
     nests: dict[Text, tuple[Text, ...]] | None = _key(None, "Nested: each nest's alternatives.")
     shared_lambda: bool | None = _key(None, "Nested: one lambda for all nests.")
     covariance: Literal["full", "independent"] | None = _key(None, "Probit: the covariance of the errors.")
@@ -162,7 +169,7 @@ class Draws(Section):
 
 class Algorithm(Section):
     short_key = "name"
-    name: Literal["msl", "gem", "recursive_em", "latent_class", "grid"] | None = None
+    name: str | None = None
     max_iterations: int | None = _key(None, "For each start.", ge=0)
     tolerance: float | None = _key(None, "The convergence measure must fall below this.", gt=0)
     starts: int | None = _key(None, "The number of starting points.", ge=1, le=limits.REPETITIONS)
@@ -208,23 +215,34 @@ class Spec(Section):
         return any(coefficient.is_random for coefficient in self.coefficients.values())
 
     @property
-    def is_simulated(self) -> bool:
-        return self.has_random or self.kernel.type == "probit"
+    def names_alternatives(self) -> bool:
+        """Whether any part of the spec refers to an alternative by its label."""
+        by_label = (self.utility, self.data.available)
+        return bool(self.alternatives or self.kernel.nests or any(isinstance(part, dict) for part in by_label))
 
     @property
     def is_grid(self) -> bool:
-        return any(coefficient.distribution == "grid" for coefficient in self.coefficients.values())
+        return any(coefficient.distribution == GRID for coefficient in self.coefficients.values())
 
     def updated(self, **sections: dict[str, Any]) -> "Spec":
         """A copy with some keys of some sections changed."""
-        return self.model_copy(update={k: getattr(self, k).model_copy(update=v) for k, v in sections.items()})
+        changed = {name: getattr(self, name).model_copy(update=keys) for name, keys in sections.items()}
+        return self.model_copy(update=changed)
 
 
-def json_schema() -> dict[str, Any]:
-    """The schema, with each section's short form allowed beside its long one."""
+def json_schema(names: dict[type[Section], Sequence[str]]) -> dict[str, Any]:
+    """The schema, with each section's short form allowed beside its long one.
+
+    `names` are the words that the short key of some sections may hold.
+    """
     schema = Spec.model_json_schema()
     for section in Section.__subclasses__():
-        if section.short_key:
-            long = schema["$defs"][section.__name__]
-            schema["$defs"][section.__name__] = {"anyOf": [long["properties"][section.short_key], long]}
+        if not section.short_key:
+            continue
+        long_form = schema["$defs"][section.__name__]
+        short_form = long_form["properties"][section.short_key]
+        if section in names:
+            text_form = short_form["anyOf"][0] if "anyOf" in short_form else short_form  # the other form is null
+            text_form["enum"] = list(names[section])
+        schema["$defs"][section.__name__] = {"anyOf": [short_form, long_form]}
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema, "title": "mxlogit spec"}

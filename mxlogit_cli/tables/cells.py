@@ -5,9 +5,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from .labels import Labels
-from .spelling import fold, trim
-
-__all__ = ["as_text", "distinct_cells", "fold", "is_text", "plain_numbers", "to_mask"]
+from .spelling import trim
 
 _TEXT_TYPES = ("string", "large_string", "binary", "large_binary")
 

@@ -81,7 +81,7 @@ class Table:
         if finding not in self.detected:
             self.detected.append(finding)
 
-    def forget(self) -> None:
+    def free_converted(self) -> None:
         """Free the columns that were converted."""
         self._numbers = {}
         self._labels = {}

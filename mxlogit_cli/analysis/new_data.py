@@ -1,0 +1,52 @@
+"""Fitting a run's spec to a table that it was not written for, such as a design without choices."""
+
+import numpy as np
+
+from ..errors import listing
+from ..model.responses import response_type
+from ..spec.algebra import Scope
+from ..spec.expression import Apply, combine, names, parse, show
+from ..spec.schema import Spec
+from ..tables.table import Table
+
+
+def _is_usable(spec: Spec, table: Table, expression: str) -> bool:
+    return all(table.has(name) for name in names(Scope(spec.variables).expand(expression)))
+
+
+def _usable_filter(spec: Spec, table: Table, text: str, notes: list[str]) -> str | None:
+    """The parts of a filter, between its `and`s, whose columns the table has."""
+    tree = parse(text)
+    clauses = tree.arguments if isinstance(tree, Apply) and tree.operator == "and" else (tree,)
+    kept = [clause for clause in clauses if _is_usable(spec, table, show(clause))]
+    dropped = listing(show(clause) for clause in clauses if clause not in kept)
+    notes.append(f"{table.name} lacks the columns for {dropped} in the filter, so that is not applied.")
+    return show(combine("and", kept)) if kept else None
+
+
+def _with_new_alternatives(spec: Spec, table: Table) -> Spec:
+    """Where one utility serves for all, the table may bring alternatives of its own."""
+    column = spec.data.alternative
+    is_open = isinstance(spec.utility, str) and response_type(spec).takes_new_alternatives
+    if not column or not table.has(column) or not is_open:
+        return spec
+    codes = spec.alternatives or {}
+    is_unknown = (table.places(column, list(codes.values())) < 0) & (table.places(column, list(codes)) < 0)
+    labels = table.labels(column).ignoring_case()
+    new_labels = [labels.names[code] for code in np.unique(labels.codes[is_unknown]) if code >= 0]
+    return spec.model_copy(update={"alternatives": codes | {label: label for label in new_labels}})
+
+
+def for_design(spec: Spec, table: Table, notes: list[str]) -> Spec:
+    """The spec, less whatever refers to choices or to optional columns that the table lacks. It adds to `notes`."""
+    data = spec.data
+    changes: dict[str, str | None] = dict.fromkeys(["choice", "rank", "holdout", "cluster"])
+    if data.person and not table.has(data.person):
+        changes["person"] = None
+        notes.append(f"{table.name} has no `{data.person}`, so each situation is taken as a person.")
+    if data.weight and not _is_usable(spec, table, data.weight):
+        changes["weight"] = None
+        notes.append(f"{table.name} lacks the columns of the weight, so everyone counts the same.")
+    if data.filter and not _is_usable(spec, table, data.filter):
+        changes["filter"] = _usable_filter(spec, table, data.filter, notes)
+    return _with_new_alternatives(spec.updated(data=changes), table)

@@ -1,0 +1,68 @@
+"""What an engine has to say about itself, and to do."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from enum import StrEnum
+from typing import Any, ClassVar
+
+from ..errors import Problem
+from ..model.model import Model
+from ..model.responses import is_simulated
+from ..optimize.loop import Loop
+from ..spec.schema import Spec
+from .solution import Solution
+
+TOLERANCE = 1e-6  # on twice the log-likelihood left to gain: the estimates are then within 0.001 standard errors
+ROUGH_TOLERANCE = 0.05  # within about a fifth of a standard error, which is near enough to place draws
+_MAX_ITERATIONS = 1000
+
+# Classes have local maxima, and more of them as classes are added. A start that needs draws costs far more.
+_STARTS_PER_CLASS = 8
+_MOST_STARTS = 48
+_SIMULATED_STARTS = 4
+
+
+class Effort(StrEnum):
+    ROUGH = "rough"  # a few steps, to get near the top
+    QUICK = "quick"  # to the tolerance, with no Hessian
+    FULL = "full"  # to the tolerance, and with any check that the engine has of being at a maximum
+
+
+class Engine(ABC):
+    """An engine climbs on draws that are frozen. Starts, placing draws and raising their number are done for it."""
+
+    name: ClassVar[str]  # as `algorithm.name` spells it
+    title: ClassVar[str]  # for the verdict on the screen
+    title_without_draws: ClassVar[str | None] = None  # if that differs
+    fits_grids: ClassVar[bool] = False  # an engine fits either grids or the other models
+    plain_draw_count: ClassVar[int | None] = None  # a default, if it cannot have plain draws raised as needed
+    start_widening: ClassVar[float] = 1.0  # multiplies the starting spreads of underlying normals
+
+    def obstacle(self, spec: Spec) -> str | None:
+        """Why it cannot fit this model, as far as the spec shows."""
+        if spec.is_grid == self.fits_grids:
+            return None
+        return "it has grid coefficients" if spec.is_grid else "it has no grid coefficients"
+
+    def options(self, spec: Spec) -> dict[str, Any]:
+        """The keys of `algorithm` that it takes, with their defaults for this model. Any other is refused."""
+        starts = 1
+        if spec.classes > 1:
+            starts = _SIMULATED_STARTS if is_simulated(spec) else min(_STARTS_PER_CLASS * spec.classes, _MOST_STARTS)
+        return {"name": self.name, "max_iterations": _MAX_ITERATIONS, "tolerance": TOLERANCE, "starts": starts}
+
+    def option_problems(self, spec: Spec) -> Iterator[Problem]:
+        """Values of its options that cannot work with this model."""
+        return iter(())
+
+    def model_problems(self, model: Model) -> Iterator[Problem]:
+        """What keeps it from fitting this model, which only the data or the parameters can show."""
+        return iter(())
+
+    def extra_bytes(self, model: Model, count: int) -> float:
+        """The memory that it needs with `count` draws, beyond what every engine does."""
+        return 0.0
+
+    @abstractmethod
+    def climb(self, model: Model, start: Solution, loop: Loop, effort: Effort) -> Solution:
+        """Go uphill from `start`, on its draws, by one call of `loop.run`. Use `Solution.climbed` for the result."""

@@ -1,0 +1,114 @@
+"""The frame of the EM engines for continuous mixtures. They differ only in how they move fixed coefficients."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from ...errors import Problem, listing
+from ...likelihood.base import Evaluation
+from ...likelihood.simulated import Simulated
+from ...model.model import Model
+from ...model.parameters.table import Role
+from ...model.parameters.values import Point
+from ...optimize.loop import Loop
+from ...spec.schema import Spec
+from ..base import Effort
+from ..solution import Solution, em_likelihood
+from .base import EmEngine
+from .choice_step import ChoiceStep
+from .density_step import DensityStep
+from .iteration import Iteration
+from .share_step import update_shares
+
+_ROUGH_STEPS = 10  # after more, the draws would be far from where they were placed
+_RELATIVE_TOLERANCE = 0.005  # Train's (2007) rule: no parameter changes by half a percent
+_UNCAPPED_STEPS = 100
+_BYTES_PER_SAVED_DRAW = 24  # a double, in each of the three evaluations that can be alive at once
+
+
+class MixedEm(EmEngine):
+    published_stopping: str  # the rule of its paper, which is the default with plain draws
+    plain_draw_count = 1000
+    start_widening = 2.0  # EM narrows a distribution far more readily than it widens one
+
+    @abstractmethod
+    def moved_directly(self, model: Model) -> np.ndarray:
+        """A mask[theta] of the parameters that `direct_step` moves."""
+
+    @abstractmethod
+    def direct_step(self, model: Model, start: Point) -> Callable[[Evaluation], np.ndarray]:
+        """A function from an evaluation to the change in those parameters."""
+
+    def options(self, spec: Spec) -> dict[str, Any]:
+        is_adaptive = spec.draws.type == "adaptive"
+        stopping = spec.algorithm.stopping or ("scores" if is_adaptive else self.published_stopping)
+        options = super().options(spec) | {"acceleration": is_adaptive, "stopping": stopping}
+        if stopping == "relative_change":
+            options["tolerance"] = _RELATIVE_TOLERANCE
+        return options
+
+    def option_problems(self, spec: Spec) -> Iterator[Problem]:
+        if spec.algorithm.acceleration and spec.draws.type != "adaptive" and spec.has_random:
+            message = "with plain draws EM can go downhill, so an extrapolation cannot be checked. Use adaptive draws."
+            yield Problem(("algorithm", "acceleration"), message)
+
+    def model_problems(self, model: Model) -> Iterator[Problem]:
+        parameters = model.parameters
+        edges = {Role.SECOND: 0, Role.CORRELATION: 1}
+        at_edge = [
+            parameters.names[k]
+            for k, value in sorted(parameters.held_values.items())
+            if abs(value) == edges.get(parameters.table[k].role)
+        ]
+        if at_edge:
+            yield Problem(
+                ("algorithm", "name"),
+                f"`{self.name}` needs a covariance of full rank, and {listing(at_edge)} is held at its edge. "
+                "`msl` can fit this model.",
+            )
+
+    def _moved_numerically(self, model: Model) -> np.ndarray:
+        return ~model.parameters.in_density & ~self.moved_directly(model)
+
+    def extra_bytes(self, model: Model, count: int) -> float:
+        """The numerical step keeps the log-likelihood of every draw."""
+        if not self._moved_numerically(model).any():
+            return 0.0
+        return float(_BYTES_PER_SAVED_DRAW * model.data.people * count * model.parameters.classes)
+
+    def _inner_steps(self, model: Model) -> int:
+        cap = model.spec.algorithm.inner_iterations
+        return _UNCAPPED_STEPS if cap == "uncapped" else cap or 1
+
+    def climb(self, model: Model, start: Solution, loop: Loop, effort: Effort) -> Solution:
+        is_direct = self.moved_directly(model)
+        is_numerical = self._moved_numerically(model)
+        direct_step = self.direct_step(model, start.point)
+        likelihood = em_likelihood(model, start, saves=bool(is_numerical.any()))
+        density_step = DensityStep(likelihood)
+        choice_step = None
+        if is_numerical.any():
+            assert isinstance(likelihood, Simulated)
+            choice_step = ChoiceStep(likelihood, is_numerical, start.point.theta, self._inner_steps(model))
+
+        def update(theta: np.ndarray) -> np.ndarray:
+            """One EM step. Where the covariance has collapsed, it stays put."""
+            evaluation = likelihood(theta)
+            if not np.isfinite(evaluation.value):
+                return theta
+            updated = theta.copy()
+            if is_direct.any():
+                updated[is_direct] += direct_step(evaluation)
+            try:
+                if choice_step:
+                    updated = choice_step(theta, evaluation, updated)
+                updated = density_step(updated, evaluation)
+            except np.linalg.LinAlgError:
+                return theta
+            if not np.isfinite(updated).all():
+                return theta
+            return update_shares(likelihood, updated, evaluation.posterior)
+
+        return Iteration(likelihood, update, _ROUGH_STEPS).climb(start, loop, effort)

@@ -1,0 +1,65 @@
+"""Filling in every default that depends on the model."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from ..engines import engine_of
+from ..errors import listing
+from ..model.responses import is_simulated, response_type
+from ..spec.schema import Spec
+
+_ACCURACY = 0.1  # standard errors: noise of that size widens an interval by half a percent
+_MAX_COUNT = 16384  # six doublings of the first count, past which a fit takes minutes
+_MEMORY_MB = 256.0  # holds the draws of a usual survey, and fits any laptop or CI job
+_HALTON_SKIP = 100  # as xlogit does; the first points of different primes are correlated
+_REPLICATIONS = 200  # a standard error is then good to 5%
+
+
+def _draw_defaults(spec: Spec) -> dict[str, Any]:
+    if not is_simulated(spec):
+        return {}
+    defaults: dict[str, Any] = {"accuracy": _ACCURACY, "memory_mb": _MEMORY_MB}
+    if "halton" in spec.draws.type:
+        defaults["skip"] = _HALTON_SKIP
+    plain_count = engine_of(spec).plain_draw_count
+    if plain_count and spec.draws.type != "adaptive":
+        defaults["count"] = plain_count
+    elif spec.draws.count is None:
+        defaults["max_count"] = _MAX_COUNT
+    return defaults
+
+
+def _standard_error_defaults(spec: Spec) -> dict[str, Any]:
+    if spec.standard_errors.type == "bootstrap":
+        return {"replications": _REPLICATIONS}
+    if spec.is_grid:
+        return {"type": "none"}
+    return {"type": "robust" if spec.data.weight or spec.data.cluster else "hessian"}
+
+
+def with_defaults(spec: Spec) -> Spec:
+    """The spec, which has passed its checks, with a value for every key that applies to it."""
+    by_section = {
+        "algorithm": engine_of(spec).options(spec),
+        "draws": _draw_defaults(spec),
+        "kernel": response_type(spec).options,
+        "standard_errors": _standard_error_defaults(spec),
+    }
+    missing = {}
+    for name, defaults in by_section.items():
+        section = getattr(spec, name)
+        missing[name] = {key: value for key, value in defaults.items() if getattr(section, key) is None}
+    return spec.updated(**missing)
+
+
+def idle_options(spec: Spec) -> Iterator[str]:
+    """Warnings for keys that this model gives nothing to do."""
+    draw_keys = [f"draws.{key}" for key in spec.draws.model_dump(exclude_defaults=True, exclude={"seed"})]
+    if draw_keys and not is_simulated(spec):
+        yield f"Nothing in this model is simulated, so {listing(draw_keys)} has no effect."
+    elif spec.draws.count and spec.draws.max_count:
+        yield "`draws.count` is given, so `draws.max_count` has no effect."
+    if spec.classes == 1 and spec.mixing.membership:
+        yield "With one class, `mixing.membership` has no effect."
+    if spec.data.cluster and spec.standard_errors.type == "none":
+        yield "Without standard errors, `data.cluster` has no effect."

@@ -1,0 +1,213 @@
+"""What would keep a model from being identified, found before it is fitted. K counts the coefficients."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import Key, Problem, counted, listing, refuse
+from ..likelihood import plain_logit
+from ..model.model import Model
+from ..model.parameters.table import Role
+from ..spec.expression import show
+from . import starting
+
+# How much a message shows.
+_SHOWN_CHARACTERS = 60
+_SHOWN_VARIABLES = 8
+_SHOWN_PEOPLE = 3
+
+_ZERO_EIGENVALUE = 1e-11  # of columns' correlations: what rounding leaves of an exact dependence
+_LEAST_LOADING = 1e-4  # a column with less weight in a dependence is not part of it
+_LEAST_SQUARE = 1e-300  # guards a division for a column of zeros
+
+# Under separation, plain logit's last step still lowers some rejected alternatives' utility by a good amount, and
+# raises none by more than a sliver of that.
+_LEAST_FALL = 0.1
+_RISE_SHARE = 1e-3
+_INVOLVED_SHARE = 0.01  # terms and rows with less than this share of the largest change are not named
+
+
+class Examination(NamedTuple):
+    typical: np.ndarray  # [K]: plain logit's coefficients
+    warnings: list[str]
+
+
+def _variables(model: Model, terms: np.ndarray) -> str:
+    """What the terms of a mask multiply, in the spec's words."""
+    texts = (show(node)[:_SHOWN_CHARACTERS] for node in model.utility.expressions(terms))
+    return listing(dict.fromkeys(texts), _SHOWN_VARIABLES)
+
+
+def _at_coefficient(model: Model, name: str, message: str) -> Problem:
+    return Problem(("coefficients", model.formulas.declared[name]), message)
+
+
+def _without_variation(model: Model) -> Iterator[Problem]:
+    parameters = model.parameters
+    estimated = {parameters.table[k].coefficient for k in parameters.free}
+    for k, name in enumerate(parameters.coefficients):
+        terms = model.utility.terms_with(k)
+        if name in estimated and not model.term_sizes[terms].any():
+            yield _at_coefficient(
+                model,
+                name,
+                f"`{name}` multiplies {_variables(model, terms) or 'nothing'}, which is the same for all alternatives "
+                "of every situation, so it cancels out of every choice. Interact it with an alternative's constant or "
+                "with an attribute, or put it in `mean_depends_on` or `membership`.",
+            )
+
+
+def _dependent_sets(gram: np.ndarray) -> list[np.ndarray]:
+    """Small sets of columns that are linearly dependent, given their cross products."""
+    sizes = np.sqrt(np.maximum(np.diag(gram), _LEAST_SQUARE))
+    eigenvalues, vectors = np.linalg.eigh(gram / np.outer(sizes, sizes))
+    dependences = vectors[:, eigenvalues < _ZERO_EIGENVALUE].T
+    for k, row in enumerate(dependences):  # Gauss-Jordan elimination separates unrelated sets
+        pivot = np.argmax(np.abs(row))
+        row /= row[pivot]
+        others = np.arange(len(dependences)) != k
+        dependences[others] -= np.outer(dependences[others, pivot], row)
+    sets = [np.flatnonzero(np.abs(row) > _LEAST_LOADING) for row in dependences]
+    return sorted(sets, key=lambda columns: columns.tolist())
+
+
+def _collinear_covariates(model: Model) -> Iterator[Problem]:
+    lists: dict[Key, tuple[str, ...]] = {}
+    for name, coefficient in model.spec.coefficients.items():
+        lists["coefficients", name, "mean_depends_on"] = coefficient.mean_depends_on
+        lists["coefficients", name, "spread_depends_on"] = coefficient.spread_depends_on
+    lists["mixing", "membership"] = model.spec.mixing.membership
+    for key, variables in lists.items():
+        columns = {"the constant": np.ones(model.data.people)}
+        for variable in variables:
+            columns |= model.data.covariates[variable]
+        matrix = np.array(list(columns.values()))
+        for dependent in _dependent_sets(matrix @ matrix.T):
+            names = listing(np.array(list(columns))[dependent])
+            yield Problem(key, f"in `{key[-1]}`, {names} are collinear, or the same for everyone. Remove one.")
+
+
+def _has_free_centre(model: Model) -> np.ndarray:
+    """A mask[K] of the coefficients whose value, mean or scale is estimated."""
+    parameters = model.parameters
+    free = {(parameters.table[k].coefficient, parameters.table[k].role) for k in parameters.free}
+    centres = dict.fromkeys(parameters.coefficients, Role.FIXED)
+    for name, family in zip(parameters.random, parameters.families, strict=True):
+        centres[name] = Role.FIRST if family.first else Role.SECOND
+    return np.array([centre in free for centre in centres.items()])
+
+
+def _shifts_freely(model: Model) -> np.ndarray:
+    """A mask[K] of the coefficients that can be moved as a whole without changing their distribution's shape."""
+    parameters = model.parameters
+    shaped = {
+        name for name, family in zip(parameters.random, parameters.families, strict=True) if not family.is_centred
+    }
+    return np.array([name not in shaped for name in parameters.coefficients])
+
+
+def _collinear(model: Model, among: np.ndarray, gram: np.ndarray) -> Iterator[tuple[list[str], str]]:
+    """Sets of the coefficients of a mask among[K] that the data cannot tell apart, and the end of a sentence on why.
+
+    gram[terms, terms] holds the cross products of the terms' columns.
+    """
+    if not among.any():
+        return
+    known = starting.known_coefficients(model)
+    # Roots of different numbers stand in for the unknown, so that nothing cancels by coincidence.
+    unrelated = model.parameters.units * np.sqrt(np.arange(2, len(known) + 2))
+    coefficients = np.where(np.isnan(known) | (known == 0), unrelated, known)
+    slopes = model.utility.slopes(coefficients[None])[0][:, among]
+    names = np.array(list(model.parameters.coefficients))[among]
+    for dependent in _dependent_sets(slopes.T @ gram @ slopes):
+        group = names[dependent].tolist()
+        terms = slopes[:, dependent].any(axis=1)
+        scaled_slopes = slopes[:, dependent] * model.term_sizes[:, None] * coefficients[among][dependent]
+        if np.linalg.matrix_rank(scaled_slopes) < len(group):  # no data could tell them apart
+            reason = (
+                "appear only in products that fix their scale no further. Hold one, or give one term no coefficient"
+            )
+        elif len(group) > 1 and all(isinstance(node, float) for node in model.utility.expressions(terms)):
+            reason = "are a full set of constants, and only their differences matter. Remove one, or hold it at 0"
+        else:
+            reason = f"multiply collinear terms ({_variables(model, terms)}). Remove one, or hold it at 0"
+        yield group, reason
+
+
+def _separation_pattern(model: Model, is_ruled_out: np.ndarray, is_affected: np.ndarray) -> str:
+    """What the rows of a mask is_ruled_out[rows], in the choices of a mask is_affected[choices], have in common."""
+    data = model.data
+    losers = np.unique(data.alt[model.design.rejected[is_ruled_out]])
+    winners = np.unique(data.alt[model.design.chosen[is_affected]])
+    if len(losers) == 1:
+        return f"`{data.alternatives[losers[0]]}` is never chosen"
+    if len(winners) == 1:
+        return f"`{data.alternatives[winners[0]]}` is always chosen"
+    return "the choice is predicted perfectly"
+
+
+def _separation(model: Model, fit: plain_logit.PlainFit) -> Iterator[Problem]:
+    """Coefficients that would grow without end, because they predict some choices perfectly."""
+    design = model.design
+    change = design.x @ fit.last_step  # [rows]
+    has_no_weight = np.repeat(model.weights[design.person_of_choice] == 0, np.diff(design.row_start))
+    change[has_no_weight] = 0
+    fall = -change.min()
+    if fall < _LEAST_FALL or change.max() > _RISE_SHARE * fall:
+        return
+
+    reach = np.abs(fit.last_step) * np.maximum(design.x.max(axis=0), -design.x.min(axis=0))
+    terms = reach > _INVOLVED_SHARE * reach.max()
+    group = np.array(list(model.parameters.coefficients))[model.utility.coefficients_in(terms)].tolist()
+    if any(model.parameters.coefficients[name].bounds for name in group):  # bounds stop the growth
+        return
+    is_ruled_out = change < -_INVOLVED_SHARE * fall
+    is_affected = np.add.reduceat(is_ruled_out, design.row_start[:-1]) > 0
+    ids = listing(model.data.person_ids[np.unique(design.person_of_choice[is_affected])], _SHOWN_PEOPLE)
+    whose = "people" if model.spec.data.person else "ids or rows"
+    yield _at_coefficient(
+        model,
+        group[0],
+        f"separation: in {counted(int(is_affected.sum()), 'situations')} (of {whose} {ids}) "
+        f"{_separation_pattern(model, is_ruled_out, is_affected)}, as marked out by {_variables(model, terms)}, so "
+        f"{listing(group)} would grow without end. Remove or hold it, merge the group with another, or make the "
+        "alternative unavailable there.",
+    )
+
+
+def _sign_warnings(model: Model, typical: np.ndarray) -> Iterator[str]:
+    parameters = model.parameters
+    typical_of = dict(zip(parameters.coefficients, typical, strict=True))
+    for name, family in zip(parameters.random, parameters.families, strict=True):
+        if family.is_one_signed and typical_of[name] * family.sign < 0:
+            sign = parameters.coefficients[name].sign
+            advice = "Remove `sign: negative`" if sign == "negative" else "Add `sign: negative`"
+            yield (
+                f"`{name}` is {family.name}, so it is {sign} for everyone, but plain logit gives it the opposite sign "
+                f"({typical_of[name]:.3g}). {advice}, or use a normal."
+            )
+
+
+def examine(model: Model) -> Examination:
+    """Refuse a model that is not identified."""
+    if not len(model.design.x):
+        message = "no situation offers more than one alternative. Check `data.situation` and `available`."
+        refuse([Problem(("data",), message)])
+    refuse([*_without_variation(model), *_collinear_covariates(model)])
+
+    gram = plain_logit.bohning_bound(model.design, model.weights)
+    is_free = _has_free_centre(model)
+    refuse(
+        _at_coefficient(model, group[-1], f"{listing(group)} {reason}.")
+        for group, reason in _collinear(model, is_free & _shifts_freely(model), gram)
+    )
+    warnings = [
+        f"{listing(group)} {reason}; as it stands, only the shapes of their distributions tell them apart."
+        for group, reason in _collinear(model, is_free, gram)
+    ]
+
+    fit = starting.fit_plain(model)
+    refuse(_separation(model, fit))
+    typical = starting.plain_coefficients(model, fit)
+    return Examination(typical, [*warnings, *_sign_warnings(model, typical)])

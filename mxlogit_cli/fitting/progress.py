@@ -1,0 +1,106 @@
+"""How far a climb has got: in users' terms, which last, and in the terms of today's method."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+import numpy as np
+
+from ..engines.base import Effort
+from ..engines.solution import Solution
+from ..model.grid import GridShares
+from ..model.model import Model
+from ..model.parameters.values import point_of
+from ..optimize.loop import LoopState
+from ..state import State
+from .accuracy import Accuracy
+from .tasks import Record
+
+FIRST_COUNT = 256  # of draws: enough for most models with normal coefficients, and quick to raise
+
+
+def first_count(model: Model) -> int:
+    """The draws that a fit begins with."""
+    draws = model.spec.draws
+    return (draws.count or min(FIRST_COUNT, draws.max_count or 0)) if model.is_simulated else 0
+
+
+@dataclass(frozen=True)
+class Standing(State):
+    """Where a start stands. Its fields are part of the checkpoint's format; see docs/formats.md."""
+
+    values: np.ndarray  # the parameters, as in estimates.csv
+    grid: GridShares | None
+    log_likelihood: float
+    measure: float
+    converged: bool
+    by_em: bool
+    iterations: int
+    seconds: float
+    draws: int
+    round: int
+
+    @classmethod
+    def of(cls, model: Model, solution: Solution) -> "Standing":
+        return cls(
+            values=model.at(solution.estimate).reported(),
+            grid=solution.estimate if isinstance(solution.estimate, GridShares) else None,
+            log_likelihood=solution.value * model.weight_scale,
+            measure=solution.measure,
+            converged=solution.converged,
+            by_em=solution.by_em,
+            iterations=solution.iterations,
+            seconds=solution.seconds,
+            draws=solution.count,
+            round=solution.round,
+        )
+
+    def restore(self, model: Model) -> Solution:
+        """A solution to go on from. It has no proposals and no Hessian."""
+        return Solution(
+            self.grid or point_of(model.parameters, self.values),
+            value=self.log_likelihood / model.weight_scale,
+            measure=self.measure,
+            converged=self.converged,
+            by_em=self.by_em,
+            count=max(self.draws, first_count(model)),  # rough rounds use fewer
+            iterations=self.iterations,
+            round=self.round,
+            seconds=self.seconds,
+        )
+
+
+class Stage(StrEnum):
+    APPROACH = "approach"  # rough rounds, until the draws stay near the top
+    FINISH = "finish"  # rounds to convergence
+    CHECK = "check"  # the check on fresh draws
+    DONE = "done"
+
+
+@dataclass(frozen=True)
+class Rounds(State):
+    """A climb between two rounds."""
+
+    solution: Solution
+    stage: Stage
+    effort: Effort  # of the finishing rounds
+    completed: int = 0  # rounds of this stage
+    accuracy: Accuracy | None = None  # the last check
+    converged_at_check: bool = False
+
+
+@dataclass(frozen=True)
+class Working(State):
+    """A climb between two steps."""
+
+    rounds: Rounds
+    engine_state: LoopState | None  # within the round that follows, if that has begun
+    iterations: int
+    seconds: float
+
+
+def solution_in(model: Model, record: Record[Standing]) -> Solution:
+    """Where a finished climb ended."""
+    if isinstance(record.working, Working):
+        return record.working.rounds.solution
+    assert record.result
+    return record.result.restore(model)

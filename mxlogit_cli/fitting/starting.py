@@ -1,0 +1,114 @@
+"""Starting values: from plain logit, and at random around it. K counts the coefficients."""
+
+import numpy as np
+
+from ..engines import engine_of
+from ..likelihood import plain_logit
+from ..model.model import Model
+from ..model.parameters.table import NONE, Role
+from ..model.parameters.values import Point, point_of
+from ..model.seeds import Purpose, generator
+
+# A random start scales each class's coefficients together. The range leans upward, because plain logit understates
+# coefficients where tastes vary.
+_SCALE_RANGE = (0.7, 1.6)
+# It then moves each by a normal. Its sd is a share of the coefficient's unit plus a share of its size, up to a cap in
+# units, so that one large coefficient does not saturate the probabilities.
+_NOISE_PER_UNIT = 0.5
+_NOISE_PER_SIZE = 0.2
+_LARGEST_SIZE = 3
+_SPREAD_NOISE = 0.6  # in logarithms: most spreads land within a factor of 2 of the default
+_RESPONSE_NOISE = 0.2  # small, since these parameters change the scale of all the others
+
+
+def known_coefficients(model: Model) -> np.ndarray:
+    """[K]: the value of each whose centre is held at the same value in every class, else NaN."""
+    parameters = model.parameters
+    known = np.full(len(parameters.coefficients), np.nan)
+    for k, name in enumerate(parameters.coefficients):
+        index = parameters.fixed_index[:, k]
+        if name in parameters.random:
+            d = parameters.random.index(name)
+            if parameters.families[d].is_centred:
+                index = parameters.first_index[:, d]
+        value, *others = (parameters.held_values.get(place) for place in index.tolist())
+        if value is not None and all(other == value for other in others):
+            known[k] = value * parameters.signs[k]
+    return known
+
+
+def fit_plain(model: Model) -> plain_logit.PlainFit:
+    """Plain logit with a coefficient on each term: in willingness-to-pay space, the fit in preference space."""
+    known_terms = model.utility.known_values(known_coefficients(model))
+    return plain_logit.fit(model.design, model.weights, model.term_sizes, known_terms)
+
+
+def plain_coefficients(model: Model, fit: plain_logit.PlainFit) -> np.ndarray:
+    """[K] that match the terms' estimates, going by the best-measured terms."""
+    with np.errstate(all="ignore"):
+        z_values = np.nan_to_num(np.abs(fit.terms) / np.sqrt(np.diag(fit.covariance)))
+    return model.utility.solve(
+        terms=fit.terms * model.response.utility_scale,
+        strength=z_values,
+        known=known_coefficients(model),
+        fallback=model.parameters.units * model.parameters.signs,
+    )
+
+
+def _default_values(model: Model, centres: np.ndarray) -> np.ndarray:
+    """Reported values that centre each coefficient on centres[classes, K]."""
+    parameters = model.parameters
+    values = np.zeros(len(parameters.table) + 1)
+    for c in reversed(range(parameters.classes)):  # what is shared ends with the first class's value
+        for k, name in enumerate(parameters.coefficients):
+            if name in parameters.random:
+                d = parameters.random.index(name)
+                first, second = parameters.families[d].start_near(centres[c, k], parameters.units[k])
+                values[parameters.first_index[c, d]] = first
+                values[parameters.second_index[c, d]] = second
+            else:
+                values[parameters.fixed_index[c, k]] = centres[c, k] * parameters.signs[k]
+    values[np.unique(parameters.second_index[:, parameters.has_normal])] *= engine_of(model.spec).start_widening
+    values[parameters.share_index] = 1 / parameters.classes
+    values[parameters.response_index] = list(model.response.starting_values.values())
+    return values[:-1]
+
+
+def with_given(model: Model, values: np.ndarray) -> Point:
+    """The point of some reported values, with the spec's `start` in their place."""
+    parameters = model.parameters
+    given = parameters.started_values()
+    values = values.copy()
+    values[list(given)] = list(given.values())
+    shares = [k for k in parameters.share_index.tolist() if k != NONE]
+    unset = [k for k in shares if k not in given]
+    if unset:
+        values[unset] = (1 - sum(given.get(k, 0.0) for k in shares)) / len(unset)
+    return point_of(parameters, values)
+
+
+def _scattered(model: Model, centres: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    units = model.parameters.units
+    noise = _NOISE_PER_UNIT * units + _NOISE_PER_SIZE * np.minimum(np.abs(centres), _LARGEST_SIZE * units)
+    scales = rng.uniform(*_SCALE_RANGE, (len(centres), 1))
+    return centres * scales + noise * rng.standard_normal(centres.shape)
+
+
+def starting_point(model: Model, typical: np.ndarray, number: int) -> Point:
+    """Start `number`, around plain logit's typical[K]. Start 0 is that fit, or the spec's. Classes start apart."""
+    parameters = model.parameters
+    rng = generator(model.spec.draws.seed, Purpose.STARTS, number)
+    centres = np.tile(typical, (parameters.classes, 1))
+    if number > 0 or parameters.classes > 1:
+        centres = _scattered(model, centres, rng)
+    values = _default_values(model, centres)
+    if number == 0:
+        return with_given(model, values)
+
+    spreads = np.unique(parameters.second_index)
+    values[spreads] *= np.exp(_SPREAD_NOISE * rng.standard_normal(len(spreads)))
+    for k, value in parameters.started_values().items():
+        if parameters.table[k].role is Role.CORRELATION:  # it may be needed to make a valid matrix with held ones
+            values[k] = value
+    theta = point_of(parameters, values).theta
+    return Point(theta + _RESPONSE_NOISE * rng.standard_normal(len(theta)) * parameters.with_role(Role.RESPONSE))

@@ -1,0 +1,92 @@
+"""One task's link to the journal: it counts and logs the iterations, saves after each step, and resumes."""
+
+import time
+from collections.abc import Callable
+from typing import cast
+
+from ..engines.solution import Solution
+from ..model.model import Estimate, Model
+from ..optimize.loop import Loop, LoopState, S
+from ..state import State
+from .progress import Rounds, Stage, Standing, Working
+from .tasks import Journal, Record, Row, Task
+
+
+class Tracker(Loop):
+    def __init__(self, model: Model, journal: Journal, task: Task, logs: bool = True) -> None:
+        """A task that `logs` is a start, of the same number. One that does not keeps only its working state."""
+        super().__init__(model.spec.algorithm.max_iterations or 0)
+        self.model = model
+        self.draws = 0  # this and the round are for the log
+        self.round = 0
+        self._journal = journal
+        self._task = task
+        self._logs = logs
+        self._rows: list[Row] = []
+        self._began = time.perf_counter()
+        saved = journal.under_way.get(task, Record(None))
+        self._standing: Standing | None = saved.result
+        self._saved = saved.working if isinstance(saved.working, Working) else None
+        self._engine_state = self._saved.engine_state if self._saved else None
+
+    def restored(self) -> Solution | None:
+        """The values that an earlier process reached, if they are all that is left of its work on this task."""
+        return self._standing.restore(self.model) if self._standing and not self._saved else None
+
+    def elapsed(self) -> float:
+        return time.perf_counter() - self._began
+
+    def run_rounds(self, first: Rounds, step: Callable[[Rounds], Rounds]) -> Rounds:
+        """Apply `step` until the stage is DONE. A step runs at most one engine's loop, on this tracker."""
+        working = self._saved or Working(first, None, first.solution.iterations, first.solution.seconds)
+        self._rounds = working.rounds
+        self.iterations = working.iterations
+        self._began = time.perf_counter() - working.seconds
+        while self._rounds.stage is not Stage.DONE:
+            self._rounds = step(self._rounds)
+            if self._logs:
+                self._standing = Standing.of(self.model, self._rounds.solution)
+            self._save(None)
+        return self._rounds
+
+    def to_record(self, engine_state: LoopState | None = None) -> Record[Standing]:
+        return Record(self._standing, Working(self._rounds, engine_state, self.iterations, self.elapsed()))
+
+    def record(self, method: str, position: State, value: float, measure: float) -> None:
+        super().record(method, position, value, measure)
+        if not self._logs:
+            return
+        reached = Solution(
+            cast(Estimate, position),
+            value=value,
+            measure=measure,
+            count=self.draws,
+            iterations=self.iterations,
+            round=self.round,
+            seconds=self.elapsed(),
+        )
+        standing = Standing.of(self.model, reached)
+        self._standing = standing
+        self._rows.append(
+            Row(
+                start=self._task.number + 1,
+                iteration=standing.iterations,
+                log_likelihood=standing.log_likelihood,
+                measure=measure,
+                seconds=standing.seconds,
+                values=standing.values.tolist(),
+                engine=method,
+                draws=self.draws,
+                round=self.round,
+            )
+        )
+
+    def _resumed(self, first: S) -> S:
+        state = self._engine_state or first
+        self._engine_state = None
+        return cast(S, state)
+
+    def _save(self, state: LoopState | None) -> None:
+        rows = self._rows
+        self._rows = []
+        self._journal.commit(self._task, self.to_record(state), rows)

@@ -1,0 +1,141 @@
+"""The distribution of each coefficient over the whole population, with classes and covariates included."""
+
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..model.grid import Grid, GridValues
+from ..model.mixture import Mixture
+from ..model.model import Model
+from ..model.parameters.free import Parameters
+
+_MOST_PROFILES = 500  # each standard error's derivative goes through them all, and more would change no printed digit
+
+# A histogram comes from a rectangular rule in s, with about this many nodes over all classes and profiles.
+_HISTOGRAM_EDGE = 4.5
+_HISTOGRAM_NODES = 20_001
+_LEAST_HISTOGRAM_NODES = 201
+_BINS = 60
+_SHOWN_QUANTILES = (0.005, 0.995)  # a long tail would squeeze everyone else into one bin
+_LEAST_RANGE = 1e-6  # relative: gives a coefficient without spread a bin to be in
+
+
+class Implied(ABC):
+    def __init__(self, coefficients: list[str]) -> None:
+        """`coefficients` are those that differ between people."""
+        self.coefficients = coefficients
+        self.names = [f"{name}.{moment}" for name in coefficients for moment in ("mean", "sd")]
+
+    @abstractmethod
+    def moments(self, mixture: Mixture) -> np.ndarray:
+        """A value for each of `names`."""
+
+    @abstractmethod
+    def marginals(self, mixture: Mixture) -> dict[str, dict[str, Any]]:
+        """For a plot of each coefficient: its `values` or its bins' `edges`, and their `shares`."""
+
+
+class _OnGrid(Implied):
+    def __init__(self, grid: Grid) -> None:
+        super().__init__(grid.varying)
+        self._grid = grid
+
+    def moments(self, mixture: Mixture) -> np.ndarray:
+        return mixture.reported()
+
+    def marginals(self, mixture: Mixture) -> dict[str, dict[str, Any]]:
+        assert isinstance(mixture, GridValues)
+        places = self._grid.places(mixture.estimate.points)
+        marginals = {}
+        for name in self.coefficients:
+            axis = self._grid.axes[name]
+            marginals[name] = {"values": axis, "shares": np.bincount(places[name], mixture.estimate.shares, len(axis))}
+        return marginals
+
+
+class _Cells(NamedTuple):
+    """A cell is a class and a profile."""
+
+    weights: np.ndarray  # [classes, profiles]
+    first: np.ndarray  # [classes, profiles, D]
+    second: np.ndarray  # [classes, profiles, D]
+
+
+class _Parametric(Implied):
+    """People with the same covariates count as one profile. Past a number of profiles, an even sample stands in."""
+
+    def __init__(self, parameters: Parameters) -> None:
+        differs_by_class = [len(set(places)) > 1 for places in parameters.fixed_index.T]
+        pairs = zip(parameters.coefficients, differs_by_class, strict=True)
+        super().__init__([name for name, differs in pairs if differs or name in parameters.random])
+        self._parameters = parameters
+        self._people: np.ndarray = np.zeros(1, dtype=int)  # [profiles]: someone who has each
+        self._weights: np.ndarray = np.ones(1)  # [profiles]
+        covariates = np.hstack(
+            [parameters.mean_shifts.columns, parameters.spread_shifts.columns, parameters.membership_columns]
+        )
+        if covariates.size:
+            _, self._people, profile = np.unique(covariates, axis=0, return_index=True, return_inverse=True)
+            self._weights = np.bincount(profile.ravel(), parameters.people_weights)
+        if len(self._people) > _MOST_PROFILES:
+            self._people = self._people[even_sample(self._weights, _MOST_PROFILES)]
+            self._weights = np.full(_MOST_PROFILES, 1 / _MOST_PROFILES)
+
+    def _by_profile(self, array: np.ndarray) -> np.ndarray:
+        """[profiles, ...] from array[people or 1, ...]."""
+        return array[self._people if len(array) > 1 else np.zeros_like(self._people)]
+
+    def _cells(self, mixture: Mixture) -> _Cells:
+        classes = self._parameters.classes if self._parameters.random else 0
+        distributions = [mixture.distribution(c) for c in range(classes)]
+        return _Cells(
+            weights=self._by_profile(mixture.shares).T * self._weights,
+            first=np.array([self._by_profile(distribution.first) for distribution in distributions]),
+            second=np.array([self._by_profile(distribution.second) for distribution in distributions]),
+        )
+
+    def moments(self, mixture: Mixture) -> np.ndarray:
+        parameters = self._parameters
+        cells = self._cells(mixture)
+        weights = cells.weights.ravel()
+        moments = []
+        for name in self.coefficients:
+            if name in parameters.random:
+                d = parameters.random.index(name)
+                means, variances = parameters.families[d].moments(
+                    cells.first[..., d].ravel(), cells.second[..., d].ravel()
+                )
+            else:
+                k = list(parameters.coefficients).index(name)
+                means = np.repeat(mixture.fixed[:, k], len(self._people))
+                variances = np.zeros(len(weights))
+            mean = weights @ means
+            moments += [mean, np.sqrt(weights @ (variances + (means - mean) ** 2))]
+        return np.array(moments)
+
+    def marginals(self, mixture: Mixture) -> dict[str, dict[str, Any]]:
+        """Histograms of the random coefficients."""
+        cells = self._cells(mixture)
+        nodes = max(_LEAST_HISTOGRAM_NODES, _HISTOGRAM_NODES // cells.weights.size)
+        s = np.linspace(-_HISTOGRAM_EDGE, _HISTOGRAM_EDGE, nodes)
+        density = np.exp(-s * s / 2)
+        mass = (cells.weights[..., None] * density).ravel() / density.sum()
+        histograms = {}
+        for d, (name, family) in enumerate(zip(self._parameters.random, self._parameters.families, strict=True)):
+            by_class = zip(cells.first[..., [d]], cells.second[..., [d]], strict=True)
+            values = np.array([family.values(first, second, s) for first, second in by_class]).ravel()
+            low, high = np.quantile(values, _SHOWN_QUANTILES, weights=mass, method="inverted_cdf")
+            high = max(high, low + _LEAST_RANGE * max(abs(low), _LEAST_RANGE))
+            shares, edges = np.histogram(values, _BINS, (low, high), weights=mass)
+            histograms[name] = {"edges": edges, "shares": shares}
+        return histograms
+
+
+def even_sample(weights: np.ndarray, size: int) -> np.ndarray:
+    """[size]: places at evenly spaced quantiles of weights[n], which add up to 1."""
+    return np.searchsorted(np.cumsum(weights), (np.arange(size) + 0.5) / size)
+
+
+def implied_by(model: Model) -> Implied:
+    return _OnGrid(model.grid) if model.grid else _Parametric(model.parameters)

@@ -1,0 +1,122 @@
+"""A fit, and all that is worked out to go with it."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..data.choices import ChoiceData
+from ..engines.solution import Solution
+from ..fitting import accuracy, verdict
+from ..fitting.accuracy import Accuracy
+from ..fitting.fit import Fit, fit
+from ..fitting.tasks import Runner
+from ..model.model import Model
+from ..native import threads
+from . import bootstrap, covariance, findings, holdout
+from .covariance import Uncertainty
+from .quantities import Quantities
+
+
+@dataclass
+class Outcome:
+    """It is filled in as a run goes on, and is `complete` at the end."""
+
+    model: Model
+    fit: Fit
+    quantities: Quantities
+    order: np.ndarray  # [classes]: which class is reported under each label
+    posterior: np.ndarray | None  # [people, classes], in that order
+    uncertainty: Uncertainty
+    accuracy: Accuracy | None
+    seconds: float = 0.0  # of the fit and its standard errors
+    warnings: list[str] = field(default_factory=list)
+    holdout_score: holdout.HoldoutScore | None = None
+    replicates: list[bootstrap.Replicate] = field(default_factory=list)
+    complete: bool = False
+
+    @property
+    def solution(self) -> Solution:
+        return self.fit.solution
+
+    @solution.setter
+    def solution(self, solution: Solution) -> None:
+        self.fit = self.fit._replace(solution=solution)
+
+
+def _why_no_standard_errors(model: Model) -> str:
+    """The reason that stands until there are some."""
+    if model.spec.standard_errors.type != "none":
+        return "the run ended before they were computed"
+    if model.grid:
+        return "a grid has standard errors only by `standard_errors: bootstrap`"
+    return "standard errors were not asked for"
+
+
+def _first_outcome(model: Model, fitted: Fit) -> Outcome:
+    quantities = Quantities(model)
+    order = model.at(fitted.solution.estimate).class_order()
+    posterior = None
+    if model.parameters.classes > 1:
+        posterior = bootstrap.class_posterior(model, fitted.solution)[:, order]
+    uncertainty = Uncertainty.unknown(quantities.size, _why_no_standard_errors(model))
+    return Outcome(model, fitted, quantities, order, posterior, uncertainty, fitted.accuracy)
+
+
+def _add_curvature(outcome: Outcome) -> None:
+    model = outcome.model
+    outcome.warnings += findings.about_estimates(model, outcome.solution, outcome.order)
+    top = verdict.judge_curvature(model, outcome.solution)
+    outcome.solution = top.solution
+    if top.curvature:
+        outcome.warnings += findings.about_curvature(model, top.solution.point, outcome.order, top.curvature)
+    if model.spec.standard_errors.type in covariance.ANALYTIC_TYPES:
+        outcome.uncertainty = covariance.analytic(outcome.quantities, top, outcome.order)
+
+
+def _add_bootstrap(outcome: Outcome, runner: Runner) -> None:
+    outcome.replicates = bootstrap.replicate(outcome.model, outcome.solution, outcome.posterior, runner)
+    outcome.uncertainty = bootstrap.summarise(outcome.replicates)
+    failed = sum(not replicate.converged for replicate in outcome.replicates)
+    if failed:
+        total = len(outcome.replicates)
+        outcome.warnings.append(f"{failed} of {total} bootstrap replicates did not converge, and are left out.")
+
+
+def _add_accuracy(outcome: Outcome) -> None:
+    outcome.accuracy = outcome.accuracy or accuracy.check(outcome.model, outcome.solution)
+    outcome.warnings += findings.about_simulation(outcome.model, outcome.solution, outcome.accuracy)
+    outcome.solution = verdict.judge_accuracy(outcome.model, outcome.solution, outcome.accuracy)
+
+
+def work_out(
+    model: Model,
+    typical: np.ndarray,
+    held_out: ChoiceData | None,
+    runner: Runner,
+    on_estimates: Callable[[Outcome], None] | None = None,
+    earlier_seconds: float = 0.0,
+) -> Outcome:
+    """Fit from plain logit's typical[K]. `on_estimates` is called as soon as there are estimates, to save them."""
+    with threads.single_blas():
+        began = time.perf_counter()
+        outcome = _first_outcome(model, fit(model, typical, runner))
+        outcome.seconds = earlier_seconds + time.perf_counter() - began
+        if on_estimates:
+            on_estimates(outcome)
+
+        began = time.perf_counter()
+        if not model.grid:
+            _add_curvature(outcome)
+        if model.spec.standard_errors.type == "bootstrap":
+            _add_bootstrap(outcome, runner)
+        outcome.seconds += time.perf_counter() - began
+
+        if model.is_simulated:
+            _add_accuracy(outcome)
+        outcome.warnings = [*findings.about_convergence(model, outcome.fit), *outcome.warnings]
+        if held_out:
+            outcome.holdout_score = holdout.score(model, outcome.solution.estimate, held_out)
+    outcome.complete = True
+    return outcome

@@ -1,0 +1,219 @@
+"""A fitted model's tastes as weighted sets of coefficients, and the choice probabilities that they give.
+
+A set is a draw, a class or a grid point. K counts the coefficients.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..integration.draws import PIECE_BYTES, DrawSet, Stream, adaptive_options
+from ..kernels import points
+from ..kernels.predict import Changes, average, respond
+from ..kernels.response import ResponseArgument
+from ..kernels.utility import Panel
+from ..likelihood.posterior import KEPT_DRAW_BYTES, Beliefs, Posterior
+from ..model.mixture import Mixture
+from ..model.model import Estimate, Model
+from ..model.parameters.distribution import Distribution
+from ..model.responses.base import Offers
+from ..native import threads
+from ..native.buffers import WIDTH, buffer, pad, padded
+
+_LEAST_PIECES = 2  # so that even a small job uses a second thread
+_UNKNOWN = -1
+
+
+class Component(NamedTuple):
+    """Some people's sets of coefficients."""
+
+    values: list[np.ndarray]  # [K]: each a number, or [people or 1, sets]
+    weights: np.ndarray  # [people, sets]
+
+
+class Sampler(NamedTuple):
+    """Everyone's tastes at one estimate."""
+
+    mixture: Mixture
+    components: Callable[[np.ndarray], list[Component]]  # from people, to components whose weights add up to 1 for each
+
+
+class Prediction(NamedTuple):
+    probabilities: np.ndarray  # [rows]
+    log_sums: np.ndarray  # [situations]: expected, and times any worth
+
+
+class Responses(NamedTuple):
+    """Weighted means of the probabilities' derivatives, each [changes, alternatives]."""
+
+    by_log_column: np.ndarray
+    by_column: np.ndarray
+
+
+def coefficient_values(
+    model: Model,
+    fixed: np.ndarray,
+    distribution: Distribution,
+    people: np.ndarray,
+    z: np.ndarray,
+) -> list[np.ndarray]:
+    """[K]: every coefficient in one class, given its fixed[K] and these people's z[people, D, sets]."""
+    parameters = model.parameters
+    values = dict(zip(parameters.coefficients, fixed, strict=True))
+    s = distribution.factor @ z if len(parameters.pairs) else z
+    rows = people if len(distribution.first) > 1 else [0]
+    for d, (name, family) in enumerate(zip(parameters.random, parameters.families, strict=True)):
+        values[name] = family.values(distribution.first[rows, d, None], distribution.second[rows, d, None], s[:, d])
+    return list(values.values())
+
+
+def _stacked(terms: list[np.ndarray | float], component: Component) -> np.ndarray:
+    """[people, terms, padded sets], for the kernels."""
+    people, sets = component.weights.shape
+    stacked = np.zeros((people, len(terms), padded(sets)))
+    for m, term in enumerate(terms):
+        stacked[:, m, :sets] = term
+    return stacked
+
+
+class Population:
+    """The people of a model, whose data need have no choices."""
+
+    def __init__(self, model: Model, count: int, posterior: Posterior | None = None) -> None:
+        """Those whom `posterior` knows, by id, get their tastes from it. It must have the same count of draws."""
+        data = model.data
+        self.model = model
+        self._posterior = posterior
+        dimensions = len(model.parameters.random)
+        self._draws = DrawSet(adaptive_options(model.spec), count, dimensions, np.arange(data.people), Stream.ANALYSING)
+        self._panel = Panel(data.person_start, data.row_start, data.x)
+        self._response_argument = model.response.bind(Offers(data.row_start, data.alt, None))
+        self._place_in_posterior = np.full(data.people, _UNKNOWN)
+        if posterior:
+            place_of_id = {name: n for n, name in enumerate(posterior.model.data.person_ids)}
+            self._place_in_posterior = np.array([place_of_id.get(name, _UNKNOWN) for name in data.person_ids])
+
+    @property
+    def known_people(self) -> int:
+        return int((self._place_in_posterior != _UNKNOWN).sum())
+
+    def keep_draws(self) -> "Population":
+        """For a population that will be sampled many times."""
+        self._draws.keep(KEPT_DRAW_BYTES, self.model.data.situations, self.model.response.simulated_dimensions)
+        return self
+
+    def pieces(self, mixture: Mixture) -> list[np.ndarray]:
+        """The people, in runs whose sets fit the cache."""
+        model = self.model
+        sets = padded(self._draws.count if model.is_simulated else len(mixture.fixed))
+        rows = (
+            model.data.people * model.utility.term_count + model.data.situations * model.response.simulated_dimensions
+        )
+        people = np.arange(model.data.people)
+        return [people[piece] for piece in threads.slices(len(people), 8 * sets * rows // PIECE_BYTES + _LEAST_PIECES)]
+
+    def sampler(self, estimate: Estimate, posterior_estimate: Estimate | None = None) -> Sampler:
+        """`posterior_estimate` is the same estimate in the posterior's model, if that is another."""
+        model = self.model
+        mixture = model.at(estimate)
+        beliefs = self._posterior.at(posterior_estimate or estimate) if self._posterior else None
+        distributions = [mixture.distribution(c) for c in range(model.parameters.classes)]
+
+        def components(people: np.ndarray) -> list[Component]:
+            shares = mixture.shares[people if len(mixture.shares) > 1 else np.zeros_like(people)]
+            places = self._place_in_posterior[people]
+            if beliefs:
+                shares[places != _UNKNOWN] = beliefs.shares[places[places != _UNKNOWN]]
+            if not model.is_simulated:
+                return [Component(list(mixture.fixed.T[:, None]), shares)]
+            by_class = []
+            for c, (z, weights) in enumerate(self._draws_by_class(people, beliefs)):
+                values = coefficient_values(model, mixture.fixed[c], distributions[c], people, z)
+                by_class.append(Component(values, weights * shares[:, [c]]))
+            return by_class
+
+        return Sampler(mixture, components)
+
+    def _draws_by_class(self, people: np.ndarray, beliefs: Beliefs | None) -> list[tuple[np.ndarray, np.ndarray]]:
+        """z[people, D, padded count] and its weights[people, padded count], from the posterior where there is one."""
+        draws = self._draws.of(people)
+        places = self._place_in_posterior[people]
+        is_known = places != _UNKNOWN
+        by_class = []
+        for c in range(self.model.parameters.classes):
+            z = draws.nodes[draws.slots]
+            weights = np.exp(draws.log_weights[np.minimum(draws.slots, len(draws.log_weights) - 1)])
+            if self._posterior and beliefs and self.model.parameters.random and is_known.any():
+                z[is_known], weights[is_known] = self._posterior.draws(beliefs, c, places[is_known])
+            by_class.append((z, weights))
+        return by_class
+
+    def _response(self, argument: ResponseArgument, people: np.ndarray) -> ResponseArgument:
+        return self._draws.supply(self.model.response, argument, self._panel, people)
+
+    def predict(self, sampler: Sampler, worth: Callable[[Component], np.ndarray] | None = None) -> Prediction:
+        """`worth` gives what a unit of log-sum counts for in each set."""
+        data = self.model.data
+        argument = self._response_argument(sampler.mixture.response_values)
+        probabilities = np.zeros(len(data.x))
+        log_sums = np.zeros(data.situations)
+        fixed_utility = np.empty(len(data.x))
+
+        def work(people: np.ndarray) -> None:
+            response = self._response(argument, people)
+            rows = slice(*data.row_start[data.person_start[[people[0], people[-1] + 1]]])
+            for component in sampler.components(people):
+                # The leading terms that are plain numbers need not go through every set.
+                terms = self.model.utility.broadcast_values(component.values)
+                fixed_terms = next((m for m, term in enumerate(terms) if np.ndim(term)), len(terms))
+                factors = np.array(terms[:fixed_terms], dtype=float)
+                fixed_utility[rows] = np.einsum("rm,m->r", data.x[rows, :fixed_terms], factors)
+                average(
+                    response,
+                    self._panel,
+                    int(people[0]),
+                    _stacked(terms[fixed_terms:], component),
+                    pad(component.weights),
+                    pad(np.broadcast_to(worth(component) if worth else 1.0, component.weights.shape)),
+                    fixed_utility,
+                    points.work_buffers(response, len(data.alternatives), len(terms) - fixed_terms),
+                    probabilities,
+                    log_sums,
+                )
+
+        threads.for_each(work, self.pieces(sampler.mixture))
+        totals = np.add.reduceat(probabilities, data.row_start[:-1])  # simulated ones add up to 1 only nearly
+        return Prediction(probabilities / totals[data.situation_of_row], log_sums)
+
+    def responses(self, sampler: Sampler, changes: Changes) -> Responses:
+        data = self.model.data
+        alternatives = len(data.alternatives)
+        argument = self._response_argument(sampler.mixture.response_values)
+        pieces = self.pieces(sampler.mixture)
+        shape = (len(Responses._fields), len(changes.column), alternatives)
+        by_piece = np.zeros((len(pieces), *shape))
+
+        def work(number: int) -> None:
+            people = pieces[number]
+            response = self._response(argument, people)
+            scratch = buffer(2 * alternatives).reshape(2, alternatives, WIDTH)
+            sums = buffer(by_piece[number].size).reshape(*shape, WIDTH)
+            sums[:] = 0
+            for component in sampler.components(people):
+                terms = self.model.utility.broadcast_values(component.values)
+                respond(
+                    response,
+                    self._panel,
+                    int(people[0]),
+                    _stacked(terms, component),
+                    pad(component.weights * data.weights[people, None]),
+                    changes,
+                    points.work_buffers(response, alternatives, len(terms)),
+                    scratch,
+                    *sums,
+                )
+            by_piece[number] = sums.sum(axis=-1)
+
+        threads.for_each(work, range(len(pieces)))
+        return Responses(*by_piece.sum(axis=0) / data.weights[data.person_of_situation].sum())

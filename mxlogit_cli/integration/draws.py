@@ -1,0 +1,156 @@
+"""Sets of draws. Those that fit the memory budget are kept; the rest are made again when needed, with the same bits."""
+
+import math
+from enum import IntEnum
+
+import numpy as np
+
+from ..data.design import ranges
+from ..kernels import sequences
+from ..kernels.placement import Draws as CompiledDraws
+from ..kernels.response import ResponseArgument
+from ..kernels.sequences import PADDING_LOG_WEIGHT, Sequence
+from ..kernels.utility import Panel
+from ..model.responses import Response
+from ..native import threads
+from ..native.buffers import padded
+from ..spec.schema import Draws, Spec
+from .sobol import sobol_net
+
+PIECE_BYTES = 1 << 21  # draws that are made for one piece of work should still be in the cache when they are used
+
+# The heavy tails of equation (6). These were the best constants on five real models, within a broad flat range.
+_TAIL_STRETCH = 0.1
+_WIDENING = 0.3
+
+_SEQUENCES = {
+    "adaptive": Sequence.SOBOL,
+    "sobol": Sequence.SOBOL,
+    "halton": Sequence.HALTON,
+    "randomized_halton": Sequence.RANDOMIZED_HALTON,
+    "mlhs": Sequence.MLHS,
+    "random": Sequence.RANDOM,
+}
+_PRIMES_BELOW = 520  # 97 Halton bases: more than the limits on random coefficients and probit's alternatives need
+_PRIMES = np.array([n for n in range(2, _PRIMES_BELOW) if all(n % k for k in range(2, math.isqrt(n) + 1))])
+
+# Draws per person after the fit, for samples up to each size. They are enough for three decimals in a mean over the
+# people, and for two in a person's own figures.
+_ANALYSIS_COUNTS = {5_000: 1024, 20_000: 512, math.inf: 256}
+
+
+class Stream(IntEnum):
+    """Independent sets of draws. The numbers enter the seeds, and the last two are each the first of several."""
+
+    FITTING = 0
+    LOCATING = 1
+    ANALYSING = 2
+    WIDENING = 10
+    CHECKING = 20
+
+
+def adaptive_options(spec: Spec) -> Draws:
+    """The spec's options for draws, made adaptive."""
+    return spec.draws.model_copy(update={"type": "adaptive"})
+
+
+def analysis_count(people: int) -> int:
+    """How many draws predictions and posteriors take."""
+    return next(count for most_people, count in _ANALYSIS_COUNTS.items() if people <= most_people)
+
+
+class DrawSet:
+    """`count` standard normal nodes in D dimensions for each person, and for a simulated response, uniforms.
+
+    Adaptive nodes have heavy tails, and weights that make up for them.
+    """
+
+    def __init__(self, options: Draws, count: int, dimensions: int, keys: np.ndarray, stream: int = 0) -> None:
+        """keys[people] number the people, and so choose their draws."""
+        self.count = count
+        self.dimensions = dimensions
+        self._options = options
+        self._keys = keys
+        state = np.random.SeedSequence([options.seed, int(stream)]).generate_state(1, np.uint64)
+        self._seed = int(state[0] >> 1)  # to fit a signed integer
+        self._is_adaptive = options.type == "adaptive" and dimensions > 0
+        is_real = np.arange(padded(count)) < count
+        self._even_log_weights = np.where(is_real, -math.log(count), PADDING_LOG_WEIGHT)[None]
+        self._kept_nodes, self._kept_log_weights = self._blank(0)
+        self._kept_uniforms = np.empty((0, 0, 0))
+
+    def _fill_uniform(self, keys: np.ndarray, first_dimension: int, out: np.ndarray, shuffled: bool = False) -> None:
+        end = first_dimension + out.shape[1]
+        # The response's uniforms are keyed by choice, and must not repeat the draws of the person with the same key.
+        seed = self._seed ^ (first_dimension + 1) if shuffled else self._seed
+        sequences.fill_uniform(
+            _SEQUENCES[self._options.type].value,
+            seed,
+            keys,
+            self.count,
+            self._options.skip or 0,
+            _PRIMES[first_dimension:end],
+            sobol_net(end, self.count)[first_dimension:],
+            shuffled,
+            out,
+        )
+
+    def _fill(self, people: np.ndarray, nodes: np.ndarray, log_weights: np.ndarray) -> None:
+        if self.dimensions:
+            self._fill_uniform(self._keys[people], 0, nodes)
+            sequences.to_normal(nodes.reshape(-1, nodes.shape[2]))
+        if self._is_adaptive:
+            stretch = _TAIL_STRETCH / self.dimensions
+            widening = _WIDENING / math.sqrt(self.dimensions)
+            sequences.stretch_tails(nodes, self.count, stretch, widening, log_weights)
+
+    def _blank(self, people: int) -> tuple[np.ndarray, np.ndarray]:
+        nodes = np.empty((people, self.dimensions, padded(self.count)))
+        log_weights = np.empty((people, padded(self.count))) if self._is_adaptive else self._even_log_weights
+        return nodes, log_weights
+
+    def _uniforms(self, choices: np.ndarray, dimensions: int) -> np.ndarray:
+        uniforms = np.empty((len(choices), dimensions, padded(self.count)))
+        self._fill_uniform(choices, self.dimensions, uniforms, shuffled=True)
+        return uniforms
+
+    def keep(self, budget: float, choices: int = 0, uniforms_per_choice: int = 0) -> "DrawSet":
+        """Make and keep as many people's nodes as fit in `budget` bytes, and the choices' uniforms if all do."""
+        row_bytes = self._even_log_weights.nbytes
+        people = np.arange(int(min(len(self._keys), budget // (row_bytes * (self.dimensions + 1)))))
+        nodes, log_weights = self._blank(len(people))
+        if len(people):
+            pieces = threads.slices(len(people), nodes.nbytes // PIECE_BYTES + 1)
+            threads.for_each(lambda piece: self._fill(people[piece], nodes[piece], log_weights[piece]), pieces)
+        self._kept_nodes = nodes
+        self._kept_log_weights = log_weights
+        if uniforms_per_choice and nodes.nbytes + choices * uniforms_per_choice * row_bytes <= budget:
+            self._kept_uniforms = self._uniforms(np.arange(choices), uniforms_per_choice)
+        return self
+
+    def of(self, people: np.ndarray) -> CompiledDraws:
+        """These people's nodes and their log-weights."""
+        if people.max() < len(self._kept_nodes):
+            return CompiledDraws(people, people, self._kept_nodes, self._kept_log_weights)
+        nodes, log_weights = self._blank(len(people))
+        self._fill(people, nodes, log_weights)
+        return CompiledDraws(people, np.arange(len(people)), nodes, log_weights)
+
+    def supply(
+        self,
+        response: Response,
+        argument: ResponseArgument,
+        panel: Panel,
+        people: np.ndarray,
+    ) -> ResponseArgument:
+        """The response's compiled argument, with any uniforms that it needs for these people's situations."""
+        if not response.is_simulated:
+            return argument
+        begins = panel.person_start[people]
+        situations = ranges(begins, panel.person_start[people + 1] - begins)
+        slots = np.empty(len(panel.row_start) - 1, dtype=np.int64)
+        if len(self._kept_uniforms):
+            slots[situations] = situations
+            return response.with_uniforms(argument, self._kept_uniforms, slots)
+        slots[situations] = np.arange(len(situations))
+        return response.with_uniforms(argument, self._uniforms(situations, response.simulated_dimensions), slots)

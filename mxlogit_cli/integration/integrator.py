@@ -1,0 +1,189 @@
+"""One threaded pass of the compiled kernel over people and their draws, for one class."""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+
+from ..kernels.integrate import Memory, Weighting, integrate, work_buffers
+from ..kernels.placement import Placement
+from ..kernels.response import ResponseArgument
+from ..kernels.tastes import Tastes, taste_buffers
+from ..kernels.totals import Sizes, Sums, blank_sums, total_buffers
+from ..kernels.utility import Terms
+from ..model.families.base import TABLE_NODES
+from ..model.model import Model
+from ..model.parameters.distribution import Distribution
+from ..model.parameters.values import ParameterValues
+from ..native import threads
+from ..native.buffers import padded
+from ..spec.schema import Draws
+from .draws import PIECE_BYTES, DrawSet, Stream
+from .proposals.base import Integrals, Proposal
+
+# The sets of draws that are used again and again are kept, in these bytes for each MB of `draws.memory_mb`.
+_BYTES_PER_MB = {Stream.FITTING: 0.8e6, Stream.LOCATING: 0.2e6}
+_CELLS_PER_PIECE = 100_000  # rows times draws: less work than this is not worth handing to a thread
+_PIECES_PER_THREAD = 2  # so that a thread that is held up does not keep the others waiting long
+
+
+class Integrand(NamedTuple):
+    """One class's likelihood, as a function of z."""
+
+    response: ResponseArgument
+    terms: Terms
+    distribution: Distribution
+
+
+def integrands(model: Model, values: ParameterValues) -> list[Integrand] | None:
+    """One for each class, or None if the values are outside the model."""
+    response = model.response_argument(values.response_values)
+    distributions = [values.distribution(c) for c in range(model.parameters.classes)]
+    if response is None or not all(np.isfinite(distribution.factor).all() for distribution in distributions):
+        return None
+    return [
+        Integrand(response, model.utility.compiled_terms(factors), distribution)
+        for factors, distribution in zip(model.utility.values(values.fixed), distributions, strict=True)
+    ]
+
+
+class Request(NamedTuple):
+    """What a pass should do, besides finding the likelihood and the derivatives that it always finds."""
+
+    by_s: bool = False  # find the derivatives in s
+    moments: bool = False  # find the posterior's mean and square
+    memory: Memory = Memory.FORGET
+    saved: np.ndarray = np.empty((0, 0))  # [people, padded count], unless the memory is FORGET
+    power: np.ndarray = np.empty(0)  # [people], to temper the importance weights
+    people: np.ndarray | None = None  # if given, only their rows of the result are filled
+
+
+class Integrator:
+    """A model with one set of draws. What is integrated is a unit: a person, or sometimes a single choice."""
+
+    def __init__(self, model: Model, options: Draws, count: int, stream: int = Stream.FITTING) -> None:
+        self.model = model
+        self.count = count
+        # With no tastes to share, each simulated choice is an integral of its own, which is far more accurate.
+        self._by_choice = model.is_simulated and not model.parameters.random
+        self._panel = model.panel
+        if self._by_choice:
+            self._panel = self._panel._replace(person_start=np.arange(len(model.design.chosen) + 1))
+        self.units = len(self._panel.person_start) - 1
+        self._most_rows = int(np.diff(self._panel.row_start[self._panel.person_start]).max())
+        self.draws = self._draw_set(options, stream)
+
+        families = model.parameters.families
+        self._bases = np.array([family.base for family in families], dtype=np.int64)
+        self._links = np.array([family.link for family in families], dtype=np.int64)
+        self._signs = np.array([family.sign for family in families], dtype=float)
+        self._bounds = np.array([family.bounds for family in families], dtype=float).reshape(-1, 2)
+
+    def _keys(self, options: Draws) -> np.ndarray:
+        """[units]: which stretch of the sequence each gets."""
+        if "halton" not in options.type or self._by_choice:
+            return np.arange(self.units)
+        data = self.model.data  # other packages number people as they appear in the file
+        first_appearance = np.minimum.reduceat(data.table_row, data.row_start[data.person_start[:-1]])
+        return np.argsort(np.argsort(first_appearance))
+
+    def _draw_set(self, options: Draws, stream: int) -> DrawSet:
+        model = self.model
+        draws = DrawSet(options, self.count, len(model.parameters.random), self._keys(options), stream)
+        if stream not in _BYTES_PER_MB:
+            return draws
+        budget = (options.memory_mb or 0) * _BYTES_PER_MB[Stream(stream)]
+        keep = functools.partial(draws.keep, budget, len(model.design.chosen), model.response.simulated_dimensions)
+        return model.cached(f"draws {int(stream)}", (options.type, self.count), keep)
+
+    def _tastes(self, distribution: Distribution) -> Tastes:
+        families = self.model.parameters.families
+        has_tables = any(family.needs_table for family in families)
+        tables = np.empty((len(families), 2, 2, len(TABLE_NODES) if has_tables else 0))
+        for d, family in enumerate(families):
+            if family.needs_table:
+                tables[d] = family.table(float(distribution.first[0, d]))
+        return Tastes(
+            base=self._bases,
+            link=self._links,
+            sign=self._signs,
+            bounds=self._bounds,
+            first=distribution.first,
+            second=distribution.second,
+            is_correlated=len(self.model.parameters.pairs) > 0,
+            factor=distribution.factor,
+            tables=tables,
+        )
+
+    def _pieces(self, units: np.ndarray) -> list[np.ndarray]:
+        """The units, in pieces whose draws fit the cache and that share out evenly among the threads."""
+        design = self.model.design
+        share = len(units) / self.units
+        rows_of_draws = self.units * (self.draws.dimensions + 1)
+        rows_of_draws += len(design.chosen) * self.model.response.simulated_dimensions
+        for_memory = share * rows_of_draws * self.count * 8 / PIECE_BYTES
+        for_threads = min(_PIECES_PER_THREAD * threads.count(), share * len(design.x) * self.count / _CELLS_PER_PIECE)
+        pieces = int(max(for_memory, for_threads, 1))
+        if pieces > 1:
+            pieces += -pieces % threads.count()
+        return [units[piece] for piece in threads.slices(len(units), pieces)]
+
+    def blank_save(self) -> np.ndarray:
+        """For `Request.saved`."""
+        return np.empty((self.units, padded(self.count)))
+
+    def sums(self, integrand: Integrand, placement: Placement, request: Request) -> Sums:
+        """One pass, with its results in terms of the nodes."""
+        model = self.model
+        if request.memory is not Memory.REUSE:
+            model.tally["passes"] += 1
+        dimensions = self.draws.dimensions
+        sizes = Sizes(
+            rows=self._most_rows,
+            fixed_terms=len(integrand.terms.fixed_factors),
+            random_terms=len(integrand.terms.random_factors),
+            response_parameters=integrand.response.parameters,
+            dimensions=dimensions,
+            slope_dimensions=dimensions if request.by_s else 0,
+            moment_dimensions=dimensions if request.moments else 0,
+        )
+        tastes = self._tastes(integrand.distribution)
+        weighting = Weighting(request.memory.value, request.saved, request.power)
+        sums = blank_sums(self.units, sizes)
+
+        def work(units: np.ndarray) -> None:
+            response = self.draws.supply(model.response, integrand.response, self._panel, units)
+            integrate(
+                response,
+                self._panel,
+                integrand.terms,
+                tastes,
+                self.draws.of(units),
+                placement,
+                weighting,
+                work_buffers(response, sizes),
+                taste_buffers(dimensions),
+                total_buffers(sizes),
+                sums,
+            )
+
+        threads.for_each(work, self._pieces(np.arange(self.units) if request.people is None else request.people))
+        return self._by_person(sums) if self._by_choice else sums
+
+    def integrate(self, integrand: Integrand, proposal: Proposal | None, request: Request) -> Integrals:
+        """Integrate over draws from a proposal, or without one, from the prior."""
+        if proposal:
+            return proposal.integrate(lambda placement: self.sums(integrand, placement, request))
+        dimensions = self.draws.dimensions
+        unmoved = Placement(np.empty((0, dimensions)), np.empty((0, dimensions, dimensions)))
+        return Integrals(self.sums(integrand, unmoved, request))
+
+    def _by_person(self, by_choice: Sums) -> Sums:
+        """Logarithms and their derivatives add up. A person's effective draws are those of their worst choice."""
+        person = self.model.design.person_of_choice
+        sums = Sums(*(np.zeros((self.model.data.people, *array.shape[1:])) for array in by_choice))
+        for total, array in zip(sums, by_choice, strict=True):
+            np.add.at(total, person, array)
+        sums.effective_draws[:] = self.count
+        np.minimum.at(sums.effective_draws, person, by_choice.effective_draws)
+        return sums

@@ -1,0 +1,159 @@
+"""One pass over people and their draws: the likelihood, its derivatives and posterior moments; equations (2)-(7)."""
+
+import math
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from ..native.buffers import WIDTH, named_buffers
+from ..native.compiling import Kernel
+from ..native.elementary import exp
+from ..native.lanes import any_above, largest, load, put, splat, store, total
+from .placement import Draws, Placement, place
+from .response import ResponseArgument, log_likelihood
+from .tastes import DrawnTastes, Tastes, draw_tastes
+from .totals import Sizes, Sums, Totals, add_moments, add_taste_slopes, add_weighted, clear, rescale, write_sums
+from .utility import Panel, Terms, chain_to_coefficients, chain_to_terms, fixed_utility, multiply, random_terms
+
+# Weights are kept relative to a reference, which moves only when a draw is heavier by this much in logarithms.
+# Rescaling is then rare, and squared weights still cannot overflow.
+_HEADROOM = 30.0
+_NO_REFERENCE = -1e300
+
+
+class Memory(IntEnum):
+    """What a pass does with each draw's log-likelihood."""
+
+    FORGET = 0
+    SAVE = 1
+    REUSE = 2  # take it from a save, and skip the choices and the derivatives
+    WEIGH = 3  # weight the draws by a save, which gives EM's expected log-likelihood and its derivatives
+
+
+class Weighting(NamedTuple):
+    memory: int  # a Memory
+    saved: np.ndarray  # [people, padded count], or empty if nothing is saved
+    power: np.ndarray  # [people] tempers the importance weights, or empty
+
+
+class Work(NamedTuple):
+    """Buffers for one block of draws."""
+
+    fixed_utility: np.ndarray  # [rows]
+    node: np.ndarray  # [D, WIDTH]
+    z: np.ndarray  # [D, WIDTH]
+    terms: np.ndarray  # [random terms, WIDTH]
+    utility: np.ndarray  # [rows, WIDTH]; the response turns it into the derivatives in the utilities
+    by_response: np.ndarray  # [the response's parameters, WIDTH]
+    by_term: np.ndarray  # [random terms, WIDTH]
+    by_beta: np.ndarray  # [D + 1, WIDTH]
+    response: np.ndarray  # [work_rows, WIDTH]
+
+
+def work_buffers(response: ResponseArgument, sizes: Sizes) -> Work:
+    _, buffers = named_buffers(
+        node=sizes.dimensions,
+        z=sizes.dimensions,
+        terms=sizes.random_terms,
+        utility=sizes.rows,
+        by_response=sizes.response_parameters,
+        by_term=sizes.random_terms,
+        by_beta=sizes.dimensions + 1,
+        response=response.work_rows,
+    )
+    return Work(np.empty(sizes.rows), **buffers)
+
+
+@Kernel
+def integrate(
+    response: ResponseArgument,
+    panel: Panel,
+    terms: Terms,
+    tastes: Tastes,
+    draws: Draws,
+    placement: Placement,
+    weighting: Weighting,
+    work: Work,
+    drawn: DrawnTastes,
+    totals: Totals,
+    out: Sums,
+) -> None:
+    """Write the rows of `out` that belong to draws.people, taking each person's draws WIDTH at a time.
+
+    `work`, `drawn` and `totals` are scratch space. Nothing else is written, but weighting.saved if it is to be.
+    """
+    memory = weighting.memory
+    evaluates = memory != Memory.REUSE
+    fixed_terms = len(terms.fixed_factors)
+    for turn in range(len(draws.people)):
+        person = draws.people[turn]
+        nodes = draws.nodes[draws.slots[turn]]
+        weight_slot = min(draws.slots[turn], len(draws.log_weights) - 1)
+        begin = panel.person_start[person]
+        end = panel.person_start[person + 1]
+        x = panel.x[panel.row_start[begin] : panel.row_start[end]]
+        fixed_utility(terms, x, work.fixed_utility)
+
+        summed_rows = len(x) if fixed_terms and evaluates else 0
+        clear(totals, summed_rows)
+        reference = _NO_REFERENCE
+        mass = splat(0.0)
+        squared_mass = splat(0.0)
+        expected = splat(0.0)
+
+        for first_draw in range(0, nodes.shape[1], WIDTH):
+            # Forward, from the draws to the log-likelihood of the person's choices.
+            log_weight = place(placement, person, nodes, first_draw, work.node, work.z)
+            if evaluates:
+                draw_tastes(tastes, person, work.z, drawn)
+                random_terms(terms, drawn.beta, work.terms)
+                multiply(x, fixed_terms, work.terms, work.fixed_utility, work.utility)
+                for p in range(response.parameters):
+                    put(work.by_response, p, 0.0)
+                given_draw = log_likelihood(
+                    response,
+                    panel.row_start,
+                    begin,
+                    end,
+                    first_draw,
+                    work.utility,
+                    work.by_response,
+                    work.response,
+                )
+            else:
+                given_draw = load(weighting.saved, person, first_draw)
+
+            # Each draw's weight.
+            if memory == Memory.SAVE:
+                store(weighting.saved, person, first_draw, given_draw)
+            log_weight += load(weighting.saved, person, first_draw) if memory == Memory.WEIGH else given_draw
+            if len(weighting.power):
+                log_weight *= weighting.power[person]
+            log_weight += load(draws.log_weights, weight_slot, first_draw)
+            if any_above(log_weight, reference + _HEADROOM):
+                shrinkage = math.exp(reference - largest(log_weight))
+                reference = largest(log_weight)
+                mass *= shrinkage
+                squared_mass *= shrinkage * shrinkage
+                expected *= shrinkage
+                rescale(totals, summed_rows, shrinkage)
+            weight = exp(log_weight - reference)
+            mass += weight
+            squared_mass += weight * weight
+            expected += weight * given_draw
+            add_moments(totals, work.node, weight)
+
+            # Backward, from the derivatives in the utilities to those in the parameters.
+            if evaluates:
+                add_weighted(totals.by_utility, work.utility, summed_rows, weight)
+                add_weighted(totals.by_response, work.by_response, response.parameters, weight)
+                chain_to_terms(x, fixed_terms, work.utility, work.by_term)
+                chain_to_coefficients(terms, drawn.beta, work.by_term, weight, work.by_beta, totals.by_random_factor)
+                add_taste_slopes(totals, work.by_beta, tastes.sign, drawn, work.node)
+
+        scale = 1.0 / total(mass)
+        out.log_likelihood[person] = reference - math.log(scale)
+        out.effective_draws[person] = 1.0 / (total(squared_mass) * scale * scale)
+        out.expected[person] = total(expected) * scale
+        write_sums(totals, x, summed_rows, scale, person, out)

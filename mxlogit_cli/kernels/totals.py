@@ -1,0 +1,178 @@
+"""Step 5: add up a person's draws under their weights, and turn the totals into posterior means; equation (3)."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..native.buffers import WIDTH, buffer, named_buffers
+from ..native.compiling import inlined
+from ..native.lanes import Lanes, add_to, get, put, total
+from .tastes import DrawnTastes
+
+
+class Sums(NamedTuple):
+    """What a pass finds for each person. From `expected` on, they are means over the person's posterior.
+
+    The derivatives are those of the log-likelihood given the draw. An array that was not asked for has no cells.
+    """
+
+    log_likelihood: np.ndarray  # [people], without the log-determinant of the placement's root
+    effective_draws: np.ndarray  # [people]
+    expected: np.ndarray  # [people]: the log-likelihood given the draw
+    by_factor: np.ndarray  # [people, terms]
+    by_first: np.ndarray  # [people, D]
+    by_second: np.ndarray  # [people, D]
+    by_response: np.ndarray  # [people, the response's parameters]
+    by_s: np.ndarray  # [people, D]
+    by_s_times_node: np.ndarray  # [people, D, D]
+    node_mean: np.ndarray  # [people, D]
+    node_square: np.ndarray  # [people, D, D]: the node's outer product
+
+
+class Sizes(NamedTuple):
+    """The dimensions of a pass."""
+
+    rows: int  # the most that one person has
+    fixed_terms: int
+    random_terms: int
+    response_parameters: int
+    dimensions: int
+    slope_dimensions: int  # D if the derivatives in s are wanted, else 0
+    moment_dimensions: int  # D if the nodes' moments are wanted, else 0
+
+
+def blank_sums(people: int, sizes: Sizes) -> Sums:
+    return Sums(
+        log_likelihood=np.empty(people),
+        effective_draws=np.empty(people),
+        expected=np.empty(people),
+        by_factor=np.empty((people, sizes.fixed_terms + sizes.random_terms)),
+        by_first=np.empty((people, sizes.dimensions)),
+        by_second=np.empty((people, sizes.dimensions)),
+        by_response=np.empty((people, sizes.response_parameters)),
+        by_s=np.empty((people, sizes.slope_dimensions)),
+        by_s_times_node=np.empty((people, sizes.slope_dimensions, sizes.slope_dimensions)),
+        node_mean=np.empty((people, sizes.moment_dimensions)),
+        node_square=np.empty((people, sizes.moment_dimensions, sizes.moment_dimensions)),
+    )
+
+
+class Totals(NamedTuple):
+    """The running totals behind one person's `Sums`, with a last axis of WIDTH lanes."""
+
+    # A fixed term's derivative is linear in these, so it is worked out once, from their totals, and not for each draw.
+    by_utility: np.ndarray  # [rows]
+    others: np.ndarray  # all those below, end to end, so that they can be cleared and rescaled together
+    by_random_factor: np.ndarray  # [random terms]
+    by_first: np.ndarray  # [D]
+    by_second: np.ndarray  # [D]
+    by_response: np.ndarray  # [the response's parameters]
+    by_s: np.ndarray  # [D or 0]
+    by_s_times_node: np.ndarray  # [D or 0, D]
+    node_mean: np.ndarray  # [D or 0]
+    node_square: np.ndarray  # [D or 0, D]: only the lower triangle is filled
+
+
+def total_buffers(sizes: Sizes) -> Totals:
+    others, parts = named_buffers(
+        by_random_factor=sizes.random_terms,
+        by_first=sizes.dimensions,
+        by_second=sizes.dimensions,
+        by_response=sizes.response_parameters,
+        by_s=sizes.slope_dimensions,
+        by_s_times_node=sizes.slope_dimensions**2,
+        node_mean=sizes.moment_dimensions,
+        node_square=sizes.moment_dimensions**2,
+    )
+    for name, side in (("by_s_times_node", sizes.slope_dimensions), ("node_square", sizes.moment_dimensions)):
+        parts[name] = parts[name].reshape(side, side, WIDTH)
+    return Totals(buffer(sizes.rows), others, **parts)
+
+
+@inlined
+def clear(totals: Totals, rows: int) -> None:
+    """`rows` is how many of `by_utility` are in use, here and below."""
+    for k in range(len(totals.others)):
+        put(totals.others, k, 0.0)
+    for row in range(rows):
+        put(totals.by_utility, row, 0.0)
+
+
+@inlined
+def rescale(totals: Totals, rows: int, factor: float) -> None:
+    for k in range(len(totals.others)):
+        put(totals.others, k, get(totals.others, k) * factor)
+    for row in range(rows):
+        put(totals.by_utility, row, get(totals.by_utility, row) * factor)
+
+
+@inlined
+def add_weighted(running: np.ndarray, values: np.ndarray, rows: int, weight: Lanes) -> None:
+    """running[:rows, WIDTH] += values[:rows, WIDTH] * weight."""
+    for row in range(rows):
+        add_to(running, row, get(values, row) * weight)
+
+
+@inlined
+def add_moments(totals: Totals, node: np.ndarray, weight: Lanes) -> None:
+    """Add node[D, WIDTH] and its outer product, if they are wanted."""
+    for d in range(len(totals.node_mean)):
+        weighted = get(node, d) * weight
+        add_to(totals.node_mean, d, weighted)
+        square = totals.node_square[d]
+        for other in range(d + 1):
+            add_to(square, other, weighted * get(node, other))
+
+
+@inlined
+def add_taste_slopes(
+    totals: Totals,
+    by_beta: np.ndarray,
+    sign: np.ndarray,
+    drawn: DrawnTastes,
+    node: np.ndarray,
+) -> None:
+    """Carry by_beta[D, WIDTH], which is already weighted, on to each coefficient's parameters and its s."""
+    for d in range(len(sign)):
+        slope = get(by_beta, d) * sign[d]
+        add_to(totals.by_first, d, slope * get(drawn.by_first, d))
+        add_to(totals.by_second, d, slope * get(drawn.by_second, d))
+        if len(totals.by_s):
+            by_s = slope * get(drawn.by_s, d)
+            add_to(totals.by_s, d, by_s)
+            products = totals.by_s_times_node[d]
+            for other in range(len(sign)):
+                add_to(products, other, by_s * get(node, other))
+
+
+@inlined
+def _write_means(running: np.ndarray, scale: float, out: np.ndarray) -> None:
+    """out[:n] = scale times the sum over the lanes of running[n, WIDTH]."""
+    for k in range(len(running)):
+        out[k] = total(get(running, k)) * scale
+
+
+@inlined
+def write_sums(totals: Totals, x: np.ndarray, rows: int, scale: float, person: int, out: Sums) -> None:
+    """Write a person's derivatives and moments. x[rows, terms] are their data, and `scale` is 1 over their weights."""
+    by_factor = out.by_factor[person]
+    fixed_terms = len(by_factor) - len(totals.by_random_factor)
+    for m in range(fixed_terms):
+        by_factor[m] = 0.0
+    for row in range(rows):
+        by_utility = total(get(totals.by_utility, row)) * scale
+        for m in range(fixed_terms):
+            by_factor[m] += by_utility * x[row, m]
+    _write_means(totals.by_random_factor, scale, by_factor[fixed_terms:])
+    _write_means(totals.by_first, scale, out.by_first[person])
+    _write_means(totals.by_second, scale, out.by_second[person])
+    _write_means(totals.by_response, scale, out.by_response[person])
+    _write_means(totals.by_s, scale, out.by_s[person])
+    for d in range(len(totals.by_s)):
+        _write_means(totals.by_s_times_node[d], scale, out.by_s_times_node[person, d])
+    _write_means(totals.node_mean, scale, out.node_mean[person])
+    for d in range(len(totals.node_mean)):
+        for other in range(d + 1):
+            square = total(get(totals.node_square[d], other)) * scale
+            out.node_square[person, d, other] = square
+            out.node_square[person, other, d] = square

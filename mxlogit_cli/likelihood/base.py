@@ -1,0 +1,106 @@
+"""What every engine asks of a model: the log-likelihood and the scores at a point; equations (2) and (3)."""
+
+import functools
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..integration.proposals.base import Integrals
+from ..model.model import Model
+from ..model.parameters.distribution import Distribution
+from ..model.parameters.values import ParameterValues, Point
+
+_REMEMBERED = 2  # where a step began and where it ended
+
+
+class ClassIntegrals(NamedTuple):
+    """One class's pass over the draws."""
+
+    integrals: Integrals
+    distribution: Distribution
+    saved: np.ndarray  # [people, padded count]: each draw's log-likelihood, or empty if that was not saved
+    sensitivity: np.ndarray | None  # [people, D, D]: minus the derivative of z in the normals' mean, if draws follow
+
+
+def mix(joint: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Log-likelihoods [people] and posteriors [people, components], from the logs of share times likelihood."""
+    if joint.shape[1] == 1:
+        return joint[:, 0], np.ones(joint.shape)
+    highest = joint.max(axis=1, keepdims=True)
+    odds = np.exp(joint - highest)
+    total = odds.sum(axis=1, keepdims=True)
+    return (highest + np.log(total))[:, 0], odds / total
+
+
+class Evaluation:
+    """The likelihood at one point. `value` is the weighted total, or -inf outside the model."""
+
+    def __init__(self, weights: np.ndarray, joint: np.ndarray, make_scores: Callable[[np.ndarray], np.ndarray]) -> None:
+        """joint[people, classes] is the log of share times likelihood. `make_scores` takes the posterior."""
+        self.weights = weights
+        self.by_person, self.posterior = mix(joint)
+        value = float(weights @ self.by_person)
+        self.value = value if np.isfinite(value) else -np.inf
+        self.effective_draws = np.empty(0)  # [people], if there are draws
+        self.classes: Sequence[ClassIntegrals] = ()  # for those who need them
+        self._scores: Callable[[np.ndarray], np.ndarray] | np.ndarray = make_scores
+
+    def work_out_scores(self) -> np.ndarray:
+        """Once the scores are known, what they were made from is let go."""
+        if callable(self._scores):
+            self._scores = self._scores(self.posterior)
+        return self._scores
+
+    @property
+    def scores(self) -> np.ndarray:
+        """[people, theta], unweighted."""
+        return self.work_out_scores()
+
+    @functools.cached_property
+    def gradient(self) -> np.ndarray:
+        return self.weights @ self.scores
+
+    @functools.cached_property
+    def outer_product(self) -> np.ndarray:
+        """[theta, theta]: BHHH's stand-in for the information."""
+        rooted = self.scores * np.sqrt(self.weights)[:, None]
+        return rooted.T @ rooted
+
+
+class Likelihood(ABC):
+    """A function of theta that remembers its latest results, so that an engine's state need not hold them."""
+
+    def __init__(self, model: Model, anchor: Point) -> None:
+        """Theta means what it does in `anchor`, which is also where any proposals were fitted."""
+        self.model = model
+        self.anchor = anchor
+        self._recent: dict[bytes, Evaluation] = {}  # oldest first
+
+    def __call__(self, theta: np.ndarray) -> Evaluation:
+        key = theta.tobytes()
+        evaluation = self._recent.pop(key, None)
+        if evaluation is None:
+            if len(self._recent) >= _REMEMBERED:
+                del self._recent[next(iter(self._recent))]
+            with np.errstate(all="ignore"):
+                evaluation = self.evaluate(theta)
+        self._recent[key] = evaluation
+        return evaluation
+
+    @abstractmethod
+    def evaluate(self, theta: np.ndarray) -> Evaluation:
+        """The work behind a call."""
+
+    def point(self, theta: np.ndarray) -> Point:
+        return self.anchor.moved_to(theta)
+
+    def values(self, theta: np.ndarray) -> ParameterValues:
+        return self.model.at(self.point(theta))
+
+    def impossible(self) -> Evaluation:
+        """For parameters outside the model."""
+        people = self.model.data.people
+        scores = np.zeros((people, len(self.model.parameters)))
+        return Evaluation(self.model.weights, np.full((people, 1), -np.inf), lambda posterior: scores)

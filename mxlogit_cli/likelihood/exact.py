@@ -1,0 +1,138 @@
+"""The likelihood of models that need no draws, with or without latent classes.
+
+A class's slots are its coefficients, and then the response's parameters.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..kernels import points
+from ..model.model import Model
+from ..model.parameters.values import ParameterValues, Point
+from ..native import threads
+from ..native.buffers import WIDTH, pad, padded
+from .base import Evaluation, Likelihood
+
+_CELLS_PER_PAIR_OF_PIECES = 150_000  # less work than this is not worth a second thread
+_MOST_PIECES = 64  # each has sums of its own
+
+
+class ClassPass(NamedTuple):
+    log_likelihoods: np.ndarray  # [people, classes]
+    slopes: np.ndarray  # [classes, people, terms + the response's parameters]
+    chain: np.ndarray  # [classes, terms + the response's parameters, slots]: the derivatives of those in the slots
+    information: np.ndarray | None  # [classes, terms, terms]
+
+
+def _unpack(triangles: np.ndarray, classes: int, terms: int) -> np.ndarray:
+    """[classes, terms, terms] from the kernel's packed lower triangles[blocks of classes, cells, WIDTH]."""
+    by_class = triangles.mT.reshape(len(triangles) * WIDTH, -1)
+    index = np.arange(terms)
+    row = np.maximum.outer(index, index)
+    column = np.minimum.outer(index, index)
+    return by_class[:classes, row * (row + 1) // 2 + column]
+
+
+class Exact(Likelihood):
+    def __init__(self, model: Model, anchor: Point) -> None:
+        super().__init__(model, anchor)
+        parameters = model.parameters
+        response_index = np.tile(parameters.response_index, (parameters.classes, 1))
+        self._slot_index = np.hstack([parameters.fixed_index, response_index])  # [classes, slots] into raw
+        self.slot_places = parameters.place[self._slot_index]  # [classes, slots] into theta; -1 for what is held
+        self._most_rows = int(model.design.rows_per_person.max())
+        # The pieces' sums are added in order, so their number must not depend on the number of threads.
+        cells = model.design.x.size * padded(parameters.classes) / WIDTH
+        pairs = int(cells / _CELLS_PER_PAIR_OF_PIECES + 0.5)
+        self._pieces = threads.slices(model.data.people, min(2 * pairs, _MOST_PIECES))
+        self._latest: tuple[bytes, ClassPass] | None = None
+
+    def by_class(self, values: ParameterValues, weights: np.ndarray | None = None) -> ClassPass:
+        """One pass over the data. Given weights[people, classes], it also sums each class's logit information."""
+        key = values.natural[self._slot_index].tobytes()  # a change of the shares alone needs no new pass
+        if weights is not None or self._latest is None or self._latest[0] != key:
+            self._latest = key, self._pass(values, weights)
+        return self._latest[1]
+
+    def _pass(self, values: ParameterValues, weights: np.ndarray | None) -> ClassPass:
+        model = self.model
+        model.tally["passes"] += 1
+        classes = model.parameters.classes
+        term_count = model.utility.term_count
+        response = model.response_argument(values.response_values)
+        assert response, "only a simulated response can have invalid parameters"
+        terms = pad(model.utility.values(values.fixed).T)
+        padded_weights = np.empty((0, 0)) if weights is None else pad(weights)
+        blocks = 0 if weights is None else padded(classes) // WIDTH
+
+        log_likelihoods = np.empty((model.data.people, padded(classes)))
+        slopes = np.empty((classes, model.data.people, term_count + response.parameters))
+        triangles = np.zeros((len(self._pieces), blocks, term_count * (term_count + 1) // 2, WIDTH))
+
+        def work(number: int) -> None:
+            points.evaluate(
+                response,
+                model.panel,
+                self._pieces[number].start,
+                self._pieces[number].stop,
+                terms,
+                padded_weights,
+                points.work_buffers(response, self._most_rows, term_count),
+                log_likelihoods,
+                slopes,
+                triangles[number],
+            )
+
+        threads.for_each(work, range(len(self._pieces)))
+        information = None if weights is None else _unpack(triangles.sum(axis=0), classes, term_count)
+        return ClassPass(log_likelihoods[:, :classes], slopes, self._chain(values), information)
+
+    def _chain(self, values: ParameterValues) -> np.ndarray:
+        by_coefficient = self.model.utility.slopes(values.fixed) * self.model.parameters.signs
+        classes, terms, coefficients = by_coefficient.shape
+        response_parameters = len(values.response_values)
+        chain = np.zeros((classes, terms + response_parameters, coefficients + response_parameters))
+        chain[:, :terms, :coefficients] = by_coefficient
+        chain[:, terms:, coefficients:] = np.eye(response_parameters)
+        natural_by_theta = np.append(values.by_theta(np.ones(len(values.natural))), 0.0)  # the 0 is for what is held
+        return chain * natural_by_theta[self.slot_places][:, None]
+
+    def evaluate(self, theta: np.ndarray) -> Evaluation:
+        values = self.values(theta)
+        by_class = self.by_class(values)
+        slot_places = self.slot_places  # `make_scores` is kept by this object, and so should not refer to it
+
+        def make_scores(posterior: np.ndarray) -> np.ndarray:
+            scores = np.zeros((len(posterior), len(theta) + 1))  # the last column takes what is held
+            if posterior.shape[1] > 1:
+                by_natural = np.zeros((len(posterior), len(values.natural)))
+                values.add_share_slopes(by_natural, posterior)
+                scores[:, :-1] = values.by_theta(by_natural)
+            by_slot = (by_class.slopes @ by_class.chain) * posterior.T[..., None]
+            for places, slopes in zip(slot_places, by_slot, strict=True):
+                scores[:, places] += slopes
+            return scores[:, :-1]
+
+        return Evaluation(self.model.weights, by_class.log_likelihoods + np.log(values.shares), make_scores)
+
+
+def log_likelihoods_at(model: Model, coefficients: np.ndarray, response_values: np.ndarray) -> np.ndarray:
+    """[people, sets], for coefficients[sets, K] that are the same for everyone. It runs on the calling thread."""
+    response = model.response_argument(response_values)
+    terms = pad(model.utility.values(coefficients).T)
+    log_likelihoods = np.empty((model.data.people, terms.shape[1]))
+    not_wanted = np.empty((0, 0, 0))
+    points.evaluate(
+        response,
+        model.panel,
+        0,
+        model.data.people,
+        terms,
+        np.empty((0, 0)),
+        points.work_buffers(response, int(model.design.rows_per_person.max()), len(terms)),
+        log_likelihoods,
+        not_wanted,
+        not_wanted,
+    )
+    return log_likelihoods[:, : len(coefficients)]

@@ -1,0 +1,110 @@
+"""Plain logit on the terms, in numpy: for starting values, checks of identification, and Böhning's bound."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..data.design import Design
+
+_BLOCK_CELLS = 1 << 18  # 2 MB of the design, so that it and its products stay in the cache
+_LEAST_WEIGHT = 1e-300  # guards a division for people of weight 0
+
+_MOST_STEPS = 40  # Newton's method needs under ten, unless the estimates are running off to infinity
+_MOST_HALVINGS = 20
+_TOLERANCE = 1e-7  # on twice the log-likelihood left to gain
+_LONGEST_STEP = 20  # in units of utility; a longer one would only saturate the probabilities
+# A ridge on the information, so that collinear or held terms do not stop the fit.
+_RELATIVE_RIDGE = 1e-14
+_ABSOLUTE_RIDGE = 1e-12
+
+
+class PlainFit(NamedTuple):
+    terms: np.ndarray  # [terms]: the estimates
+    covariance: np.ndarray  # [terms, terms]
+    last_step: np.ndarray  # [terms]: large only if the estimates are running off to infinity
+
+
+class _Derivatives(NamedTuple):
+    value: float
+    gradient: np.ndarray  # [terms]
+    information: np.ndarray  # [terms, terms]
+
+
+class _Block(NamedTuple):
+    """A run of choices."""
+
+    x: np.ndarray  # [rows, terms]
+    starts: np.ndarray  # [choices]: the first row of each
+    sizes: np.ndarray  # [choices]: its rejected alternatives
+    weights: np.ndarray  # [choices]
+
+
+def _blocks(design: Design, weights: np.ndarray) -> Iterator[_Block]:
+    choice_weights = weights[design.person_of_choice]
+    choices = len(design.chosen)
+    step = max(1, _BLOCK_CELLS * choices // max(design.x.size, 1))
+    for begin in range(0, choices, step):
+        edges = design.row_start[begin : begin + step + 1]
+        x = design.x[edges[0] : edges[-1]]
+        yield _Block(x, edges[:-1] - edges[0], np.diff(edges), choice_weights[begin : begin + step])
+
+
+def _derivatives(design: Design, people_weights: np.ndarray, terms: np.ndarray) -> _Derivatives:
+    value = 0.0
+    gradient = np.zeros(len(terms))
+    information = np.zeros((len(terms), len(terms)))
+    for x, starts, sizes, weights in _blocks(design, people_weights):
+        utility = x @ terms
+        highest = np.maximum(np.maximum.reduceat(utility, starts), 0)  # the chosen alternative's is 0
+        odds = np.exp(utility - np.repeat(highest, sizes))
+        total = np.add.reduceat(odds, starts) + np.exp(-highest)
+        weighted_x = x * (odds * np.repeat(weights / total, sizes))[:, None]
+        weighted_means = np.add.reduceat(weighted_x, starts)
+        means = weighted_means / np.maximum(weights, _LEAST_WEIGHT)[:, None]
+        value -= weights @ (highest + np.log(total))
+        gradient -= weighted_means.sum(axis=0)
+        information += weighted_x.T @ x - means.T @ weighted_means
+    return _Derivatives(value, gradient, information)
+
+
+def bohning_bound(design: Design, people_weights: np.ndarray) -> np.ndarray:
+    """[terms, terms]: more than the information can be, at any coefficients; equation (9)."""
+    terms = design.x.shape[1]
+    bound = np.zeros((terms, terms))
+    for x, starts, sizes, weights in _blocks(design, people_weights):
+        sums = np.add.reduceat(x, starts)
+        squares = (x * np.repeat(weights, sizes)[:, None]).T @ x
+        bound += squares - (sums * (weights / (sizes + 1))[:, None]).T @ sums
+    return bound / 2
+
+
+def _covariance(information: np.ndarray, scale: np.ndarray) -> np.ndarray:
+    """The inverse of the information over the terms whose scale[terms] is not 0."""
+    scaled = information * np.outer(scale, scale)
+    ridge = _RELATIVE_RIDGE * np.trace(scaled) + _ABSOLUTE_RIDGE
+    return np.linalg.inv(scaled + np.eye(len(scale)) * ridge) * np.outer(scale, scale)
+
+
+def fit(design: Design, weights: np.ndarray, sizes: np.ndarray, known: np.ndarray) -> PlainFit:
+    """Newton's method on the terms for which known[terms] is NaN. sizes[terms] are their columns' typical values."""
+    is_free = np.isnan(known) & (sizes > 0)
+    scale = np.where(is_free, 1 / np.where(is_free, sizes, 1), 0.0)
+    terms = np.nan_to_num(known)
+    current = _derivatives(design, weights, terms)
+    for _ in range(_MOST_STEPS):
+        covariance = _covariance(current.information, scale)
+        step = covariance @ current.gradient
+        if step @ current.gradient < _TOLERANCE:
+            break
+        step = step / max(1.0, np.abs(step * sizes).max() / _LONGEST_STEP)
+        for _ in range(_MOST_HALVINGS):
+            trial = _derivatives(design, weights, terms + step)
+            if trial.value >= current.value:
+                break
+            step = step / 2
+        else:
+            break
+        terms = terms + step
+        current = trial
+    return PlainFit(terms, covariance, step)

@@ -1,0 +1,52 @@
+"""What people's choices say about their tastes."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..integration.draws import Stream, adaptive_options
+from ..integration.integrator import Integrator
+from ..integration.proposals.adaptation import adapt
+from ..model.mixture import softmax
+from ..model.model import Estimate, Model
+from ..model.parameters.values import Point
+from .base import ClassIntegrals, mix
+from .exact import log_likelihoods_at
+from .simulated import Simulated
+
+KEPT_DRAW_BYTES = 1e8  # for draws that are used again after the fit; the rest are remade
+
+
+class Beliefs(NamedTuple):
+    """Everyone's posterior at one estimate."""
+
+    log_likelihoods: np.ndarray  # [people]
+    shares: np.ndarray  # [people, components]
+    classes: Sequence[ClassIntegrals] = ()  # if there are draws
+
+
+class Posterior:
+    def __init__(self, model: Model, estimate: Estimate, count: int) -> None:
+        """Any draws are placed for this estimate, and serve for those near it."""
+        self.model = model
+        if model.is_simulated:
+            assert isinstance(estimate, Point)
+            self._proposals = adapt(model, estimate, 2 * count)  # as for more draws, which covers the tails better
+            self._integrator = Integrator(model, adaptive_options(model.spec), count, Stream.ANALYSING)
+            self._integrator.draws.keep(KEPT_DRAW_BYTES)
+
+    def at(self, estimate: Estimate) -> Beliefs:
+        if self.model.is_simulated:
+            assert isinstance(estimate, Point)
+            evaluation = Simulated(self._integrator, estimate, self._proposals, saves=True)(estimate.theta)
+            return Beliefs(evaluation.by_person, evaluation.posterior, evaluation.classes)
+        mixture = self.model.at(estimate)
+        log_likelihoods = log_likelihoods_at(self.model, mixture.fixed, mixture.response_values)
+        return Beliefs(*mix(log_likelihoods + np.log(mixture.shares)))
+
+    def draws(self, beliefs: Beliefs, c: int, people: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """These people's z[people, D, padded count] in class c, and its weights[people, padded count]."""
+        draws = self._integrator.draws.of(people)
+        z, log_weights = self._proposals[c].place(people, draws.nodes[draws.slots])
+        return z, softmax(draws.log_weights[draws.slots] + log_weights + beliefs.classes[c].saved[people])

@@ -1,0 +1,183 @@
+"""The simulated likelihood, in three forms that differ in where the draws go as theta moves."""
+
+import functools
+
+import numpy as np
+
+from .. import limits
+from ..integration.integrator import Integrator, Request, integrands
+from ..integration.proposals.affine import times
+from ..integration.proposals.base import Proposal, Proposals
+from ..integration.proposals.movement import Follower, held_still
+from ..kernels.integrate import Memory
+from ..model.parameters.distribution import Distribution, DistributionSlopes, Normals
+from ..model.parameters.values import ParameterValues, Point
+from ..native.threads import in_blocks
+from .base import ClassIntegrals, Evaluation, Likelihood
+
+_MOST_REUSED_BYTES = 5e8  # past this, EM evaluates the choices again and does not keep every draw's likelihood
+
+
+class Simulated(Likelihood):
+    """The draws stay still in z, and the scores are derivatives of the simulated log-likelihood; equation (3)."""
+
+    def __init__(self, integrator: Integrator, anchor: Point, proposals: Proposals = (), saves: bool = False) -> None:
+        """With `saves`, an evaluation keeps its classes' integrals and each draw's log-likelihood."""
+        super().__init__(integrator.model, anchor)
+        self.integrator = integrator
+        self.proposals = proposals
+        self._request = Request(by_s=len(self.model.parameters.pairs) > 0)
+        self._memory = Memory.SAVE if saves else Memory.FORGET
+        self._saved: list[np.ndarray] | None = None
+        self._keeps_classes = saves  # for a large panel they are most of the memory
+
+    def _anchor_normals(self) -> list[Normals]:
+        values = self.model.at(self.anchor)
+        return [values.distribution(c).normals for c in range(self.model.parameters.classes)]
+
+    def _place(self, c: int, distribution: Distribution) -> tuple[Proposal | None, np.ndarray | None]:
+        """Where class c's draws are, and `ClassIntegrals.sensitivity`."""
+        return self.proposals[c] if self.proposals else None, None
+
+    def _distribution_slopes(self, one_class: ClassIntegrals) -> DistributionSlopes:
+        integrals = one_class.integrals
+        by_factor = integrals.by_factor() if self._request.by_s else None
+        return DistributionSlopes(integrals.sums.by_first, integrals.sums.by_second, by_factor)
+
+    def by_class(
+        self,
+        values: ParameterValues,
+        memory: Memory,
+        saved: list[np.ndarray] | None = None,
+    ) -> list[ClassIntegrals]:
+        """A pass for each class, or none if the values are outside the model. `saved` is for REUSE and WEIGH."""
+        classes = []
+        for c, integrand in enumerate(integrands(self.model, values) or ()):
+            try:
+                proposal, sensitivity = self._place(c, integrand.distribution)
+            except np.linalg.LinAlgError:
+                return []
+            request = self._request._replace(memory=memory)
+            if memory is not Memory.FORGET:
+                request = request._replace(saved=saved[c] if saved else self.integrator.blank_save())
+            integrals = self.integrator.integrate(integrand, proposal, request)
+            classes.append(ClassIntegrals(integrals, integrand.distribution, request.saved, sensitivity))
+        return classes
+
+    def scores(self, values: ParameterValues, classes: list[ClassIntegrals], posterior: np.ndarray) -> np.ndarray:
+        """[people, theta], with each class's weighted by posterior[people, classes]."""
+        parameters = self.model.parameters
+        term_slopes = self.model.utility.slopes(values.fixed) * parameters.signs
+        total = np.zeros((len(posterior), len(values.natural)), order="F")  # it is filled a column at a time
+        for c, one_class in enumerate(classes):
+            by_natural = total if len(classes) == 1 else np.zeros_like(total)
+            sums = one_class.integrals.sums
+            by_natural[:, parameters.fixed_index[c]] += sums.by_factor @ term_slopes[c]
+            by_natural[:, parameters.response_index] += sums.by_response
+            values.add_distribution_slopes(by_natural, c, one_class.distribution, self._distribution_slopes(one_class))
+            if by_natural is not total:
+                total += by_natural * posterior[:, [c]]
+        values.add_share_slopes(total, posterior)
+        return values.by_theta(total)
+
+    def evaluate(self, theta: np.ndarray) -> Evaluation:
+        values = self.values(theta)
+        classes = self.by_class(values, self._memory, self._saved)
+        if not classes:
+            return self.impossible()
+        joint = np.column_stack([one_class.integrals.log_likelihood for one_class in classes]) + np.log(values.shares)
+        evaluation = Evaluation(self.model.weights, joint, functools.partial(self.scores, values, classes))
+        effective_draws = [one_class.integrals.sums.effective_draws for one_class in classes]
+        evaluation.effective_draws = (evaluation.posterior.T * effective_draws).sum(axis=0)
+        if self._keeps_classes:
+            evaluation.classes = classes
+        evaluation.work_out_scores()
+        return evaluation
+
+
+class Following(Simulated):
+    """For MSL with adaptive draws, which follow each posterior as theta leaves the anchor; equation (7)."""
+
+    def __init__(self, integrator: Integrator, anchor: Point, proposals: Proposals) -> None:
+        super().__init__(integrator, anchor, proposals)
+        self._request = Request(by_s=True, moments=True)
+        parameters = self.model.parameters
+        units = np.array([parameters.table[k].unit for k in parameters.second_index[0]]) * parameters.has_normal
+        self._followers = [
+            Follower(proposal, normals, units)
+            for proposal, normals in zip(proposals, self._anchor_normals(), strict=True)
+        ]
+
+    def _place(self, c: int, distribution: Distribution) -> tuple[Proposal | None, np.ndarray | None]:
+        return self._followers[c].follow(distribution.normals)
+
+    def _distribution_slopes(self, one_class: ClassIntegrals) -> DistributionSlopes:
+        """It adds what comes from the draws' moving, which has mean zero and cancels much of the noise in the rest."""
+        integrals = one_class.integrals
+        normals = one_class.distribution.normals
+        has_normal = one_class.distribution.has_normal
+        assert one_class.sensitivity is not None
+        backwards = one_class.sensitivity.mT
+
+        def through_root(
+            backwards: np.ndarray,
+            z_square: np.ndarray,
+            by_factor: np.ndarray,
+            spread: np.ndarray,
+        ) -> tuple[np.ndarray, np.ndarray]:
+            by_root = backwards @ (z_square - np.eye(len(has_normal)) - normals.factor.T @ by_factor)
+            return np.einsum("nij,ij->ni", by_root, normals.factor), by_factor + by_root * spread[:, :, None]
+
+        by_mean = times(backwards, integrals.z_mean - integrals.sums.by_s @ normals.factor)
+        by_spread, by_factor = in_blocks(
+            through_root,
+            backwards,
+            integrals.z_square(),
+            integrals.by_factor(),
+            normals.spread,
+        )
+        return DistributionSlopes(
+            by_first=integrals.sums.by_first + by_mean * has_normal,
+            by_second=integrals.sums.by_second + by_spread * has_normal,
+            by_factor=by_factor,
+        )
+
+
+class ForEm(Simulated):
+    """The scores are the simulated scores of the EM papers; equation (8).
+
+    With proposals, the underlying normals stay where they are at the anchor, and these scores are exact derivatives.
+    Without, the draws move with theta, as in the papers.
+    """
+
+    def __init__(self, integrator: Integrator, anchor: Point, proposals: Proposals, saves: bool = False) -> None:
+        super().__init__(integrator, anchor, proposals, saves)
+        self._request = Request(moments=True)
+        self._keeps_classes = True
+        self._anchors = self._anchor_normals()
+        saved_bytes = 8 * integrator.count * integrator.units * self.model.parameters.classes
+        fits_memory = saved_bytes <= min(limits.usable_memory(), _MOST_REUSED_BYTES)
+        if proposals and self.model.parameters.in_density.all() and fits_memory:
+            # No draw's coefficients ever change, so the choices need evaluating only once.
+            self._saved = [one_class.saved for one_class in self.by_class(self.model.at(anchor), Memory.SAVE)]
+            self._memory = Memory.REUSE
+
+    def _place(self, c: int, distribution: Distribution) -> tuple[Proposal | None, np.ndarray | None]:
+        if self.proposals:
+            return held_still(self.proposals[c], self._anchors[c], distribution.normals), None
+        np.linalg.inv(distribution.factor)  # the scores need the inverse, so a singular point is outside the model
+        return None, None
+
+    def _distribution_slopes(self, one_class: ClassIntegrals) -> DistributionSlopes:
+        integrals = one_class.integrals
+        has_normal = one_class.distribution.has_normal
+        of_density = one_class.distribution.normals.log_density_slopes(integrals.z_mean, integrals.z_covariance)
+        return DistributionSlopes(
+            by_first=np.where(has_normal, of_density.by_first, integrals.sums.by_first),
+            by_second=np.where(has_normal, of_density.by_second, integrals.sums.by_second),
+            by_factor=of_density.by_factor,
+        )
+
+
+def for_msl(integrator: Integrator, anchor: Point, proposals: Proposals) -> Simulated:
+    return Following(integrator, anchor, proposals) if proposals else Simulated(integrator, anchor)

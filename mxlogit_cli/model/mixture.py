@@ -1,0 +1,44 @@
+"""What every estimate comes down to: a population of tastes, in components that are classes or grid points."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from .parameters.distribution import Distribution
+
+_LOWEST_LOG_ODDS = -600  # keeps every share above 0, so that its logarithm is finite
+
+
+def softmax(logits: np.ndarray) -> np.ndarray:
+    """Shares along the last axis."""
+    odds = np.exp(np.maximum(logits - logits.max(axis=-1, keepdims=True), _LOWEST_LOG_ODDS))
+    return odds / odds.sum(axis=-1, keepdims=True)
+
+
+class Mixture(ABC):
+    """A model at one estimate. Code that works from this serves for parametric models and for grids alike."""
+
+    shares: np.ndarray  # [people or 1, components]
+    fixed: np.ndarray  # [components, K], with signs; 1 for a random coefficient
+    response_values: np.ndarray  # [the response's parameters]
+    free_count: int  # the parameters that AIC and BIC count
+
+    @abstractmethod
+    def distribution(self, c: int) -> Distribution:
+        """The random coefficients within a component. There may be none."""
+
+    @abstractmethod
+    def class_order(self) -> np.ndarray:
+        """[classes]: which class is reported under each label."""
+
+    @abstractmethod
+    def reported(self, order: np.ndarray | None = None) -> np.ndarray:
+        """A value for each of the model's `reported_names`, with class order[k] under label k + 1."""
+
+    @abstractmethod
+    def draw_components(self, people: int, rng: np.random.Generator) -> np.ndarray:
+        """[people]: a component for each person, at random."""
+
+    @abstractmethod
+    def inverse_has_mean(self, k: int) -> bool:
+        """Whether coefficient k keeps far enough from 0 for a ratio to it to have a mean."""

@@ -1,0 +1,57 @@
+"""One class's random coefficients, at some values of the parameters; equation (5) of docs/mathematics.md."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+
+def outer(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """[people, D, D]: each person's outer product of left[people, D] and right[people, D]."""
+    return left[:, :, None] * right[:, None]
+
+
+class DistributionSlopes(NamedTuple):
+    """Each person's derivatives of something in a `Distribution`."""
+
+    by_first: np.ndarray  # [people, D]
+    by_second: np.ndarray  # [people, D]
+    by_factor: np.ndarray | None  # [people, D, D]; it may be left out if nothing is correlated
+
+
+class Normals(NamedTuple):
+    """The underlying normals, mean + spread * (factor @ z). For a coefficient that has none, s stands in."""
+
+    mean: np.ndarray  # [people or 1, D]
+    spread: np.ndarray  # [people or 1, D]
+    factor: np.ndarray  # [D, D]
+
+    @property
+    def root(self) -> np.ndarray:
+        """[people or 1, D, D]: a square root of their covariance."""
+        return self.spread[:, :, None] * self.factor
+
+    def log_density_slopes(self, z_mean: np.ndarray, z_covariance: np.ndarray) -> DistributionSlopes:
+        """The expected derivatives of their log-density in the mean, spread and factor; equation (8).
+
+        The expectation is over any distribution of z with z_mean[people, D] and z_covariance[people, D, D].
+        """
+        inverse = np.linalg.inv(self.factor)
+        by_factor = inverse.T @ (z_covariance + outer(z_mean, z_mean) - np.eye(len(inverse)))
+        by_mean = z_mean @ inverse / self.spread
+        by_spread = np.einsum("nij,ij->ni", by_factor, self.factor) / self.spread
+        return DistributionSlopes(by_mean, by_spread, by_factor)
+
+
+class Distribution(NamedTuple):
+    first: np.ndarray  # [people or 1, D]
+    second: np.ndarray  # [people or 1, D]
+    growth: np.ndarray  # [people or 1, D]: what covariates have multiplied `second` by
+    factor: np.ndarray  # [D, D]: a square root of the correlations
+    factor_slopes: np.ndarray  # [pairs, D, D]
+    has_normal: np.ndarray  # [D]
+
+    @property
+    def normals(self) -> Normals:
+        mean = np.where(self.has_normal, self.first, 0.0)
+        spread = np.where(self.has_normal, self.second, 1.0)
+        return Normals(mean, spread, self.factor)

@@ -1,0 +1,75 @@
+"""Which parameters are estimated, and how they make up theta."""
+
+import numpy as np
+
+from ...data.choices import ChoiceData
+from ...data.formulas import Formulas
+from ...spec.schema import Spec
+from ..responses import Response
+from .correlation import Correlations
+from .given import resolve
+from .table import NONE, ParameterTable, Role
+
+
+class Parameters(ParameterTable):
+    """The table, with what is held. Its length is that of theta."""
+
+    def __init__(self, spec: Spec, formulas: Formulas, data: ChoiceData, units: np.ndarray, response: Response) -> None:
+        super().__init__(spec, formulas, data, units, response)
+        self.people_weights = data.weights / data.weights.sum()  # for the mean of shares that differ by person
+        self.is_logarithmic = np.array([parameter.is_logarithmic for parameter in self.table])
+        self.held_values = resolve(self, "hold", spec.hold)
+        self.is_held = np.isin(np.arange(len(self.table)), list(self.held_values))
+        # [classes]: whose shares are estimated directly.
+        self.is_open_share = np.zeros(self.classes, dtype=bool)
+        if self.classes > 1 and not self.has_membership:
+            self.is_open_share = ~self.is_held[self.share_index]
+
+        is_free = ~self.is_held & ~np.array([parameter.is_derived for parameter in self.table])
+        is_free[self.share_index[self.is_open_share][:1]] = False  # the first takes what the others leave
+        self.free = np.flatnonzero(is_free)  # [theta] into raw
+        self.place = np.full(len(self.table) + 1, NONE)  # [raw] into theta
+        self.place[self.free] = np.arange(len(self.free))
+        self.scale = np.array([1.0 if self.table[k].is_logarithmic else self.table[k].unit for k in self.free])
+
+        self._held_raw = np.zeros(len(self.table) + 1)
+        for k, value in self.held_values.items():
+            self._held_raw[k] = np.log(value) if self.is_logarithmic[k] else value
+        self._correlations: dict[bytes, list[Correlations]] = {}
+
+        # [theta]: those that EM's missing data take out of the choice probabilities, and leave in a density.
+        normals = {name for name, has_normal in zip(self.random, self.has_normal, strict=True) if has_normal}
+        self.in_density = self.with_role(Role.CORRELATION, Role.SHARE, Role.MEMBERSHIP)
+        self.in_density |= np.array([self.table[k].coefficient in normals for k in self.free], dtype=bool)
+
+        given = [name for name in (*spec.start, *spec.hold) if name in self.names]
+        self.spec_names_classes = self.classes > 1 and any(name.startswith("class") for name in given)
+
+    def __len__(self) -> int:
+        return len(self.free)
+
+    def with_role(self, *roles: Role) -> np.ndarray:
+        """A mask[theta] of the free parameters that have one of these roles."""
+        return np.array([self.table[k].role in roles for k in self.free], dtype=bool)
+
+    def started_values(self) -> dict[int, float]:
+        """The spec's `start`, by places in the table."""
+        return resolve(self, "start", self.spec.start)
+
+    def raw(self, theta: np.ndarray) -> np.ndarray:
+        raw = self._held_raw.copy()
+        raw[self.free] = theta * self.scale
+        return raw
+
+    def theta(self, raw: np.ndarray) -> np.ndarray:
+        return raw[self.free] / self.scale
+
+    def correlations(self, orders: np.ndarray | None) -> list[Correlations]:
+        """For each class, with the angles taken in orders[classes, D], or by default in the declared order."""
+        key = b"" if orders is None else orders.tobytes()
+        if key not in self._correlations:
+            self._correlations[key] = [
+                Correlations(len(self.random), self.pairs, self.is_held[index], None if orders is None else orders[c])
+                for c, index in enumerate(self.pair_index)
+            ]
+        return self._correlations[key]

@@ -1,0 +1,228 @@
+"""Which parameters a model has, in their declared order, and where each kind is found in a raw vector."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from ... import limits
+from ...data.choices import ChoiceData
+from ...data.formulas import Formulas
+from ...errors import spec_error
+from ...spec.schema import Spec
+from ..families import family_of
+from ..responses import Response
+
+NONE = -1  # raw vectors end in a 0, so this index stands for a parameter that is not there
+
+
+class Role(StrEnum):
+    FIXED = "fixed"
+    FIRST = "first"  # of a random coefficient's two parameters
+    SECOND = "second"
+    MEAN_SHIFT = "mean_shift"
+    SPREAD_SHIFT = "spread_shift"
+    CORRELATION = "correlation"
+    SHARE = "share"
+    MEMBERSHIP = "membership"
+    RESPONSE = "kernel"
+
+
+@dataclass(frozen=True)
+class Parameter:
+    name: str
+    role: Role
+    coefficient: str = ""
+    unit: float = 1.0  # a change of this size moves utility by about 1
+    is_logarithmic: bool = False
+    is_derived: bool = False  # follows from the others
+
+
+class Shifts(NamedTuple):
+    """Covariates that move one of the two parameters of some random coefficients."""
+
+    names: list[str]  # [shifts]: the covariates' columns
+    raw_index: np.ndarray  # [classes, shifts]
+    target: np.ndarray  # [shifts, D], 1 at the coefficient that is moved
+    columns: np.ndarray  # [people, shifts]
+
+
+class _Owner(NamedTuple):
+    """Whose parameters are being added: one class's, or those that all classes share."""
+
+    prefix: str
+    classes: int | slice  # the rows of the index arrays
+
+
+def _typical_size(column: np.ndarray) -> float:
+    return float(np.sqrt(np.mean(column**2))) or 1.0
+
+
+def _covariate_columns(data: ChoiceData, names: Sequence[str]) -> dict[str, np.ndarray]:
+    """Each column [people] of some personal variables."""
+    return {part: column for name in names for part, column in data.covariates[name].items()}
+
+
+class ParameterTable:
+    """The shared parameters come first, then each class's, then the response's. Arrays called `_index` point into raw.
+
+    K counts the coefficients and D the random ones.
+    """
+
+    def __init__(self, spec: Spec, formulas: Formulas, data: ChoiceData, units: np.ndarray, response: Response) -> None:
+        """units[K] are the sizes at which the coefficients move utility by about 1."""
+        self.spec = spec
+        self.response = response
+        self.units = units
+        self.classes = spec.classes
+        self.coefficients = formulas.coefficients
+        self.signs = np.array([coefficient.signum for coefficient in self.coefficients.values()])  # [K]
+        self.random = [name for name, coefficient in self.coefficients.items() if coefficient.is_random]
+        self.families = [family_of(self.coefficients[name]) for name in self.random]
+        self.is_zero_bounded = np.array([self.coefficients[name].zero_bounded for name in self.random], dtype=bool)
+        self.has_normal = np.array([family.has_underlying_normal for family in self.families], dtype=bool)  # [D]
+
+        blocks = self._correlated_blocks(formulas)
+        pairs = [(later, earlier) for block in blocks for earlier, later in itertools.combinations(block, 2)]
+        self.pairs = np.array(sorted(pairs), dtype=int).reshape(-1, 2)  # [pairs, 2] of correlated random coefficients
+        self.mean_shifts = self._shifts(data, [self.coefficients[name].mean_depends_on for name in self.random])
+        self.spread_shifts = self._shifts(data, [self.coefficients[name].spread_depends_on for name in self.random])
+        membership = _covariate_columns(data, spec.mixing.membership) if self.classes > 1 else {}
+        self._membership_names = ["constant", *membership] if membership else []
+        columns = [np.ones(data.people), *membership.values()] if membership else []
+        self.membership_columns = np.array(columns).reshape(-1, data.people).T  # [people, membership terms]
+
+        self.fixed_index = self._blank_index(len(self.coefficients))
+        self.first_index = self._blank_index(len(self.random))
+        self.second_index = self._blank_index(len(self.random))
+        self.pair_index = self._blank_index(len(self.pairs))
+        self.membership_index = self._blank_index(len(self._membership_names))
+        self.share_index = np.full(self.classes, NONE)
+
+        self.table: list[Parameter] = []
+        self.class_index = self._add_classes(formulas, blocks)  # [classes, entries]: what relabelling classes moves
+        self.response_index = self._add_response()
+        self.names = [parameter.name for parameter in self.table]
+        if len(set(self.names)) < len(self.names):
+            repeated = next(name for name in self.names if self.names.count(name) > 1)
+            raise spec_error("coefficients", f"two parameters would be called `{repeated}`. Rename a coefficient.")
+
+    @property
+    def has_membership(self) -> bool:
+        """Whether the class shares depend on personal variables."""
+        return bool(self._membership_names)
+
+    def _blank_index(self, size: int) -> np.ndarray:
+        return np.full((self.classes, size), NONE)
+
+    def _correlated_blocks(self, formulas: Formulas) -> list[list[int]]:
+        """Groups of random coefficients that are correlated with each other."""
+        blocks = self.spec.mixing.correlated
+        if isinstance(blocks, str):
+            blocks = (tuple(self.spec.coefficients),) if blocks == "all" else ()
+        return [[d for d, name in enumerate(self.random) if formulas.declared[name] in block] for block in blocks]
+
+    def _shifts(self, data: ChoiceData, covariates: list[tuple[str, ...]]) -> Shifts:
+        """covariates[D] are the names of the personal variables that each random coefficient depends on."""
+        names = []
+        targets = []
+        columns = []
+        for d, variables in enumerate(covariates):
+            for name, column in _covariate_columns(data, variables).items():
+                names.append(name)
+                targets.append(d)
+                columns.append(column)
+        return Shifts(
+            names=names,
+            raw_index=self._blank_index(len(names)),
+            target=np.eye(len(self.random))[targets],
+            columns=np.array(columns).reshape(-1, data.people).T,
+        )
+
+    def _add(self, parameter: Parameter) -> int:
+        if len(self.table) >= limits.PARAMETERS:
+            raise spec_error("coefficients", f"the model has more than the limit of {limits.PARAMETERS:,} parameters.")
+        self.table.append(parameter)
+        return len(self.table) - 1
+
+    def _add_classes(self, formulas: Formulas, blocks: list[list[int]]) -> np.ndarray:
+        """Add every parameter of the tastes, and return the places of those that belong to each class."""
+        shared = list(self.coefficients)
+        if self.classes > 1:
+            shared = [name for name in shared if formulas.declared[name] in self.spec.mixing.shared]
+        # A block's correlations are shared only if all its coefficients are.
+        in_shared_block = [d for block in blocks if all(self.random[d] in shared for d in block) for d in block]
+        is_shared_pair = np.isin(self.pairs[:, 0], in_shared_block)
+        self._add_tastes(_Owner("", slice(None)), shared, is_shared_pair)
+        if self.classes == 1:
+            return np.empty(0, dtype=int)
+
+        unshared = [name for name in self.coefficients if name not in shared]
+        class_index = []
+        for c in range(self.classes):
+            prefix = f"class{c + 1}."
+            begin = len(self.table)
+            self._add_tastes(_Owner(prefix, c), unshared, ~is_shared_pair)
+            self.share_index[c] = self._add(Parameter(f"{prefix}share", Role.SHARE, is_derived=self.has_membership))
+            class_index.append(np.arange(begin, len(self.table)))
+            if c > 0:  # the first class is the base of the membership logit
+                self._add_membership(prefix, c)
+        return np.array(class_index)
+
+    def _add_tastes(self, owner: _Owner, coefficients: list[str], pairs: np.ndarray) -> None:
+        """Add these coefficients' parameters, and the correlations of a mask pairs[pairs]."""
+        for k, name in enumerate(self.coefficients):
+            if name not in coefficients:
+                continue
+            if name in self.random:
+                self._add_random(owner, name, self.units[k])
+            else:
+                parameter = Parameter(owner.prefix + name, Role.FIXED, name, self.units[k])
+                self.fixed_index[owner.classes, k] = self._add(parameter)
+        for pair in np.flatnonzero(pairs):
+            later, earlier = self.pairs[pair]
+            name = f"{owner.prefix}corr.{self.random[earlier]}.{self.random[later]}"
+            self.pair_index[owner.classes, pair] = self._add(Parameter(name, Role.CORRELATION))
+
+    def _add_random(self, owner: _Owner, name: str, unit: float) -> None:
+        d = self.random.index(name)
+        family = self.families[d]
+        if family.has_unitless_parameters:
+            unit = 1.0
+        if family.first:
+            first = Parameter(f"{owner.prefix}{name}.{family.first}", Role.FIRST, name, unit, family.first_is_positive)
+            self.first_index[owner.classes, d] = self._add(first)
+            self._add_shifts(owner, first, self.mean_shifts, Role.MEAN_SHIFT, unit)
+        second = Parameter(
+            f"{owner.prefix}{name}.{family.second}",
+            Role.SECOND,
+            name,
+            unit,
+            is_logarithmic=family.second_is_positive,
+            is_derived=self.is_zero_bounded[d],
+        )
+        self.second_index[owner.classes, d] = self._add(second)
+        self._add_shifts(owner, second, self.spread_shifts, Role.SPREAD_SHIFT, 1.0)  # these act on its logarithm
+
+    def _add_shifts(self, owner: _Owner, moved: Parameter, shifts: Shifts, role: Role, unit: float) -> None:
+        d = self.random.index(moved.coefficient)
+        for j in np.flatnonzero(shifts.target[:, d]):
+            shift_unit = unit / _typical_size(shifts.columns[:, j])
+            parameter = Parameter(f"{moved.name}.{shifts.names[j]}", role, moved.coefficient, shift_unit)
+            shifts.raw_index[owner.classes, j] = self._add(parameter)
+
+    def _add_membership(self, prefix: str, c: int) -> None:
+        for j, name in enumerate(self._membership_names):
+            unit = 1 / _typical_size(self.membership_columns[:, j])
+            self.membership_index[c, j] = self._add(Parameter(f"{prefix}membership.{name}", Role.MEMBERSHIP, unit=unit))
+
+    def _add_response(self) -> np.ndarray:
+        is_positive = self.response.has_positive_parameters
+        places = [
+            self._add(Parameter(name, Role.RESPONSE, is_logarithmic=is_positive))
+            for name in self.response.starting_values
+        ]
+        return np.array(places, dtype=int)

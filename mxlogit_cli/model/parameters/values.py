@@ -1,0 +1,216 @@
+"""The parameters' values at one point, in the forms that the likelihood and users need."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...errors import spec_error
+from ...state import State
+from ..mixture import Mixture, softmax
+from .distribution import Distribution, DistributionSlopes
+from .free import Parameters
+from .table import NONE
+
+# Caps on logarithms, so that a wild trial step gives a poor likelihood and not an overflow.
+_LARGEST_LOG_VALUE = 100
+_LARGEST_LOG_GROWTH = 50
+_SMALLEST_SHARE = 1e-300  # keeps its logarithm finite
+
+
+@dataclass(frozen=True)
+class Point(State):
+    """Values of the free parameters. Theta's angles mean nothing without their order, so the two travel together."""
+
+    theta: np.ndarray
+    orders: np.ndarray | None = None  # [classes, D], or None for the declared order
+
+    def moved_to(self, theta: np.ndarray) -> "Point":
+        return Point(theta, self.orders)
+
+
+def _signed_spreads(parameters: Parameters, natural: np.ndarray) -> np.ndarray:
+    """[classes, D]: each random coefficient's second parameter."""
+    return np.where(parameters.is_zero_bounded, natural[parameters.first_index], natural[parameters.second_index])
+
+
+def _pair_signs(parameters: Parameters, natural: np.ndarray) -> np.ndarray:
+    """[classes, pairs]: -1 where just one of a pair has a negative spread, which mirrors its normal."""
+    signs = np.where(_signed_spreads(parameters, natural) < 0, -1, 1)
+    return signs[:, parameters.pairs[:, 0]] * signs[:, parameters.pairs[:, 1]]
+
+
+class ParameterValues(Mixture):
+    def __init__(self, parameters: Parameters, point: Point) -> None:
+        self.parameters = parameters
+        self.point = point
+        self.correlations = parameters.correlations(point.orders)
+        self.natural = parameters.raw(point.theta)
+        logs = np.flatnonzero(parameters.is_logarithmic)
+        if len(logs):
+            self.natural[logs] = np.exp(np.clip(self.natural[logs], -_LARGEST_LOG_VALUE, _LARGEST_LOG_VALUE))
+        is_random = parameters.fixed_index == NONE
+        self.fixed = np.where(is_random, 1.0, self.natural[parameters.fixed_index] * parameters.signs)
+        self.response_values = self.natural[parameters.response_index]
+        self.shares = self._shares()
+        self.free_count = len(point.theta)
+
+    def _shares(self) -> np.ndarray:
+        parameters = self.parameters
+        if parameters.classes == 1:
+            return np.ones((1, 1))
+        if parameters.has_membership:
+            return softmax(parameters.membership_columns @ self.natural[parameters.membership_index].T)
+        shares = self.natural[parameters.share_index]  # held shares, and logits for the others
+        is_open = parameters.is_open_share
+        if is_open.any():
+            shares[is_open] = (1 - shares[~is_open].sum()) * softmax(shares[is_open])
+        return shares[None] / shares.sum()
+
+    def mean_shares(self) -> np.ndarray:
+        """[classes]."""
+        return self.shares[0] if len(self.shares) == 1 else self.parameters.people_weights @ self.shares
+
+    def distribution(self, c: int) -> Distribution:
+        parameters = self.parameters
+        first = self.natural[parameters.first_index[c]][None]
+        growth = np.ones((1, len(parameters.random)))
+        if parameters.mean_shifts.names or parameters.spread_shifts.names:
+            shift, log_growth = (
+                (shifts.columns * self.natural[shifts.raw_index[c]]) @ shifts.target
+                for shifts in (parameters.mean_shifts, parameters.spread_shifts)
+            )
+            first = first + shift
+            growth = np.exp(np.minimum(log_growth, _LARGEST_LOG_GROWTH))
+        second = np.where(parameters.is_zero_bounded, first, self.natural[parameters.second_index[c]] * growth)
+        factor, factor_slopes = self.correlations[c].factor(self.natural[parameters.pair_index[c]])
+        return Distribution(first, second, growth, factor, factor_slopes, parameters.has_normal)
+
+    def draw_components(self, people: int, rng: np.random.Generator) -> np.ndarray:
+        boundaries = np.cumsum(self.shares, axis=1)[:, :-1]
+        return (rng.random((people, 1)) > boundaries).sum(axis=1)
+
+    def inverse_has_mean(self, k: int) -> bool:
+        parameters = self.parameters
+        name = list(parameters.coefficients)[k]
+        if name not in parameters.random:
+            return bool(self.fixed[:, k].all())
+        d = parameters.random.index(name)
+        distributions = [self.distribution(c) for c in range(parameters.classes)]
+        first = np.concatenate([distribution.first[:, d] for distribution in distributions])
+        second = np.concatenate([distribution.second[:, d] for distribution in distributions])
+        return parameters.families[d].inverse_has_mean(np.abs(first), np.abs(second))
+
+    # The chain rule. Derivatives are gathered in an array out[people, natural], and then carried to theta.
+
+    def add_distribution_slopes(
+        self,
+        out: np.ndarray,
+        c: int,
+        distribution: Distribution,
+        slopes: DistributionSlopes,
+    ) -> None:
+        """Add to `out` the derivatives in class c's distribution."""
+        parameters = self.parameters
+        by_first = slopes.by_first + slopes.by_second * parameters.is_zero_bounded
+        out[:, parameters.first_index[c]] += by_first
+        out[:, parameters.second_index[c]] += slopes.by_second * distribution.growth
+        if parameters.mean_shifts.names:
+            shifts = parameters.mean_shifts
+            out[:, shifts.raw_index[c]] += (by_first @ shifts.target.T) * shifts.columns
+        if parameters.spread_shifts.names:
+            shifts = parameters.spread_shifts
+            out[:, shifts.raw_index[c]] += ((slopes.by_second * distribution.second) @ shifts.target.T) * shifts.columns
+        if slopes.by_factor is not None and len(parameters.pairs):
+            by_cell = slopes.by_factor.reshape(len(out), -1)
+            out[:, parameters.pair_index[c]] += (
+                by_cell @ distribution.factor_slopes.reshape(len(parameters.pairs), -1).T
+            )
+
+    def add_share_slopes(self, out: np.ndarray, posterior: np.ndarray) -> None:
+        """Add to `out` the log-likelihood's derivatives in the shares, given posterior[people, classes]."""
+        parameters = self.parameters
+        is_open = parameters.is_open_share
+        if parameters.has_membership:
+            surprise = (posterior - self.shares)[:, 1:, None]
+            out[:, parameters.membership_index[1:]] += surprise * parameters.membership_columns[:, None]
+        elif is_open.any():
+            prior = self.shares[:, is_open]
+            expected = prior / prior.sum() * posterior[:, is_open].sum(axis=1, keepdims=True)
+            out[:, parameters.share_index[is_open]] += posterior[:, is_open] - expected
+
+    def by_theta(self, by_natural: np.ndarray) -> np.ndarray:
+        """From derivatives[..., natural] to derivatives[..., theta]."""
+        free = self.parameters.free
+        by_raw = np.where(self.parameters.is_logarithmic[free], self.natural[free], 1.0)
+        return by_natural[..., free] * (self.parameters.scale * by_raw)
+
+    # For users.
+
+    def class_order(self) -> np.ndarray:
+        """The largest class comes first, unless the spec names classes."""
+        if self.parameters.spec_names_classes:
+            return np.arange(self.parameters.classes)
+        return np.argsort(-self.mean_shares(), kind="stable")
+
+    def reported(self, order: np.ndarray | None = None) -> np.ndarray:
+        parameters = self.parameters
+        natural = self.natural
+        values = natural.copy()
+        values[parameters.second_index] = np.abs(_signed_spreads(parameters, natural))
+        if len(parameters.pairs):
+            signs = _pair_signs(parameters, natural)
+            for c, correlations in enumerate(self.correlations):
+                entries = natural[parameters.pair_index[c]]
+                estimated = correlations.values(entries) * signs[c]
+                values[parameters.pair_index[c]] = np.where(correlations.held, entries, estimated)
+        values[parameters.response_index] = parameters.response.reported(self.response_values)
+        if parameters.classes > 1:
+            order = self.class_order() if order is None else order
+            values[parameters.share_index] = self.mean_shares()
+            values[parameters.class_index] = values[parameters.class_index[order]]
+            membership = natural[parameters.membership_index[order]]
+            values[parameters.membership_index[1:]] = membership[1:] - membership[0]
+        return values[:-1]
+
+    def reported_unsorted(self) -> np.ndarray:
+        """As `reported`, with the classes in the order that theta has."""
+        return self.reported(np.arange(self.parameters.classes))
+
+    # The same tastes at another point.
+
+    def unmirrored(self) -> Point | None:
+        """With positive spreads and a positive diagonal in each factor, or None if they are so already."""
+        diagonals = [np.diag(self.distribution(c).factor) for c in range(self.parameters.classes)]
+        if self.natural[self.parameters.second_index].min(initial=0) >= 0 and np.min(diagonals, initial=0) >= 0:
+            return None
+        return point_of(self.parameters, self.reported_unsorted(), self.point.orders)
+
+    def reordered(self) -> Point | None:
+        """With the correlations' angles in a better order, or None if theirs will do."""
+        by_class = list(zip(self.correlations, self.natural[self.parameters.pair_index], strict=True))
+        if not any(correlations.is_poorly_ordered(entries) for correlations, entries in by_class):
+            return None
+        orders = np.array([correlations.best_order(entries) for correlations, entries in by_class])
+        return point_of(self.parameters, self.reported_unsorted(), orders)
+
+
+def point_of(parameters: Parameters, reported: np.ndarray, orders: np.ndarray | None = None) -> Point:
+    """The inverse of `ParameterValues.reported`. Held parameters keep their own values."""
+    values = np.append(reported, 0.0)
+    values[list(parameters.held_values)] = list(parameters.held_values.values())
+    raw = values.copy()
+    logs = np.flatnonzero(parameters.is_logarithmic)
+    raw[logs] = np.log(values[logs])
+    if len(parameters.pairs):
+        signs = _pair_signs(parameters, values)
+        for c, correlations in enumerate(parameters.correlations(orders)):
+            entries = correlations.entries(values[parameters.pair_index[c]] * signs[c])
+            if entries is None:
+                key = "start" if any("corr." in name for name in parameters.spec.start) else "hold"
+                message = "no correlation matrix has the correlations given. Use `start` to set the others."
+                raise spec_error(key, message)
+            raw[parameters.pair_index[c]] = entries
+    open_shares = parameters.share_index[parameters.is_open_share]
+    log_shares = np.log(np.maximum(values[open_shares], _SMALLEST_SHARE))
+    raw[open_shares] = log_shares - log_shares[:1]
+    return Point(parameters.theta(raw), orders)

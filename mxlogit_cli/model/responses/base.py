@@ -1,0 +1,62 @@
+"""What a response has to say about itself. Its compiled part is described in kernels/response.py."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from ...errors import Problem
+from ...kernels.response import ResponseArgument
+from ...spec.schema import Kernel, Spec
+
+
+class Offers(NamedTuple):
+    """Which alternatives the rows of a panel are."""
+
+    row_start: np.ndarray  # [situations + 1]
+    alt: np.ndarray  # [rows]
+    chosen: np.ndarray | None  # [situations]: the chosen alternative, which has no row; None for prediction
+
+
+class Response(ABC):
+    """A rule for choice probabilities, with any parameters of its own, for one set of alternatives."""
+
+    name: ClassVar[str]  # as `kernel.type` spells it
+    options: ClassVar[dict[str, Any]] = {}  # the other keys of `kernel` that it takes, with their defaults
+    is_simulated: ClassVar[bool] = False
+    has_log_sum: ClassVar[bool] = True  # which consumer surplus needs
+    fits_rankings: ClassVar[bool] = False
+    takes_new_alternatives: ClassVar[bool] = True  # in data that it predicts for
+    contains_logit: ClassVar[bool] = False  # it is logit at some values of its parameters
+    has_positive_parameters: ClassVar[bool] = False  # they are then estimated through logarithms
+    utility_scale: ClassVar[float] = 1.0  # the size of its coefficients against plain logit's
+
+    def __init__(self, options: Kernel, alternatives: list[str]) -> None:
+        self.starting_values: dict[str, float] = {}  # its parameters, by name
+        self.simulated_dimensions = 0  # the uniform draws that a choice needs
+
+    @classmethod
+    def spec_problems(cls, spec: Spec) -> Iterator[Problem]:
+        """Whatever in a spec of this kernel cannot work."""
+        return iter(())
+
+    @abstractmethod
+    def bind(self, offers: Offers) -> Callable[[np.ndarray], ResponseArgument | None]:
+        """A function from values[its parameters] to the compiled argument, or to None if they are invalid."""
+
+    def with_uniforms(self, argument: ResponseArgument, uniforms: np.ndarray, slots: np.ndarray) -> ResponseArgument:
+        """For a simulated response: the argument, where situation t has uniforms[slots[t], dimensions, draws]."""
+        raise NotImplementedError
+
+    def reported(self, values: np.ndarray) -> np.ndarray:
+        """values[its parameters] in the form that users see, if several forms give the same model."""
+        return values
+
+    def warnings(self, values: np.ndarray) -> Iterator[str]:
+        """What a user should know about the estimates values[its parameters]."""
+        return iter(())
+
+    def draw_errors(self, values: np.ndarray, offers: Offers, rng: np.random.Generator) -> np.ndarray | None:
+        """Random errors[rows] to add to the utilities, or None to have choices drawn from their probabilities."""
+        return None

@@ -1,0 +1,20 @@
+"""Random generators for everything but the likelihood's draws. All come from the run's one seed."""
+
+from enum import IntEnum
+
+import numpy as np
+
+
+class Purpose(IntEnum):
+    """The numbers enter the seeds, so changing one changes results."""
+
+    STARTS = 0
+    BOOTSTRAP = 1
+    FOLDS = 2
+    SIMULATION = 3
+    INTERVALS = 4
+
+
+def generator(seed: int, purpose: Purpose, *number: int) -> np.random.Generator:
+    """One of its own for each purpose, and for each start or replicate, so that the order of work does not matter."""
+    return np.random.default_rng([seed, purpose.value, *number])

@@ -1,0 +1,172 @@
+"""The utility as a function of the coefficients; equation (1) of docs/mathematics.md.
+
+It is a sum of terms, each a product of coefficients times a column of the data. Nothing else in the Python code knows
+that the terms are products: it asks here for their values, their derivatives and their structure. K counts the
+coefficients, and a mask is an array of booleans.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..data.formulas import Formulas
+from ..kernels.utility import Terms
+from ..spec.algebra import Polynomial, derivative, times
+from ..spec.expression import Name, Node, combine, show
+
+
+class ColumnSlopes(NamedTuple):
+    """How the terms' columns change with a column of the data."""
+
+    terms: np.ndarray  # those that it enters
+    keys: list[tuple[str, ...]]  # the same, as keys of `utilities`
+    utilities: list[Polynomial]  # for each utility, the derivative of each such term's column
+
+
+def _index_table(rows: list[list[int]], filler: int) -> np.ndarray:
+    """[rows, longest row], padded with the filler."""
+    width = max([1, *map(len, rows)])
+    return np.array([row + [filler] * (width - len(row)) for row in rows], dtype=np.int64).reshape(-1, width)
+
+
+class Utility:
+    def __init__(self, formulas: Formulas) -> None:
+        self._formulas = formulas
+        self.term_count = len(formulas.terms)
+        count = len(formulas.coefficients)
+        place = {name: k for k, name in enumerate(formulas.coefficients)}
+        # [terms, degree]: the coefficients of each term, padded with K, which stands for 1.
+        self._members = _index_table([[place[name] for name in term] for term in formulas.terms], count)
+        # [terms, K]: how often each coefficient stands in each term.
+        self._powers = np.array([np.bincount(row, minlength=count + 1)[:count] for row in self._members])
+
+        random = [name for name, coefficient in formulas.coefficients.items() if coefficient.is_random]
+        random_members = [[random.index(name) for name in term if name in random] for term in formulas.terms]
+        self._random_members = _index_table([members for members in random_members if members], len(random))
+        self.random_term_count = len(self._random_members)
+
+    # Values and derivatives.
+
+    def _factors(self, coefficients: np.ndarray) -> np.ndarray:
+        """[..., terms, degree] from coefficients[..., K]."""
+        ones = np.ones((*coefficients.shape[:-1], 1))
+        return np.append(coefficients, ones, axis=-1)[..., self._members]
+
+    def values(self, coefficients: np.ndarray) -> np.ndarray:
+        """[..., terms]: what each column is multiplied by, at coefficients[..., K]."""
+        return self._factors(coefficients).prod(axis=-1)
+
+    def slopes(self, coefficients: np.ndarray) -> np.ndarray:
+        """[sets, terms, K]: the derivatives of `values` at coefficients[sets, K]."""
+        factors = self._factors(coefficients)
+        sets, count = coefficients.shape
+        slopes = np.zeros((sets, self.term_count, count + 1))
+        for k in range(self._members.shape[1]):
+            others = np.concatenate([factors[..., :k], factors[..., k + 1 :]], axis=2)
+            slopes[:, np.arange(self.term_count), self._members[:, k]] += others.prod(axis=2)
+        return slopes[..., :count]
+
+    def broadcast_values(self, coefficients: Sequence[np.ndarray]) -> list[np.ndarray | float]:
+        """As `values`, for K coefficients that are each a number or an array. A term of numbers stays a number."""
+        count = len(coefficients)
+        return [math.prod(coefficients[k] for k in members if k < count) for members in self._members.tolist()]
+
+    def compiled_terms(self, factors: np.ndarray) -> Terms:
+        """The kernel's argument. factors[terms] are the `values` with every random coefficient at 1."""
+        factors = np.ascontiguousarray(factors)
+        fixed_terms = self.term_count - self.random_term_count
+        return Terms(factors[:fixed_terms], factors[fixed_terms:], self._random_members)
+
+    def column_slopes(self, spellings: set[str]) -> ColumnSlopes:
+        """The derivatives in a column of the data, which is given by all its spellings."""
+        formulas = self._formulas
+        slopes = [{key: derivative(node, spellings) for key, node in utility.items()} for utility in formulas.utilities]
+        terms = [m for m, key in enumerate(formulas.terms) if any(slope.get(key, 0.0) != 0.0 for slope in slopes)]
+        keys = [formulas.terms[m] for m in terms]
+        utilities = [{key: slope[key] for key in keys if key in slope} for slope in slopes]
+        return ColumnSlopes(np.array(terms, dtype=int), keys, utilities)
+
+    # Going back from terms to coefficients, for starting values.
+
+    def units(self, term_sizes: np.ndarray) -> np.ndarray:
+        """[K]: the size at which each coefficient moves utility by about 1, given the columns' term_sizes[terms]."""
+        varies = term_sizes > 0
+        log_units = np.linalg.lstsq(self._powers[varies].astype(float), -np.log(term_sizes[varies]))[0]
+        return np.exp(log_units)
+
+    def known_values(self, known: np.ndarray) -> np.ndarray:
+        """[terms]: the values that follow from known[K]. NaN stands for unknown in both."""
+        factors = self._factors(known)
+        return np.where((factors == 0).any(axis=1), 0.0, factors.prod(axis=1))
+
+    def solve(self, terms: np.ndarray, strength: np.ndarray, known: np.ndarray, fallback: np.ndarray) -> np.ndarray:
+        """[K] whose values match terms[terms], keeping those of known[K] that are not NaN.
+
+        Each is solved from the term of most strength[terms] in which it is the only unknown. Where there is no such
+        term, as for a scale that never stands alone, the commonest unknown takes its value from fallback[K].
+        """
+        coefficients = known.copy()
+        while np.isnan(coefficients).any():
+            unknowns = self._powers @ np.isnan(coefficients)
+            known_part = self.values(np.nan_to_num(coefficients, nan=1.0))
+            solvable = np.flatnonzero((unknowns == 1) & (known_part != 0))
+            for m in solvable[np.argsort(-strength[solvable])]:
+                coefficients[np.isnan(coefficients) & (self._powers[m] > 0)] = terms[m] / known_part[m]
+            if not len(solvable):
+                k = np.argmax(np.isnan(coefficients) * (1 + self._powers.sum(axis=0)))
+                coefficients[k] = fallback[k]
+        return coefficients
+
+    # Questions of structure.
+
+    def terms_with(self, k: int) -> np.ndarray:
+        """A mask[terms] of those that coefficient k enters."""
+        return self._powers[:, k] > 0
+
+    def coefficients_in(self, terms: np.ndarray) -> np.ndarray:
+        """A mask[K] of those that enter the terms of a mask[terms]."""
+        return self._powers[terms].any(axis=0)
+
+    def sole_term(self, k: int) -> int | None:
+        """The term that is just coefficient k times a column, if k enters in no other way."""
+        terms = np.flatnonzero(self.terms_with(k))
+        if len(terms) == 1 and self._powers[terms[0]].sum() == 1:
+            return int(terms[0])
+        return None
+
+    def always_multiplies(self, scale: int, k: int) -> bool:
+        """Whether coefficient k enters only as a multiple of the coefficient `scale`."""
+        return bool(self._powers[self.terms_with(k), scale].all())
+
+    def scales(self) -> np.ndarray:
+        """A mask[K] of those that multiply others in several terms, as in willingness-to-pay space."""
+        is_product = self._powers.sum(axis=1) > 1
+        return (self._powers[is_product] > 0).sum(axis=0) > 1
+
+    def nonlinear_term(self, moving: np.ndarray, random: np.ndarray) -> str | None:
+        """A term in which one of the mask moving[K] multiplies another, or one of the mask random[K]."""
+        is_nonlinear = (self._powers @ moving > 0) & (self._powers @ (moving | random) > 1)
+        if not is_nonlinear.any():
+            return None
+        return " * ".join(self._formulas.terms[int(is_nonlinear.argmax())])
+
+    # In the spec's words.
+
+    def expressions(self, terms: np.ndarray) -> list[Node]:
+        """The expressions in the data behind the terms of a mask[terms], over all the utilities."""
+        keys = [key for key, is_marked in zip(self._formulas.terms, terms, strict=True) if is_marked]
+        return [utility[key] for key in keys for utility in self._formulas.utilities if key in utility]
+
+    def all_expressions(self) -> list[Node]:
+        """Every expression in the data, utility by utility."""
+        return [node for utility in self._formulas.utilities for node in utility.values()]
+
+    def written_out(self) -> list[str]:
+        """The text of each alternative's utility, or of the one that serves for all."""
+        texts = []
+        for utility in self._formulas.utilities:
+            products = [times(*map(Name, key), node) for key, node in utility.items()]
+            texts.append(show(combine("+", products or [0.0])))
+        return texts

@@ -1,0 +1,97 @@
+"""Threads for the kernels. Each piece of work writes its own outputs, so results do not depend on their number."""
+
+import contextlib
+from collections import deque
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from .cores import available_cores
+
+T = TypeVar("T")
+
+_BLOCK_CELLS = 40_000  # a few arrays of this many doubles fit the cache, and are worth handing to a thread
+_OVERHEAD_CELLS = 4  # what an item costs even if it is tiny
+
+_count = 1
+_pool: ThreadPoolExecutor | None = None
+
+
+def count() -> int:
+    return _count
+
+
+def use(threads: int | None) -> None:
+    """Run kernels on this many threads from now on. None means all available cores."""
+    global _count, _pool
+    threads = threads or available_cores()
+    if threads != _count:
+        _count = threads
+        _pool = ThreadPoolExecutor(threads - 1) if threads > 1 else None
+
+
+def single_blas() -> contextlib.AbstractContextManager[object]:
+    """Keeps BLAS on one thread: its sums depend on its thread count, and the kernels already fill the cores."""
+    return threadpool_limits(limits=1)
+
+
+def for_each(work: Callable[[T], None], pieces: Sequence[T]) -> None:
+    """Call `work` on every piece, the calling thread taking its share."""
+    waiting = deque(pieces)
+
+    def drain() -> None:
+        try:
+            while True:
+                try:
+                    piece = waiting.popleft()
+                except IndexError:
+                    return
+                work(piece)
+        finally:
+            waiting.clear()  # an error or a signal in one thread stops the others
+
+    helper_count = min(_count, len(pieces)) - 1
+    helpers = [_pool.submit(drain) for _ in range(helper_count)] if _pool else []
+    drain()
+    for task in helpers:
+        if not task.cancel():
+            task.result()
+
+
+def slices(size: int, pieces: int) -> list[slice]:
+    """range(size), cut into about `pieces` even parts."""
+    pieces = max(1, min(pieces, size))
+    return [slice(size * k // pieces, size * (k + 1) // pieces) for k in range(pieces)]
+
+
+def blocks(size: int, cells: int) -> list[slice]:
+    """range(size), in parts that fit the cache and are worth a thread, for work on `cells` numbers per item."""
+    if not size:
+        return []
+    return slices(size, size * (cells + _OVERHEAD_CELLS) // _BLOCK_CELLS + 1)
+
+
+def in_blocks(function: Callable[..., T], *arrays: np.ndarray) -> T:
+    """function(*arrays), worked out in blocks of rows on threads.
+
+    The function treats each row by itself, and returns an array or a tuple of them. An array of one row serves all.
+    """
+    rows = max(len(array) for array in arrays)
+    parts = blocks(rows, max(array[0].size for array in arrays))
+    if len(parts) == 1:
+        return function(*arrays)
+    results: list[Any] = [None] * len(parts)
+
+    def work(number: int) -> None:
+        results[number] = function(*(array[parts[number]] if len(array) > 1 else array for array in arrays))
+
+    for_each(work, range(len(parts)))
+    joined: Any
+    if isinstance(results[0], tuple):
+        joined = tuple(np.concatenate(pieces) for pieces in zip(*results, strict=True))
+    else:
+        joined = np.concatenate(results)
+    return joined

@@ -1,0 +1,1 @@
+"""Saving a run's journal, and reading it back in this version or any later one. docs/formats.md states the format."""

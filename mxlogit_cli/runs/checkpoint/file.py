@@ -1,0 +1,81 @@
+"""The checkpoint as a file: an .npz archive of arrays, with everything else in it as JSON. Nothing is pickled."""
+
+import dataclasses
+import json
+import os
+import zipfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...errors import InputError
+from ..writing import replace_file
+
+FORMAT = 2
+FILE = "checkpoint.npz"
+
+
+@dataclass
+class Header:
+    """What a checkpoint says about its run. Format 1 had no method, and may lack any field that has a default."""
+
+    identity: dict[str, str]
+    files: list[str]  # that belong to the run, or to the one that it is replacing
+    method: int = 1
+    seconds: float = 0.0
+    log_bytes: int = 0  # how much of the iteration log the checkpoint covers
+    replaced: bool = False  # an earlier run in the folder has been replaced
+    carried_over: bool = False  # at some time it went on from saved values alone
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    path: Path
+    format: int
+    header: Header
+    contents: dict[str, Any]  # all of its JSON, with the arrays in their places
+
+
+def damaged(path: Path, error: Exception) -> InputError:
+    return InputError(f"{path} is damaged ({error}). Remove the run directory, or choose another with -o.")
+
+
+def write(path: Path, header: Header, tasks: list[dict[str, Any]]) -> None:
+    """`tasks` are plain JSON values and arrays."""
+    arrays: dict[str, Any] = {}
+
+    def as_json(value: np.ndarray | np.generic) -> Any:
+        if isinstance(value, np.generic):
+            return value.item()
+        name = f"a{len(arrays)}"
+        arrays[name] = value
+        return {"array": name}
+
+    text = json.dumps({"format": FORMAT, **dataclasses.asdict(header), "tasks": tasks}, default=as_json)
+
+    def fill(temporary: Path) -> None:
+        with temporary.open("wb") as file:
+            np.savez(file, contents=np.frombuffer(text.encode(), np.uint8), **arrays)
+            file.flush()
+            os.fsync(file.fileno())
+
+    replace_file(path, fill)
+
+
+def read(path: Path) -> Checkpoint:
+    try:
+        with np.load(path, allow_pickle=False) as archive:
+
+            def with_arrays(item: dict[str, Any]) -> Any:
+                return archive[item["array"]] if list(item) == ["array"] else item
+
+            contents = json.loads(archive["contents"].tobytes(), object_hook=with_arrays)
+        if contents["format"] > FORMAT:
+            raise InputError(f"{path} has format {contents['format']}, from a later mxlogit. Upgrade to resume it.")
+        names = [field.name for field in dataclasses.fields(Header)]
+        header = Header(**{name: contents[name] for name in names if name in contents})
+    except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
+        raise damaged(path, error) from None
+    return Checkpoint(path, contents["format"], header, contents)

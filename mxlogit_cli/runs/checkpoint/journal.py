@@ -1,0 +1,95 @@
+"""A journal that survives the process."""
+
+import contextlib
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+from ... import version
+from ...fitting.progress import Standing
+from ...fitting.tasks import Journal, Kind, Record, Row, Task
+from ...model.model import Model
+from .. import iteration_log, signals
+from ..watcher import Watcher
+from . import file, format_1, records
+from .file import Checkpoint, Header
+
+_SECONDS_BETWEEN_SAVES = 1.0  # what a kill can lose
+_PAUSE_PER_SAVING_TIME = 20  # a large checkpoint is saved more rarely, so that saving takes a twentieth of the time
+
+
+class SavedJournal(Journal):
+    """Appends rows to the iteration log as they come, and saves itself about once a second."""
+
+    def __init__(self, path: Path, log_path: Path | None, header: Header, watcher: Watcher) -> None:
+        super().__init__()
+        self.path = path
+        self.log_path = log_path
+        self.header = header
+        self._watcher = watcher
+        self._began = time.perf_counter() - header.seconds
+        self._next_save = 0.0
+
+    def take_over(self, checkpoint: Checkpoint, model: Model | None, has_same_options: bool) -> None:
+        """Go on from an earlier process's checkpoint. A sweep's has no one model."""
+        keep_working = has_same_options and checkpoint.header.method == version.METHOD
+        try:
+            if checkpoint.format == 1:
+                entries = format_1.tasks(checkpoint, model, self.log_path)
+            else:
+                entries = checkpoint.contents["tasks"]
+            records.load_entries(self, entries, keep_working)
+        except (KeyError, TypeError, ValueError, IndexError) as error:
+            raise file.damaged(checkpoint.path, error) from None
+        for record in (*self.finished.values(), *self.under_way.values()):
+            if isinstance(record.result, Standing) and not record.working:
+                self.header.carried_over = True
+
+    def _append_to_log(self, text: str) -> None:
+        if self.log_path:
+            with self.log_path.open("ab") as log:
+                self.header.log_bytes += log.write(text.encode())
+
+    def _begin(self, log_header: str) -> None:
+        """Save, so that the folder's files are known to be ours. Then cut the log back to what the save covers."""
+        self.save()
+        if self.log_path:
+            with self.log_path.open("ab") as log:
+                self.header.log_bytes = log.truncate(min(self.header.log_bytes, log.tell()))
+            if not self.header.log_bytes:
+                self._append_to_log(log_header)
+
+    @contextlib.contextmanager
+    def saving(self, log_header: str = "") -> Iterator[None]:
+        """Save the journal if the block is interrupted, and remove it once the block is through."""
+        try:
+            self._begin(log_header)
+            yield
+        except (signals.Interrupted, KeyboardInterrupt) as stop:
+            if isinstance(stop, signals.Interrupted):
+                signals.ignore_further()
+                stop.advice = f"Progress is saved in {self.path.parent}; add --resume to continue."
+            self.save()
+            raise
+        self.path.unlink()
+
+    def log(self, rows: list[Row]) -> None:
+        if rows:
+            self._append_to_log(iteration_log.lines(rows))
+            self._watcher.iteration(rows[-1])
+
+    def commit(self, task: Task, record: Record, rows: list[Row], finished: bool = False) -> None:
+        with signals.deferred():  # the record and the log have to agree
+            super().commit(task, record, rows, finished)
+        if time.perf_counter() > self._next_save:
+            self.save()
+
+    def progress(self, kind: Kind, done: int, total: int) -> None:
+        self._watcher.progress(kind, done, total)
+
+    def save(self) -> None:
+        saving_began = time.perf_counter()
+        self.header.seconds = saving_began - self._began
+        file.write(self.path, self.header, records.as_entries(self))
+        now = time.perf_counter()
+        self._next_save = now + max(_SECONDS_BETWEEN_SAVES, _PAUSE_PER_SAVING_TIME * (now - saving_began))

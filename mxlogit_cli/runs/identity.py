@@ -1,0 +1,67 @@
+"""What has to be the same for a run to be resumed. A default that changes between versions is not part of it."""
+
+import hashlib
+import json
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+from ..spec.dump import as_dict
+from ..spec.schema import Section, Spec
+from .identity_format_1 import spec_as_format_1
+
+_WITHOUT_EFFECT = ("path", "memory_mb")  # keys that change no result
+
+
+def _hash(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+def _as_given(value: Any) -> Any:
+    """Just the keys that the user wrote. Those of a section are sorted; the user's own names keep their order."""
+    if isinstance(value, Section):
+        names = sorted(value.model_fields_set.difference(_WITHOUT_EFFECT))
+        keys = {name: _as_given(getattr(value, name)) for name in names}
+        return {name: item for name, item in keys.items() if item != {}}
+    if isinstance(value, dict):
+        return {name: _as_given(item) for name, item in value.items()}
+    return value
+
+
+class Identity(NamedTuple):
+    """SHA-256 hashes."""
+
+    data: str
+    given: str  # of the spec as the user wrote it
+    spec: str  # of the spec with this version's defaults
+    format_1: str  # of the spec with the defaults of version 0.1.0, which recorded nothing else
+
+    @classmethod
+    def of(cls, given: Spec, filled: Spec, data_hash: str) -> "Identity":
+        effective = filled.updated(data={"path": None}, draws={"memory_mb": None})
+        return cls(
+            data=data_hash,
+            given=_hash(json.dumps(_as_given(given))),
+            spec=_hash(json.dumps(as_dict(effective))),
+            format_1=_hash(json.dumps(spec_as_format_1(given, filled))),
+        )
+
+    @classmethod
+    def of_sweep(cls, members: Sequence["Identity"], folds: int | None) -> "Identity":
+        return cls(*(_hash(str([folds, *hashes])) for hashes in zip(*members, strict=True)))
+
+    def to_store(self) -> dict[str, str]:
+        return {"spec": self.spec, "data": self.data, "given": self.given}
+
+    def has_same_options(self, stored: Mapping[str, str]) -> bool:
+        """Whether every key has the value that it had, defaults included."""
+        return stored.get("spec") == self.spec
+
+    def changes_since(self, stored: Mapping[str, str]) -> list[str]:
+        """Which of `spec` and `data` the user has changed."""
+        is_written_alike = stored["given"] == self.given if "given" in stored else stored.get("spec") == self.format_1
+        changes = []
+        if not is_written_alike and not self.has_same_options(stored):
+            changes.append("spec")
+        if stored.get("data") != self.data:
+            changes.append("data")
+        return changes

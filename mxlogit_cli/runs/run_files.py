@@ -1,0 +1,114 @@
+"""The files of a run directory. docs/outputs.md describes them."""
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..inference.outcome import Outcome
+from ..model.grid import GridValues
+from ..spec.dump import as_yaml
+from ..tables.frames import frame_as_parquet
+from . import iteration_log, tables
+from .results import summary
+from .stored import ESTIMATE_COLUMNS, FRAME_FILE, person_column
+from .study import Study
+
+
+def file_names(study: Study) -> list[str]:
+    """Everything that a finished run of this study consists of."""
+    spec = study.model.spec
+    names = ["results.json", "estimates.csv", "covariance.csv", iteration_log.FILE, "spec.yaml"]
+    if spec.classes > 1:
+        names.append("class_probabilities.csv")
+    if spec.is_grid:
+        names += ["grid.csv", "grid_marginals.csv"]
+    if spec.standard_errors.type == "bootstrap":
+        names.append("bootstrap.csv")
+    if not isinstance(study.origin, Path):
+        names.append(FRAME_FILE)
+    return names
+
+
+def _data_path(data: Path, folder: Path | None) -> Path:
+    """The way from a run's folder to its data: relative if they share a top-level folder, so that both can move."""
+    absolute = Path(os.path.abspath(data))
+    if folder is None:
+        return absolute
+    folder = folder.resolve()
+    for path in (absolute, data.resolve()):  # through the user's own links, if that will do
+        if path.parts[:2] == folder.parts[:2] and path.exists():
+            return Path(os.path.relpath(path, folder))
+    return data.resolve()
+
+
+def spec_text(study: Study, folder: Path | None) -> str:
+    path = _data_path(study.origin, folder).as_posix() if isinstance(study.origin, Path) else FRAME_FILE
+    return as_yaml(study.model.spec.updated(data={"path": path}))
+
+
+def input_files(study: Study, folder: Path) -> dict[str, str | bytes]:
+    """The spec, and the data if they came from memory."""
+    contents: dict[str, str | bytes] = {"spec.yaml": spec_text(study, folder)}
+    if not isinstance(study.origin, Path):
+        contents[FRAME_FILE] = frame_as_parquet(study.origin)
+    return contents
+
+
+def _estimates(parameters: dict[str, dict[str, Any]]) -> str:
+    rows = [[name, *(entry[column] for column in ESTIMATE_COLUMNS)] for name, entry in parameters.items()]
+    return tables.rows_as_csv([["parameter", *ESTIMATE_COLUMNS], *rows])
+
+
+def _covariance(outcome: Outcome) -> str:
+    names = outcome.model.reported_names
+    covariance = outcome.uncertainty.covariance[: len(names), : len(names)].tolist()
+    rows = [[name, *row] for name, row in zip(names, covariance, strict=True)]
+    return tables.rows_as_csv([["parameter", *names], *rows])
+
+
+def _class_probabilities(outcome: Outcome, posterior: np.ndarray) -> str:
+    columns = {person_column(outcome.model.spec): outcome.model.data.person_ids}
+    for label, column in enumerate(posterior.T, 1):
+        columns[f"class{label}"] = column
+    return tables.as_csv(columns)
+
+
+def _grid_points(values: GridValues) -> str:
+    shares = values.estimate.shares
+    rows = np.column_stack([values.fixed, shares])[np.argsort(-shares, kind="stable")]
+    return tables.rows_as_csv([[*values.grid.axes, "share"], *rows.tolist()])
+
+
+def _grid_marginals(marginals: dict[str, dict[str, Any]]) -> str:
+    rows = [["coefficient", "value", "share"]]
+    for name, marginal in marginals.items():
+        rows += [[name, value, share] for value, share in zip(marginal["values"], marginal["shares"], strict=True)]
+    return tables.rows_as_csv(rows)
+
+
+def _bootstrap(outcome: Outcome) -> str:
+    names = outcome.model.reported_names
+    rows = [
+        [number, replicate.converged, *replicate.values[: len(names)].tolist()]
+        for number, replicate in enumerate(outcome.replicates, 1)
+    ]
+    return tables.rows_as_csv([["replicate", "converged", *names], *rows])
+
+
+def result_files(study: Study, outcome: Outcome, carried_over: bool = False) -> dict[str, str]:
+    """The text of every file but the inputs and the iteration log."""
+    results = summary(study, outcome, carried_over)
+    texts = {"estimates.csv": _estimates(results["parameters"]), "covariance.csv": _covariance(outcome)}
+    if outcome.posterior is not None:
+        texts["class_probabilities.csv"] = _class_probabilities(outcome, outcome.posterior)
+    mixture = outcome.model.at(outcome.solution.estimate)
+    if isinstance(mixture, GridValues):
+        texts["grid.csv"] = _grid_points(mixture)
+        texts["grid_marginals.csv"] = _grid_marginals(results["distributions"])
+    if outcome.replicates:
+        texts["bootstrap.csv"] = _bootstrap(outcome)
+    results["files"] = [name for name in file_names(study) if name != "bootstrap.csv" or outcome.replicates]
+    return texts | {"results.json": json.dumps(results, indent=2, allow_nan=False) + "\n"}

@@ -1,0 +1,22 @@
+"""From a Spec back to plain values and YAML."""
+
+from typing import Any
+
+import yaml
+
+from .schema import Spec
+
+# Wider than PyYAML's 80 columns, so that fewer utilities are folded over lines.
+_YAML_WIDTH = 110
+
+
+def as_dict(spec: Spec) -> dict[str, Any]:
+    """Return the spec as plain values, without the keys that do not apply."""
+    values = spec.model_dump(mode="json", exclude_none=True)
+    for name, coefficient in spec.coefficients.items():
+        values["coefficients"][name] = coefficient.model_dump(mode="json", exclude_defaults=True)
+    return values
+
+
+def as_yaml(spec: Spec) -> str:
+    return yaml.safe_dump(as_dict(spec), sort_keys=False, allow_unicode=True, width=_YAML_WIDTH)

@@ -1,0 +1,47 @@
+"""Every place where a spec refers to the data."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from ..errors import Key
+from .schema import Spec
+
+
+class SpecExpression(NamedTuple):
+    key: Key
+    text: str
+    alternative: str | None  # its label, if the expression is for just one
+
+
+class Covariate(NamedTuple):
+    key: Key
+    name: str  # of a column or a variable
+
+
+def expressions(spec: Spec) -> Iterator[SpecExpression]:
+    """Yield every expression in the spec."""
+    yield from _expressions_at(("utility",), spec.utility)
+    yield from _expressions_at(("data", "available"), spec.data.available)
+    yield from _expressions_at(("data", "filter"), spec.data.filter)
+    yield from _expressions_at(("data", "weight"), spec.data.weight)
+    for name, text in spec.variables.items():
+        yield SpecExpression(("variables", name), text, alternative=None)
+
+
+def _expressions_at(key: Key, value: str | dict[str, str] | None) -> Iterator[SpecExpression]:
+    if isinstance(value, dict):
+        for label, text in value.items():
+            yield SpecExpression((*key, label), text, alternative=label)
+    elif value:
+        yield SpecExpression(key, value, alternative=None)
+
+
+def covariates(spec: Spec) -> Iterator[Covariate]:
+    """Yield the personal variables that the mixing distribution depends on, once for each use."""
+    for coefficient_name, coefficient in spec.coefficients.items():
+        for name in coefficient.mean_depends_on:
+            yield Covariate(("coefficients", coefficient_name, "mean_depends_on"), name)
+        for name in coefficient.spread_depends_on:
+            yield Covariate(("coefficients", coefficient_name, "spread_depends_on"), name)
+    for name in spec.mixing.membership:
+        yield Covariate(("mixing", "membership"), name)

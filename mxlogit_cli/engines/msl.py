@@ -54,6 +54,7 @@ class Search(LoopState):
     information: np.ndarray | None
     run: Run
     hessians: int = 0
+    value: float = -np.inf  # this and the next two are of the last Hessian's point
     measure: float = np.inf
     converged: bool = False
     mirrored: "Search | None" = None  # a finished search that ended with a negative spread
@@ -138,6 +139,7 @@ class _Climber:
             information=information,
             run=search.run if is_done else Run.begin(theta, information),
             hessians=search.hessians + 1,
+            value=evaluation.value,
             measure=measure,
             converged=converged,
             is_done=is_done,
@@ -177,6 +179,7 @@ class Msl(Engine):
         if effort is Effort.FULL:
             search = loop.run(Search.begin(theta, start.information), climber.step_search)
             theta = search.theta
+            value = search.value
             measure = search.measure
             converged = search.converged
             information = search.information
@@ -185,10 +188,10 @@ class Msl(Engine):
             most_steps = _ROUGH_STEPS if effort is Effort.ROUGH else loop.limit
             run = loop.run(Run.begin(theta, start.information), lambda run: climber.step_run(run, target, most_steps))
             theta = run.theta
+            value = climber.likelihood(theta).value
             measure = run.measure
             converged = measure <= target
             information = None
-        value = climber.likelihood(theta).value
         return start.climbed(
             start.point.moved_to(theta),
             value=value,

@@ -4,7 +4,7 @@ import contextlib
 from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -77,21 +77,26 @@ def blocks(size: int, cells: int) -> list[slice]:
 def in_blocks(function: Callable[..., T], *arrays: np.ndarray) -> T:
     """function(*arrays), worked out in blocks of rows on threads.
 
-    The function treats each row by itself, and returns an array or a tuple of them. An array of one row serves all.
+    The function treats each row by itself, and returns an array of floats or a tuple of them. An argument of one row
+    serves all.
     """
     rows = max(len(array) for array in arrays)
     parts = blocks(rows, max(array[0].size for array in arrays))
     if len(parts) == 1:
         return function(*arrays)
-    results: list[Any] = [None] * len(parts)
 
-    def work(number: int) -> None:
-        results[number] = function(*(array[parts[number]] if len(array) > 1 else array for array in arrays))
+    def block(part: slice) -> Any:
+        return function(*(array[part] if len(array) > 1 else array for array in arrays))
 
-    for_each(work, range(len(parts)))
-    joined: Any
-    if isinstance(results[0], tuple):
-        joined = tuple(np.concatenate(pieces) for pieces in zip(*results, strict=True))
-    else:
-        joined = np.concatenate(results)
-    return joined
+    # One row shows the results' shapes. Each block is then copied into place while it is still in the cache.
+    sample = block(slice(1))
+    is_tuple = isinstance(sample, tuple)
+    results = tuple(np.empty((rows, *result.shape[1:])) for result in (sample if is_tuple else [sample]))
+
+    def work(part: slice) -> None:
+        pieces = block(part) if is_tuple else [block(part)]
+        for result, piece in zip(results, pieces, strict=True):
+            result[part] = piece
+
+    for_each(work, parts)
+    return cast(T, results if is_tuple else results[0])

@@ -17,6 +17,7 @@ _USUAL_TOLERANCE = 0.01  # more than rounding moves a result, and too little to 
 _ROUNDING = 1e-9  # relative: even a tolerance of 0 allows a value that was written out and read back
 
 # What other draws can explain.
+_MOVEMENTS = 1.5  # between seeds, EM's estimates differ by up to 1.3 times the two stated movements
 _LOG_LIKELIHOOD_ERRORS = 4  # of the difference; the scatter over seeds can be a third more than the stated error
 _STD_ERROR_NOISE = 0.1  # relative. A run does not measure this; see "Verify" in docs/batch.md
 
@@ -81,7 +82,7 @@ def _simulation_allowance(stored: Results, fresh: Results, model: Model) -> _All
     movement = stored_movement + fresh_movement
     error = math.hypot(stored["simulation_error"] or 0.0, fresh["simulation_error"] or 0.0) / model.weight_scale
     return _Allowed(
-        estimates=_USUAL_TOLERANCE + movement,
+        estimates=_USUAL_TOLERANCE + _MOVEMENTS * movement,
         std_errors=max(_STD_ERROR_NOISE, movement),
         log_likelihood=_USUAL_TOLERANCE + _LOG_LIKELIHOOD_ERRORS * error,
     )

@@ -1,5 +1,6 @@
 """The parameters' values at one point, in the forms that the likelihood and users need."""
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -51,10 +52,10 @@ class ParameterValues(Mixture):
         is_random = parameters.fixed_index == NONE
         self.fixed = np.where(is_random, 1.0, self.natural[parameters.fixed_index] * parameters.signs)
         self.response_values = self.natural[parameters.response_index]
-        self.shares = self._shares()
         self.free_count = len(point.theta)
 
-    def _shares(self) -> np.ndarray:
+    @functools.cached_property
+    def shares(self) -> np.ndarray:
         parameters = self.parameters
         if parameters.classes == 1:
             return np.ones((1, 1))

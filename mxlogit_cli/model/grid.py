@@ -65,10 +65,13 @@ class GridValues(Mixture):
     def __init__(self, grid: Grid, estimate: GridShares) -> None:
         self.grid = grid
         self.estimate = estimate
-        self.shares = estimate.shares[None]
         self.fixed = grid.coefficients(estimate.points)
         self.response_values = np.empty(0)
         self.free_count = len(estimate.points) - 1
+
+    @property
+    def shares(self) -> np.ndarray:
+        return self.estimate.shares[None]
 
     def distribution(self, c: int) -> Distribution:
         return self.grid.no_distribution

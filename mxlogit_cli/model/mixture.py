@@ -18,10 +18,14 @@ def softmax(logits: np.ndarray) -> np.ndarray:
 class Mixture(ABC):
     """A model at one estimate. Code that works from this serves for parametric models and for grids alike."""
 
-    shares: np.ndarray  # [people or 1, components]
     fixed: np.ndarray  # [components, K], with signs; 1 for a random coefficient
     response_values: np.ndarray  # [the response's parameters]
     free_count: int  # the parameters that AIC and BIC count
+
+    @property
+    @abstractmethod
+    def shares(self) -> np.ndarray:
+        """[people or 1, components]."""
 
     @abstractmethod
     def distribution(self, c: int) -> Distribution:

@@ -38,7 +38,7 @@ ENGINES = {
     "recursive_em": linear("normal", "fixed", algorithm="recursive_em"),
     "latent_class": linear("fixed", "fixed", mixing={"classes": 2}, algorithm={"starts": 7}),
     "grid": linear(GRID, GRID),
-    "mirrored": linear("normal", "normal", draws={"type": "random", "count": 10}, algorithm={"starts": 3}),
+    "mirrored": linear("normal", "normal", draws={"type": "random", "count": 10, "seed": 5}),  # ends at a negative sd
     "finished by msl": linear("normal", "fixed", draws={"type": "mlhs"}, algorithm={"name": "gem", "finish": "msl"}),
     "probit": linear("fixed", "fixed", kernel="probit"),
     "nested": linear("fixed", "fixed", kernel={"type": "nested", "nests": {"n": ["a", "b"]}}),

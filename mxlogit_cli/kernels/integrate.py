@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..native.buffers import WIDTH, named_buffers
-from ..native.compiling import Kernel
+from ..native.compiling import Kernel, inlined
 from ..native.elementary import exp
-from ..native.lanes import any_above, largest, load, put, splat, store, total
+from ..native.lanes import Lanes, any_above, largest, load, put, splat, store, total
 from .placement import Draws, Placement, place
 from .response import ResponseArgument, log_likelihood
 from .tastes import DrawnTastes, Tastes, draw_tastes
@@ -65,6 +65,65 @@ def work_buffers(response: ResponseArgument, sizes: Sizes) -> Work:
     return Work(np.empty(sizes.rows), **buffers)
 
 
+@inlined
+def _forward(
+    response: ResponseArgument,
+    panel: Panel,
+    terms: Terms,
+    tastes: Tastes,
+    person: int,
+    x: np.ndarray,
+    first_draw: int,
+    work: Work,
+    drawn: DrawnTastes,
+) -> Lanes:
+    """From work.z to the log-likelihood of the person's choices, whose data are x[rows, terms].
+
+    It leaves the derivatives in work.utility and work.by_response.
+    """
+    draw_tastes(tastes, person, work.z, drawn)
+    random_terms(terms, drawn.beta, work.terms)
+    multiply(x, len(terms.fixed_factors), work.terms, work.fixed_utility, work.utility)
+    for p in range(response.parameters):
+        put(work.by_response, p, 0.0)
+    begin = panel.person_start[person]
+    end = panel.person_start[person + 1]
+    gradient = work.by_response
+    return log_likelihood(response, panel.row_start, begin, end, first_draw, work.utility, gradient, work.response)
+
+
+@inlined
+def _log_importance(weighting: Weighting, person: int, first_draw: int, placed: Lanes, given_draw: Lanes) -> Lanes:
+    """The log of posterior over proposal, from what `place` returned and the log-likelihood. That may be saved."""
+    if weighting.memory == Memory.SAVE:
+        store(weighting.saved, person, first_draw, given_draw)
+    elif weighting.memory == Memory.WEIGH:
+        given_draw = load(weighting.saved, person, first_draw)
+    log_importance = placed + given_draw
+    if len(weighting.power):
+        log_importance *= weighting.power[person]
+    return log_importance
+
+
+@inlined
+def _backward(
+    terms: Terms,
+    tastes: Tastes,
+    x: np.ndarray,
+    summed_rows: int,
+    weight: Lanes,
+    work: Work,
+    drawn: DrawnTastes,
+    totals: Totals,
+) -> None:
+    """Carry the derivatives that `_forward` left on to the parameters, and add them to the totals."""
+    add_weighted(totals.by_utility, work.utility, summed_rows, weight)
+    add_weighted(totals.by_response, work.by_response, len(work.by_response), weight)
+    chain_to_terms(x, len(terms.fixed_factors), work.utility, work.by_term)
+    chain_to_coefficients(terms, drawn.beta, work.by_term, weight, work.by_beta, totals.by_random_factor)
+    add_taste_slopes(totals, work.by_beta, tastes.sign, drawn, work.node)
+
+
 @Kernel
 def integrate(
     response: ResponseArgument,
@@ -83,19 +142,15 @@ def integrate(
 
     `work`, `drawn` and `totals` are scratch space. Nothing else is written, but weighting.saved if it is to be.
     """
-    memory = weighting.memory
-    evaluates = memory != Memory.REUSE
-    fixed_terms = len(terms.fixed_factors)
+    evaluates = weighting.memory != Memory.REUSE
     for turn in range(len(draws.people)):
         person = draws.people[turn]
         nodes = draws.nodes[draws.slots[turn]]
         weight_slot = min(draws.slots[turn], len(draws.log_weights) - 1)
-        begin = panel.person_start[person]
-        end = panel.person_start[person + 1]
-        x = panel.x[panel.row_start[begin] : panel.row_start[end]]
+        x = panel.x[panel.row_start[panel.person_start[person]] : panel.row_start[panel.person_start[person + 1]]]
         fixed_utility(terms, x, work.fixed_utility)
 
-        summed_rows = len(x) if fixed_terms and evaluates else 0
+        summed_rows = len(x) if len(terms.fixed_factors) and evaluates else 0
         clear(totals, summed_rows)
         reference = _NO_REFERENCE
         mass = splat(0.0)
@@ -103,34 +158,14 @@ def integrate(
         expected = splat(0.0)
 
         for first_draw in range(0, nodes.shape[1], WIDTH):
-            # Forward, from the draws to the log-likelihood of the person's choices.
-            log_weight = place(placement, person, nodes, first_draw, work.node, work.z)
+            placed = place(placement, person, nodes, first_draw, work.node, work.z)
             if evaluates:
-                draw_tastes(tastes, person, work.z, drawn)
-                random_terms(terms, drawn.beta, work.terms)
-                multiply(x, fixed_terms, work.terms, work.fixed_utility, work.utility)
-                for p in range(response.parameters):
-                    put(work.by_response, p, 0.0)
-                given_draw = log_likelihood(
-                    response,
-                    panel.row_start,
-                    begin,
-                    end,
-                    first_draw,
-                    work.utility,
-                    work.by_response,
-                    work.response,
-                )
+                given_draw = _forward(response, panel, terms, tastes, person, x, first_draw, work, drawn)
             else:
                 given_draw = load(weighting.saved, person, first_draw)
-
-            # Each draw's weight.
-            if memory == Memory.SAVE:
-                store(weighting.saved, person, first_draw, given_draw)
-            log_weight += load(weighting.saved, person, first_draw) if memory == Memory.WEIGH else given_draw
-            if len(weighting.power):
-                log_weight *= weighting.power[person]
+            log_weight = _log_importance(weighting, person, first_draw, placed, given_draw)
             log_weight += load(draws.log_weights, weight_slot, first_draw)
+
             if any_above(log_weight, reference + _HEADROOM):
                 shrinkage = math.exp(reference - largest(log_weight))
                 reference = largest(log_weight)
@@ -138,19 +173,14 @@ def integrate(
                 squared_mass *= shrinkage * shrinkage
                 expected *= shrinkage
                 rescale(totals, summed_rows, shrinkage)
+
             weight = exp(log_weight - reference)
             mass += weight
             squared_mass += weight * weight
             expected += weight * given_draw
             add_moments(totals, work.node, weight)
-
-            # Backward, from the derivatives in the utilities to those in the parameters.
             if evaluates:
-                add_weighted(totals.by_utility, work.utility, summed_rows, weight)
-                add_weighted(totals.by_response, work.by_response, response.parameters, weight)
-                chain_to_terms(x, fixed_terms, work.utility, work.by_term)
-                chain_to_coefficients(terms, drawn.beta, work.by_term, weight, work.by_beta, totals.by_random_factor)
-                add_taste_slopes(totals, work.by_beta, tastes.sign, drawn, work.node)
+                _backward(terms, tastes, x, summed_rows, weight, work, drawn, totals)
 
         scale = 1.0 / total(mass)
         out.log_likelihood[person] = reference - math.log(scale)

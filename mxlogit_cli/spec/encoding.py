@@ -1,6 +1,7 @@
 """Telling the encoding of a text file, whether a spec or data, from its first bytes."""
 
 import codecs
+import re
 
 # What is not Unicode was most likely saved on Windows, in its Western code page.
 FALLBACK_ENCODING = "cp1252"
@@ -17,6 +18,36 @@ _BYTE_ORDER_MARKS = {
 # lines are enough to see that, and the share leaves room for some letters of other scripts.
 _UTF16_SAMPLE_BYTES = 400
 _UTF16_ZERO_SHARE = 0.7
+
+# What Windows, R and SAS call encodings that Python knows by other names, without their punctuation.
+_ALIASES = {
+    "ansi": FALLBACK_ENCODING,
+    "wlatin1": "cp1252",
+    "wlatin2": "cp1250",
+    "utf8bom": "utf-8-sig",
+    "utf8withbom": "utf-8-sig",
+    "utf8sig": "utf-8-sig",
+    "utf8mb4": "utf-8",
+    "unicode": "utf-16",
+    "ucs2": "utf-16",
+    "ucs2le": "utf-16-le",
+    "ucs2be": "utf-16-be",
+    "xmacroman": "mac-roman",
+}
+_CODE_PAGE = re.compile(r"(?:windows|win|cp)([0-9]+)")
+
+
+def standard_encoding(name: str) -> str | None:
+    """Return Python's own name for a text encoding, however it is spelled, or None if there is no such encoding."""
+    bare_name = re.sub(r"[-_ ]", "", name.lower())
+    if code_page := _CODE_PAGE.fullmatch(bare_name):
+        name = f"cp{code_page[1]}"
+    name = _ALIASES.get(bare_name, name)
+    try:
+        "a".encode(name)  # which fails for codecs that are not of text, such as `hex`
+    except (LookupError, ValueError):
+        return None
+    return codecs.lookup(name).name
 
 
 def detect_encoding(head: bytes) -> str:

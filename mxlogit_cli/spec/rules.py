@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 from .. import limits
 from ..errors import Problem, listing, suggestion
+from .encoding import standard_encoding
 from .schema import GRID, Spec
 
 _DELIMITER = re.compile(r"tab|space|\\t|[\t !#-~]")  # a word for one, or any ASCII mark but the quote
@@ -19,6 +20,8 @@ def _at(key: str, message: str) -> Problem:
 
 def _layout(spec: Spec) -> Iterator[Problem]:
     data = spec.data
+    if spec.utility == {}:
+        yield _at("utility", "`utility` is empty. Write one expression for all alternatives, or one for each.")
     if data.choice and data.rank:
         yield _at("data.rank", "give `data.choice` or `data.rank`, not both.")
     if data.alternative and not data.situation:
@@ -31,13 +34,12 @@ def _layout(spec: Spec) -> Iterator[Problem]:
         yield _at("data.holdout", "`holdout: last` needs `data.person`; otherwise every situation is someone's last.")
 
 
-def _file_options(spec: Spec) -> Iterator[Problem]:
+def file_options(spec: Spec) -> Iterator[Problem]:
+    """The faults with which no file can be read."""
     data = spec.data
     if data.delimiter and not _DELIMITER.fullmatch(data.delimiter):
         yield _at("data.delimiter", "`data.delimiter` is one character, `tab` or `space`.")
-    try:
-        "a".encode(data.encoding or "utf-8")
-    except (LookupError, ValueError):
+    if data.encoding and not standard_encoding(data.encoding):
         yield _at("data.encoding", f"`{data.encoding}` is not an encoding. Try utf-8, utf-16, cp1252 or cp1250.")
 
 
@@ -117,7 +119,7 @@ def _standard_errors(spec: Spec) -> Iterator[Problem]:
 
 
 def conflicts(spec: Spec) -> Iterator[Problem]:
-    for rule in (_layout, _file_options, _names, _correlations, _classes):
+    for rule in (_layout, file_options, _names, _correlations, _classes):
         yield from rule(spec)
     if spec.is_grid:
         yield from _grid(spec)

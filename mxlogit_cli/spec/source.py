@@ -13,6 +13,7 @@ import yaml
 from .. import limits
 from ..errors import InputError, Key, Problem, SpecError, dotted
 from .encoding import detect_encoding
+from .yaml_loader import SpecLoader, TagError
 
 # A file that is no spec at all can have a problem on every line.
 _PROBLEMS_SHOWN = 100
@@ -112,7 +113,9 @@ def _tidied(text: str) -> str:
 def read_yaml(source: Source) -> tuple[Any, list[Problem]]:
     """Return the values in `source.text`, and a problem for each duplicate key. This fills `source.spans`."""
     try:
-        root = yaml.compose(source.text, Loader=yaml.SafeLoader)
+        root = yaml.compose(source.text, Loader=SpecLoader)
+    except TagError as error:
+        raise _tag_error(source, error) from None
     except yaml.MarkedYAMLError as error:
         raise _syntax_error(source, error) from None
     except (yaml.YAMLError, ValueError, OverflowError) as error:
@@ -124,6 +127,14 @@ def read_yaml(source: Source) -> tuple[Any, list[Problem]]:
     builder = _ValueBuilder(source)
     values = builder.build(root, ())
     return values, builder.duplicates
+
+
+def _tag_error(source: Source, error: TagError) -> InputError:
+    line = error.problem_mark.line if error.problem_mark else 0
+    return InputError(
+        f"{source.name}:{line + 1}: YAML takes a `!` at the start of a value for a tag, and drops it. To negate a "
+        "condition, write `not`, as in `filter: not speeder`. If the `!` is part of a name, put the value in quotes."
+    )
 
 
 def _syntax_error(source: Source, error: yaml.MarkedYAMLError) -> InputError:

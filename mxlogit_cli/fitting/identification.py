@@ -18,6 +18,7 @@ _SHOWN_VARIABLES = 8
 _SHOWN_PEOPLE = 3
 
 _ZERO_EIGENVALUE = 1e-11  # of columns' correlations: what rounding leaves of an exact dependence
+_CLEAR_EIGENVALUE = 1e-8  # so far above that, that rounding cannot make the difference
 _LEAST_LOADING = 1e-4  # a column with less weight in a dependence is not part of it
 _LEAST_SQUARE = 1e-300  # guards a division for a column of zeros
 
@@ -58,10 +59,22 @@ def _without_variation(model: Model) -> Iterator[Problem]:
             )
 
 
+def _is_clearly_regular(correlations: np.ndarray) -> bool:
+    """Whether no eigenvalue is near 0. A Cholesky factor shows that many times faster than the eigenvalues do."""
+    try:
+        np.linalg.cholesky(correlations - _CLEAR_EIGENVALUE * np.eye(len(correlations)))
+    except np.linalg.LinAlgError:
+        return False
+    return True
+
+
 def _dependent_sets(gram: np.ndarray) -> list[np.ndarray]:
     """Small sets of columns that are linearly dependent, given their cross products."""
     sizes = np.sqrt(np.maximum(np.diag(gram), _LEAST_SQUARE))
-    eigenvalues, vectors = np.linalg.eigh(gram / np.outer(sizes, sizes))
+    correlations = gram / np.outer(sizes, sizes)
+    if _is_clearly_regular(correlations):
+        return []
+    eigenvalues, vectors = np.linalg.eigh(correlations)
     dependences = vectors[:, eigenvalues < _ZERO_EIGENVALUE].T
     for k, row in enumerate(dependences):  # Gauss-Jordan elimination separates unrelated sets
         pivot = np.argmax(np.abs(row))
@@ -198,13 +211,15 @@ def examine(model: Model) -> Examination:
 
     gram = plain_logit.bohning_bound(model.design, model.weights)
     is_free = _has_free_centre(model)
+    shifts = is_free & _shifts_freely(model)
     refuse(
         _at_coefficient(model, group[-1], f"{listing(group)} {reason}.")
-        for group, reason in _collinear(model, is_free & _shifts_freely(model), gram)
+        for group, reason in _collinear(model, shifts, gram)
     )
+    shaped_sets = [] if (shifts == is_free).all() else list(_collinear(model, is_free, gram))
     warnings = [
         f"{listing(group)} {reason}; as it stands, only the shapes of their distributions tell them apart."
-        for group, reason in _collinear(model, is_free, gram)
+        for group, reason in shaped_sets
     ]
 
     fit = starting.fit_plain(model)

@@ -1,7 +1,7 @@
 """Plain logit on the terms, in numpy: for starting values, checks of identification, and Böhning's bound."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,6 +9,9 @@ from ..data.design import Design
 
 _BLOCK_CELLS = 1 << 18  # 2 MB of the design, so that it and its products stay in the cache
 _LEAST_WEIGHT = 1e-300  # guards a division for people of weight 0
+# A category of many levels makes a wide design that is nearly all zeros. Past these, sparse products are much faster.
+_LEAST_SPARSE_TERMS = 200
+_MOST_SPARSE_SHARE = 0.05
 
 _MOST_STEPS = 40  # Newton's method needs under ten, unless the estimates are running off to infinity
 _MOST_HALVINGS = 20
@@ -34,14 +37,41 @@ class _Derivatives(NamedTuple):
 class _Block(NamedTuple):
     """A run of choices."""
 
-    x: np.ndarray  # [rows, terms]
+    x: Any  # [rows, terms]: an array, or a sparse one of scipy
     starts: np.ndarray  # [choices]: the first row of each
     sizes: np.ndarray  # [choices]: its rejected alternatives
     weights: np.ndarray  # [choices]
 
 
+def _as_sparse(x: np.ndarray) -> Any:
+    """x[rows, terms] as a sparse array, or None if it is better left dense."""
+    if x.shape[1] < _LEAST_SPARSE_TERMS:
+        return None
+    is_filled = x != 0
+    if np.count_nonzero(is_filled) > _MOST_SPARSE_SHARE * x.size:
+        return None
+    from scipy import sparse  # imported late, since most models do not need it
+
+    rows, terms = np.divmod(np.flatnonzero(is_filled), x.shape[1])
+    return sparse.csr_array((x[rows, terms], (rows, terms)), shape=x.shape)
+
+
+def _sum_by_choice(x: Any, starts: np.ndarray) -> Any:
+    """[choices, terms] from x[rows, terms], dense or sparse as x is."""
+    if isinstance(x, np.ndarray):
+        return np.add.reduceat(x, starts)
+    from scipy import sparse
+
+    rows = x.shape[0]
+    membership = sparse.csr_array((np.ones(rows), np.arange(rows), np.append(starts, rows)))
+    return membership @ x
+
+
 def _blocks(design: Design, weights: np.ndarray) -> Iterator[_Block]:
     choice_weights = weights[design.person_of_choice]
+    if (sparse_x := _as_sparse(design.x)) is not None:
+        yield _Block(sparse_x, design.row_start[:-1], np.diff(design.row_start), choice_weights)
+        return
     choices = len(design.chosen)
     step = max(1, _BLOCK_CELLS * choices // max(design.x.size, 1))
     for begin in range(0, choices, step):
@@ -50,17 +80,17 @@ def _blocks(design: Design, weights: np.ndarray) -> Iterator[_Block]:
         yield _Block(x, edges[:-1] - edges[0], np.diff(edges), choice_weights[begin : begin + step])
 
 
-def _derivatives(design: Design, people_weights: np.ndarray, terms: np.ndarray) -> _Derivatives:
+def _derivatives(blocks: list[_Block], terms: np.ndarray) -> _Derivatives:
     value = 0.0
     gradient = np.zeros(len(terms))
     information = np.zeros((len(terms), len(terms)))
-    for x, starts, sizes, weights in _blocks(design, people_weights):
+    for x, starts, sizes, weights in blocks:
         utility = x @ terms
         highest = np.maximum(np.maximum.reduceat(utility, starts), 0)  # the chosen alternative's is 0
         odds = np.exp(utility - np.repeat(highest, sizes))
         total = np.add.reduceat(odds, starts) + np.exp(-highest)
         weighted_x = x * (odds * np.repeat(weights / total, sizes))[:, None]
-        weighted_means = np.add.reduceat(weighted_x, starts)
+        weighted_means = _sum_by_choice(weighted_x, starts)
         means = weighted_means / np.maximum(weights, _LEAST_WEIGHT)[:, None]
         value -= weights @ (highest + np.log(total))
         gradient -= weighted_means.sum(axis=0)
@@ -73,7 +103,7 @@ def bohning_bound(design: Design, people_weights: np.ndarray) -> np.ndarray:
     terms = design.x.shape[1]
     bound = np.zeros((terms, terms))
     for x, starts, sizes, weights in _blocks(design, people_weights):
-        sums = np.add.reduceat(x, starts)
+        sums = _sum_by_choice(x, starts)
         squares = (x * np.repeat(weights, sizes)[:, None]).T @ x
         bound += squares - (sums * (weights / (sizes + 1))[:, None]).T @ sums
     return bound / 2
@@ -91,7 +121,8 @@ def fit(design: Design, weights: np.ndarray, sizes: np.ndarray, known: np.ndarra
     is_free = np.isnan(known) & (sizes > 0)
     scale = np.where(is_free, 1 / np.where(is_free, sizes, 1), 0.0)
     terms = np.nan_to_num(known)
-    current = _derivatives(design, weights, terms)
+    blocks = list(_blocks(design, weights))
+    current = _derivatives(blocks, terms)
     for _ in range(_MOST_STEPS):
         covariance = _covariance(current.information, scale)
         step = covariance @ current.gradient
@@ -99,7 +130,7 @@ def fit(design: Design, weights: np.ndarray, sizes: np.ndarray, known: np.ndarra
             break
         step = step / max(1.0, np.abs(step * sizes).max() / _LONGEST_STEP)
         for _ in range(_MOST_HALVINGS):
-            trial = _derivatives(design, weights, terms + step)
+            trial = _derivatives(blocks, terms + step)
             if trial.value >= current.value:
                 break
             step = step / 2

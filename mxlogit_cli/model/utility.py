@@ -93,8 +93,12 @@ class Utility:
     def units(self, term_sizes: np.ndarray) -> np.ndarray:
         """[K]: the size at which each coefficient moves utility by about 1, given the columns' term_sizes[terms]."""
         varies = term_sizes > 0
-        log_units = np.linalg.lstsq(self._powers[varies].astype(float), -np.log(term_sizes[varies]))[0]
-        return np.exp(log_units)
+        powers = self._powers[varies].astype(float)
+        log_sizes = np.log(term_sizes[varies])
+        is_one_to_one = (powers.sum(axis=0) <= 1).all() and (powers.sum(axis=1) <= 1).all()
+        if is_one_to_one:  # least squares would give the same, but slowly for a category of many levels
+            return np.exp(-log_sizes @ powers)
+        return np.exp(np.linalg.lstsq(powers, -log_sizes)[0])
 
     def known_values(self, known: np.ndarray) -> np.ndarray:
         """[terms]: the values that follow from known[K]. NaN stands for unknown in both."""

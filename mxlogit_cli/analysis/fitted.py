@@ -87,7 +87,9 @@ class Fitted:
                 f"{name} has changed since {self.run.name} was fitted (its SHA-256 differs). Restore it or fit again; "
                 "to apply the old estimates to it on purpose, pass it with --data."
             )
-        return files.read_table(source, self.run.spec.data, self._wanted)
+        table = files.read_table(source, self.run.spec.data, self._wanted)
+        table.follow_run(self.run.results["data"]["detected"])
+        return table
 
     def bound(self, scenario: Scenario | None = None) -> Bound:
         """On this object's table."""

@@ -24,7 +24,7 @@ from ..spec.expression import ALT
 from ..spec.schema import Data
 from ..tables import cells
 from ..tables.spelling import fold
-from ..tables.table import Table
+from ..tables.table import AmbiguousNumberError, Table
 from .common import Analysis, market_shares
 from .fitted import Bound, Fitted, bind_model
 from .new_data import for_design
@@ -110,16 +110,27 @@ def _ranks(model: Model, utilities: np.ndarray) -> np.ndarray:
     return ranks
 
 
+def _design_numbers(table: Table, place: int) -> np.ndarray | None:
+    """[table rows], or None if the column is better copied as it was typed."""
+    column = table.columns[place]
+    numbers = cells.plain_numbers(column)
+    name = table.header[place]
+    if numbers is None or table.plain_numbers(place) is not None or not table.has_one(name):
+        return numbers
+    try:
+        as_read = table.numbers(name)  # in which a point may group thousands
+    except AmbiguousNumberError:
+        return None
+    return np.where(np.isnan(as_read), numbers, as_read)
+
+
 def _design_column(table: Table, place: int, is_id: bool) -> np.ndarray:
     """[table rows]: numbers as numbers, and ids and the rest as text."""
     column = table.columns[place]
-    numbers = None if is_id else cells.plain_numbers(column)
+    numbers = None if is_id else _design_numbers(table, place)
     if numbers is None:
         labels = cells.distinct_cells(column, FALLBACK_ENCODING)
         return np.array(labels.names, dtype=object)[labels.codes]
-    may_group_by_points = table.semicolons or "," in (table.decimal, table.likely_decimal)
-    if cells.is_text(column) and may_group_by_points:
-        numbers = table.numbers(table.header[place])
     is_whole = np.array_equal(numbers, np.round(numbers)) and np.abs(numbers).max() < _LARGEST_EXACT_INTEGER
     return numbers.astype(int if is_whole else float)
 

@@ -13,6 +13,7 @@ from .columns import alternative_codes, named_alternatives
 from .evaluate import evaluate
 from .expansion import expand
 from .layout import Layout, Scenario, starts_of
+from .number_columns import number_columns
 from .row_faults import refuse_missing, refuse_unknown_codes
 
 FILTERED = "rows removed by the filter"  # the one reason for dropping rows that the user asked for
@@ -39,6 +40,7 @@ def lay_out(spec: Spec, table: Table, scenario: Scenario) -> Layout:
     """
     options = spec.data
     codes = alternative_codes(spec, table)
+    table.number_columns = list(number_columns(spec, table, list(codes)))
     screening = _screen_rows(spec, table)
     entries = _identify(table, options, np.flatnonzero(screening.has_ids))
     wanted_rows = screening.passes_filter if scenario.within is None else scenario.within

@@ -20,6 +20,7 @@ from .formulas import Formulas, make_formulas
 from .layout import Layout, Scenario, starts_of
 from .outcomes import read_outcomes
 from .people import person_clusters, person_covariate, person_ids, person_weights
+from .row_faults import refuse_error_cells
 
 # By a covariate's name in the spec, and then by the name of each of its columns. A category has several.
 CovariateColumns = dict[str, dict[str, np.ndarray]]
@@ -135,7 +136,9 @@ def build_choices(
     formulas = make_formulas(layout.spec, table, layout.labels, layout.scenario.changes)
     if not predicting:
         _refuse_unused_coefficients(layout.spec, formulas)
-    return _choice_data(layout, formulas), formulas, layout
+    data = _choice_data(layout, formulas)
+    refuse_error_cells(table, layout.row)
+    return data, formulas, layout
 
 
 def _refuse_unused_coefficients(spec: Spec, formulas: Formulas) -> None:

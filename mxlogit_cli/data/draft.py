@@ -18,7 +18,8 @@ _UNUSED_COLUMNS_LISTED = 100
 
 def draft(path: Path, folder: Path) -> str:
     """Write a spec for the data in `path`, which will be saved in `folder`."""
-    guess = guess_structure(read_table(path, Data()))
+    table = read_table(path, Data())
+    guess = guess_structure(table)
     layout = "long" if guess.is_long else "wide"
     lines = [f"# Drafted from {json.dumps(path.name)}, read as {layout} data. Check each line marked `guessed`."]
     lines += _data_lines(guess, Path(os.path.relpath(path, folder)))
@@ -26,7 +27,7 @@ def draft(path: Path, folder: Path) -> str:
         lines += _category_lines(guess)
     else:
         lines.append(_alternatives_line(guess))
-    lines += _model_lines(guess)
+    lines += _model_lines(guess, table.header)
     if guess.unused:
         listed = ", ".join(json.dumps(name) for name in guess.unused[:_UNUSED_COLUMNS_LISTED])
         lines.append(f"# Columns not used: {listed}")
@@ -70,9 +71,9 @@ def _alternatives_line(guess: Guess) -> str:
     return f"alternatives: {labels}  # guessed from the choices; or label: code"
 
 
-def _model_lines(guess: Guess) -> list[str]:
+def _model_lines(guess: Guess, columns: list[str]) -> list[str]:
     """Write a utility that is linear in the attributes, and its coefficients."""
-    attribute_of_coefficient = {_coefficient_name(attribute): attribute for attribute in guess.attributes}
+    attribute_of_coefficient = _coefficient_names(guess.attributes, columns)
     if attribute_of_coefficient:
         terms = [f"{name} * {quote(attribute)}" for name, attribute in attribute_of_coefficient.items()]
         lines = [f"utility: {_as_yaml(' + '.join(terms))}  # guessed: whatever differs between alternatives"]
@@ -83,6 +84,20 @@ def _model_lines(guess: Guess) -> list[str]:
     lines.append("coefficients:  # guessed: change `fixed` to normal, lognormal, ... where tastes vary")
     lines += [f"  {name}: fixed" for name in coefficients]
     return lines
+
+
+def _coefficient_names(attributes: list[str], columns: list[str]) -> dict[str, str]:
+    """Map a name to each attribute. A name that a column or an earlier attribute has taken gets a number."""
+    attribute_of_coefficient: dict[str, str] = {}
+    for attribute in attributes:
+        stem = _coefficient_name(attribute)
+        name = stem
+        number = 1
+        while name in attribute_of_coefficient or name in columns:
+            number += 1
+            name = f"{stem}_{number}"
+        attribute_of_coefficient[name] = attribute
+    return attribute_of_coefficient
 
 
 def _coefficient_name(attribute: str) -> str:

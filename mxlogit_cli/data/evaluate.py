@@ -8,6 +8,7 @@ import numpy as np
 from ..errors import InputError, suggestion
 from ..spec.expression import COMPARISONS, Apply, Name, Node
 from ..tables.numerals import parse_number
+from ..tables.spelling import TRUTH_WORDS, fold
 from ..tables.table import Table
 
 # An array[rows], or one number where an expression is the same on every row.
@@ -56,7 +57,7 @@ def _value(node: Node, table: Table, rows: np.ndarray) -> _Value:
 
     operator = node.operator
     if operator == "in":
-        return _value(_as_equalities(node), table, rows)
+        return _membership(node, table, rows)
     if operator in ("==", "!="):
         equal = _equal_as_labels(node.arguments[0], node.arguments[1], table, rows)
         if equal is not None:
@@ -68,25 +69,36 @@ def _value(node: Node, table: Table, rows: np.ndarray) -> _Value:
         return _logic(operator, operands)
     ufunc = _UFUNCS[operator]
     if operator in COMPARISONS:
-        left, right = operands
-        return np.where(np.isnan(left) | np.isnan(right), np.nan, ufunc(left, right))
+        return _compare(ufunc, *operands)
     if len(node.arguments) == 1:
         return ufunc(*operands)
     return functools.reduce(ufunc, operands)
 
 
 def _text_as_number(text: str) -> np.float64:
-    number = parse_number(text, ".")
+    number = TRUTH_WORDS.get(fold(text), parse_number(text, "."))
     if np.isnan(number):
         raise InputError(f'the text "{text}" stands where a number is needed. Compare it: column == "{text}".')
     return np.float64(number)
 
 
-def _as_equalities(membership: Apply) -> Apply:
-    """Rewrite `x in [a, b]` as `x == a or x == b`."""
-    subject, *items = membership.arguments
-    equalities = [Apply("==", (subject, item)) for item in items]
-    return Apply("or", tuple(equalities))
+def _membership(node: Apply, table: Table, rows: np.ndarray) -> np.ndarray:
+    """Work out `x in [a, b]` as `x == a or x == b`, computing `x` only once."""
+    subject, *items = node.arguments
+    subject_value = None
+    truth = np.float64(0)
+    for item in items:
+        equal = _equal_as_labels(subject, item, table, rows)
+        if equal is None:
+            if subject_value is None:
+                subject_value = _value(subject, table, rows)
+            equal = _compare(np.equal, subject_value, _value(item, table, rows))
+        truth = np.maximum(truth, _truth(equal))
+    return np.where(truth == _UNKNOWN, np.nan, truth)
+
+
+def _compare(comparison: np.ufunc, left: _Value, right: _Value) -> np.ndarray:
+    return np.where(np.isnan(left) | np.isnan(right), np.nan, comparison(left, right))
 
 
 def _logic(operator: str, operands: Iterable[_Value]) -> np.ndarray:
@@ -118,14 +130,17 @@ def _equal_as_labels(left: Node, right: Node, table: Table, rows: np.ndarray) ->
 def _column_equals_text(table: Table, column: str, text: str) -> np.ndarray:
     """Return [table rows] of 1, 0 or NaN. If the text never occurs, add a warning to the table."""
     labels = table.labels(column)
-    if text.isdigit() and text in labels.names:  # "007" is not "7" where the column has both
+    # "007" is not "7" where the column has both.
+    if text.isdigit() and not table.value_labels_of(column) and text in labels.names:
         equal = labels.codes == labels.names.index(text)
     else:
         equal = table.places(column, [text]) == 0
 
     warning = f'`{column}` is never "{text}".'
     if not equal.any() and not any(earlier.startswith(warning) for earlier in table.warnings):
-        table.warnings.append(f"{warning} {suggestion(text, labels.names[:_LABELS_SEARCHED])}")
+        value_labels = table.value_labels_of(column)
+        shown = [value_labels.get(name, name) for name in labels.names[:_LABELS_SEARCHED]]
+        table.warnings.append(f"{warning} {suggestion(text, shown)}")
     return np.where(table.is_missing(column), np.nan, equal)
 
 

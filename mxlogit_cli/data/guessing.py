@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..spec.expression import ALT
-from ..tables.table import Table
+from ..tables.table import AmbiguousNumberError, Table
 
 # The usual names of columns. Each pattern has to match a whole name, in any letter case.
 _PERSON = (
@@ -151,12 +151,17 @@ class _Guesser:
 
     def _is_text(self, name: str) -> bool:
         """Say whether any cell that is not missing is something other than a finite number."""
-        values = self.table.numbers(name)[~self.table.is_missing(name)]
+        try:
+            values = self.table.numbers(name)[~self.table.is_missing(name)]
+        except AmbiguousNumberError:  # they are numbers either way, and `check` will ask which
+            return False
         return not np.isfinite(values).all()
 
     def _is_flag(self, name: str) -> bool:
-        distinct_values = np.unique(self.table.numbers(name))
-        return distinct_values.tolist() == [0, 1]
+        """Say whether a column marks the chosen rows with 1, and the others with 0 or a blank."""
+        flags = self.table.flags(name)
+        marks = np.where(self.table.is_missing(name), 0, flags)
+        return np.unique(marks).tolist() == [0, 1]
 
     def _groups(self, *id_columns: str | None) -> np.ndarray:
         """Return [rows]: a number for each combination of these ids, from 0. Any that is None is passed over."""
@@ -165,7 +170,7 @@ class _Guesser:
         return groups.ravel()
 
     def _has_one_choice_per_group(self, choice: str, *id_columns: str | None) -> bool:
-        flags = np.nan_to_num(self.table.numbers(choice))
+        flags = np.nan_to_num(self.table.flags(choice))
         choices_in_group = np.bincount(self._groups(*id_columns), weights=flags)
         return bool(np.mean(choices_in_group == 1) > _ONE_CHOICE_SHARE)
 

@@ -35,7 +35,7 @@ def _is_zero_or_one(values: np.ndarray) -> np.ndarray:
 def _holds_flags(layout: Layout, column: str) -> bool:
     """Say whether long data flag the chosen row, rather than name the chosen alternative on every row."""
     table = layout.table
-    is_flag = _is_zero_or_one(table.numbers(column)[layout.row])
+    is_flag = _is_zero_or_one(table.flags(column)[layout.row])
     if not layout.labels:
         return True
 
@@ -52,10 +52,14 @@ def _holds_flags(layout: Layout, column: str) -> bool:
 
 
 def _read_flags(layout: Layout, column: str) -> None:
-    flags = layout.table.numbers(column)[layout.row]
+    flags = layout.table.flags(column)[layout.row]
     is_missing = layout.table.is_missing(column)[layout.row]
     is_invalid = ~_is_zero_or_one(flags) & ~is_missing
     layout.refuse(is_invalid, f"has a `{column}` that is not 0 or 1", "Use 1/0, TRUE/FALSE or yes/no.")
+    if is_missing.any() and not (flags == 0).any():
+        # Only the chosen rows are marked. A situation with no mark at all still lacks its answer.
+        layout.table.note("blanks for not chosen")
+        is_missing &= ~layout.shares_situation_with(flags == 1)
     # An alternative that is not on offer needs no flag.
     layout.note_lacking(np.flatnonzero(is_missing & offered_cells(layout)), Name(column))
     layout.rank[flags == 1] = 1
@@ -97,5 +101,8 @@ def _read_rank_column(layout: Layout, column: str, cells: np.ndarray | slice) ->
 
     is_faulty = np.zeros(len(layout.row), dtype=bool)
     is_faulty[cells] = is_given & ~is_valid
-    layout.refuse(is_faulty, f"has a `{column}` that is not 1, 2, 3, ...", "Leave it blank where there is no rank.")
+    if is_faulty.any():
+        cell = layout.table.cell(column, layout.row[is_faulty.argmax()])
+        fault = f"has a `{column}` that is not 1, 2, 3, ... but `{cell}`"
+        layout.refuse(is_faulty, fault, "Mend it, or leave it blank where there is no rank.")
     layout.rank[cells] = np.where(is_in_range, ranks, 0)

@@ -7,6 +7,7 @@ import numpy as np
 from ..errors import InputError, listing
 from ..spec.expression import Apply, Name, Node, distinct_names, excerpt
 from ..spec.schema import Data
+from ..tables.error_cells import ERROR_VALUE
 from ..tables.table import Table
 from .evaluate import evaluate
 
@@ -49,6 +50,21 @@ def refuse_unknown_codes(table: Table, column: str, rows: np.ndarray, expected: 
     )
 
 
+def refuse_error_cells(table: Table, rows: np.ndarray) -> None:
+    """Refuse a spreadsheet's error, such as `#REF!`, where it would pass for an id or a level on one of these rows."""
+    for column, labels in table.read_as_labels().items():
+        if table.is_converted(column):  # there it is no number, and is dealt with as such
+            continue
+        codes = [code for code, name in enumerate(labels.names) if name[0] in "#E" and ERROR_VALUE.fullmatch(name)]
+        faulty_rows = np.unique(rows[np.isin(labels.codes[rows], codes)]) if codes else rows[:0]
+        if len(faulty_rows):
+            raise InputError(
+                f"{table.name}: column `{column}` holds the spreadsheet error `{table.cell(column, faulty_rows[0])}` "
+                f"on {table.where(faulty_rows[:1])}.{more_like_it(len(faulty_rows))} Mend the formula, or add the "
+                "error to `data.na_values` and set `data.missing: drop`."
+            )
+
+
 def _why_not_finite(node: Node, table: Table, row: int) -> str:
     """Say what is wrong with the innermost part of an expression that has no finite value on a row."""
     if isinstance(node, Name):
@@ -71,7 +87,7 @@ def _why_not_finite(node: Node, table: Table, row: int) -> str:
 def _why_cell_is_not_finite(column: str, table: Table, row: int) -> str:
     where = table.where([row])
     cell = table.cell(column, row)
-    if not cell or cell in table.missing:
+    if table.is_missing(column)[row]:
         return f"column `{column}` has a missing value on {where}"
     spells_infinity = cell.lower().lstrip("+-") in ("inf", "infinity")
     if spells_infinity or np.isinf(table.numbers(column)[row]):

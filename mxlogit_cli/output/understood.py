@@ -10,6 +10,7 @@ from ..runs.study import Study
 from .sheet import Sheet
 
 _SHARE_DIGITS = 3  # enough to notice an alternative that is hardly ever chosen
+_RANGE_DIGITS = 6  # enough to know a code such as 99999 by
 _BYTES_PER_MB = 1e6
 
 
@@ -56,6 +57,14 @@ def _choice_shares(data: ChoiceData) -> Sheet:
         "share": times_chosen / data.situations,
     }
     return Sheet.of_columns("Choice shares", columns, _SHARE_DIGITS)
+
+
+def _ranges(study: Study) -> Sheet:
+    records = [
+        {"variable": extent.column, "min": extent.least, "mean": extent.mean, "max": extent.greatest}
+        for extent in study.ranges
+    ]
+    return Sheet.of_records("Ranges", records, _RANGE_DIGITS)
 
 
 def _utilities(model: Model) -> Sheet:
@@ -105,6 +114,7 @@ def sheets(study: Study) -> list[Sheet]:
     return [
         _data(study),
         _choice_shares(model.data),
+        *([_ranges(study)] if study.ranges else []),
         _utilities(model),
         _parameters(model),
         _planned_fit(model),

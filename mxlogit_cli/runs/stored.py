@@ -13,7 +13,7 @@ from ..errors import InputError, refuse
 from ..spec.load import validate
 from ..spec.schema import Spec
 from ..spec.source import Source, read_yaml
-from . import tables
+from ..tables.spelling import unguard_formula
 
 FORMAT = 1
 FRAME_FILE = "data.parquet"  # holds data that came from memory
@@ -81,7 +81,7 @@ class StoredRun:
         rows = list(csv.reader(io.StringIO(self._text(file), newline="")))
         if not rows or any(len(row) != len(rows[0]) for row in rows):
             raise self._damaged(file, "its rows differ in length")
-        return [[tables.unguard_formula(cell) for cell in row] for row in rows[1:]]
+        return [[unguard_formula(cell) for cell in row] for row in rows[1:]]
 
     def numbers(self, file: str, columns: slice) -> list[list[float]]:
         """Some columns of those rows. A blank is NaN."""

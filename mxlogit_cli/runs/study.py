@@ -11,13 +11,18 @@ import numpy as np
 from ..data.arrangement import FILTERED
 from ..data.choices import ChoiceData, build_choices
 from ..data.columns import wanted_columns
+from ..data.formulas import Formulas
+from ..data.layout import Layout
 from ..data.name_checks import name_problems
+from ..data.ranges import Range, examine_ranges
+from ..data.rounded_ids import rounded_id_warnings
 from ..engines import engine_of
 from ..errors import InputError, Problem, SpecError, counted, refuse
 from ..fitting import defaults, identification, spec_checks, starting
 from ..fitting.memory import memory_problems
 from ..model.model import Model
 from ..spec.load import read_spec
+from ..spec.rules import file_options
 from ..spec.schema import Spec
 from ..spec.source import Source
 from ..tables import files
@@ -45,6 +50,7 @@ class Study:
     about_data: dict[str, Any]  # as in results.json
     warnings: list[str]
     identity: Identity
+    ranges: list[Range]  # of the columns that are used as numbers
 
 
 def _lacking_data_keys(spec: Spec, has_other_data: bool) -> list[Problem]:
@@ -87,9 +93,9 @@ def read_inputs(
     spec, source, schema_problems = read_spec(given, settings)
     with source.locating():
         problems = _spec_problems(spec, schema_problems, has_other_data=data is not None)
-        cannot_read = any(problem.key in (("data", "encoding"), ("data", "delimiter")) for problem in problems)
-        if cannot_read or (data is None and not spec.data.path):
-            refuse(problems)
+        unreadable = list(file_options(spec))
+        if unreadable or (data is None and not spec.data.path):
+            refuse(problems + unreadable)
         origin = source.folder / Path(spec.data.path or "").expanduser() if data is None else data
         try:
             table = files.read_table(origin, spec.data, wanted_columns(spec) if has_choices else None)
@@ -110,10 +116,23 @@ def _sample_hash(data: ChoiceData) -> str:
     return hashlib.sha256(columns[:, np.lexsort(columns)].tobytes() + str(len(labels)).encode()).hexdigest()
 
 
+def _build_choices(inputs: Inputs) -> tuple[ChoiceData, Formulas, Layout]:
+    """Rounded ids are a warning. If the data are refused they may well be the cause, so the error names them too."""
+    id_warnings = list(rounded_id_warnings(inputs.table, inputs.spec.data))
+    inputs.table.warnings += [warning for warning in id_warnings if warning not in inputs.table.warnings]
+    try:
+        return build_choices(defaults.with_defaults(inputs.spec), inputs.table)
+    except InputError as error:
+        if not id_warnings or isinstance(error, SpecError):
+            raise
+        raise InputError("\n".join([str(error), *id_warnings])) from None
+
+
 def prepare(inputs: Inputs) -> Study:
     """Build the model, and refuse it unless it is identified and its engine can fit it."""
     with inputs.source.locating():
-        data, formulas, layout = build_choices(defaults.with_defaults(inputs.spec), inputs.table)
+        data, formulas, layout = _build_choices(inputs)
+        ranges, code_warnings = examine_ranges(layout, formulas)
         spec = layout.spec.model_copy(update={"alternatives": layout.codes or None})
         inputs.table.free_converted()
         held_out = None
@@ -129,6 +148,7 @@ def prepare(inputs: Inputs) -> Study:
     warnings += [f"Dropped {counted(count, reason)}." for reason, count in dropped.items() if reason != FILTERED]
     warnings += defaults.idle_options(inputs.spec)
     warnings += inputs.table.warnings
+    warnings += code_warnings
     about_data = {
         "name": Path(inputs.table.name).name,
         "sha256": inputs.sha256,
@@ -138,4 +158,4 @@ def prepare(inputs: Inputs) -> Study:
         "dropped": dropped,
     }
     identity = Identity.of(inputs.spec, spec, inputs.sha256)
-    return Study(model, typical, held_out, inputs.origin, about_data, warnings, identity)
+    return Study(model, typical, held_out, inputs.origin, about_data, warnings, identity, ranges)

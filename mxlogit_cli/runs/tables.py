@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
 
 from ..errors import InputError
+from ..tables.spelling import FORMULA_START
 from .writing import replace_file
 
 if TYPE_CHECKING:
@@ -21,8 +22,6 @@ _TABLE_ENDINGS = (".csv", ".parquet")
 # Arrays become Python values this many rows at a time, so that a large table is never in memory twice.
 _ROWS_PER_BATCH = 50_000
 
-# The beginnings that make a spreadsheet take a cell for a formula.
-_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 # Text that an int64 holds without loss: it has no leading zero, and at most 18 digits.
 _WHOLE_NUMBER = re.compile(r"0|-?[1-9][0-9]{0,17}")
@@ -44,18 +43,11 @@ def guard_formula(value: Any) -> Any:
     Text that a spreadsheet would run as a formula gets a leading apostrophe, and a number that is not finite is blank.
     """
     if isinstance(value, str):
-        if _FORMULA.match(value) and not _NUMBER.fullmatch(value):
+        if FORMULA_START.match(value) and not _NUMBER.fullmatch(value):
             return "'" + value
     elif isinstance(value, float) and not math.isfinite(value):
         return ""
     return value
-
-
-def unguard_formula(cell: str) -> str:
-    """A cell of CSV without the apostrophe that `guard_formula` gave it."""
-    if cell.startswith("'") and _FORMULA.match(cell[1:]):
-        return cell[1:]
-    return cell
 
 
 def _write_rows(file: IO[str], rows: Iterable[Sequence[Any]]) -> None:

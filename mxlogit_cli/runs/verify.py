@@ -148,7 +148,9 @@ def verify(run: StoredRun, data: Path | None, given: Tolerances, make_runner: es
     allowed = strict = _Allowed().overridden(given)
     note = None
     if not any(comparison.differs for comparison in comparisons):
-        study = prepare(read_inputs(run.folder / "spec.yaml", data=data))
+        inputs = read_inputs(run.folder / "spec.yaml", data=data)
+        inputs.table.follow_run(run.results["data"]["detected"])
+        study = prepare(inputs)
         fresh = estimate.in_memory(study, make_runner).results
         if reason := _why_draws_differ(run.results, fresh):
             allowed = _simulation_allowance(run.results, fresh, study.model).overridden(given)

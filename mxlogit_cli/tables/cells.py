@@ -1,13 +1,17 @@
 """Getting at the cells of an Arrow column, as numbers or as text."""
 
+import math
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from .labels import Labels
-from .spelling import trim
+from .short_floats import restore_decimals
+from .spelling import trim, unguard_formula
 
 _TEXT_TYPES = ("string", "large_string", "binary", "large_binary")
+_SHORT_FLOAT_TYPES = {"float": np.float32, "halffloat": np.float16}
 
 
 def _to_numpy(array: pa.Array | pa.ChunkedArray, dtype: type) -> np.ndarray:
@@ -44,10 +48,30 @@ def _is_numeric(array: pa.ChunkedArray) -> bool:
     )
 
 
+def short_float_type(array: pa.ChunkedArray) -> type | None:
+    """Return numpy's type for a column of floats with fewer than 64 bits, and None for any other column."""
+    return _SHORT_FLOAT_TYPES.get(str(array.type))
+
+
+def count_character(array: pa.ChunkedArray, character: str) -> int:
+    """Count an ASCII character in a column of text, many times faster than a search cell by cell would."""
+    offset_type = np.int64 if str(array.type).startswith("large") else np.int32
+    count = 0
+    for chunk in array.chunks:
+        _validity, offsets, data = chunk.buffers()
+        if len(chunk) and data:
+            edges = np.frombuffer(offsets, offset_type, count=chunk.offset + len(chunk) + 1)
+            text = np.frombuffer(data, np.uint8)[edges[chunk.offset] : edges[-1]]
+            count += int(np.count_nonzero(text == ord(character)))
+    return count
+
+
 def plain_numbers(array: pa.ChunkedArray) -> np.ndarray | None:
     """Return the column as floats[rows] with NaN for nulls, or None if Arrow cannot read it as it stands."""
     if not (is_text(array) or _is_numeric(array)):
         return None
+    if pa.types.is_decimal(array.type):
+        array = array.cast(pa.string())  # a direct cast can miss the nearest float, and so differ from a literal
     try:
         floats = array.cast(pa.float64(), safe=False)
     except pa.ArrowInvalid:
@@ -55,6 +79,8 @@ def plain_numbers(array: pa.ChunkedArray) -> np.ndarray | None:
     values = _to_numpy(floats, np.float64)
     if floats.null_count:
         values[to_mask(pc.is_null(floats))] = np.nan
+    if stored_type := short_float_type(array):
+        restore_decimals(values, stored_type)
     return values
 
 
@@ -66,6 +92,8 @@ def distinct_cells(array: pa.ChunkedArray, encoding: str) -> Labels:
     """
     if pa.types.is_null(array.type):
         array = array.cast(pa.string())
+    elif pa.types.is_float16(array.type):  # which Arrow cannot encode
+        array = pa.chunked_array([plain_numbers(array)])
     encoded = pc.dictionary_encode(array, null_encoding="encode")
     if not len(encoded):
         return Labels(np.empty(0, np.int32), [])
@@ -74,15 +102,24 @@ def distinct_cells(array: pa.ChunkedArray, encoding: str) -> Labels:
     return Labels(codes, [as_text(value, encoding) for value in values])
 
 
+def texts(array: pa.ChunkedArray, encoding: str) -> list[str]:
+    """Return each cell of a short column as trimmed text."""
+    return [as_text(value, encoding) for value in array.to_pylist()]
+
+
 def as_text(value: object, encoding: str = "utf-8") -> str:
     """Return a cell as trimmed text. A whole float loses its `.0`, and bytes that are not UTF-8 are in `encoding`."""
     if value is None:
         return ""
+    if isinstance(value, float):
+        if math.isnan(value):
+            return ""
+        return str(int(value)) if value.is_integer() else str(value)
     if isinstance(value, bytes):
         try:
-            return trim(value.decode())
+            text = trim(value.decode())
         except UnicodeDecodeError:
-            return trim(value.decode(encoding, errors="replace"))
-    if isinstance(value, float) and value.is_integer():
-        return str(int(value))
-    return trim(str(value))
+            text = trim(value.decode(encoding, errors="replace"))
+    else:
+        text = trim(str(value))
+    return trim(unguard_formula(text)) if text[:1] == "'" else text

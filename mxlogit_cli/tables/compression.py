@@ -3,6 +3,7 @@
 import bz2
 import gzip
 import lzma
+import re
 import zipfile
 from pathlib import Path
 from typing import IO, NamedTuple, cast
@@ -10,10 +11,10 @@ from typing import IO, NamedTuple, cast
 from ..errors import InputError
 
 _GZIP_SIGNATURE = b"\x1f\x8b"
-_BZIP2_SIGNATURE = b"BZh9"  # at the default level
+_BZIP2_SIGNATURE = re.compile(rb"BZh[1-9](1AY&SY|\x17rE8P\x90)")  # the level, and then a block or the end
 _XZ_SIGNATURE = b"\xfd7zXZ"
 _ZIP_SIGNATURE = b"PK\x03\x04"
-_SIGNATURE_BYTES = 6  # enough for the longest
+_SIGNATURE_BYTES = 10  # enough for the longest
 
 
 class OpenedFile(NamedTuple):
@@ -26,7 +27,7 @@ def open_decompressed(path: Path) -> OpenedFile:
         first_bytes = file.read(_SIGNATURE_BYTES)
     if first_bytes.startswith(_GZIP_SIGNATURE):
         return OpenedFile(cast(IO[bytes], gzip.open(path)), "gzip")
-    if first_bytes.startswith(_BZIP2_SIGNATURE):
+    if _BZIP2_SIGNATURE.match(first_bytes):
         return OpenedFile(bz2.open(path), "bzip2")
     if first_bytes.startswith(_XZ_SIGNATURE):
         return OpenedFile(lzma.open(path), "xz")

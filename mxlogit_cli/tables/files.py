@@ -12,9 +12,12 @@ from typing import Any
 import pyarrow as pa
 
 from ..errors import InputError, SpecError, spec_error, suggestion
+from ..spec.encoding import standard_encoding
 from ..spec.schema import Data
+from .extra_rows import drop_extra_rows
 from .frames import frame_as_parquet, from_frame
-from .parquet_files import data_files, read_parquet
+from .parquet_files import read_parquet
+from .parquet_folders import PARQUET_SIGNATURE, data_files
 from .statistical_files import read_spss, read_stata
 from .table import Table, Wanted
 from .text_files import read_text
@@ -31,7 +34,6 @@ class FileFormat(enum.StrEnum):
     SPSS = "spss"
 
 
-_PARQUET_SIGNATURE = b"PAR1"
 _FORMAT_OF_SUFFIX = {
     ".parquet": FileFormat.PARQUET,
     ".pq": FileFormat.PARQUET,
@@ -74,6 +76,7 @@ def read_table(source: Path | Any, options: Data, wanted: Wanted | None = None) 
         table.missing = options.na_values
     if not len(table):
         raise InputError(f"{table.name}: there are no rows of data.")
+    drop_extra_rows(table)
     return table
 
 
@@ -84,6 +87,8 @@ def _read_file(path: Path, options: Data, wanted: Wanted | None) -> Table:
             if getattr(options, option):
                 key = f"data.{option}"
                 raise spec_error(key, f"`{key}` does not apply to {path}, which is read as {file_format}.")
+        if options.encoding:
+            options = options.model_copy(update={"encoding": standard_encoding(options.encoding)})
         return _read_as(file_format, path, options, wanted)
     except FileNotFoundError:
         raise _no_such_file(path) from None
@@ -109,8 +114,8 @@ def _detect_format(path: Path) -> FileFormat:
     if path.is_dir():
         return FileFormat.PARQUET
     with path.open("rb") as file:
-        first_bytes = file.read(len(_PARQUET_SIGNATURE))
-    if first_bytes == _PARQUET_SIGNATURE:
+        first_bytes = file.read(len(PARQUET_SIGNATURE))
+    if first_bytes == PARQUET_SIGNATURE:
         return FileFormat.PARQUET
     return _FORMAT_OF_SUFFIX.get(path.suffix.lower(), FileFormat.TEXT)
 

@@ -1,13 +1,22 @@
 """Frames in memory: Arrow tables, and whatever converts to one."""
 
+import re
+import uuid
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from ..errors import InputError
+from ..spec.encoding import FALLBACK_ENCODING
 from .cells import as_text
 from .table import RowUnit, Table
+
+_BINARY_TYPES = ("binary", "large_binary", "fixed_size_binary")
+# Control characters, and the mark of a byte that could not be decoded.
+_NOT_IN_TEXT = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f\ufffd]")
 
 
 def from_frame(frame: Any, name: str = "data") -> Table:
@@ -23,15 +32,40 @@ def from_frame(frame: Any, name: str = "data") -> Table:
 
 
 def _simplified(column: pa.ChunkedArray) -> pa.ChunkedArray:
-    """Convert a column of categories, lists, structs or string views to a type that `cells` can read."""
+    """Convert a column of categories, lists, structs, views, UUIDs or raw bytes to a type that `cells` can read."""
     if pa.types.is_dictionary(column.type):
         column = column.cast(column.type.value_type)
+    if isinstance(column.type, pa.BaseExtensionType):
+        stored = pa.chunked_array([chunk.storage for chunk in column.chunks], column.type.storage_type)
+        if column.type.extension_name == "arrow.uuid":
+            return _spelled(stored, lambda value: str(uuid.UUID(bytes=value)))
+        column = stored
     if pa.types.is_nested(column.type):
-        texts = [str(value) for value in column.to_pylist()]
+        texts = [None if value is None else str(value) for value in column.to_pylist()]
         return pa.chunked_array([texts], pa.string())
     if str(column.type) == "string_view":
         return column.cast(pa.large_string())
+    if str(column.type) == "binary_view":
+        column = column.cast(pa.large_binary())
+    if str(column.type).startswith(_BINARY_TYPES) and not _spells_text(column):
+        return _spelled(column, lambda value: f"0x{value.hex()}")
     return column
+
+
+def _spells_text(column: pa.ChunkedArray) -> bool:
+    """Say whether a column of bytes is text, and not ids of which decoding and trimming could make two into one."""
+    values = pc.unique(column).drop_null().to_pylist()
+    texts = {as_text(value, FALLBACK_ENCODING) for value in values}
+    if pa.types.is_fixed_size_binary(column.type) and len(texts) < len(values):
+        return False
+    return not any(_NOT_IN_TEXT.search(text) for text in texts)
+
+
+def _spelled(column: pa.ChunkedArray, spell: Callable[[bytes], str]) -> pa.ChunkedArray:
+    """Turn a column of bytes into text, spelling each distinct value once."""
+    values = pc.unique(column).drop_null()
+    spellings = pa.array([spell(value) for value in values.to_pylist()], pa.large_string())
+    return pc.take(spellings, pc.index_in(column, values))
 
 
 def frame_as_parquet(frame: Any) -> bytes:

@@ -4,49 +4,38 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from ..errors import InputError
-from .cells import as_text
+from ..errors import InputError, listing
+from .cells import as_text, plain_numbers, short_float_type
 from .frames import from_frame
-from .labels import natural_order
+from .parquet_folders import data_files, partition_values, refuse_transaction_log, unread_data_files
 from .table import RowUnit, Table, Wanted
-
-# Some programs write a folder's parts with no ending.
-_PART_SUFFIXES = ("", ".parquet", ".pq")
-# Spark and others write files such as `_SUCCESS` and `.part-0.crc` beside the data.
-_HIDDEN_PREFIXES = (".", "_")
-
-
-def data_files(path: Path) -> list[Path]:
-    """List the file itself, or the data files in a folder and its subfolders, in natural order."""
-    if not path.is_dir():
-        return [path]
-    parts = [file for file in sorted(path.rglob("*")) if _is_part(file, path)]
-    order = natural_order([str(part.relative_to(path)) for part in parts])
-    return [parts[place] for place in order]
-
-
-def _is_part(file: Path, folder: Path) -> bool:
-    is_hidden = any(name.startswith(_HIDDEN_PREFIXES) for name in file.relative_to(folder).parts)
-    return file.is_file() and file.suffix in _PART_SUFFIXES and not is_hidden
 
 
 def read_parquet(path: Path, wanted: Wanted | None) -> Table:
     import pyarrow.parquet as pq  # imported late, since text files do not need it
 
     parts = data_files(path)
+    warnings = []
+    if path.is_dir():
+        refuse_transaction_log(path, parts)
+        warnings += _unread_file_warnings(path, parts)
     if not parts:
         raise InputError(f"{path}: the folder holds no Parquet files.")
 
     pieces = []
     all_names: dict[str, None] = {}  # a set that keeps its order
     for part in parts:
+        if part != path and not part.exists():
+            raise InputError(f"{part}: this part of the table is a broken link. Restore its file, or remove the link.")
         with pq.ParquetFile(part) as file:
             stored_names = file.schema_arrow.names
             piece = file.read([name for name in stored_names if wanted is None or wanted(name)])
-        subfolders = part.relative_to(path).parts[:-1]
-        pieces.append(_with_partition_columns(piece, subfolders, stored_names))
+        for name, value in partition_values(part, path).items():
+            if name not in stored_names:
+                piece = piece.append_column(name, pa.repeat(pa.scalar(value, pa.string()), len(piece)))
+        pieces.append(piece)
         all_names.update(dict.fromkeys(stored_names))
-    table = from_frame(pa.concat_tables(pieces, promote_options="permissive"), str(path))
+    table = from_frame(_joined(pieces), str(path))
 
     # The header also names the columns that were not read, so that one can be suggested for a misspelt name.
     unread_names = [name for name in all_names if as_text(name) not in table.header]
@@ -57,13 +46,25 @@ def read_parquet(path: Path, wanted: Wanted | None) -> Table:
         table.lines,
         RowUnit.ROW,
         detected=["Parquet"],
+        warnings=warnings,
     )
 
 
-def _with_partition_columns(piece: pa.Table, subfolders: tuple[str, ...], stored_names: list[str]) -> pa.Table:
-    """Add a constant column for each subfolder named `key=value`, unless the file stores that column itself."""
-    for subfolder in subfolders:
-        name, _, value = subfolder.partition("=")
-        if value and name not in stored_names:
-            piece = piece.append_column(name, pa.repeat(value, len(piece)))
-    return piece
+def _unread_file_warnings(folder: Path, parts: list[Path]) -> list[str]:
+    unread = [file.relative_to(folder) for file in unread_data_files(folder, parts)]
+    if not unread:
+        return []
+    return [f"Not read from {folder}: {listing(unread)}. Only Parquet files whose names do not start with `_` are."]
+
+
+def _joined(pieces: list[pa.Table]) -> pa.Table:
+    """Put the parts end to end. Short floats that another part would widen become the decimals that they stand for."""
+    schema = pa.unify_schemas([piece.schema for piece in pieces], promote_options="permissive")
+    widened = []
+    for piece in pieces:
+        for place, name in enumerate(piece.column_names):
+            column = piece.column(place)
+            if short_float_type(column) and schema.field(name).type != column.type:
+                piece = piece.set_column(place, name, pa.array(plain_numbers(column)))
+        widened.append(piece)
+    return pa.concat_tables(widened, promote_options="permissive")

@@ -6,6 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from ..errors import InputError
+from .extra_rows import is_totals_label
 from .table import Table, Wanted
 
 # A row's cells, after its line in the file. It is a plain tuple because one is made for every row.
@@ -49,23 +50,30 @@ def wanted_places(header: list[str], wanted: Wanted | None) -> list[int]:
     return [place for place, name in enumerate(header) if wanted is None or wanted(name)]
 
 
+def named_width(header: list[str]) -> int:
+    """Count the columns up to the last that has a name."""
+    return max((place + 1 for place, name in enumerate(header) if name), default=0)
+
+
 def from_rows(name: str, header: list[str], rows: Iterable[NumberedRow], wanted: Wanted | None) -> Table:
     """Make a table from the rows under a header. Empty rows are skipped, and so are short ones that start with `#`.
 
     A row may stop after the last column that has a name, and may run past the header with blanks.
     """
     width = len(header)
-    named_width = max((place + 1 for place, column_name in enumerate(header) if column_name), default=0)
+    least_width = named_width(header)
     cells_of_column: dict[int, list[str]] = {place: [] for place in wanted_places(header, wanted)}
     lines = []
     for line, row in rows:
         if not "".join(row).strip():
             continue
-        is_short = len(row) < named_width
+        is_short = len(row) < least_width
         if is_short and row[0].startswith("#"):
             continue
         if is_short or "".join(row[width:]).strip():
             shown = ", ".join(row)[:_ROW_CHARACTERS_SHOWN]
+            if any(map(is_totals_label, row)):
+                raise InputError(f"{name}: line {line} looks like a totals row: `{shown}`. Remove it.")
             raise InputError(
                 f"{name}: line {line} has {len(row)} field(s) where the header has {width}: `{shown}`. "
                 "Mend or remove the line, or set `data.delimiter` or `data.header_line`."

@@ -1,11 +1,12 @@
 """The differences in how a cell was typed that do not change what it means."""
 
+import re
 import unicodedata
 
 # White space, no-break and thin spaces, the ideographic and zero-width spaces, and the byte-order mark.
 _INVISIBLE = " \t\r\n\xa0\u202f\u2009\u3000\u200b\ufeff"
 
-# The words that count as numbers, in lower case.
+# The words that count as numbers in a column of such words, in lower case.
 TRUTH_WORDS = {
     "true": 1.0,
     "yes": 1.0,
@@ -16,6 +17,16 @@ TRUTH_WORDS = {
     "f": 0.0,
     "n": 0.0,
 }
+
+# The beginnings that make a spreadsheet take a cell for a formula.
+FORMULA_START = re.compile(r"\s*[=+\-@]|[\t\r]")
+
+
+def unguard_formula(cell: str) -> str:
+    """Remove the apostrophe that keeps a spreadsheet from running a cell such as `+10%`, as in mxlogit's own CSV."""
+    if cell.startswith("'") and FORMULA_START.match(cell, 1):
+        return cell[1:]
+    return cell
 
 
 def trim(text: str) -> str:

@@ -1,9 +1,10 @@
 """The columns of a data file, found by name and read as numbers or labels."""
 
 import enum
+import math
 import re
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -12,17 +13,23 @@ import pyarrow as pa
 from ..errors import InputError
 from ..spec.encoding import FALLBACK_ENCODING
 from . import cells
-from .labels import Labels
-from .numerals import decimal_evidence, parse_number
-from .spelling import fold
+from .decimal_marks import OtherColumns, has_plain_points, infer_mark
+from .labels import CodeMatcher, Labels
+from .numerals import decimal_evidence, has_percent_sign, parse_number, truth_values
+from .short_floats import as_shown
+from .spelling import TRUTH_WORDS, fold
 
 # Says whether the column with a given header should be read. Where one is optional, None reads every column.
 Wanted = Callable[[str], bool]
+
+_DECIMAL_COMMAS = "decimal commas"  # as a run records that they were detected
 
 # What R, pandas, Stata, SQL and Excel write for a missing value. `data.na_values` replaces these.
 _USUAL_MISSING_MARKERS = ("NA", "N/A", "n/a", "na", "NaN", "nan", "NAN", ".", "NULL", "null", "#N/A", "<NA>")
 # The ending of a whole number that was saved as a float. Three zeros could be a group of thousands.
 _ZERO_DECIMALS = re.compile(r"(?<=[0-9])[.,]00?$")
+# A label such as `007` is a name, and not the number 7.
+_LEADING_ZERO = re.compile(r"0[0-9]")
 # A few scattered lines are enough for the user to find a fault by.
 _LINES_LISTED = 6
 
@@ -32,6 +39,10 @@ class RowUnit(enum.StrEnum):
 
     LINE = "line"
     ROW = "row"
+
+
+class AmbiguousNumberError(InputError):
+    """A column has numbers that could be read in two ways."""
 
 
 @dataclass
@@ -47,16 +58,20 @@ class Table:
     lines: np.ndarray  # [rows]: where each row is in the file, from 1
     unit: RowUnit = RowUnit.LINE
     decimal: str | None = None  # the decimal mark, as the spec gives it
-    likely_decimal: str | None = None  # the decimal mark, as the rest of the file suggests
-    semicolons: bool = False  # whether they are the delimiter; such files often have 1.234 for 1234
+    assumed_decimal: str | None = None  # the mark to take where the user would otherwise be asked
+    points_are_usual: bool = True  # whether 1.234 is about one, unless something suggests otherwise
+    number_columns: Sequence[str] | None = None  # those that the spec uses as numbers; None until that is known
     missing: Sequence[str] = _USUAL_MISSING_MARKERS
     detected: list[str] = field(default_factory=list)  # what was inferred about the file, to tell the user
     warnings: list[str] = field(default_factory=list)
     value_labels: dict[int, dict[str, str]] = field(default_factory=dict)  # Stata and SPSS: place -> code -> label
+    # Workbooks: place -> [rows], the cells that hold true numbers, with NaN for those that hold text.
+    stored_numbers: dict[int, np.ndarray] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self._numbers: dict[int, np.ndarray] = {}
         self._labels: dict[int, Labels] = {}
+        self._code_matchers: dict[int, CodeMatcher] = {}
         self._places_of_folded_name: dict[str, list[int]] = defaultdict(list)
         for place, name in enumerate(self.header):
             self._places_of_folded_name[fold(name)].append(place)
@@ -67,11 +82,19 @@ class Table:
     def has(self, name: str) -> bool:
         return fold(name) in self._places_of_folded_name
 
-    def place(self, name: str) -> int:
-        """Return a column's place in the header. Letter case counts only where it tells two columns apart."""
+    def has_one(self, name: str) -> bool:
+        """Say whether exactly one column has the name, and it was read."""
+        places = self._places_called(name)
+        return len(places) == 1 and places[0] in self.columns
+
+    def _places_called(self, name: str) -> list[int]:
         alike = self._places_of_folded_name.get(fold(name), [])
         exact = [place for place in alike if self.header[place] == name]
-        places = exact or alike
+        return exact or alike
+
+    def place(self, name: str) -> int:
+        """Return a column's place in the header. Letter case counts only where it tells two columns apart."""
+        places = self._places_called(name)
         if len(places) != 1:
             raise InputError(f"{self.name}: {len(places)} columns are called `{name}`. Exactly one must be.")
         return places[0]
@@ -81,64 +104,145 @@ class Table:
         if finding not in self.detected:
             self.detected.append(finding)
 
+    def follow_run(self, detected: Sequence[str]) -> None:
+        """Settle a doubt about the decimal mark as a stored run of this very file did, given what it detected."""
+        self.assumed_decimal = "," if _DECIMAL_COMMAS in detected else "."
+
     def free_converted(self) -> None:
         """Free the columns that were converted."""
         self._numbers = {}
         self._labels = {}
+        self._code_matchers = {}
+
+    def is_converted(self, name: str) -> bool:
+        """Say whether the column has been asked for as numbers."""
+        return self.place(name) in self._numbers
+
+    def read_as_labels(self) -> dict[str, Labels]:
+        """Return the columns that have been asked for as labels, by name."""
+        return {self.header[place]: labels for place, labels in self._labels.items()}
+
+    def keep_rows(self, start: int, stop: int) -> None:
+        """Keep only the rows from `start` up to `stop`."""
+        self.columns = {place: column[start:stop] for place, column in self.columns.items()}
+        self.stored_numbers = {place: values[start:stop] for place, values in self.stored_numbers.items()}
+        self.lines = self.lines[start:stop]
+        self.free_converted()
 
     def numbers(self, name: str) -> np.ndarray:
         """Return floats[rows], with NaN where a cell is missing or is not a number."""
         place = self.place(name)
         if place not in self._numbers:
-            self._numbers[place] = self._read_numbers(name, self.columns[place])
+            values = self.plain_numbers(place)
+            if values is None:
+                values = self._parse_distinct_cells(place)
+            for code in self._missing_codes(place):
+                values[values == code] = np.nan
+            self._numbers[place] = values
         return self._numbers[place]
 
-    def _read_numbers(self, name: str, column: pa.ChunkedArray) -> np.ndarray:
-        values = None
-        # Arrow's conversion is the fast way, but it takes every point in text for a decimal mark.
-        if self._points_are_decimal() or not cells.is_text(column):
-            values = cells.plain_numbers(column)
-        if values is None:
-            values = self._parse_distinct_cells(name, column)
+    def plain_numbers(self, place: int) -> np.ndarray | None:
+        """Return floats[rows] the fast way, which takes every point for a decimal mark; or None if that will not do."""
+        if place in self.stored_numbers:
+            return None
+        column = self.columns[place]
+        values = cells.plain_numbers(column)
+        if values is None or not cells.is_text(column) or self.decimal == ".":
+            return values
+        if self.decimal:
+            return None if cells.count_character(column, ".") else values
+        return values if has_plain_points(column, self._other_number_texts(place), self.points_are_usual) else None
 
-        for marker in self.missing:
-            missing_code = parse_number(marker, ".")  # such as -99
-            if not np.isnan(missing_code):
-                values[values == missing_code] = np.nan
+    def _missing_codes(self, place: int) -> set[float]:
+        """Return the numbers, such as -99, that mark a missing value in a column."""
+        markers = list(self.missing)
+        if self.missing is not _USUAL_MISSING_MARKERS:  # the user may name a code by its value label
+            markers += [code for code, label in self.value_labels.get(place, {}).items() if label in self.missing]
+        numbers = (parse_number(marker, ".") for marker in markers)
+        codes = {number for number in numbers if not math.isnan(number)}
+        if stored_type := cells.short_float_type(self.columns[place]):  # 99999999 is then stored as 100000000
+            with np.errstate(over="ignore"):
+                codes |= {float(stored_type(code)) for code in codes}
+        return codes
+
+    def _typed_text(self, place: int) -> pa.ChunkedArray:
+        """Return a column without the cells that a workbook holds as numbers, which have no decimal mark."""
+        column = self.columns[place]
+        if place not in self.stored_numbers:
+            return column
+        is_text = np.isnan(self.stored_numbers[place])
+        texts = [cell if keep else None for cell, keep in zip(column.to_pylist(), is_text.tolist(), strict=True)]
+        return pa.chunked_array([texts], column.type)
+
+    def _other_number_texts(self, place: int) -> OtherColumns:
+        """The other columns of text that are used as numbers. Each is fetched only if it comes to be looked at."""
+
+        def fetch() -> Iterator[pa.ChunkedArray]:
+            places = self.columns if self.number_columns is None else map(self.place, self.number_columns)
+            for other in places:
+                if other != place and cells.is_text(self.columns[other]):
+                    yield self._typed_text(other)
+
+        return fetch
+
+    def _parse_distinct_cells(self, place: int) -> np.ndarray:
+        distinct = cells.distinct_cells(self._typed_text(place), FALLBACK_ENCODING)
+        texts = ["" if cell in self.missing else cell for cell in distinct.names]
+        mark = self.decimal or self._infer_decimal_mark(place, Labels(distinct.codes, texts))
+        parsed = np.array([parse_number(text, mark) for text in texts], dtype=float)
+        values = parsed[distinct.codes]
+        if place in self.stored_numbers:
+            values = np.where(np.isnan(self.stored_numbers[place]), values, self.stored_numbers[place])
+        is_flag = np.isin(values, [0, 1, *self._missing_codes(place)]) | np.isnan(values)
+        if is_flag.all():  # in a column of prices, `no` is not a price of 0
+            words = np.array(truth_values(texts, parsed))
+            values = np.where(np.isnan(values), words[distinct.codes], values)
+        self._check_percent_signs(place, distinct, values)
         return values
 
-    def _points_are_decimal(self) -> bool:
-        if self.decimal:
-            return self.decimal == "."
-        return not self.semicolons and self.likely_decimal != ","
-
-    def _parse_distinct_cells(self, name: str, column: pa.ChunkedArray) -> np.ndarray:
-        distinct = cells.distinct_cells(column, FALLBACK_ENCODING)
-        mark = self.decimal or self._infer_decimal_mark(name, distinct)
-        values = [np.nan if cell in self.missing else parse_number(cell, mark) for cell in distinct.names]
-        return np.array(values, dtype=float)[distinct.codes]
-
-    def _infer_decimal_mark(self, name: str, distinct: Labels) -> str:
-        """Go by the column's own cells, or else by the rest of the file. Ask the user if that leaves a doubt."""
-        proven_mark, ambiguous_cell = decimal_evidence(distinct.names)
-        mark = proven_mark or self.likely_decimal
+    def _infer_decimal_mark(self, place: int, distinct: Labels) -> str:
+        evidence = decimal_evidence(distinct.names)
+        mark = infer_mark(distinct.names, evidence, self._other_number_texts(place), self.points_are_usual)
+        mark = mark or self.assumed_decimal
         if not mark:
-            if ambiguous_cell and ("," in ambiguous_cell or self.semicolons):
-                raise self._ambiguity_error(name, distinct, ambiguous_cell)
-            return "."
-        if ambiguous_cell and mark not in ambiguous_cell:
+            holds_it = np.array([str(evidence.ambiguous_cell) in cell for cell in distinct.names])
+            first_row = int(np.argmax(holds_it[distinct.codes]))
+            raise AmbiguousNumberError(
+                f"{self.name}: `{evidence.ambiguous_cell}` in column `{self.header[place]}` "
+                f"({self.where([first_row])}) may have a decimal mark or a thousands separator. "
+                'Say which the decimal mark is: `data.decimal: "."` or `data.decimal: ","`.'
+            )
+        if evidence.ambiguous_cell and mark not in evidence.ambiguous_cell:
             self.note("thousands separators")
         if mark == ",":
-            self.note("decimal commas")
+            self.note(_DECIMAL_COMMAS)
         return mark
 
-    def _ambiguity_error(self, name: str, distinct: Labels, ambiguous_cell: str) -> InputError:
-        holds_it = np.array([ambiguous_cell in cell for cell in distinct.names])
-        first_row = int(np.argmax(holds_it[distinct.codes]))
-        return InputError(
-            f"{self.name}: `{ambiguous_cell}` in column `{name}` ({self.where([first_row])}) may have a decimal mark "
-            'or a thousands separator. Say which the decimal mark is: `data.decimal: "."` or `data.decimal: ","`.'
-        )
+    def _check_percent_signs(self, place: int, distinct: Labels, values: np.ndarray) -> None:
+        """Refuse a column in which only some numbers have a percent sign, since the others may be fractions."""
+        has_sign = np.array([has_percent_sign(cell) for cell in distinct.names], dtype=bool)
+        if not has_sign.any():
+            return
+        is_sized = (np.abs(values) > 0) & ~np.isin(values, list(self._missing_codes(place)))
+        with_sign = np.flatnonzero(is_sized & has_sign[distinct.codes])
+        without_sign = np.flatnonzero(is_sized & ~has_sign[distinct.codes])
+        if len(with_sign) and len(without_sign):
+            raise AmbiguousNumberError(
+                f"{self.name}: column `{self.header[place]}` has a percent sign on {self.where(with_sign[:1])} but "
+                f"none on {self.where(without_sign[:1])}, so its scale is unclear. Write all its cells in one way."
+            )
+        if len(with_sign):
+            self.note("percent signs (5% is read as 5)")
+
+    def flags(self, name: str) -> np.ndarray:
+        """As `numbers`, but where every code is labelled with a word such as `Yes`, the words give the 1s and 0s."""
+        value_labels = self.value_labels_of(name)
+        if value_labels:
+            labels = self.labels(name)
+            truths = [TRUTH_WORDS.get(fold(value_labels.get(code, "")), np.nan) for code in labels.names]
+            if not np.isnan(truths).any():
+                return np.append(truths, np.nan)[labels.codes]
+        return self.numbers(name)
 
     def labels(self, name: str) -> Labels:
         """Return a column as labels. `007` stays apart from `7`, but `7.0` does not."""
@@ -147,6 +251,9 @@ class Table:
             distinct = cells.distinct_cells(self.columns[place], FALLBACK_ENCODING)
             names = [_ZERO_DECIMALS.sub("", cell) for cell in distinct.names]
             missing = {"", *self.missing}
+            if codes := self._missing_codes(place):  # -99 may be spelled -99.000
+                mark = self.decimal if self.decimal and cells.is_text(self.columns[place]) else "."
+                missing.update(label for label in names if _spells_one_of(codes, label, mark))
             keys = [None if label in missing else label for label in names]
             self._labels[place] = Labels(distinct.codes, names).merged(keys)
         return self._labels[place]
@@ -166,15 +273,15 @@ class Table:
     def places(self, name: str, wanted: Sequence[str]) -> np.ndarray:
         """Return [rows]: each row's place among the wanted labels, or -1.
 
-        A Stata or SPSS code also goes by its value label.
+        A Stata or SPSS code goes by its value label first.
         """
         labels = self.labels(name)
-        places = labels.places(wanted)
-        value_labels = self.value_labels_of(name)
-        if value_labels:
-            relabelled = Labels(labels.codes, [value_labels.get(code, code) for code in labels.names])
-            places = np.where(places < 0, relabelled.places(wanted), places)
-        return places
+        place = self.place(name)
+        if not self.value_labels.get(place):
+            return labels.places(wanted)
+        if place not in self._code_matchers:
+            self._code_matchers[place] = CodeMatcher(labels.names, self.value_labels[place])
+        return labels.by_row(self._code_matchers[place].places(wanted))
 
     def cell(self, name: str, row: int) -> str:
         """Return one cell as a line of text, for a message."""
@@ -193,3 +300,10 @@ class Table:
         if len(lines) > _LINES_LISTED:
             listed += ", ..."
         return f"{self.unit}s {listed}"
+
+
+def _spells_one_of(codes: set[float], label: str, decimal_mark: str) -> bool:
+    number = parse_number(label, decimal_mark)
+    if math.isnan(number):
+        number = parse_number(label, "," if decimal_mark == "." else ".")
+    return not codes.isdisjoint((number, as_shown(number))) and not _LEADING_ZERO.match(label)

@@ -14,7 +14,6 @@ from ..spec.encoding import detect_encoding
 from ..spec.schema import Data
 from .cells import as_text
 from .compression import open_decompressed
-from .numerals import decimal_evidence
 from .rows import NumberedRow, find_header
 from .table import Wanted
 
@@ -41,7 +40,6 @@ class Dialect:
     header_line: int  # the line on which the header ends, from 1
     has_row_names: bool  # as R writes them: a first column that has no cell in the header
     has_padded_quotes: bool  # a space stands between a delimiter and an opening quote
-    likely_decimal: str | None
 
     def findings(self) -> list[str]:
         """List what was detected, in words for the user."""
@@ -82,7 +80,6 @@ def detect_dialect(path: Path, options: Data, wanted: Wanted | None) -> Dialect:
     if has_row_names:
         header.insert(0, "")
 
-    distinct_cells = {cell for row in body for cell in row}
     return Dialect(
         compression=compression,
         encoding=encoding,
@@ -91,7 +88,6 @@ def detect_dialect(path: Path, options: Data, wanted: Wanted | None) -> Dialect:
         header_line=header_line,
         has_row_names=has_row_names,
         has_padded_quotes=f'{delimiter} "' in text,
-        likely_decimal=decimal_evidence(distinct_cells).mark,
     )
 
 

@@ -1,22 +1,32 @@
 """Reading Excel and OpenDocument workbooks."""
 
+import math
 from pathlib import Path
+
+import numpy as np
 
 from ..errors import InputError, listing, spec_error, suggestion
 from ..spec.schema import Data
 from .cells import as_text
+from .error_cells import ErrorCells, error_cells
 from .optional_readers import import_reader
 from .rows import find_header, from_rows
 from .table import RowUnit, Table, Wanted
 
 _Sheet = list[list[object]]  # rows of cells, from A1
 
+# A spreadsheet shows 15 digits, and so 0.1 + 0.2 as 0.3. If those end in zeros, what follows is only rounding.
+_DIGITS_SHOWN = 15
+_DIGITS_OF_A_SHORT_DECIMAL = 12
+
 
 def read_workbook(path: Path, options: Data, wanted: Wanted | None) -> Table:
     """Read the sheet that `options` name, or else the one with the most wanted columns."""
     sheets = _load_sheets(path, options.sheet)
+    errors = {name: error_cells(path, name) for name in sheets}
     tables = {}
     for name, sheet in sheets.items():
+        _put_in(sheet, errors[name] or {})
         table = _sheet_as_table(path, sheet, options.header_line, wanted)
         if table is not None:
             tables[name] = table
@@ -30,8 +40,40 @@ def read_workbook(path: Path, options: Data, wanted: Wanted | None) -> Table:
     table = tables[candidates[0]]
     table.unit = RowUnit.ROW
     table.detected = [f"sheet {candidates[0]} of a workbook"]
-    table.likely_decimal = "."  # numeric cells became text with points, whatever the workbook's locale
+    table.points_are_usual = False  # a number that is stored as text was typed in an unknown locale
+    sheet = sheets[candidates[0]]
+    rows = [sheet[line - 1] for line in table.lines.tolist()]
+    for place in table.columns:
+        table.stored_numbers[place] = np.array([_stored_number(row[place]) for row in rows], dtype=float)
+    if errors[candidates[0]] is None and any(row[place] == "" for row in rows for place in table.columns):
+        table.warnings.append(
+            f"{path} has blank cells, and in its format an error such as #REF! cannot be told from a blank. "
+            "Save it as .xlsx to have them checked."
+        )
     return table
+
+
+def _put_in(sheet: _Sheet, errors: ErrorCells) -> None:
+    """Write the errors into the sheet, which grows if they lie past its last cell that has a value."""
+    if not errors:
+        return
+    height = 1 + max(row for row, _ in errors)
+    width = max([1 + max(column for _, column in errors), *map(len, sheet)])
+    sheet += [[] for _ in range(height - len(sheet))]
+    for cells in sheet:
+        cells += [""] * (width - len(cells))
+    for (row, column), text in errors.items():
+        sheet[row][column] = text
+
+
+def _stored_number(cell: object) -> float:
+    """Return a numeric cell's value as the spreadsheet shows it, or NaN for a cell of any other kind."""
+    if isinstance(cell, bool) or not isinstance(cell, int | float):
+        return math.nan
+    if cell % 1 == 0:
+        return cell
+    shown = float(f"{cell:.{_DIGITS_SHOWN}g}")
+    return shown if shown == float(f"{cell:.{_DIGITS_OF_A_SHORT_DECIMAL}g}") else cell
 
 
 def _load_sheets(path: Path, only_sheet: str | None) -> dict[str, _Sheet]:

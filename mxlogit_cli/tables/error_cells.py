@@ -1,0 +1,110 @@
+"""Finding a workbook's error cells, such as `#REF!`, which calamine gives as blanks."""
+
+import io
+import itertools
+import posixpath
+import re
+import zipfile
+from collections.abc import Iterator
+from pathlib import Path
+from xml.etree import ElementTree
+
+# The text of each error cell, by its row and column from 0.
+ErrorCells = dict[tuple[int, int], str]
+
+# What a spreadsheet shows, and writes to CSV, for a formula that failed. `#N/A` is a missing value instead.
+ERROR_VALUE = re.compile(r"#(REF!|DIV/0!|VALUE!|NAME\?|NUM!|NULL!|SPILL!|CALC!|ERROR!)|Err:[0-9]{3}")
+
+# Parsing a sheet a second time is slow, so it is done only if it has an error cell or a formula with no result.
+_SIGN_OF_ERRORS = re.compile(rb"""t=["']e["']|f>(<v ?/>|<v></v>|</c>)""")
+_CELL_REFERENCE = re.compile(r"([A-Z]+)([0-9]+)")
+_LETTERS = 26
+_ODS_TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
+_ODS_VALUE_TYPE = "{urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1.0}value-type"
+
+
+def error_cells(path: Path, sheet: str) -> ErrorCells | None:
+    """Return None for the binary formats, .xls and .xlsb, in which they cannot be found."""
+    if not zipfile.is_zipfile(path):
+        return None
+    with zipfile.ZipFile(path) as archive:
+        members = archive.namelist()
+        try:
+            if "xl/workbook.xml" in members:
+                return _xlsx_errors(archive.read(_xlsx_member(archive, sheet)))
+            if "content.xml" in members:
+                return _ods_errors(archive.read("content.xml"), sheet)
+        except (KeyError, ElementTree.ParseError):  # calamine is more lenient
+            return None
+    return None
+
+
+def _xlsx_member(archive: zipfile.ZipFile, sheet: str) -> str:
+    """Name the file in the archive that holds a sheet."""
+    workbook = ElementTree.fromstring(archive.read("xl/workbook.xml"))
+    entry = {entry.get("name"): entry for entry in workbook.iterfind(".//{*}sheet")}[sheet]
+    attributes = {name.rpartition("}")[2]: value for name, value in entry.items()}
+    relations = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+    target = {relation.get("Id"): relation.attrib["Target"] for relation in relations}[attributes["id"]]
+    return posixpath.normpath(posixpath.join("/xl", target)).lstrip("/")
+
+
+def _xlsx_errors(xml: bytes) -> ErrorCells:
+    errors: ErrorCells = {}
+    if not _SIGN_OF_ERRORS.search(xml):
+        return errors
+    row_number = 0
+    for _, row in ElementTree.iterparse(io.BytesIO(xml)):
+        if row.tag.rpartition("}")[2] != "row":
+            continue
+        # A row or a cell that does not state its place follows the one before.
+        row_number = int(row.get("r", row_number + 1))
+        column = -1
+        for cell in row.iterfind("{*}c"):
+            reference = _CELL_REFERENCE.fullmatch(cell.get("r", ""))
+            column = _column_place(reference[1]) if reference else column + 1
+            if text := _xlsx_error(cell):
+                errors[row_number - 1, column] = text
+        row.clear()
+    return errors
+
+
+def _xlsx_error(cell: ElementTree.Element) -> str | None:
+    """Return a cell's error, or its formula if the program that wrote it never worked it out."""
+    value = cell.findtext("{*}v")
+    if cell.get("t") == "e":
+        return value or "#ERROR!"
+    formula = cell.findtext("{*}f")
+    if formula is not None and not value and cell.get("t", "n") == "n":
+        return f"={formula}"
+    return None
+
+
+def _column_place(letters: str) -> int:
+    number = 0
+    for letter in letters:
+        number = number * _LETTERS + ord(letter) - ord("A") + 1
+    return number - 1
+
+
+def _ods_errors(xml: bytes, sheet: str) -> ErrorCells:
+    errors: ErrorCells = {}
+    if b'value-type="error"' not in xml:
+        return errors
+    tables = ElementTree.fromstring(xml).iter(f"{_ODS_TABLE}table")
+    table = {table.get(f"{_ODS_TABLE}name"): table for table in tables}[sheet]
+    for rows, row in _with_places(table.iter(f"{_ODS_TABLE}table-row"), "number-rows-repeated"):
+        for columns, cell in _with_places(iter(row), "number-columns-repeated"):
+            if cell.get(_ODS_VALUE_TYPE) == "error":
+                text = "".join(cell.itertext()).strip() or "#ERROR!"
+                errors.update(dict.fromkeys(itertools.product(rows, columns), text))
+    return errors
+
+
+def _with_places(elements: Iterator[ElementTree.Element], repeats: str) -> Iterator[tuple[range, ElementTree.Element]]:
+    """Yield each row or cell with the places that it fills, since one may stand for a run of equal ones."""
+    start = 0
+    for element in elements:
+        stop = start + int(element.get(f"{_ODS_TABLE}{repeats}", 1))
+        yield range(start, stop), element
+        start = stop

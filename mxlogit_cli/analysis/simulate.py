@@ -30,6 +30,7 @@ from .fitted import Bound, Fitted, bind_model
 from .new_data import for_design
 
 _LISTED_PARAMETERS = 30
+_KEYS_OF_ONE_FILE = ("format", "encoding", "delimiter", "header_line", "sheet")
 _LARGEST_EXACT_INTEGER = 2**53  # in a double
 
 
@@ -112,9 +113,10 @@ def _ranks(model: Model, utilities: np.ndarray) -> np.ndarray:
 
 def _design_numbers(table: Table, place: int) -> np.ndarray | None:
     """[table rows], or None if the column is better copied as it was typed."""
-    column = table.columns[place]
-    numbers = cells.plain_numbers(column)
+    numbers = cells.plain_numbers(table.columns[place])
     name = table.header[place]
+    if place in table.stored_numbers and table.has_one(name) and table.is_converted(name) and table.is_numeric(name):
+        return table.numbers(name)  # a workbook's column may mix true numbers, typed ones and blanks
     if numbers is None or table.plain_numbers(place) is not None or not table.has_one(name):
         return numbers
     try:
@@ -127,11 +129,18 @@ def _design_numbers(table: Table, place: int) -> np.ndarray | None:
 def _design_column(table: Table, place: int, is_id: bool) -> np.ndarray:
     """[table rows]: numbers as numbers, and ids and the rest as text."""
     column = table.columns[place]
-    numbers = None if is_id else _design_numbers(table, place)
+    name = table.header[place]
+    value_labels = table.value_labels.get(place, {})
+    # The file has no room for value labels, so they replace the codes wherever the spec goes by them.
+    if is_id or name not in table.read_as_labels() or table.is_converted(name):
+        value_labels = {}
+    numbers = None if is_id or value_labels else _design_numbers(table, place)
     if numbers is None:
         labels = cells.distinct_cells(column, FALLBACK_ENCODING)
-        return np.array(labels.names, dtype=object)[labels.codes]
+        return np.array([value_labels.get(text, text) for text in labels.names], dtype=object)[labels.codes]
     is_whole = np.array_equal(numbers, np.round(numbers)) and np.abs(numbers).max() < _LARGEST_EXACT_INTEGER
+    if table.decimal == "," and not is_whole:  # the same spec has to read them back
+        return np.array([cells.as_text(number).replace(".", ",") for number in numbers.tolist()], dtype=object)
     return numbers.astype(int if is_whole else float)
 
 
@@ -168,6 +177,15 @@ def _with_choices(source: _Source, ranks: np.ndarray) -> dict[str, Any]:
     return columns
 
 
+def _reading_notes(options: Data) -> list[str]:
+    """Say which of the spec's keys describe the design's file, and would not fit the one that is written."""
+    keys = [key for key in _KEYS_OF_ONE_FILE if getattr(options, key)]
+    if not keys:
+        return []
+    settings = " ".join(f"--set data.{key}=" for key in keys)
+    return [f"The simulated data are not laid out as the design's file is. To estimate from them, add `{settings}`."]
+
+
 def simulate(path: Path, data: Any = None, settings: Sequence[str] = (), seed: int | None = None) -> Analysis:
     """`path` is a spec that states every parameter in `start` or `hold`, or a run directory."""
     source = _from_run(path, data, settings) if path.is_dir() else _from_spec(path, data, settings)
@@ -177,4 +195,5 @@ def simulate(path: Path, data: Any = None, settings: Sequence[str] = (), seed: i
     ranks = _ranks(model, utilities)
     shares = {"alternative": model.data.alternatives, "share": market_shares(model.data, ranks == 1)}
     title = f"Simulated choices of {model.data.people:,} people in {model.data.situations:,} situations (seed {seed})"
-    return Analysis(_with_choices(source, ranks), {title: shares}, source.notes)
+    notes = [*source.notes, *_reading_notes(source.options)]
+    return Analysis(_with_choices(source, ranks), {title: shares}, notes)

@@ -40,7 +40,7 @@ def lay_out(spec: Spec, table: Table, scenario: Scenario) -> Layout:
     """
     options = spec.data
     codes = alternative_codes(spec, table)
-    table.number_columns = list(number_columns(spec, table, list(codes)))
+    table.use_as_numbers(number_columns(spec, table, list(codes)))
     screening = _screen_rows(spec, table)
     entries = _identify(table, options, np.flatnonzero(screening.has_ids))
     wanted_rows = screening.passes_filter if scenario.within is None else scenario.within

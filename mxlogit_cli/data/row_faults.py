@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from ..errors import InputError, listing
-from ..spec.expression import Apply, Name, Node, distinct_names, excerpt
+from ..spec.expression import Apply, Name, Node, distinct_names, excerpt, quote
 from ..spec.schema import Data
 from ..tables.error_cells import ERROR_VALUE
 from ..tables.table import Table
@@ -43,10 +43,12 @@ def refuse_unknown_codes(table: Table, column: str, rows: np.ndarray, expected: 
     if not len(rows):
         return
     first_row = rows.min()
+    cell = table.cell(column, first_row)
+    text = f"'{cell}'" if '"' in cell else f'"{cell}"'
     raise InputError(
-        f"{table.name}: column `{column}` holds `{table.cell(column, first_row)}` on {table.where([first_row])}, "
+        f"{table.name}: column `{column}` holds `{cell}` on {table.where([first_row])}, "
         f"which is not {expected} ({listing(codes)}).{more_like_it(len(np.unique(rows)))} "
-        "Add it to `alternatives`, or remove such rows with `data.filter`."
+        f"Add it to `alternatives`, or remove such rows with this in `data.filter`: {quote(column)} != {text}"
     )
 
 

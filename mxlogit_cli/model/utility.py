@@ -16,6 +16,9 @@ from ..kernels.utility import Terms
 from ..spec.algebra import Polynomial, derivative, times
 from ..spec.expression import Name, Node, combine, show
 
+# With more terms, as a category of many levels has, least squares takes a noticeable time.
+_MANY_TERMS = 200
+
 
 class ColumnSlopes(NamedTuple):
     """How the terms' columns change with a column of the data."""
@@ -96,7 +99,7 @@ class Utility:
         powers = self._powers[varies].astype(float)
         log_sizes = np.log(term_sizes[varies])
         is_one_to_one = (powers.sum(axis=0) <= 1).all() and (powers.sum(axis=1) <= 1).all()
-        if is_one_to_one:  # least squares would give the same, but slowly for a category of many levels
+        if is_one_to_one and len(powers) > _MANY_TERMS:  # least squares would give the same
             return np.exp(-log_sizes @ powers)
         return np.exp(np.linalg.lstsq(powers, -log_sizes)[0])
 

@@ -1,7 +1,8 @@
 """From a spec and its data to a model that has passed every check."""
 
+import contextlib
 import hashlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,8 +12,6 @@ import numpy as np
 from ..data.arrangement import FILTERED
 from ..data.choices import ChoiceData, build_choices
 from ..data.columns import wanted_columns
-from ..data.formulas import Formulas
-from ..data.layout import Layout
 from ..data.name_checks import name_problems
 from ..data.ranges import Range, examine_ranges
 from ..data.rounded_ids import rounded_id_warnings
@@ -116,23 +115,24 @@ def _sample_hash(data: ChoiceData) -> str:
     return hashlib.sha256(columns[:, np.lexsort(columns)].tobytes() + str(len(labels)).encode()).hexdigest()
 
 
-def _build_choices(inputs: Inputs) -> tuple[ChoiceData, Formulas, Layout]:
-    """Rounded ids are a warning. If the data are refused they may well be the cause, so the error names them too."""
-    id_warnings = list(rounded_id_warnings(inputs.table, inputs.spec.data))
-    inputs.table.warnings += [warning for warning in id_warnings if warning not in inputs.table.warnings]
+@contextlib.contextmanager
+def _naming_suspects(suspicions: list[str]) -> Iterator[None]:
+    """Add to an error the warnings that are in the list by then, since what they point to may well be its cause."""
     try:
-        return build_choices(defaults.with_defaults(inputs.spec), inputs.table)
+        yield
     except InputError as error:
-        if not id_warnings or isinstance(error, SpecError):
+        if not suspicions:
             raise
-        raise InputError("\n".join([str(error), *id_warnings])) from None
+        raise InputError("\n".join([str(error), *suspicions])) from None
 
 
 def prepare(inputs: Inputs) -> Study:
     """Build the model, and refuse it unless it is identified and its engine can fit it."""
-    with inputs.source.locating():
-        data, formulas, layout = _build_choices(inputs)
+    suspicions = list(rounded_id_warnings(inputs.table, inputs.spec.data))
+    with _naming_suspects(suspicions), inputs.source.locating():
+        data, formulas, layout = build_choices(defaults.with_defaults(inputs.spec), inputs.table)
         ranges, code_warnings = examine_ranges(layout, formulas)
+        suspicions += code_warnings
         spec = layout.spec.model_copy(update={"alternatives": layout.codes or None})
         inputs.table.free_converted()
         held_out = None
@@ -148,7 +148,7 @@ def prepare(inputs: Inputs) -> Study:
     warnings += [f"Dropped {counted(count, reason)}." for reason, count in dropped.items() if reason != FILTERED]
     warnings += defaults.idle_options(inputs.spec)
     warnings += inputs.table.warnings
-    warnings += code_warnings
+    warnings += suspicions
     about_data = {
         "name": Path(inputs.table.name).name,
         "sha256": inputs.sha256,

@@ -1,6 +1,7 @@
 """Deciding a text column's decimal mark: from its own cells, or else from the other columns of numbers in use."""
 
-from collections.abc import Callable, Iterable, Sequence
+import functools
+from collections.abc import Sequence
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -8,9 +9,6 @@ import pyarrow.compute as pc
 from ..spec.encoding import FALLBACK_ENCODING
 from . import cells
 from .numerals import DecimalEvidence, decimal_evidence, parse_number
-
-# Fetches the other columns of text that are used as numbers. It is called only if they are needed.
-OtherColumns = Callable[[], Iterable[pa.ChunkedArray]]
 
 # In most columns one of the first cells proves the mark, and then the others need not be looked at one by one.
 _FIRST_CELLS = 200
@@ -20,15 +18,34 @@ _DOUBTS_PER_PROOF = 10
 _LEAST_TELLING_WHOLE = 100
 
 
-def has_plain_points(column: pa.ChunkedArray, others: OtherColumns, points_are_usual: bool) -> bool:
+class ColumnsInUse:
+    """What the columns of text that are used as numbers show. Each thing is worked out once, if it is needed."""
+
+    def __init__(self, columns: Sequence[pa.ChunkedArray]) -> None:
+        self._columns = columns
+
+    @functools.cached_property
+    def have_commas(self) -> bool:
+        return any(cells.count_character(column, ",") for column in self._columns)
+
+    @functools.cached_property
+    def soon_prove_points(self) -> bool:
+        return any(map(_first_cells_prove_points, self._columns))
+
+    @functools.cached_property
+    def proven_marks(self) -> list[str]:
+        return sorted({mark for column in self._columns if (mark := _proven_mark(column))})
+
+
+def has_plain_points(column: pa.ChunkedArray, others: ColumnsInUse, points_are_usual: bool) -> bool:
     """Say quickly whether a column that Arrow can read as numbers surely has no point that groups thousands."""
     points = cells.count_character(column, ".")
     if not points or _first_cells_prove_points(column):
         return True
-    if any(cells.count_character(other, ",") for other in others()):
+    if others.have_commas:
         return False
     has_point_in_every_cell = points == len(column) - column.null_count
-    return (points_are_usual and has_point_in_every_cell) or any(map(_first_cells_prove_points, others()))
+    return (points_are_usual and has_point_in_every_cell) or others.soon_prove_points
 
 
 def _first_cells_prove_points(column: pa.ChunkedArray) -> bool:
@@ -38,7 +55,7 @@ def _first_cells_prove_points(column: pa.ChunkedArray) -> bool:
 def infer_mark(
     distinct_cells: Sequence[str],
     evidence: DecimalEvidence,
-    others: OtherColumns,
+    others: ColumnsInUse,
     points_are_usual: bool,
 ) -> str | None:
     """Return the decimal mark of the cells that gave this evidence, or None if the user has to be asked."""
@@ -48,10 +65,9 @@ def infer_mark(
         is_slight = evidence.doubts > _DOUBTS_PER_PROOF * evidence.proofs
         return None if is_slight and points_are_usual and evidence.mark == "," else evidence.mark
 
-    marks_elsewhere = {mark for other in others() if (mark := _proven_mark(other))}
-    if len(marks_elsewhere) == 1:
-        return marks_elsewhere.pop()
-    if marks_elsewhere or "," in evidence.ambiguous_cell or not points_are_usual:
+    if len(others.proven_marks) == 1:
+        return others.proven_marks[0]
+    if others.proven_marks or "," in evidence.ambiguous_cell or not points_are_usual:
         return None
     return None if _look_grouped(distinct_cells) else "."
 

@@ -29,57 +29,58 @@ def is_totals_label(cell: str) -> bool:
 
 def drop_extra_rows(table: Table) -> None:
     """Leave out the descriptions and the totals, and tell the user of them."""
-    samples = {
-        place: cells.texts(column[:_SAMPLE_ROWS], FALLBACK_ENCODING)
-        for place, column in table.columns.items()
-        if cells.is_text(column)
-    }
-    descriptions = _description_rows(table, list(samples.values()))
+    descriptions = 0
+    while descriptions < min(_MOST_DESCRIPTION_ROWS, len(table)) and _is_description(table, descriptions):
+        descriptions += 1
     if descriptions:
         table.note(f"descriptions on {table.where(range(descriptions))} skipped")
         table.keep_rows(descriptions, len(table))
-    if _ends_with_totals(table, samples):
+    if _ends_with_totals(table):
         last_row = len(table) - 1
         table.warnings.append(f"Left out {table.where([last_row])} of {table.name}, which is a totals row.")
         table.keep_rows(0, last_row)
 
 
-def _description_rows(table: Table, samples: list[list[str]]) -> int:
-    """Count the rows at the top that have words where the rest have numbers, and no cell that occurs again."""
+def _sample(table: Table, place: int) -> list[str]:
+    return cells.texts(table.columns[place][:_SAMPLE_ROWS], FALLBACK_ENCODING)
+
+
+def _is_description(table: Table, row: int) -> bool:
+    """Say whether a row at the top has words where the rest have numbers, and no cell that occurs again."""
     missing = {"", *table.missing}
-    bodies = [[cell for cell in sample[_MOST_DESCRIPTION_ROWS:] if cell not in missing] for sample in samples]
-    holds_numbers = [2 * sum(map(is_number, body)) > len(body) for body in bodies]
-
-    def is_description(row: int) -> bool:
-        words = 0
-        for sample, body, is_numeric in zip(samples, bodies, holds_numbers, strict=True):
-            cell = sample[row]
-            if cell in body or (is_numeric and is_number(cell)):
-                return False
-            if is_numeric and cell not in missing and fold(cell) not in TRUTH_WORDS:
-                words += 1
-        return words >= _LEAST_TELLING_COLUMNS
-
-    if len(samples) < len(table.columns):  # a column stored as numbers has no room for a description
-        return 0
-    count = 0
-    while count < min(_MOST_DESCRIPTION_ROWS, len(table)) and is_description(count):
-        count += 1
-    return count
+    words = 0
+    for place, column in table.columns.items():
+        if not cells.is_text(column):  # it has no room for a description
+            return False
+        sample = _sample(table, place)
+        cell = sample[row]
+        if cell in missing:
+            continue
+        body = [later for later in sample[_MOST_DESCRIPTION_ROWS:] if later not in missing]
+        holds_numbers = 2 * sum(map(is_number, body)) > len(body)
+        if cell in body or (holds_numbers and is_number(cell)):
+            return False
+        if holds_numbers and fold(cell) not in TRUTH_WORDS:
+            words += 1
+    return words >= _LEAST_TELLING_COLUMNS
 
 
-def _ends_with_totals(table: Table, samples: dict[int, list[str]]) -> bool:
+def _ends_with_totals(table: Table) -> bool:
     """Say whether the last row is called a total or has gaps, and bears that out by holding the columns' sums."""
     if len(table) <= _LEAST_TELLING_COLUMNS:
         return False
-    last_cells = {place: cells.texts(table.columns[place][-1:], FALLBACK_ENCODING)[0] for place in samples}
+    last_cells = {
+        place: cells.texts(column[-1:], FALLBACK_ENCODING)[0]
+        for place, column in table.columns.items()
+        if cells.is_text(column)
+    }
     labelled = [place for place, cell in last_cells.items() if is_totals_label(cell) and _occurs_once(table, place)]
     has_gaps = "" in last_cells.values()
     if not labelled and not has_gaps:
         return False
     if has_gaps and min(table.columns) in labelled:
         return True
-    sums = sum(_ends_with_its_sum(table, place, last_cells[place], samples[place]) for place in samples)
+    sums = sum(_ends_with_its_sum(table, place, cell) for place, cell in last_cells.items() if is_number(cell))
     return sums >= (1 if labelled else _LEAST_TELLING_COLUMNS)
 
 
@@ -89,7 +90,8 @@ def _occurs_once(table: Table, place: int) -> bool:
     return int(np.count_nonzero(codes == codes[-1])) == 1
 
 
-def _ends_with_its_sum(table: Table, place: int, last_cell: str, sample: list[str]) -> bool:
+def _ends_with_its_sum(table: Table, place: int, last_cell: str) -> bool:
+    sample = _sample(table, place)
     for mark in ".,":
         total = parse_number(last_cell, mark)
         # An ordinary row is ruled out by the sample alone, so that a large file is not read through for nothing.

@@ -18,6 +18,7 @@ from .extra_rows import drop_extra_rows
 from .frames import frame_as_parquet, from_frame
 from .parquet_files import read_parquet
 from .parquet_folders import PARQUET_SIGNATURE, data_files
+from .spelling import fold
 from .statistical_files import read_spss, read_stata
 from .table import Table, Wanted
 from .text_files import read_text
@@ -64,6 +65,8 @@ _READING_ERRORS = (
     lzma.LZMAError,
     zipfile.BadZipFile,
 )
+# So much of a file that is UTF-8 is not in another encoding by chance.
+_PLAIN_SAMPLE_CHARACTERS = 1 << 20
 # A file is hashed in blocks, so that it is never in memory whole.
 _HASH_BLOCK_BYTES = 1 << 20
 
@@ -135,10 +138,29 @@ def _no_such_file(path: Path) -> SpecError:
 def options_for(source: Path | Any, options: Data) -> Data:
     """Adapt one file's reading options to another source, by clearing those that do not apply to its format."""
     if isinstance(source, Path) and source.exists():
-        inapplicable = _inapplicable_options(_detect_format(source))
+        file_format = _detect_format(source)
+        inapplicable = _inapplicable_options(file_format)
+        if file_format is FileFormat.TEXT:
+            inapplicable += _options_it_contradicts(source, options)
     else:
         inapplicable = list(_FORMATS_OF_OPTION)
     return options.model_copy(update=dict.fromkeys(["format", *inapplicable], None))
+
+
+def _options_it_contradicts(path: Path, options: Data) -> list[str]:
+    """List the options that a file plainly does not follow, if it is UTF-8 with commas as mxlogit writes them."""
+    try:
+        with path.open(encoding="utf-8", newline="") as file:
+            text = file.read(_PLAIN_SAMPLE_CHARACTERS)
+    except (OSError, UnicodeError):
+        return []
+    header = {fold(name.strip('"')) for name in text.partition("\n")[0].split(",")}
+    ids = {fold(name) for name in (options.person, options.situation, options.choice) if name}
+    if len(header) <= 1 or header.isdisjoint(ids):
+        return []
+    # ASCII is a part of most encodings, so it tells nothing against them.
+    fits_encoding = text.isascii() and "a".encode(standard_encoding(options.encoding or "utf-8") or "utf-8") == b"a"
+    return ["delimiter", "header_line"] if fits_encoding else ["delimiter", "header_line", "encoding"]
 
 
 def fingerprint(source: Path | Any) -> str:

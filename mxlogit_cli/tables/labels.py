@@ -3,7 +3,7 @@
 import functools
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from urllib.parse import unquote
 
@@ -19,6 +19,8 @@ ABSENT = -1
 _DIGITS = re.compile(r"[0-9]+")
 # Padded to one width, runs of digits sort as text in the order of their sizes. This is wider than any 64-bit id.
 _PADDED_DIGITS = 30
+# More labels than this are ids. They are seldom searched twice, and an index of them would take much memory.
+_MOST_LABELS_INDEXED = 10_000
 
 
 @dataclass(frozen=True)
@@ -77,15 +79,17 @@ class Matcher:
         self._labels = labels
         self._indexes: dict[Callable[[str], object], dict[object, list[int]]] = {}
 
-    def _index(self, simplify: Callable[[str], object]) -> dict[object, list[int]]:
-        """Map each simplified form to the labels that have it."""
+    def _labels_by_form(self, simplify: Callable[[str], object], forms: Container[object]) -> dict[object, list[int]]:
+        """Map at least these simplified forms to the labels that have them."""
+        if len(self._labels) > _MOST_LABELS_INDEXED:
+            return _places_by_form(form if form in forms else None for form in map(simplify, self._labels))
         if simplify not in self._indexes:
             self._indexes[simplify] = _places_by_form(map(simplify, self._labels))
         return self._indexes[simplify]
 
     @functools.cached_property
     def _could_be_flags(self) -> bool:
-        return _has_no_other_numbers(self._index(_as_value))
+        return _has_no_other_numbers(map(_as_value, self._labels))
 
     def places(self, wanted: Sequence[str], truth_words: bool = True) -> np.ndarray:
         """Return [labels]: each label's place among those wanted, or ABSENT. One that could be two is neither."""
@@ -95,13 +99,12 @@ class Matcher:
 
         places = np.full(len(self._labels), ABSENT)
         for simplify in steps:
-            index = self._index(simplify)
-            for form, wanted_places in _places_by_form(map(simplify, wanted)).items():
-                if len(wanted_places) > 1:
-                    continue
-                for label in index.get(form, ()):
-                    if places[label] == ABSENT:
-                        places[label] = wanted_places[0]
+            wanted_by_form = _places_by_form(map(simplify, wanted))
+            labels_by_form = self._labels_by_form(simplify, wanted_by_form)
+            for form, (place, *other_places) in wanted_by_form.items():
+                for label in labels_by_form.get(form, ()):
+                    if places[label] == ABSENT and not other_places:
+                        places[label] = place
         return places
 
 

@@ -4,7 +4,7 @@ import enum
 import math
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -13,7 +13,7 @@ import pyarrow as pa
 from ..errors import InputError
 from ..spec.encoding import FALLBACK_ENCODING
 from . import cells
-from .decimal_marks import OtherColumns, has_plain_points, infer_mark
+from .decimal_marks import ColumnsInUse, has_plain_points, infer_mark
 from .labels import CodeMatcher, Labels
 from .numerals import decimal_evidence, has_percent_sign, parse_number, truth_values
 from .short_floats import as_shown
@@ -60,7 +60,6 @@ class Table:
     decimal: str | None = None  # the decimal mark, as the spec gives it
     assumed_decimal: str | None = None  # the mark to take where the user would otherwise be asked
     points_are_usual: bool = True  # whether 1.234 is about one, unless something suggests otherwise
-    number_columns: Sequence[str] | None = None  # those that the spec uses as numbers; None until that is known
     missing: Sequence[str] = _USUAL_MISSING_MARKERS
     detected: list[str] = field(default_factory=list)  # what was inferred about the file, to tell the user
     warnings: list[str] = field(default_factory=list)
@@ -72,6 +71,8 @@ class Table:
         self._numbers: dict[int, np.ndarray] = {}
         self._labels: dict[int, Labels] = {}
         self._code_matchers: dict[int, CodeMatcher] = {}
+        self._number_places: list[int] | None = None
+        self._in_use: ColumnsInUse | None = None
         self._places_of_folded_name: dict[str, list[int]] = defaultdict(list)
         for place, name in enumerate(self.header):
             self._places_of_folded_name[fold(name)].append(place)
@@ -104,6 +105,11 @@ class Table:
         if finding not in self.detected:
             self.detected.append(finding)
 
+    def use_as_numbers(self, names: Iterable[str]) -> None:
+        """Let only these columns, and not all that were read, settle a doubt about another's decimal mark."""
+        self._number_places = [self.place(name) for name in names]
+        self._in_use = None
+
     def follow_run(self, detected: Sequence[str]) -> None:
         """Settle a doubt about the decimal mark as a stored run of this very file did, given what it detected."""
         self.assumed_decimal = "," if _DECIMAL_COMMAS in detected else "."
@@ -113,6 +119,7 @@ class Table:
         self._numbers = {}
         self._labels = {}
         self._code_matchers = {}
+        self._in_use = None
 
     def is_converted(self, name: str) -> bool:
         """Say whether the column has been asked for as numbers."""
@@ -151,7 +158,7 @@ class Table:
             return values
         if self.decimal:
             return None if cells.count_character(column, ".") else values
-        return values if has_plain_points(column, self._other_number_texts(place), self.points_are_usual) else None
+        return values if has_plain_points(column, self._columns_in_use(), self.points_are_usual) else None
 
     def _missing_codes(self, place: int) -> set[float]:
         """Return the numbers, such as -99, that mark a missing value in a column."""
@@ -174,16 +181,12 @@ class Table:
         texts = [cell if keep else None for cell, keep in zip(column.to_pylist(), is_text.tolist(), strict=True)]
         return pa.chunked_array([texts], column.type)
 
-    def _other_number_texts(self, place: int) -> OtherColumns:
-        """The other columns of text that are used as numbers. Each is fetched only if it comes to be looked at."""
-
-        def fetch() -> Iterator[pa.ChunkedArray]:
-            places = self.columns if self.number_columns is None else map(self.place, self.number_columns)
-            for other in places:
-                if other != place and cells.is_text(self.columns[other]):
-                    yield self._typed_text(other)
-
-        return fetch
+    def _columns_in_use(self) -> ColumnsInUse:
+        if self._in_use is None:
+            places = self.columns if self._number_places is None else self._number_places
+            texts = [self._typed_text(place) for place in places if cells.is_text(self.columns[place])]
+            self._in_use = ColumnsInUse(texts)
+        return self._in_use
 
     def _parse_distinct_cells(self, place: int) -> np.ndarray:
         distinct = cells.distinct_cells(self._typed_text(place), FALLBACK_ENCODING)
@@ -202,7 +205,7 @@ class Table:
 
     def _infer_decimal_mark(self, place: int, distinct: Labels) -> str:
         evidence = decimal_evidence(distinct.names)
-        mark = infer_mark(distinct.names, evidence, self._other_number_texts(place), self.points_are_usual)
+        mark = infer_mark(distinct.names, evidence, self._columns_in_use(), self.points_are_usual)
         mark = mark or self.assumed_decimal
         if not mark:
             holds_it = np.array([str(evidence.ambiguous_cell) in cell for cell in distinct.names])
@@ -303,7 +306,9 @@ class Table:
 
 
 def _spells_one_of(codes: set[float], label: str, decimal_mark: str) -> bool:
+    if label.isdecimal():  # as most ids are
+        return float(label) in codes and not _LEADING_ZERO.match(label)
     number = parse_number(label, decimal_mark)
     if math.isnan(number):
         number = parse_number(label, "," if decimal_mark == "." else ".")
-    return not codes.isdisjoint((number, as_shown(number))) and not _LEADING_ZERO.match(label)
+    return not codes.isdisjoint((number, as_shown(number)))

@@ -95,7 +95,7 @@ def split_rows(lines: Iterable[str], delimiter: str) -> Iterator[NumberedRow]:
     """Yield each row with the line on which it ends. A space as the delimiter stands for any run of blanks."""
     lines = (line.replace("\x1a", "") for line in lines)  # DOS's end-of-file mark
     if delimiter == " ":
-        lines = (line.strip().replace("\t", " ") for line in lines)
+        lines = (line.strip().replace("\t", " ") + "\n" for line in lines)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     for row in reader:
         yield reader.line_num, row
@@ -105,6 +105,9 @@ def _require_text(path: Path, text: str) -> None:
     advice = "Check `data.path`, `data.format` and `data.encoding`."
     if not text.strip():
         raise InputError(f"{path}: the file is empty. {advice}")
+    if "\0" in text and "\ufffd" not in text and text.count("\0") < text.count("\n"):  # text, with a few in it
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(f"{path}: line {line} holds a NUL character, so the file may be damaged. Remove it.")
     if "\0" in text:
         raise InputError(f"{path}: the file is not delimited text, Parquet, Excel, Stata or SPSS. {advice}")
 

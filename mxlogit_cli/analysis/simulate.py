@@ -117,6 +117,8 @@ def _design_numbers(table: Table, place: int) -> np.ndarray | None:
     name = table.header[place]
     if place in table.stored_numbers and table.has_one(name) and table.is_converted(name) and table.is_numeric(name):
         return table.numbers(name)  # a workbook's column may mix true numbers, typed ones and blanks
+    if place in table.value_labels and table.has_one(name) and table.is_converted(name):
+        return table.numbers(name)  # a code that is missing by its label becomes a blank
     if numbers is None or table.plain_numbers(place) is not None or not table.has_one(name):
         return numbers
     try:

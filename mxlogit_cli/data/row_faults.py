@@ -57,8 +57,11 @@ def refuse_error_cells(table: Table, rows: np.ndarray) -> None:
     for column, labels in table.read_as_labels().items():
         if table.is_converted(column):  # there it is no number, and is dealt with as such
             continue
-        codes = [code for code, name in enumerate(labels.names) if name[0] in "#E" and ERROR_VALUE.fullmatch(name)]
-        faulty_rows = np.unique(rows[np.isin(labels.codes[rows], codes)]) if codes else rows[:0]
+        every_label = "".join(labels.names)
+        if "#" not in every_label and "Err:" not in every_label:  # which is quick to see, even among many ids
+            continue
+        codes = [code for code, name in enumerate(labels.names) if ERROR_VALUE.fullmatch(name)]
+        faulty_rows = np.unique(rows[np.isin(labels.codes[rows], codes)])
         if len(faulty_rows):
             raise InputError(
                 f"{table.name}: column `{column}` holds the spreadsheet error `{table.cell(column, faulty_rows[0])}` "

@@ -1,7 +1,6 @@
 """The columns of a data file, found by name and read as numbers or labels."""
 
 import enum
-import math
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
@@ -15,8 +14,8 @@ from ..spec.encoding import FALLBACK_ENCODING
 from . import cells
 from .decimal_marks import ColumnsInUse, has_plain_points, infer_mark
 from .labels import CodeMatcher, Labels
+from .missing_values import USUAL_MARKERS, missing_codes, spells_one_of
 from .numerals import decimal_evidence, has_percent_sign, parse_number, truth_values
-from .short_floats import as_shown
 from .spelling import TRUTH_WORDS, fold
 
 # Says whether the column with a given header should be read. Where one is optional, None reads every column.
@@ -24,12 +23,8 @@ Wanted = Callable[[str], bool]
 
 _DECIMAL_COMMAS = "decimal commas"  # as a run records that they were detected
 
-# What R, pandas, Stata, SQL and Excel write for a missing value. `data.na_values` replaces these.
-_USUAL_MISSING_MARKERS = ("NA", "N/A", "n/a", "na", "NaN", "nan", "NAN", ".", "NULL", "null", "#N/A", "<NA>")
 # The ending of a whole number that was saved as a float. Three zeros could be a group of thousands.
 _ZERO_DECIMALS = re.compile(r"(?<=[0-9])[.,]00?$")
-# A label such as `007` is a name, and not the number 7.
-_LEADING_ZERO = re.compile(r"0[0-9]")
 # A few scattered lines are enough for the user to find a fault by.
 _LINES_LISTED = 6
 
@@ -60,7 +55,7 @@ class Table:
     decimal: str | None = None  # the decimal mark, as the spec gives it
     assumed_decimal: str | None = None  # the mark to take where the user would otherwise be asked
     points_are_usual: bool = True  # whether 1.234 is about one, unless something suggests otherwise
-    missing: Sequence[str] = _USUAL_MISSING_MARKERS
+    missing: Sequence[str] = USUAL_MARKERS
     detected: list[str] = field(default_factory=list)  # what was inferred about the file, to tell the user
     warnings: list[str] = field(default_factory=list)
     value_labels: dict[int, dict[str, str]] = field(default_factory=dict)  # Stata and SPSS: place -> code -> label
@@ -161,16 +156,8 @@ class Table:
         return values if has_plain_points(column, self._columns_in_use(), self.points_are_usual) else None
 
     def _missing_codes(self, place: int) -> set[float]:
-        """Return the numbers, such as -99, that mark a missing value in a column."""
-        markers = list(self.missing)
-        if self.missing is not _USUAL_MISSING_MARKERS:  # the user may name a code by its value label
-            markers += [code for code, label in self.value_labels.get(place, {}).items() if label in self.missing]
-        numbers = (parse_number(marker, ".") for marker in markers)
-        codes = {number for number in numbers if not math.isnan(number)}
-        if stored_type := cells.short_float_type(self.columns[place]):  # 99999999 is then stored as 100000000
-            with np.errstate(over="ignore"):
-                codes |= {float(stored_type(code)) for code in codes}
-        return codes
+        short_float = cells.short_float_type(self.columns[place])
+        return missing_codes(self.missing, self.value_labels.get(place, {}), short_float)
 
     def _typed_text(self, place: int) -> pa.ChunkedArray:
         """Return a column without the cells that a workbook holds as numbers, which have no decimal mark."""
@@ -252,11 +239,11 @@ class Table:
         place = self.place(name)
         if place not in self._labels:
             distinct = cells.distinct_cells(self.columns[place], FALLBACK_ENCODING)
-            names = [_ZERO_DECIMALS.sub("", cell) for cell in distinct.names]
+            names = [cell if cell.isalnum() else _ZERO_DECIMALS.sub("", cell) for cell in distinct.names]
             missing = {"", *self.missing}
             if codes := self._missing_codes(place):  # -99 may be spelled -99.000
                 mark = self.decimal if self.decimal and cells.is_text(self.columns[place]) else "."
-                missing.update(label for label in names if _spells_one_of(codes, label, mark))
+                missing.update(label for label in names if spells_one_of(codes, label, mark))
             keys = [None if label in missing else label for label in names]
             self._labels[place] = Labels(distinct.codes, names).merged(keys)
         return self._labels[place]
@@ -303,12 +290,3 @@ class Table:
         if len(lines) > _LINES_LISTED:
             listed += ", ..."
         return f"{self.unit}s {listed}"
-
-
-def _spells_one_of(codes: set[float], label: str, decimal_mark: str) -> bool:
-    if label.isdecimal():  # as most ids are
-        return float(label) in codes and not _LEADING_ZERO.match(label)
-    number = parse_number(label, decimal_mark)
-    if math.isnan(number):
-        number = parse_number(label, "," if decimal_mark == "." else ".")
-    return not codes.isdisjoint((number, as_shown(number)))

@@ -6,7 +6,8 @@ With them, a slip such as an extra zero ends in a message, and not in a run that
 import contextlib
 import math
 import os
-from pathlib import Path
+
+from .native import control_groups
 
 # Reading a spec. Aliases and variables that refer to each other can make a short text grow exponentially.
 SPEC_BYTES = 1_000_000  # a larger file is probably the data
@@ -29,8 +30,9 @@ GRID_POINTS = 50_000_000
 REPETITIONS = 100_000  # starts, or bootstrap replicates
 SWEEP_VALUES = 1_000  # each is a whole run
 
-# Where version 2 of Linux's control groups states the limit: a number of bytes, or `max` for none.
-_CONTROL_GROUP_LIMIT = Path("/sys/fs/cgroup/memory.max")
+# What is computed from a fit.
+ELASTICITY_ROWS = 1_000_000  # unless the alternatives are named; with all of them, rows grow with their square
+
 # One array may not take all the memory, since the data and working copies need room beside it.
 _USABLE_SHARE = 0.5
 
@@ -43,6 +45,5 @@ def usable_memory() -> float:
     memory = math.inf
     with contextlib.suppress(AttributeError, ValueError, OSError):
         memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    with contextlib.suppress(OSError, ValueError):
-        memory = min(memory, int(_CONTROL_GROUP_LIMIT.read_text()))
-    return memory * _USABLE_SHARE
+    limit = control_groups.memory_limit(control_groups.ROOT, control_groups.MEMBERSHIP)
+    return min(memory, limit) * _USABLE_SHARE

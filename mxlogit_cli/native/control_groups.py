@@ -1,0 +1,52 @@
+"""What Linux's control groups allow this process. A group's limit binds all the groups within it.
+
+Slurm sets its limits on the job's group, some levels above the group that the process is in.
+"""
+
+import contextlib
+import math
+from pathlib import Path
+
+ROOT = Path("/sys/fs/cgroup")
+MEMBERSHIP = Path("/proc/self/cgroup")
+
+# The files that hold a group's limits, in version 2 and in version 1.
+_QUOTA_FILES = (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"])
+_MEMORY_FILES = ("memory.max", "memory.limit_in_bytes")
+
+
+def _folders(controller: str, root: Path, membership: Path) -> list[Path]:
+    """This process's groups for a controller, and all their parents. A container sees its own group as the root."""
+    folders = [root, root / controller]
+    with contextlib.suppress(OSError, ValueError):
+        for line in membership.read_text().splitlines():
+            _, controllers, place = line.split(":", 2)
+            if not controllers or controller in controllers.split(","):  # version 2 names no controllers
+                group = Path(place.lstrip("/"))
+                folders += [root / controllers / level for level in (group, *group.parents)]
+    return folders
+
+
+def core_quota(root: Path, membership: Path) -> float:
+    """The tightest quota, in cores. It is infinite if there is none."""
+    quota = math.inf
+    for folder in _folders("cpu", root, membership):
+        for names in _QUOTA_FILES:
+            with contextlib.suppress(OSError, ValueError):  # no such file, or a quota of `max`
+                text = " ".join((folder / name).read_text() for name in names)
+                allowed, period = map(int, text.split())
+                if allowed > 0:
+                    quota = min(quota, allowed / period)
+    return quota
+
+
+def memory_limit(root: Path, membership: Path) -> float:
+    """The tightest limit, in bytes. It is infinite if there is none."""
+    limit = math.inf
+    for folder in _folders("memory", root, membership):
+        for name in _MEMORY_FILES:
+            with contextlib.suppress(OSError, ValueError):  # no such file, or a limit of `max`
+                allowed = int((folder / name).read_text())
+                if allowed > 0:
+                    limit = min(limit, allowed)
+    return limit

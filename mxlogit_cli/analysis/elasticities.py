@@ -1,11 +1,13 @@
 """How market shares respond to a column of the data, through every variable derived from it."""
 
 import dataclasses
+import shlex
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from .. import limits
 from ..data.choices import CovariateColumns, covariate_nodes, term_matrix
 from ..data.evaluate import evaluate
 from ..errors import InputError, suggestion
@@ -94,6 +96,29 @@ def _differentiate(bound: Bound, spellings: set[str], only: Sequence[str]) -> _C
     return _Column(name, values, in_utility.terms, term_slopes, covariate_slopes, changed)
 
 
+def _check_size(changes: int, labels: list[str]) -> None:
+    """Refuse a table with a row for every pair of too many alternatives."""
+    rows = changes * len(labels)
+    if rows > limits.ELASTICITY_ROWS:
+        raise InputError(
+            f"with {len(labels):,} alternatives, the own and cross elasticities of all of them would take {rows:,} "
+            f"rows, which is past the limit of {limits.ELASTICITY_ROWS:,}. Name those whose values change, as in "
+            f"`--alternative {shlex.quote(labels[0])}`; it can be repeated."
+        )
+
+
+def _changing_columns(bound: Bound, requested: list[set[str]], only: Sequence[str]) -> list[_Column]:
+    """The columns, each given by its spellings, that change for any of the alternatives `only`, or by default all."""
+    labels = bound.model.data.alternatives
+    if not only and len(requested) >= len(labels):  # wide data have so many columns that even their slopes are large
+        _check_size(len(requested), labels)
+    differentiated = (_differentiate(bound, spellings, only) for spellings in requested)
+    columns = [column for column in differentiated if column.changed]
+    if not only:
+        _check_size(sum(len(column.changed) for column in columns), labels)
+    return columns
+
+
 def _compiled_changes(columns: list[_Column], alt: np.ndarray) -> Changes:
     column_of_change = np.array([k for k, column in enumerate(columns) for _ in column.changed])
     entry_edges = np.cumsum([0, *(len(column.terms) for column in columns)])
@@ -180,8 +205,9 @@ def elasticities(
         if label not in labels:
             raise InputError(f"--alternative {label}: not an alternative. {suggestion(label, labels)}")
     used = _used_columns(bound)
-    columns = [_differentiate(bound, used[key], alternatives) for key in _requested_columns(used, variables, labels)]
-    if not any(column.changed for column in columns):
+    requested = [used[key] for key in _requested_columns(used, variables, labels)]
+    columns = _changing_columns(bound, requested, alternatives)
+    if not columns:
         raise InputError("no column of the data has an elasticity here. Compare scenarios with `predict --change`.")
 
     count = analysis_count(bound.model.data.people) // _DRAW_DIVISOR

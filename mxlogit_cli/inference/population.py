@@ -22,6 +22,7 @@ from ..native import threads
 from ..native.buffers import WIDTH, buffer, pad, padded
 
 _LEAST_PIECES = 2  # so that even a small job uses a second thread
+_SUMS_PER_BATCH = 4_000_000  # 32 MB: little beside the data, yet enough that making the draws again costs little
 _UNKNOWN = -1
 
 
@@ -187,10 +188,19 @@ class Population:
         return Prediction(probabilities / totals[data.situation_of_row], log_sums)
 
     def responses(self, sampler: Sampler, changes: Changes) -> Responses:
+        """The changes are taken in batches, since each has sums for every alternative, piece and lane."""
+        pieces = self.pieces(sampler.mixture)
+        sums_per_change = len(Responses._fields) * len(self.model.data.alternatives) * (len(pieces) + WIDTH)
+        count = len(changes.column)
+        batches = threads.slices(count, count * sums_per_change // _SUMS_PER_BATCH + 1)
+        by_batch = [self._batch_responses(sampler, changes.part(batch), pieces) for batch in batches]
+        return Responses(*np.concatenate(by_batch, axis=1))
+
+    def _batch_responses(self, sampler: Sampler, changes: Changes, pieces: list[np.ndarray]) -> np.ndarray:
+        """[2, changes, alternatives]: the fields of `Responses`."""
         data = self.model.data
         alternatives = len(data.alternatives)
         argument = self._response_argument(sampler.mixture.response_values)
-        pieces = self.pieces(sampler.mixture)
         shape = (len(Responses._fields), len(changes.column), alternatives)
         by_piece = np.zeros((len(pieces), *shape))
 
@@ -216,4 +226,4 @@ class Population:
             by_piece[number] = sums.sum(axis=-1)
 
         threads.for_each(work, range(len(pieces)))
-        return Responses(*by_piece.sum(axis=0) / data.weights[data.person_of_situation].sum())
+        return by_piece.sum(axis=0) / data.weights[data.person_of_situation].sum()

@@ -65,6 +65,23 @@ class Changes(NamedTuple):
     levels: np.ndarray  # [rows, columns]: the columns' values
     alt: np.ndarray  # [rows]
 
+    def part(self, which: slice) -> "Changes":
+        """Some of the changes."""
+        return self._replace(
+            entries=self.entries[which],
+            alternative=self.alternative[which],
+            column=self.column[which],
+        )
+
+
+@inlined
+def _is_on_offer(changes: Changes, change: int, first_row: int, rows: int) -> bool:
+    """Whether a situation has an alternative that the change is for. If not, nothing in it responds."""
+    row = 0
+    while row < rows and changes.alt[first_row + row] != changes.alternative[change]:
+        row += 1
+    return row < rows or changes.alternative[change] < 0
+
 
 @inlined
 def _utility_slopes(
@@ -125,6 +142,8 @@ def respond(
                 probabilities(response, situation, low, first_set, before, work.response)
 
                 for change in range(len(changes.column)):
+                    if not _is_on_offer(changes, change, low, rows):
+                        continue
                     steepest, level = _utility_slopes(changes, change, low, work.terms, after)
                     step = _UTILITY_STEP / steepest
                     for row in range(rows):

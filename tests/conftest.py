@@ -8,11 +8,13 @@ import yaml
 from hypothesis import HealthCheck, settings
 
 from mxlogit_cli.cli.main import run
+from mxlogit_cli.native import tuning
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+tuning.allow()  # as the command does, so that this process and those that the tests start share their compiled code
 ROOT = Path(__file__).parent.parent
 
 

@@ -5,11 +5,15 @@ import functools
 import getpass
 import hashlib
 import os
+import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
+import llvmlite.binding
 import numba
+
+from . import tuning
 
 COMPILED_FOLDERS = ("native", "kernels", "model/responses")
 """The folders of the package that hold compiled code."""
@@ -53,9 +57,30 @@ def folder() -> Path | None:
     return None
 
 
+def _processor() -> str:
+    try:
+        features = llvmlite.binding.get_host_cpu_features().flatten()
+    except RuntimeError:  # LLVM cannot list them on every system
+        features = ""
+    return f"{llvmlite.binding.get_host_cpu_name()} {features}"
+
+
+def variant_folder(signature: tuple[object, ...]) -> Path | None:
+    """The place for a kernel with these types of arguments, as this process compiles it.
+
+    Numba does not tell code by the LLVM options that made it, so the folder has to. And since each variant has an
+    index to itself, two jobs that write at once without a lock cannot mix up their entries.
+    """
+    cache = folder()
+    if cache is None:
+        return None
+    variant = str((signature, _processor(), tuning.llvm_options(), sys.implementation.cache_tag))
+    return cache / hashlib.sha256(variant.encode()).hexdigest()[:_NAME_LENGTH]
+
+
 @contextlib.contextmanager
 def locked() -> Iterator[None]:
-    """Numba's cache index is not safe against two writers, and a job that waits here is spared the compiling."""
+    """Let one job compile at a time, so that those that wait here are spared the compiling."""
     cache = folder()
     with contextlib.ExitStack() as stack:
         if cache and os.name == "posix":

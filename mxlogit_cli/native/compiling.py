@@ -1,17 +1,17 @@
 """The decorators that turn Python functions into machine code."""
 
+import contextlib
 import sys
 import threading
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import llvmlite.binding
 import numba
-from numba.core import event
-from numba.core.registry import cpu_target
 from numba.extending import overload
 
-from . import cache
+from . import cache, quick_loading, tuning
 
 # Kernels allocate nothing, so they need no reference counting, which would cost more than their inner loops.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
@@ -47,31 +47,9 @@ def dispatched(function: Callable[..., Any]) -> Any:
     return function
 
 
-class _LoadOrCompile(event.Listener):
-    """Numba imports all its implementations before it looks in the cache, which takes longer than a small fit.
-
-    A cached kernel needs none of them. So numba's `refresh`, which does the importing, is masked until compiling
-    really starts.
-    """
-
-    def __enter__(self) -> None:
-        cpu_target.target_context.refresh = lambda: None
-        event.register("numba:compile", self)
-
-    def __exit__(self, *error: object) -> None:
-        event.unregister("numba:compile", self)
-        self._unmask()
-
-    def _unmask(self) -> None:
-        vars(cpu_target.target_context).pop("refresh", None)
-
-    def on_start(self, event: Any) -> None:
-        self._unmask()
-        if announce:
-            announce()
-
-    def on_end(self, event: Any) -> None:
-        pass
+def _announce() -> None:
+    if announce:
+        announce()
 
 
 class Kernel:
@@ -89,9 +67,8 @@ class Kernel:
                     self._variants[kind] = self._compile(tuple(map(numba.typeof, arguments)))
         return self._variants[kind](*arguments)
 
-    def _cached_dispatcher(self) -> Any:
+    def _dispatcher(self, folder: Path | None) -> Any:
         """Numba takes the cache's place from a global setting, which is put back for other users of numba."""
-        folder = cache.folder()
         usual_folder = numba.config.CACHE_DIR
         numba.config.CACHE_DIR = str(folder or "")
         try:
@@ -99,16 +76,28 @@ class Kernel:
         finally:
             numba.config.CACHE_DIR = usual_folder
 
-    def _compile(self, signature: tuple[Any, ...]) -> Any:
-        # The kernels' loops are short and already vector code: unrolling them slows both compiling and running.
-        llvmlite.binding.set_option("mxlogit", "-unroll-runtime=false")
-        variant = self._cached_dispatcher()
-        with cache.locked(), _LoadOrCompile():
-            try:
-                variant.compile(signature)
-            except Exception:  # a full disk or a damaged cache must not stop a fit; any other fault recurs here
-                if not variant.signatures:
-                    variant = numba.njit(nogil=True, **_OPTIONS)(self._function)
-                    variant.compile(signature)
+    def _load_or_compile(self, signature: tuple[Any, ...], folder: Path | None) -> Any:
+        """`folder` is the cache, if one is to be used."""
+        variant = self._dispatcher(folder)
+        try:
+            variant.compile(signature)
+        except Exception:
+            if not variant.signatures:  # otherwise it is compiled, and only saving it failed
+                raise
         variant.disable_compile()
         return variant
+
+    def _compile(self, signature: tuple[Any, ...]) -> Any:
+        """Try ever plainer ways, since neither a change in numba nor a damaged cache must stop a fit.
+
+        A fault in the kernel itself recurs in the last of them.
+        """
+        for option in tuning.llvm_options():
+            llvmlite.binding.set_option("mxlogit", option)
+        folder = cache.variant_folder(signature)
+        with cache.locked():
+            with contextlib.suppress(Exception), quick_loading.imports_put_off(_announce):
+                return self._load_or_compile(signature, folder)
+            with contextlib.suppress(Exception):
+                return self._load_or_compile(signature, folder)
+            return self._load_or_compile(signature, None)

@@ -4,6 +4,7 @@ import base64
 import io
 import math
 from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from typing import Any, NamedTuple
 
 import matplotlib
@@ -95,6 +96,12 @@ class _Trace(NamedTuple):
     measures: np.ndarray
 
 
+def _own_style() -> AbstractContextManager[None]:
+    """Matplotlib's defaults and our style, whatever else this process has set."""
+    defaults = {name: matplotlib.rcParamsDefault[name] for name in matplotlib.rcParamsDefault if name != "backend"}
+    return matplotlib.rc_context(defaults | _STYLE)
+
+
 def _as_data_uri(figure: Figure) -> str:
     """The figure for an <img>, from where nothing in the picture can act on the page."""
     svg = io.BytesIO()
@@ -152,7 +159,7 @@ def distributions(results: Results) -> str | None:
     if not shapes:
         return None
     coefficients = list(shapes)[:_MOST_PANELS]
-    with matplotlib.rc_context(_STYLE):
+    with _own_style():
         figure, panels = _figure_with_panels(coefficients)
         for coefficient, axes in zip(coefficients, panels, strict=True):
             shapes[coefficient].draw(axes)
@@ -181,7 +188,7 @@ def convergence(run: StoredRun) -> str | None:
     if not traces:
         return None
     best = traces.pop(run.results["starts"]["best"], None)
-    with matplotlib.rc_context(_STYLE):
+    with _own_style():
         figure, panels = _figure_with_panels(["Log-likelihood", "Convergence measure (log10)"])
         log_likelihood_axes, measure_axes = panels
         for trace in traces.values():

@@ -1,9 +1,10 @@
 """A run, or a comparison, as a whole document: which parts it has in each format, and in what order."""
 
 from collections.abc import Callable, Sequence
+from types import ModuleType
 
 from ..runs.stored import StoredRun
-from . import comparison, content, html_page, latex, markdown, report_content
+from . import comparison, content, html_page, latex, markdown, matplotlib_import, report_content
 from .formats import Format
 from .html_page import Part, Picture
 from .sheet import Sheet
@@ -16,11 +17,17 @@ _WRITERS: dict[Format, Callable[[str, Sequence[str], Sequence[Sheet]], str]] = {
 }
 
 
+def _plots() -> ModuleType:
+    """Matplotlib is slow to import, and only a run's page needs it."""
+    matplotlib_import.import_without_settings()
+    from . import plots
+
+    return plots
+
+
 def _distributions_picture(run: StoredRun) -> list[Picture]:
     """One picture, or none if tastes do not vary."""
-    from . import plots  # matplotlib is slow to import, and only a run's page needs it
-
-    image = plots.distributions(run.results)
+    image = _plots().distributions(run.results)
     if not image:
         return []
     if run.results["classes"]:
@@ -32,9 +39,7 @@ def _distributions_picture(run: StoredRun) -> list[Picture]:
 
 def _convergence_picture(run: StoredRun) -> list[Picture]:
     """One picture, or none if the fit took no steps."""
-    from . import plots
-
-    image = plots.convergence(run)
+    image = _plots().convergence(run)
     if not image:
         return []
     note = "Grey lines are other starts." if run.results["starts"]["count"] > 1 else ""

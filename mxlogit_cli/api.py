@@ -100,7 +100,7 @@ def _fit(
     study = prepare(read_inputs(spec, data=data))
     if out is None:
         return in_memory(study)
-    return into_folder(study, Path(out), force=force)
+    return into_folder(study, Path(out), spec_file=spec if isinstance(spec, Path) else None, force=force)
 
 
 def estimate(

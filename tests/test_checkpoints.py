@@ -195,10 +195,14 @@ def moved_by(errors, name):
 
 def test_verify_allows_for_other_draws_only_under_another_method(mxlogit, monkeypatch):
     run = Path("run")
-    mxlogit("estimate", "specs/msl.yaml", "-o", run, "--set", "algorithm.starts=1", "--set", "draws.count=32", "-q")
-    # Another seed stands in for a method that places its draws otherwise.
-    (run / "spec.yaml").write_text((run / "spec.yaml").read_text().replace("seed: 1", "seed: 2"))
-    assert json.loads(mxlogit("verify", run, "--json", status=1).out)["note"] is None
+    command = ["estimate", "specs/msl.yaml", "--set", "algorithm.starts=1", "--set", "draws.count=32", "-q"]
+    mxlogit(*command, "-o", run)
+    # Another seed stands in for a method that places its draws otherwise: the run gets the spec and hashes of seed 2.
+    other = json.loads(mxlogit(*command, "-o", "other", "--set", "draws.seed=2", "--json").out)
+    shutil.copy("other/spec.yaml", run)
+    edit_run(run, lambda results: results.update(identity=other["identity"]))
+    outcome = json.loads(mxlogit("verify", run, "--json", status=1).out)
+    assert outcome["note"] is None and "b1.mean estimate" in [entry["what"] for entry in outcome["differences"]]
 
     monkeypatch.setattr(version, "METHOD", version.METHOD + 1)
     shown = mxlogit("verify", run).out

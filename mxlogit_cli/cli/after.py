@@ -10,8 +10,9 @@ import typer
 
 from ..errors import InputError
 from ..output import terminal
+from ..runs.protection import protect
 from . import options
-from .protection import open_protected_run, protect
+from .protection import open_protected_run
 
 if TYPE_CHECKING:
     from ..analysis.common import Analysis
@@ -53,7 +54,10 @@ def _show(analysis: "Analysis", out: Path | None) -> None:
     from ..runs.tables import row_count
 
     for title, columns in analysis.summaries.items():
-        terminal.show(Sheet.of_columns(title, columns), _MOST_ROWS_SHOWN)
+        shown = {name: column[:_MOST_ROWS_SHOWN] for name, column in columns.items()}
+        terminal.show(Sheet.of_columns(title, shown))
+        if row_count(columns) > _MOST_ROWS_SHOWN:
+            terminal.say(f"... and {row_count(columns) - _MOST_ROWS_SHOWN:,} more rows")
     rows = row_count(analysis.table)
     if out:
         terminal.say(f"\nWrote {rows:,} rows to {out}")
@@ -217,8 +221,11 @@ def _data_of_spec(spec_file: Path, settings: Sequence[str]) -> Path | None:
     """The data file that a spec names, if it names one."""
     from ..spec.load import read_spec
 
-    spec, source, _ = read_spec(spec_file, settings)
-    return source.folder / spec.data.path if spec.data.path else None
+    try:
+        spec, source, _ = read_spec(spec_file, settings)
+    except InputError:  # --set may complete the spec, and otherwise the simulation says what is wrong
+        return None
+    return source.folder / Path(spec.data.path).expanduser() if spec.data.path else None
 
 
 def simulate(
@@ -240,8 +247,8 @@ def simulate(
 
     if source.is_dir():
         open_protected_run(source, outputs=[out])  # only for the refusal: the simulation opens the run itself
-    elif not data:
-        protect([_data_of_spec(source, settings or ())], outputs=[out])
+    else:  # the spec's own data are kept even when --data or --set names others
+        protect([source, _data_of_spec(source, settings or ()), _data_of_spec(source, ())], outputs=[out])
     protect([data], outputs=[out])
 
     analyse = functools.partial(

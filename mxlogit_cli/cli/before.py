@@ -8,6 +8,7 @@ import typer
 
 from ..errors import InputError, listing
 from ..output import terminal
+from ..runs.protection import protect
 from . import options
 
 _EXAMPLE_FOLDER = Path(__file__).parent.parent / "example"
@@ -42,6 +43,7 @@ def _draft_spec(data: Path, out: Path | None, force: bool) -> None:
 
     name_without_endings = data.name.split(".")[0]
     spec = out or Path(f"{name_without_endings}.yaml")
+    protect([data], outputs=[spec])
     _write_new_files({spec: draft(data, spec.parent).encode()}, force)
     terminal.say(f"Drafted {spec}. Look over the lines marked `guessed`, then run:\n  mxlogit check {spec}")
 

@@ -26,10 +26,10 @@ def _write_document(text: str, out: Path | None) -> None:
 
 def _default_page(run_folder: Path) -> Path:
     """Where a run's HTML report goes. An earlier report may be replaced, but not a user's own page of that name."""
-    from ..output import html_page
+    from ..runs import own_files
 
-    page = run_folder / "report.html"
-    if page.exists() and not html_page.is_ours(page):
+    page = run_folder / own_files.REPORT
+    if page.exists() and not own_files.is_report(page):
         raise InputError(f"{page} was not written by mxlogit, and will not be replaced. Name a file with -o.")
     return page
 

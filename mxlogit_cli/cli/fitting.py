@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from ..errors import InputError
 from ..output import terminal
 from ..output.terminal import Style
 from . import options
 from .exit_status import ExitStatus
-from .time_limit import start_clock
+from .time_limit import seconds_of, start_clock
 
 if TYPE_CHECKING:
     from ..runs.estimate import MakeRunner
@@ -32,6 +33,7 @@ def _ready_to_fit(
     threads: int | None,
     workers: int | None,
     scheduler: str | None,
+    worker_timeout: str | None,
     quiet: bool,
     live: bool = True,
 ) -> Iterator[tuple["MakeRunner", "Watcher"]]:
@@ -39,7 +41,14 @@ def _ready_to_fit(
     from ..output import progress
     from ..runs import cluster
 
-    with cluster.runners(threads, workers, scheduler) as make_runner, progress.watching(quiet, live) as watcher:
+    if worker_timeout is not None and not workers and not scheduler:
+        raise InputError("--worker-timeout goes with --scheduler or --workers.")
+    timeout = options.USUAL_WORKER_TIMEOUT if worker_timeout is None else worker_timeout
+    patience = cluster.Patience(seconds_of("--worker-timeout", timeout), lambda text: terminal.warn([text]))
+    with (
+        cluster.runners(threads, workers, scheduler, patience) as make_runner,
+        progress.watching(quiet, live) as watcher,
+    ):
         yield make_runner, watcher
 
 
@@ -85,6 +94,7 @@ def estimate(
     threads: options.Threads = None,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
+    worker_timeout: options.WorkerTimeout = None,
     resume: options.Resume = False,
     force: options.Force = False,
     max_time: options.MaxTime = None,
@@ -101,11 +111,12 @@ def estimate(
 
     if not quiet:
         _tell_what_was_read(study)
-    with _ready_to_fit(threads, workers, scheduler, quiet) as (make_runner, watcher), source.locating():
+    with _ready_to_fit(threads, workers, scheduler, worker_timeout, quiet) as (make_runner, watcher), source.locating():
         folder = out or default_folder(spec.stem, resume)
         run = into_folder(
             study,
             folder,
+            spec_file=spec,
             resume=resume,
             force=force,
             make_runner=make_runner,
@@ -145,6 +156,7 @@ def sweep(
     threads: options.Threads = None,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
+    worker_timeout: options.WorkerTimeout = None,
     resume: options.Resume = False,
     force: options.Force = False,
     max_time: options.MaxTime = None,
@@ -155,7 +167,7 @@ def sweep(
     start_clock(max_time)
     from ..runs.sweep import run as run_sweep
 
-    with _ready_to_fit(threads, workers, scheduler, quiet) as (make_runner, watcher):
+    with _ready_to_fit(threads, workers, scheduler, worker_timeout, quiet) as (make_runner, watcher):
         folder, summary = run_sweep(
             spec,
             over,
@@ -215,6 +227,7 @@ def verify(
     threads: options.Threads = None,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
+    worker_timeout: options.WorkerTimeout = None,
     quiet: options.Quiet = False,
     as_json: options.Json = False,
 ) -> None:
@@ -222,17 +235,17 @@ def verify(
 
     Each tolerance is 0.01 by default. For a run that another numerical method fitted, simulation error is allowed too.
     """
-    from ..runs.stored import open_run
+    from ..runs.stored import read_run
     from ..runs.verify import Tolerances
     from ..runs.verify import verify as verify_run
 
-    stored = open_run(run)
+    stored = read_run(run)
     tolerances = Tolerances(
         estimates=estimate_tolerance,
         std_errors=std_error_tolerance,
         log_likelihood=log_likelihood_tolerance,
     )
-    with _ready_to_fit(threads, workers, scheduler, quiet, live=False) as (make_runner, _):
+    with _ready_to_fit(threads, workers, scheduler, worker_timeout, quiet, live=False) as (make_runner, _):
         outcome = verify_run(stored, data, tolerances, make_runner)
 
     if as_json:

@@ -1,6 +1,5 @@
 """The entry point: it turns every way of ending into an exit status."""
 
-import contextlib
 import gc
 import os
 import sys
@@ -8,8 +7,10 @@ import traceback
 from collections.abc import Sequence
 
 from ..errors import InputError
+from ..native import tuning
 from ..output.terminal import tell
 from ..runs import signals
+from . import streams
 from .exit_status import ExitStatus, after_signal
 
 _BLAS_THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
@@ -66,17 +67,24 @@ def _set_up_process() -> None:
     """Make the settings that suit a process of our own, and that `run` must not impose on its caller."""
     for name in _BLAS_THREAD_VARIABLES:
         os.environ[name] = "1"  # before numpy starts a pool that would sit idle
-    for stream in (sys.stdout, sys.stderr):
-        # A character that the terminal's encoding lacks is then written as an escape, and raises no error.
-        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    tuning.allow()
     gc.set_threshold(_GARBAGE_THRESHOLD)
     signals.listen()
 
 
+def _status_after_flushing(output: streams.GuardedStream, status: int) -> int:
+    """A command whose output was lost has failed, unless it has a worse failure to report."""
+    output.flush()
+    if not output.failure:
+        return status
+    tell(
+        f"standard output: cannot write: {output.failure.strerror}. "
+        "Any files were written as usual. Send the output to another place."
+    )
+    return status if status >= ExitStatus.INTERNAL_ERROR else ExitStatus.BAD_INPUT
+
+
 def _end_process(status: int) -> None:
-    signals.ignore_further()
-    with contextlib.suppress(OSError):
-        sys.stdout.flush()
     if "distributed" in sys.modules:
         sys.exit(status)  # Dask cleans up in exit handlers, which have to run
     os._exit(status)  # all is written, and taking numba apart would add a fifth of a second
@@ -84,6 +92,8 @@ def _end_process(status: int) -> None:
 
 def main() -> None:
     """The `mxlogit` command. It never returns."""
+    output = streams.guard()
     _set_up_process()
     status = run(sys.argv[1:])
-    _end_process(status)
+    signals.ignore_further()
+    _end_process(_status_after_flushing(output, status))

@@ -9,6 +9,8 @@ from ..output.formats import Format
 
 # More threads or workers than this on one machine is taken for a slip of the keyboard.
 _MOST_IN_PARALLEL = 1024
+# Long enough for workers to start from a slow shared disk, and short enough to waste little of a job's allowance.
+USUAL_WORKER_TIMEOUT = "2m"
 
 # What a command reads.
 SpecFile = Annotated[
@@ -82,6 +84,14 @@ Workers = Annotated[
 Scheduler = Annotated[
     str | None,
     typer.Option("--scheduler", metavar="ADDRESS", help="Join a Dask cluster: an address or a scheduler file."),
+]
+WorkerTimeout = Annotated[
+    str | None,
+    typer.Option(
+        "--worker-timeout",
+        metavar="TIME",
+        help=f"Give up when Dask has had no workers for this long; {USUAL_WORKER_TIMEOUT} by default.",
+    ),
 ]
 Resume = Annotated[
     bool,

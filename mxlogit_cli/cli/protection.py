@@ -1,27 +1,21 @@
-"""Keeping a command from writing over what it reads. Throughout, None stands for a file that was not given."""
+"""Opening a run for a command that writes files of its own."""
 
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..errors import InputError
+from ..runs.protection import protect, require_distinct
 
 if TYPE_CHECKING:
     from ..runs.stored import StoredRun
 
 
-def protect(inputs: Sequence[Path | None], outputs: Sequence[Path | None]) -> None:
-    """Refuse an output that is one of the inputs, even by another path."""
-    for output in outputs:
-        if output and output.resolve() in [path.resolve() for path in inputs if path]:
-            raise InputError(f"{output} is an input of this command, and will not be replaced. Choose another name.")
-
-
 def open_protected_run(folder: Path, outputs: Sequence[Path | None]) -> "StoredRun":
-    """Open a run, and refuse an output that would replace one of its files or its data."""
-    from ..runs.stored import open_run
+    """Open a run, and refuse an output that would replace one of its files, its data, or another output."""
+    from ..runs.stored import CHECKPOINT_FILE, open_run
 
+    require_distinct(outputs)
     run = open_run(folder)
-    run_files = [folder / name for name in run.results["files"]]
+    run_files = [folder / name for name in (*run.results["files"], CHECKPOINT_FILE)]
     protect([run.data_source, *run_files], outputs)
     return run

@@ -8,10 +8,6 @@ from .sheet import Sheet
 from .terminal import visible
 
 _TEMPLATE = Path(__file__).with_name("report.html")
-# The template ends the page's title like this, which tells our pages from a user's own.
-_SIGNATURE = "· mxlogit</title>".encode()
-# The title comes first, and holds only a folder's name, so the signature lies within this many bytes.
-_SIGNATURE_WITHIN_BYTES = 5000
 
 
 class Picture(NamedTuple):
@@ -46,8 +42,3 @@ def document(
         spec_text=spec_text,
     )
     return visible(page)
-
-
-def is_ours(path: Path) -> bool:
-    """Whether mxlogit wrote this file."""
-    return _SIGNATURE in path.read_bytes()[:_SIGNATURE_WITHIN_BYTES]

@@ -85,8 +85,8 @@ def _aligned(row: Sequence[str], widths: Sequence[int], numeric: Sequence[bool])
     return _COLUMN_GAP.join(padded).rstrip()
 
 
-def _table_lines(sheet: "Sheet", most_rows: int | None) -> list[str]:
-    rows = sheet.rows[:most_rows]
+def _table_lines(sheet: "Sheet") -> list[str]:
+    rows = sheet.rows
     if sheet.header:
         rows = [sheet.header, *rows]
     rows = [list(map(one_line, row)) for row in rows]
@@ -96,14 +96,12 @@ def _table_lines(sheet: "Sheet", most_rows: int | None) -> list[str]:
     return [_aligned(row, widths, sheet.numeric) for row in rows]
 
 
-def show(sheet: "Sheet", most_rows: int | None = None) -> None:
+def show(sheet: "Sheet") -> None:
     """Print a sheet after a blank line. Columns are as wide as they need to be: no name is cut short."""
     say()
     if sheet.title:
         say(sheet.title, Style.HEADING)
-    for line in _table_lines(sheet, most_rows):
+    for line in _table_lines(sheet):
         say(line)
-    if most_rows and len(sheet.rows) > most_rows:
-        say(f"... and {len(sheet.rows) - most_rows:,} more rows")
     if sheet.note:
         say(sheet.note)

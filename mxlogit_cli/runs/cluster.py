@@ -2,21 +2,35 @@
 
 import contextlib
 import functools
+import json
 import logging
+import queue
+import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..errors import InputError
 from ..fitting.tasks import Finished, Journal, Runner, Task, Work
-from ..native import threads
+from ..native import threads, tuning
 from ..native.cores import available_cores
 from ..version import METHOD, __version__
+from .cluster_keys import temporary_security
 from .estimate import MakeRunner
 
 _CONNECTION_SECONDS = 10  # a scheduler that is running answers well within this
+_QUIET_SECONDS = 2  # when no task has finished for this long, the scheduler is asked whether it has workers
 _THIS_VERSION = f"{__version__} (method {METHOD})"
+# Dask's web pages ask for no key, and show the cluster's logs to anyone.
+_NO_WEB_PAGES: dict[str, list[str]] = {"distributed.scheduler.http.routes": [], "distributed.worker.http.routes": []}
+
+
+class Patience(NamedTuple):
+    """How to wait for a cluster that has no workers."""
+
+    seconds: float
+    warn: Callable[[str], None]
 
 
 class _Opaque:
@@ -29,6 +43,7 @@ class _Opaque:
 def _on_worker(work: Work, shared: _Opaque, item: _Opaque, task: _Opaque, thread_count: int, version: str) -> Finished:
     if version != _THIS_VERSION:
         raise InputError(f"a Dask worker has mxlogit {_THIS_VERSION}, and this is {version}. Install the same on all.")
+    tuning.allow()
     threads.use(thread_count)
     threads.single_blas()  # for good: tasks on other threads of this worker depend on it too
     journal = Journal()
@@ -41,9 +56,10 @@ def _same(value: _Opaque) -> _Opaque:
 
 
 class DaskRunner(Runner):
-    def __init__(self, client: Any, thread_count: int, journal: Journal) -> None:
+    def __init__(self, client: Any, patience: Patience, thread_count: int, journal: Journal) -> None:
         super().__init__(journal)
         self._client = client
+        self._patience = patience
         self._thread_count = thread_count
 
     def _run(self, work: Work, shared: Any, items: dict[Task, Any]) -> Iterator[Finished]:
@@ -54,13 +70,42 @@ class DaskRunner(Runner):
         fresh = {task: item for task, item in items.items() if task not in begun}
         futures = self._submit(work, shared, fresh) if fresh else []
         yield from super()._run(work, shared, begun)
+        done: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        for future in futures:
+            future.add_done_callback(done.put)
         try:
-            for future in distributed.as_completed(futures, loop=self._client.loop):
-                yield future.result()
+            for _ in futures:
+                yield self._next_done(done).result()
         except (distributed.KilledWorker, distributed.CancelledError, OSError, ImportError) as error:
             raise InputError(
                 f"the Dask cluster failed: {error}. Finished tasks are kept; mend it and add --resume."
             ) from None
+
+    def _next_done(self, done: queue.SimpleQueue[Any]) -> Any:
+        """Wait for a task to end, but not for ever if there is no worker to run it.
+
+        Workers are looked for only now, because a cluster that grows on demand starts them when it has tasks.
+        """
+        deadline = None
+        while True:
+            with contextlib.suppress(queue.Empty):
+                return done.get(timeout=min(_QUIET_SECONDS, self._patience.seconds))
+            if self._has_workers():
+                deadline = None
+            elif deadline is None:
+                deadline = time.monotonic() + self._patience.seconds
+                self._patience.warn(f"The Dask cluster has no workers. Waiting up to {self._patience.seconds:g} s.")
+            elif time.monotonic() > deadline:
+                raise InputError(
+                    f"the Dask cluster has had no workers for {self._patience.seconds:g} s. Start some with "
+                    "`dask worker`, or wait longer with --worker-timeout. Finished tasks are kept; add --resume."
+                )
+
+    def _has_workers(self) -> bool:
+        scheduler = self._client.scheduler  # None while the client has lost it
+        if scheduler is None:
+            raise ConnectionError("the scheduler has gone")
+        return bool(self._client.sync(scheduler.ncores))
 
     def _submit(self, work: Work, shared: Any, items: dict[Task, Any]) -> list[Any]:
         submit = functools.partial(self._client.submit, pure=False)
@@ -85,45 +130,78 @@ def _import_dask() -> Any:
     return distributed
 
 
-def _local_cluster(workers: int) -> Any:
-    """It listens on loopback alone."""
-    return _import_dask().LocalCluster(
-        n_workers=workers,
-        threads_per_worker=1,
-        host="127.0.0.1",
-        dashboard_address=None,
-        memory_limit=0,
-        silence_logs=logging.CRITICAL,
-        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-    )
+@contextlib.contextmanager
+def _local_client(workers: int) -> Iterator[Any]:
+    """The client of a new cluster, which listens on loopback alone and admits only those who have its key."""
+    distributed = _import_dask()
+    import dask
+
+    security = temporary_security()
+    with (
+        dask.config.set(_NO_WEB_PAGES),
+        distributed.LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            security=security,
+            dashboard_address=None,
+            memory_limit=0,
+            silence_logs=logging.CRITICAL,
+            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        ) as cluster,
+        distributed.Client(cluster, security=security, timeout=_CONNECTION_SECONDS, set_as_default=False) as client,
+    ):
+        yield client
+
+
+def _address_in(scheduler_file: Path) -> str:
+    try:
+        return str(json.loads(scheduler_file.read_text("utf-8"))["address"])
+    except (OSError, ValueError, KeyError, TypeError):
+        raise InputError(
+            f"--scheduler {scheduler_file}: the file holds no scheduler's address. "
+            "Give the one that `dask scheduler --scheduler-file` writes, once it is written."
+        ) from None
 
 
 def _client_of(scheduler: str) -> Any:
-    """`scheduler` is an address or a scheduler file."""
+    """`scheduler` is an address or a scheduler file. Any keys for TLS come from Dask's own configuration."""
     distributed = _import_dask()
+    advice = "Is the scheduler running?"
     if Path(scheduler).is_file():
-        target = {"scheduler_file": scheduler}
+        address = _address_in(Path(scheduler))
+        advice += " If an earlier job left this file, remove it and start the scheduler again."
     elif ":" in scheduler:
-        target = {"address": scheduler}
+        address = scheduler
     else:
-        raise InputError(f"--scheduler {scheduler}: neither a scheduler file nor an address such as tcp://host:8786.")
+        raise InputError(f"--scheduler {scheduler}: neither a scheduler file nor an address such as tls://host:8786.")
+    if address.startswith("tls://"):
+        advice += (
+            " For TLS, DASK_DISTRIBUTED__COMM__TLS__CA_FILE, DASK_DISTRIBUTED__COMM__TLS__CLIENT__CERT and "
+            "DASK_DISTRIBUTED__COMM__TLS__CLIENT__KEY must name the cluster's certificate and key."
+        )
     try:
-        return distributed.Client(**target, timeout=_CONNECTION_SECONDS, set_as_default=False)
-    except (OSError, ValueError, KeyError) as error:
-        raise InputError(f"--scheduler {scheduler}: cannot connect: {error}. Is the scheduler running?") from None
+        return distributed.Client(address, timeout=_CONNECTION_SECONDS, set_as_default=False)
+    except (OSError, ValueError, KeyError, TypeError, RuntimeError) as error:  # the last two are about TLS settings
+        raise InputError(f"--scheduler {scheduler}: cannot connect: {str(error).rstrip('.')}. {advice}") from None
 
 
 @contextlib.contextmanager
-def runners(thread_count: int | None, workers: int | None, scheduler: str | None) -> Iterator[MakeRunner]:
+def runners(
+    thread_count: int | None,
+    workers: int | None,
+    scheduler: str | None,
+    patience: Patience,
+) -> Iterator[MakeRunner]:
     """Sets up threads, and Dask if asked for. With Dask, `thread_count` is for each task."""
     threads.use(thread_count)
     if workers and scheduler:
         raise InputError("give --workers for a local cluster or --scheduler for an existing one, not both.")
     if workers:
-        with _local_cluster(workers) as cluster, _client_of(cluster.scheduler_address) as client:
-            yield functools.partial(DaskRunner, client, thread_count or max(1, available_cores() // workers))
+        with _local_client(workers) as client:
+            yield functools.partial(DaskRunner, client, patience, thread_count or max(1, available_cores() // workers))
     elif scheduler:
         with _client_of(scheduler) as client:
-            yield functools.partial(DaskRunner, client, thread_count or 1)
+            yield functools.partial(DaskRunner, client, patience, thread_count or 1)
     else:
         yield Runner

@@ -9,20 +9,17 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock, Timeout
-
 from .. import version
 from ..errors import InputError, listing
 from ..model.model import Model
-from . import iteration_log, signals
+from . import index_shapes, iteration_log, locking, own_files, signals
 from .checkpoint import file as checkpoint_file
-from .checkpoint.file import Header
+from .checkpoint.file import Checkpoint, Header
 from .checkpoint.journal import SavedJournal
 from .identity import Identity
+from .protection import is_same_file
 from .watcher import Watcher
 from .writing import cannot_write
-
-_LOCK = ".lock"
 
 
 def _staged(path: Path) -> Path:
@@ -47,11 +44,17 @@ def default_folder(name: str, resume: bool) -> Path:
     return last_taken if resume and last_taken else folder
 
 
+def is_local(name: object) -> bool:
+    """Whether a name that was read from a file is that of something directly in a folder, and so safe to remove."""
+    return isinstance(name, str) and name not in ("", "..") and "\0" not in name and Path(name).name == name
+
+
 def _read_index(path: Path) -> dict[str, Any]:
-    """The contents of an index that mxlogit wrote, or nothing. Its files may be removed, so they must be local."""
-    with contextlib.suppress(OSError, ValueError, TypeError, KeyError):
-        index = json.loads(path.read_text("utf-8"))
-        if index["format"] and all(Path(name).name == name for name in index["files"]):
+    """The contents of an index that mxlogit wrote and that still lists its files, or nothing."""
+    with contextlib.suppress(OSError, ValueError):
+        index = json.loads(path.read_text("utf-8-sig"))
+        is_index = not index_shapes.fault(index_shapes.Index, index)
+        if is_index and path.name in index["files"] and all(map(is_local, index["files"])):
             return index
     return {}
 
@@ -59,30 +62,81 @@ def _read_index(path: Path) -> dict[str, Any]:
 class Directory:
     """A folder as it was found. Its index is the JSON file that holds the results and lists their files."""
 
-    def __init__(self, folder: Path, index_name: str = "results.json") -> None:
+    def __init__(
+        self,
+        folder: Path,
+        index_name: str = "results.json",
+        also_ours: Sequence[str] = (),
+        inputs: Sequence[Path] = (),
+    ) -> None:
+        """`also_ours` are files that a sweep vouches for. The command's `inputs` are never removed."""
         self.folder = folder
         self._index_name = index_name
+        self._inputs = inputs
         self.index = _read_index(folder / index_name)
-        self._checkpoint_path = folder / checkpoint_file.FILE
-        self._checkpoint = checkpoint_file.read(self._checkpoint_path) if self._checkpoint_path.exists() else None
-        self._ours = set(self.index.get("files", ()))
+        self._ours = {*self.index.get("files", ()), *filter(is_local, also_ours)}
         self._earlier_identity: Mapping[str, str] = self.index.get("identity") or {}
-        if self._checkpoint:
-            self._ours.update(self._checkpoint.header.files)
-            self._earlier_identity = self._checkpoint.header.identity
+        self._damage: InputError | None = None  # why only --force can go on here
+        self._checkpoint_path = folder / checkpoint_file.FILE
+        self._checkpoint: Checkpoint | None = None
+        if self._checkpoint_path.exists():
+            self._read_checkpoint()
+        elif not self.index:
+            self._look_for_damaged_run()
+
+    def _read_checkpoint(self) -> None:
+        try:
+            self._checkpoint = checkpoint_file.read(self._checkpoint_path)
+        except InputError as error:
+            if not own_files.is_other_archive(self._checkpoint_path):
+                self._damage = error
+                self._ours |= {checkpoint_file.FILE, *own_files.recognised(self.folder, self._index_name)}
+            return
+        self._ours.update([checkpoint_file.FILE, *filter(is_local, self._checkpoint.header.files)])
+        self._earlier_identity = self._checkpoint.header.identity
+
+    def _look_for_damaged_run(self) -> None:
+        recognised = own_files.recognised(self.folder, self._index_name)
+        if self._index_name in recognised:
+            self._ours |= recognised
+            self._damage = InputError(
+                f"{self.folder}: {self._index_name} is damaged or missing. "
+                "Pass --force to replace the run, or choose another folder with -o."
+            )
+
+    def owns(self, name: str) -> bool:
+        return name in self._ours
+
+    @property
+    def files(self) -> list[str]:
+        """The names that belong to the run that is here, but for its checkpoint."""
+        return sorted(self._ours - {checkpoint_file.FILE})
+
+    @property
+    def unfinished_members(self) -> dict[str, list[str]]:
+        """The files that an unfinished sweep has claimed, by folder."""
+        members = self._checkpoint.header.members if self._checkpoint else {}
+        return {name: files for name, files in members.items() if is_local(name)}
+
+    def is_under_way(self, identity: Identity) -> bool:
+        """Whether this very run has been begun here, and has not finished."""
+        return self._checkpoint is not None and not identity.changes_since(self._earlier_identity)
 
     def is_finished(self, identity: Identity) -> bool:
-        is_complete = bool(self.index.get("complete")) and not self._checkpoint
+        is_complete = bool(self.index.get("complete")) and not self.owns(checkpoint_file.FILE)
         return is_complete and not identity.changes_since(self._earlier_identity)
 
     def check_writable(self, identity: Identity, names: Sequence[str], resume: bool, force: bool) -> None:
         """Refuse to write files of these names if that would harm a stranger's, or an earlier run without leave."""
-        foreign = [name for name in names if name not in self._ours and os.path.lexists(self.folder / name)]
+        needed = [*names, checkpoint_file.FILE]
+        foreign = [name for name in needed if name not in self._ours and os.path.lexists(self.folder / name)]
         if foreign:
             raise InputError(
                 f"{self.folder} has {listing(foreign)}, which mxlogit did not write and will not replace. "
                 "Choose another folder with -o."
             )
+        if self._damage and not force:
+            raise self._damage
         if force or not self._earlier_identity:
             return
         if not resume and self._checkpoint:
@@ -100,46 +154,76 @@ class Directory:
                 "Pass --force to start afresh."
             )
 
-    def journal(
-        self,
-        identity: Identity,
-        names: Sequence[str],
-        resume: bool,
-        watcher: Watcher,
-        model: Model | None = None,
-    ) -> SavedJournal:
-        """The journal for a run that will write files of these names. It goes on from the checkpoint, if it may."""
-        checkpoint = self._checkpoint if resume and not identity.changes_since(self._earlier_identity) else None
+    def _journal_with(self, header: Header, identity: Identity, names: Sequence[str], watcher: Watcher) -> SavedJournal:
         header = dataclasses.replace(
-            checkpoint.header if checkpoint else Header({}, []),
+            header,
             identity=identity.to_store(),
-            files=sorted(self._ours.union(names)),
+            files=sorted({*self.files, *names}),
             method=version.METHOD,
         )
         log_path = None
         if iteration_log.FILE in names:
             log_path = self.folder / iteration_log.FILE
-            if self.index and not header.replaced:  # while an earlier run stands here, the new log waits beside its log
+            # While an earlier run stands here, the new log waits beside its log. A kill may have come just after the
+            # log took its place, and before the header could say so.
+            has_taken_its_place = header.replaced or (header.log_bytes and not _staged(log_path).exists())
+            if self.index and not has_taken_its_place:
                 log_path = _staged(log_path)
-        journal = SavedJournal(self._checkpoint_path, log_path, header, watcher)
-        if checkpoint:
-            journal.take_over(checkpoint, model, identity.has_same_options(self._earlier_identity))
-        return journal
+        return SavedJournal(self._checkpoint_path, log_path, header, watcher)
+
+    def journal(
+        self,
+        identity: Identity,
+        names: Sequence[str],
+        resume: bool,
+        force: bool,
+        watcher: Watcher,
+        model: Model | None = None,
+    ) -> SavedJournal:
+        """The journal for a run that will write files of these names. It goes on from the checkpoint, if it may."""
+        if resume and self._checkpoint and self.is_under_way(identity):
+            journal = self._journal_with(self._checkpoint.header, identity, names, watcher)
+            try:
+                journal.take_over(self._checkpoint, model, identity.has_same_options(self._earlier_identity))
+                return journal
+            except InputError:  # its tasks are damaged
+                if not force:
+                    raise
+        return self._journal_with(Header({}, []), identity, names, watcher)
+
+    def _remove(self, name: str) -> None:
+        path = self.folder / name
+        if not any(is_same_file(path, read) for read in self._inputs):
+            path.unlink(missing_ok=True)
+
+    def _remove_report(self) -> None:
+        if own_files.is_report(self.folder / own_files.REPORT):
+            self._remove(own_files.REPORT)
+
+    def remove_run(self) -> None:
+        """Remove every file of the run, with its report and whatever a killed process left waiting."""
+        self._remove_report()
+        for name in self._ours:
+            self._remove(name)
+            _staged(self.folder / name).unlink(missing_ok=True)
 
     def publish(self, contents: Mapping[str, str | bytes], journal: SavedJournal | None = None) -> None:
         """Write every file in full before any replaces an old one. The index goes last."""
         names = sorted(contents, key=lambda name: name == self._index_name)
+        index = json.loads(contents[self._index_name])
         try:
             for name in names:
                 content = contents[name]
                 _staged(self.folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
             with signals.deferred():
+                if index != self.index:
+                    self._remove_report()
                 if journal and journal.log_path and journal.log_path.name != iteration_log.FILE:
                     journal.log_path = journal.log_path.replace(self.folder / iteration_log.FILE)
                 for name in names:
                     _staged(self.folder / name).replace(self.folder / name)
-                for stale in self._ours.difference(json.loads(contents[self._index_name])["files"]):
-                    (self.folder / stale).unlink(missing_ok=True)
+                for stale in set(self.files).difference(index["files"]):
+                    self._remove(stale)
                 if journal:
                     journal.header.replaced = True
                     journal.save()
@@ -149,22 +233,18 @@ class Directory:
 
 
 @contextlib.contextmanager
-def claimed(folder: Path, index_name: str = "results.json") -> Iterator[Directory]:
-    """The folder, locked against other processes. The system drops the lock when a process dies."""
-    lock = FileLock(folder / _LOCK, timeout=0)
+def claimed(
+    folder: Path,
+    index_name: str = "results.json",
+    also_ours: Sequence[str] = (),
+    inputs: Sequence[Path] = (),
+) -> Iterator[Directory]:
+    """The folder, locked against other processes. The arguments are those of a `Directory`."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        with lock:
-            try:
-                for leftover in folder.glob(f".{checkpoint_file.FILE}.*.tmp"):  # from a process killed while saving
-                    leftover.unlink()
-                yield Directory(folder, index_name)
-            finally:
-                with contextlib.suppress(OSError):
-                    (folder / _LOCK).unlink()
-    except Timeout:
-        raise InputError(
-            f"{folder} is being written by another mxlogit process. Wait for it, or choose another folder with -o."
-        ) from None
+        with locking.locked(folder):
+            for leftover in folder.glob(f".{checkpoint_file.FILE}.*.tmp"):  # from a process killed while saving
+                leftover.unlink()
+            yield Directory(folder, index_name, also_ours, inputs)
     except OSError as error:
         raise cannot_write(folder, error) from None

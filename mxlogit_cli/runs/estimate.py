@@ -3,10 +3,11 @@
 from collections.abc import Callable
 from pathlib import Path
 
+from ..errors import InputError
 from ..fitting.tasks import Journal, Runner
 from ..inference.outcome import Outcome, work_out
 from . import directory, iteration_log, run_files
-from .stored import StoredRun, open_run
+from .stored import StoredRun, open_run, read_run
 from .study import Study
 from .watcher import Watcher
 
@@ -26,29 +27,42 @@ def in_memory(study: Study, make_runner: MakeRunner = Runner) -> StoredRun:
     return StoredRun("run", texts, origin=study.origin)
 
 
+def is_intact(folder: Path, force: bool) -> bool:
+    """Whether a finished run is as it was written. If it is not, that is an error unless it may be replaced."""
+    try:
+        open_run(folder).check_complete()
+    except InputError:
+        if not force:
+            raise
+        return False
+    return True
+
+
 def into_folder(
     study: Study,
     folder: Path,
     *,
+    spec_file: Path | None = None,
     resume: bool = False,
     force: bool = False,
     make_runner: MakeRunner = Runner,
     watcher: Watcher | None = None,
 ) -> StoredRun:
     """The results are written twice: as soon as there are estimates, and again at the end."""
-    with directory.claimed(folder) as place:
-        if resume and place.is_finished(study.identity):
-            return open_run(folder)
+    with directory.claimed(folder, inputs=run_files.input_paths(study, spec_file)) as place:
+        if resume and place.is_finished(study.identity) and is_intact(folder, force):
+            return read_run(folder)
+        run_files.protect_inputs(study, folder, spec_file)
         names = run_files.file_names(study)
         place.check_writable(study.identity, names, resume, force)
-        journal = place.journal(study.identity, names, resume, watcher or Watcher(), study.model)
+        journal = place.journal(study.identity, names, resume, force, watcher or Watcher(), study.model)
         earlier_seconds = journal.header.seconds
 
         def publish(outcome: Outcome) -> None:
             results = run_files.result_files(study, outcome, journal.header.carried_over)
-            place.publish({**results, **run_files.input_files(study, folder)}, journal)
+            place.publish({**results, **run_files.input_files(study, folder, spec_file)}, journal)
 
         with journal.saving(iteration_log.header(study.model.reported_names)):
             runner = make_runner(journal)
             publish(work_out(study.model, study.typical, study.held_out, runner, publish, earlier_seconds))
-    return open_run(folder)
+    return read_run(folder)

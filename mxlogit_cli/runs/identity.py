@@ -5,6 +5,8 @@ import json
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+import yaml
+
 from ..spec.dump import as_dict
 from ..spec.schema import Section, Spec
 from .identity_format_1 import spec_as_format_1
@@ -25,6 +27,29 @@ def _as_given(value: Any) -> Any:
     if isinstance(value, dict):
         return {name: _as_given(item) for name, item in value.items()}
     return value
+
+
+def _hash_as_stored(values: dict[str, Any]) -> str:
+    """The hash of a filled-in spec, from the plain values of its spec.yaml."""
+    effective = dict(values)
+    for section, key in (("data", "path"), ("draws", "memory_mb")):
+        if isinstance(effective.get(section), dict):
+            effective[section] = {name: value for name, value in effective[section].items() if name != key}
+    return _hash(json.dumps(effective))
+
+
+def is_spec_with_hash(text: str, spec: Spec, spec_hash: str) -> bool:
+    """Whether a run's spec.yaml, as text and as read, is still the one whose hash the run recorded.
+
+    The file holds the very values that were hashed, so this needs no version's defaults. As plain YAML they give the
+    hash whatever has become of the schema. As read, they give it also if the keys were reordered or respelt.
+    """
+    if _hash_as_stored(spec.model_dump(mode="json", exclude_unset=True)) == spec_hash:
+        return True
+    try:
+        return _hash_as_stored(yaml.safe_load(text)) == spec_hash
+    except (yaml.YAMLError, TypeError, ValueError):  # not the plain YAML that was written
+        return False
 
 
 class Identity(NamedTuple):

@@ -7,13 +7,16 @@ from typing import Any
 
 import numpy as np
 
+from ..errors import InputError
 from ..inference.outcome import Outcome
 from ..model.grid import GridValues
 from ..spec.dump import as_yaml
 from ..tables.frames import frame_as_parquet
 from . import iteration_log, tables
+from .identity import is_spec_with_hash
+from .protection import is_same_file, protect
 from .results import summary
-from .stored import ESTIMATE_COLUMNS, FRAME_FILE, person_column
+from .stored import CHECKPOINT_FILE, ESTIMATE_COLUMNS, FRAME_FILE, person_column, read_stored_spec
 from .study import Study
 
 
@@ -49,9 +52,37 @@ def spec_text(study: Study, folder: Path | None) -> str:
     return as_yaml(study.model.spec.updated(data={"path": path}))
 
 
-def input_files(study: Study, folder: Path) -> dict[str, str | bytes]:
-    """The spec, and the data if they came from memory."""
-    contents: dict[str, str | bytes] = {"spec.yaml": spec_text(study, folder)}
+def input_paths(study: Study, spec_file: Path | None) -> list[Path]:
+    """The files that the study was read from."""
+    return [path for path in (spec_file, study.origin) if isinstance(path, Path)]
+
+
+def _spec_is_in_place(study: Study, folder: Path, spec_file: Path | None) -> bool:
+    """Whether the study was read from the folder's own spec.yaml, and that says all that a new one would."""
+    if not spec_file or not isinstance(study.origin, Path) or not is_same_file(spec_file, folder / "spec.yaml"):
+        return False
+    try:
+        text = spec_file.read_text("utf-8-sig")
+        spec = read_stored_spec(str(spec_file), text)
+    except (OSError, UnicodeError, InputError):
+        return False
+    names_the_data = is_same_file(folder / Path(spec.data.path or "").expanduser(), study.origin)
+    return names_the_data and is_spec_with_hash(text, spec, study.identity.spec)
+
+
+def protect_inputs(study: Study, folder: Path, spec_file: Path | None) -> None:
+    """Refuse a folder in which the run would replace its own spec or data."""
+    names = [*file_names(study), CHECKPOINT_FILE]
+    if _spec_is_in_place(study, folder, spec_file):
+        names.remove("spec.yaml")
+    protect(input_paths(study, spec_file), [folder / name for name in names])
+
+
+def input_files(study: Study, folder: Path, spec_file: Path | None) -> dict[str, str | bytes]:
+    """The spec, unless it was read from this very folder, and the data if they came from memory."""
+    contents: dict[str, str | bytes] = {}
+    if not spec_file or not is_same_file(spec_file, folder / "spec.yaml"):
+        contents["spec.yaml"] = spec_text(study, folder)
     if not isinstance(study.origin, Path):
         contents[FRAME_FILE] = frame_as_parquet(study.origin)
     return contents

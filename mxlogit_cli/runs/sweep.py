@@ -15,8 +15,9 @@ from ..likelihood.posterior import Posterior
 from ..model.seeds import Purpose, generator
 from ..native import threads
 from ..state import State
-from . import directory, estimate, run_files, tables
+from . import directory, estimate, index_shapes, run_files, sweep_members, tables
 from .identity import Identity
+from .protection import protect
 from .stored import FORMAT
 from .study import Study, prepare, read_inputs
 from .sweep_values import folder_names, parse_values
@@ -135,6 +136,45 @@ def _cross_validate(runner: Runner, studies: list[Study], count: int) -> list[li
     return [scores[study * count : (study + 1) * count] for study in range(len(studies))]
 
 
+def _is_intact(place: directory.Directory, force: bool) -> bool:
+    """As `estimate.is_intact`, for a finished sweep. A value's folder that the user has removed is not missed."""
+    fault = index_shapes.fault(index_shapes.Sweep, place.index)
+    if fault and not force:
+        raise InputError(f"{place.folder}: {INDEX} is damaged ({fault}). Pass --force to replace the sweep.")
+    if fault:
+        return False
+    folders = [place.folder / row["run"] for row in place.index["rows"]]
+    try:
+        return all(estimate.is_intact(folder, force) for folder in folders if folder.exists())
+    except InputError as error:
+        raise InputError(f"{error}\nOr pass --force to replace the whole sweep.") from None
+
+
+def _claim_members(
+    place: directory.Directory,
+    studies: dict[str, Study],
+    spec: Path,
+    is_under_way: bool,
+    resume: bool,
+    force: bool,
+) -> sweep_members.Claims:
+    """The files that the sweep may replace or remove, given each folder's study.
+
+    It refuses now what could not be written later. A sweep that is under way was allowed its folders when it began,
+    and may have been killed while it was filling one.
+    """
+    wanted = {name: run_files.file_names(study) for name, study in studies.items()}
+    earlier = sweep_members.earlier_claims(place, TABLE)
+    if is_under_way:
+        earlier = sweep_members.combined(earlier, wanted)
+    for name, study in studies.items():
+        run_files.protect_inputs(study, place.folder / name, spec)
+        member = directory.Directory(place.folder / name, also_ours=earlier.get(name, ()))
+        member.check_writable(study.identity, wanted[name], resume, force or is_under_way)
+        wanted[name] = [*wanted[name], *member.files]
+    return sweep_members.combined(earlier, wanted)
+
+
 def run(
     spec: Path,
     over: str,
@@ -156,25 +196,27 @@ def run(
     names = folder_names(key, values)
     identity = Identity.of_sweep([study.identity for study in studies], folds)
     folder = folder or directory.default_folder(f"{spec.stem}-sweep", resume)
+    inputs = list(dict.fromkeys(path for study in studies for path in run_files.input_paths(study, spec)))
 
-    with directory.claimed(folder, INDEX) as place:
-        if resume and place.is_finished(identity):
+    with directory.claimed(folder, INDEX, inputs=inputs) as place:
+        if resume and place.is_finished(identity) and _is_intact(place, force):
             return folder, place.index
+        protect(inputs, [folder / INDEX, folder / TABLE])
         place.check_writable(identity, [INDEX, TABLE], resume, force)
-        for name, study in zip(names, studies, strict=True):  # refuse now what could not be written later
-            directory.Directory(folder / name).check_writable(
-                study.identity, run_files.file_names(study), resume, force
-            )
-        journal = place.journal(identity, [INDEX, TABLE], resume, watcher)
+        by_name = dict(zip(names, studies, strict=True))
+        claims = _claim_members(place, by_name, spec, place.is_under_way(identity), resume, force)
+        journal = place.journal(identity, [INDEX, TABLE], resume, force, watcher)
+        journal.header.members = claims
         with journal.saving():
             runner = make_runner(journal)
             fits = runner.results(Kind.SWEEP_VALUE, _fit_value, studies, {k: k for k in range(len(studies))})
             for name, study, fitted in zip(names, studies, fits, strict=True):
-                with directory.claimed(folder / name) as member_place:
-                    member_place.publish({**dict(fitted.files), **run_files.input_files(study, folder / name)})
+                sweep_members.publish(folder / name, study, dict(fitted.files), claims[name], spec)
             scores = _cross_validate(runner, studies, folds or 0)
             members = list(map(_Member, values, names, [fitted.results() for fitted in fits], scores))
             summary = _summary(key, members, identity)
             table = tables.rows_as_csv([list(summary["rows"][0]), *(list(row.values()) for row in summary["rows"])])
             place.publish({TABLE: table, INDEX: json.dumps(tables.as_strict_json(summary), indent=2) + "\n"})
+            for stale in claims.keys() - names:
+                sweep_members.remove(folder / stale, claims[stale], inputs)
     return folder, summary

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from ..model.model import Model
 from ..tables import files
-from . import estimate
+from . import estimate, table_checks
 from .stored import StoredRun
 from .study import prepare, read_inputs
 
@@ -139,10 +139,13 @@ def _comparisons(run: StoredRun, fresh: Results, allowed: _Allowed, weight_scale
 
 
 def verify(run: StoredRun, data: Path | None, given: Tolerances, make_runner: estimate.MakeRunner) -> dict[str, Any]:
-    """What `verify --json` prints. Data that have changed are a difference in themselves, and are not fitted."""
+    """What `verify --json` prints. Changed data, or an edited spec, are a difference in themselves, and not fitted."""
     assert run.folder
+    run.check_tables(table_checks.WHOLENESS)
     path = data or run.data_source
     comparisons = []
+    if run.spec_is_edited:
+        comparisons.append(_Comparison("spec.yaml", "as fitted", "edited"))
     if path.exists():  # if it does not, reading the spec says so
         comparisons.append(_Comparison("data sha256", run.results["data"]["sha256"], files.fingerprint(path)))
     allowed = strict = _Allowed().overridden(given)

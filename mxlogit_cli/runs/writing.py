@@ -18,8 +18,11 @@ def cannot_write(path: Path, error: OSError) -> InputError:
 
 def replace_file(path: Path, write: Callable[[Path], object]) -> None:
     """Have `write` fill a temporary file, and then put that in place, so that a failure harms nothing."""
-    temporary = path.with_name(f".{path.name}.{os.getpid()}.tmp")
+    temporary = path.parent / f".{path.name}.{os.getpid()}.tmp"
     try:
+        if path.is_char_device() or path.is_fifo():  # these are to be written to, and not replaced
+            write(path)
+            return
         path.parent.mkdir(parents=True, exist_ok=True)
         write(temporary)
         os.replace(temporary, path)

@@ -6,20 +6,25 @@ import os
 import zipfile
 from dataclasses import dataclass
 from pathlib import Path
+from tokenize import TokenError
 from typing import Any
 
 import numpy as np
+from pydantic import TypeAdapter, ValidationError
 
-from ...errors import InputError
+from ...errors import InputError, dotted
+from ..stored import CHECKPOINT_FILE
 from ..writing import replace_file
 
 FORMAT = 2
-FILE = "checkpoint.npz"
+FILE = CHECKPOINT_FILE
+# What NumPy and zipfile raise on a file that is cut short or garbled.
+_READING_ERRORS = (OSError, ValueError, KeyError, TypeError, EOFError, RuntimeError, TokenError, zipfile.BadZipFile)
 
 
 @dataclass
 class Header:
-    """What a checkpoint says about its run. Format 1 had no method, and may lack any field that has a default."""
+    """What a checkpoint says about its run. An older one may lack any field that has a default."""
 
     identity: dict[str, str]
     files: list[str]  # that belong to the run, or to the one that it is replacing
@@ -28,6 +33,7 @@ class Header:
     log_bytes: int = 0  # how much of the iteration log the checkpoint covers
     replaced: bool = False  # an earlier run in the folder has been replaced
     carried_over: bool = False  # at some time it went on from saved values alone
+    members: dict[str, list[str]] = dataclasses.field(default_factory=dict)  # as `files`, for each folder of a sweep
 
 
 @dataclass(frozen=True)
@@ -38,8 +44,8 @@ class Checkpoint:
     contents: dict[str, Any]  # all of its JSON, with the arrays in their places
 
 
-def damaged(path: Path, error: Exception) -> InputError:
-    return InputError(f"{path} is damaged ({error}). Remove the run directory, or choose another with -o.")
+def damaged(path: Path, error: Exception | str) -> InputError:
+    return InputError(f"{path} is damaged ({error}). Pass --force to start afresh, or choose another folder with -o.")
 
 
 def write(path: Path, header: Header, tasks: list[dict[str, Any]]) -> None:
@@ -75,7 +81,9 @@ def read(path: Path) -> Checkpoint:
         if contents["format"] > FORMAT:
             raise InputError(f"{path} has format {contents['format']}, from a later mxlogit. Upgrade to resume it.")
         names = [field.name for field in dataclasses.fields(Header)]
-        header = Header(**{name: contents[name] for name in names if name in contents})
-    except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
+        header = TypeAdapter(Header).validate_python({name: contents[name] for name in names if name in contents})
+    except ValidationError as error:
+        raise damaged(path, f"`{dotted(error.errors()[0]['loc'])}` is missing or wrong") from None
+    except _READING_ERRORS as error:
         raise damaged(path, error) from None
     return Checkpoint(path, contents["format"], header, contents)

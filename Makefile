@@ -1,14 +1,22 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+# The lower bounds are those of the oldest Python that is supported.
+OLDEST_PYTHON ?= python3.11
+OLDEST_VENV ?= $(VENV)-oldest
+# These spend their time in long fits, and use no more of the libraries than the other tests do.
+LONG_FITS = adaptive analysis batch checkpoints classes em estimation published released structure
 
-.PHONY: demo test lint bench
+.PHONY: demo test test-oldest lint bench
 
 demo: $(VENV)/has-base
 	$(BIN)/mxlogit estimate specs/mixed.yaml -o runs/demo --force
 
 test: $(VENV)/has-dev
 	$(BIN)/pytest
+
+test-oldest: $(OLDEST_VENV)/has-oldest
+	$(OLDEST_VENV)/bin/pytest -W ignore::DeprecationWarning $(LONG_FITS:%=--ignore=tests/test_%.py)
 
 lint: $(VENV)/has-dev
 	$(BIN)/ruff check .
@@ -28,3 +36,9 @@ $(VENV)/has-base: pyproject.toml | $(BIN)/python
 $(VENV)/has-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
 	touch $@ $(VENV)/has-base
+
+$(OLDEST_VENV)/has-oldest: pyproject.toml .ci/lower_bounds.py
+	$(OLDEST_PYTHON) -m venv --clear $(OLDEST_VENV)
+	$(OLDEST_VENV)/bin/python .ci/lower_bounds.py > $(OLDEST_VENV)/lower-bounds.txt
+	$(OLDEST_VENV)/bin/python -m pip install --quiet --constraint $(OLDEST_VENV)/lower-bounds.txt --editable ".[test]"
+	touch $@

@@ -8,10 +8,11 @@ from pathlib import Path
 
 import numba
 import numpy as np
+import pyarrow
 import pytest
 from numba.core import event
 from releases import FIXTURES
-from support import SPECS
+from support import SPECS, fit, linear, normal_tastes, panel, values
 
 from mxlogit_cli.native import cache, compiling, tuning
 
@@ -50,6 +51,13 @@ def test_code_compiled_with_other_options_has_its_own_place_in_the_cache(monkeyp
     assert tuned == cache.variant_folder(signature) != cache.variant_folder((numba.int64,))
     monkeypatch.setattr(tuning, "_is_allowed", False)
     assert cache.variant_folder(signature) != tuned
+
+
+def test_a_frame_with_string_views_as_polars_gives_them_is_fitted_and_stored(mxlogit):
+    data = panel(normal_tastes(40, [1.0], [0]))
+    frame = data | {"alt": pyarrow.array(data["alt"].tolist(), pyarrow.string_view())}
+    assert values(fit(linear("fixed"), frame, out="run")) == values(fit(linear("fixed"), data))
+    assert "is reproduced" in mxlogit("verify", "run").out
 
 
 def double(x):

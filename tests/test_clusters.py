@@ -9,8 +9,10 @@ import signal
 import socket
 import subprocess
 import sys
+import time
 from pathlib import Path
 
+import psutil
 import pytest
 import yaml
 from support import ROOT, linear, normal_tastes, panel, values, write_csv
@@ -135,6 +137,16 @@ def test_a_cluster_without_workers_is_waited_for_but_not_for_ever(empty_cluster,
     assert json.loads(Path("run/results.json").read_text())["standard_errors"]["replications"] == 4
 
 
+def test_losing_the_scheduler_is_explained_and_resumed(empty_cluster, mxlogit, monkeypatch):
+    monkeypatch.setattr(cluster, "_QUIET_SECONDS", 0.05)
+    monkeypatch.setattr(cluster, "_CONNECTION_SECONDS", 1)
+    with monkeypatch.context() as patch:
+        patch.setattr("mxlogit_cli.output.terminal.warn", lambda warnings: empty_cluster.close())
+        message = mxlogit(*FIT, "--scheduler", empty_cluster.scheduler_address, status=2).err
+    assert "the Dask cluster failed" in message and "Traceback" not in message
+    mxlogit(*FIT, "--resume")
+
+
 def test_faults_in_joining_a_cluster_are_explained(mxlogit, monkeypatch):
     monkeypatch.setattr(cluster, "_CONNECTION_SECONDS", 0.2)
     assert "goes with --scheduler" in mxlogit(*FIT, "--worker-timeout", "1m", status=2).err
@@ -170,6 +182,17 @@ STAND_INS = {
 }
 
 
+def hosts_listened_on(job):
+    """Wait for a job to end, and give the addresses at which its processes were seen to listen."""
+    hosts = set()
+    while job.poll() is None:
+        with contextlib.suppress(psutil.Error):
+            for process in psutil.Process(job.pid).children(recursive=True):
+                hosts |= {link.laddr.ip for link in process.net_connections() if link.status == psutil.CONN_LISTEN}
+        time.sleep(0.1)
+    return hosts
+
+
 def test_the_slurm_recipe_uses_tls_and_survives_an_earlier_jobs_files(estimate):
     recipe = re.findall(r"```bash\n(.*?)```", (ROOT / "docs/batch.md").read_text(), re.DOTALL)[-1]
     os.mkdir("bin")
@@ -183,10 +206,12 @@ def test_the_slurm_recipe_uses_tls_and_survives_an_earlier_jobs_files(estimate):
     with open("log.txt", "w") as log:
         job = subprocess.Popen(["bash", "-c", recipe], env=environment, stdout=log, stderr=log, start_new_session=True)
     try:
-        assert job.wait(timeout=300) == 0, Path("log.txt").read_text()
+        hosts = hosts_listened_on(job)
     finally:
         with contextlib.suppress(ProcessLookupError):
             os.killpg(job.pid, signal.SIGKILL)
+    assert job.returncode == 0, Path("log.txt").read_text()
+    assert hosts == {"127.0.0.1"}
     assert json.loads(Path("seen.json").read_text())["address"].startswith("tls://127.0.0.1:")
     assert Path("seen.txt").read_text().startswith("drwx------") and not Path("dask-7").exists()
     spread = json.loads(Path("runs/bootstrap/results.json").read_text())

@@ -1,7 +1,6 @@
 """No command loses a file, trusts an edited or damaged run, or leaves a stale one behind."""
 
 import copy
-import itertools
 import json
 import os
 import shutil
@@ -93,6 +92,12 @@ def test_outputs_need_distinct_names_but_may_replace_an_earlier_table(mxlogit):
     Path("p.csv").write_text("earlier")
     mxlogit("predict", "run", "-o", "p.csv")
     assert len(read_csv("p.csv")["probability"]) == len(DATA["id"])
+
+
+def test_simulate_may_make_the_data_that_its_spec_names(mxlogit):
+    os.rename("d.csv", "design.csv")
+    mxlogit("simulate", "s.yaml", "--data", "design.csv", "-o", "d.csv")
+    mxlogit(*FIT)
 
 
 def test_a_named_pipe_is_written_to_and_not_replaced(mxlogit):
@@ -333,7 +338,7 @@ def test_a_job_killed_at_any_rename_resumes(command, folder, replacing, mxlogit,
         shutil.rmtree(folder)
         os.rename(killed, folder)
         is_untouched = replacing and killed == copies[0]  # the earlier run still stands, and only --force replaces it
-        mxlogit(*command, "--resume", *itertools.repeat("--force", is_untouched))
+        mxlogit(*command, "--resume", *(["--force"] if is_untouched else []))
         assert without_times(folder) == whole, killed
 
 

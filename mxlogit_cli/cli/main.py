@@ -79,7 +79,7 @@ def _status_after_flushing(output: streams.GuardedStream, status: int) -> int:
         return status
     tell(
         f"standard output: cannot write: {output.failure.strerror}. "
-        "Any files were written as usual. Send the output to another place."
+        "The command's files are unaffected. Send the output to another place."
     )
     return status if status >= ExitStatus.INTERNAL_ERROR else ExitStatus.BAD_INPUT
 

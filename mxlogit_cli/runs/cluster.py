@@ -78,7 +78,7 @@ class DaskRunner(Runner):
                 yield self._next_done(done).result()
         except (distributed.KilledWorker, distributed.CancelledError, OSError, ImportError) as error:
             raise InputError(
-                f"the Dask cluster failed: {error}. Finished tasks are kept; mend it and add --resume."
+                f"the Dask cluster failed: {str(error).rstrip('.')}. Finished tasks are kept; mend it and add --resume."
             ) from None
 
     def _next_done(self, done: queue.SimpleQueue[Any]) -> Any:
@@ -154,6 +154,16 @@ def _local_client(workers: int) -> Iterator[Any]:
         yield client
 
 
+@contextlib.contextmanager
+def _without_logs() -> Iterator[None]:
+    """Dask logs a traceback when it loses its scheduler, which would bury our own message."""
+    logging.disable(logging.ERROR)
+    try:
+        yield
+    finally:
+        logging.disable(logging.NOTSET)
+
+
 def _address_in(scheduler_file: Path) -> str:
     try:
         return str(json.loads(scheduler_file.read_text("utf-8"))["address"])
@@ -201,7 +211,7 @@ def runners(
         with _local_client(workers) as client:
             yield functools.partial(DaskRunner, client, patience, thread_count or max(1, available_cores() // workers))
     elif scheduler:
-        with _client_of(scheduler) as client:
+        with _without_logs(), _client_of(scheduler) as client:
             yield functools.partial(DaskRunner, client, patience, thread_count or 1)
     else:
         yield Runner

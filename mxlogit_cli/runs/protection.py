@@ -34,8 +34,8 @@ def _is_part_of(output: Path, folder: Path) -> bool:
 
 def protect(inputs: Sequence[Path | None], outputs: Sequence[Path | None]) -> None:
     """Refuse an output that would change one of the inputs."""
-    written = [path for path in outputs if path]
-    for output, read in itertools.product(written, filter(None, inputs)):
+    existing = [path for path in inputs if path and os.path.exists(path)]
+    for output, read in itertools.product(filter(None, outputs), existing):
         if is_same_file(output, read):
             raise InputError(f"{output} is an input of this command, and will not be replaced. Write to another place.")
         if _is_part_of(output, read):

@@ -132,7 +132,7 @@ def test_a_cluster_without_workers_is_waited_for_but_not_for_ever(empty_cluster,
 
     # A worker arrives once the wait has been announced.
     monkeypatch.setattr(cluster, "_QUIET_SECONDS", 0.05)
-    monkeypatch.setattr("mxlogit_cli.output.terminal.warn", lambda warnings: empty_cluster.scale(1))
+    monkeypatch.setattr("mxlogit_cli.output.terminal.tell", lambda warning: empty_cluster.scale(1))
     mxlogit(*command)
     assert json.loads(Path("run/results.json").read_text())["standard_errors"]["replications"] == 4
 
@@ -141,7 +141,7 @@ def test_losing_the_scheduler_is_explained_and_resumed(empty_cluster, mxlogit, m
     monkeypatch.setattr(cluster, "_QUIET_SECONDS", 0.05)
     monkeypatch.setattr(cluster, "_CONNECTION_SECONDS", 1)
     with monkeypatch.context() as patch:
-        patch.setattr("mxlogit_cli.output.terminal.warn", lambda warnings: empty_cluster.close())
+        patch.setattr("mxlogit_cli.output.terminal.tell", lambda warning: empty_cluster.close())
         message = mxlogit(*FIT, "--scheduler", empty_cluster.scheduler_address, status=2).err
     assert "the Dask cluster failed" in message and "Traceback" not in message
     mxlogit(*FIT, "--resume")

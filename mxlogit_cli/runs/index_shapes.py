@@ -107,6 +107,7 @@ class _Data(_Shape):
     name: str
     sha256: str
     sample_sha256: str
+    detected: list[str]
 
 
 class _Identity(_Shape):

@@ -1,5 +1,6 @@
 """Keeping a command from writing over what it reads. Throughout, None stands for a file that was not given."""
 
+import contextlib
 import itertools
 import os
 from collections.abc import Sequence
@@ -25,9 +26,11 @@ def _is_part_of(output: Path, folder: Path) -> bool:
     """Whether the output is, or would become, part of a folder of data."""
     if not os.path.isdir(folder):
         return False
-    if os.path.exists(output):
-        parts = (file for file in folder.rglob("*") if file.suffix.lower() in _PART_ENDINGS)
-        return any(is_same_file(output, part) for part in parts)
+    from ..tables import files  # slow to import, and few data are folders
+
+    with contextlib.suppress(OSError):  # a folder that cannot be listed is reported when it is read
+        if any(is_same_file(output, part) for part in files.data_files(folder)):
+            return True
     is_inside = any(is_same_file(parent, folder) for parent in Path(os.path.realpath(output)).parents)
     return is_inside and output.suffix.lower() in _PART_ENDINGS
 

@@ -123,6 +123,11 @@ def test_finished_starts_of_format_1_keep_their_numbers_after_short_runs(resume)
     assert set(read_csv(folder / "iterations.csv")["start"][logged:]) == {4, 5, 6, 7}
 
 
+def test_the_decimal_mark_that_format_1_assumed_can_be_supplied_on_resuming(resume):
+    assert "the spec changed" in resume(1, "nested", "--set", "data.delimiter=','", status=2)
+    assert resume(1, "nested", "--set", "data.decimal='.'")["converged"]
+
+
 @FORMATS
 def test_a_new_default_does_not_block_resuming_but_a_changed_spec_does(format_number, resume, mxlogit, monkeypatch):
     monkeypatch.setattr("mxlogit_cli.fitting.defaults._MAX_COUNT", 4096)

@@ -53,9 +53,14 @@ def test_code_compiled_with_other_options_has_its_own_place_in_the_cache(monkeyp
     assert cache.variant_folder(signature) != tuned
 
 
-def test_a_frame_with_string_views_as_polars_gives_them_is_fitted_and_stored(mxlogit):
+@pytest.mark.parametrize("is_categorical", [False, True])
+def test_a_frame_with_string_views_as_polars_gives_them_is_fitted_and_stored(is_categorical, mxlogit):
     data = panel(normal_tastes(40, [1.0], [0]))
-    frame = data | {"alt": pyarrow.array(data["alt"].tolist(), pyarrow.string_view())}
+    views = pyarrow.array(data["alt"].tolist(), pyarrow.string_view())
+    if is_categorical:
+        names, codes = np.unique(data["alt"], return_inverse=True)
+        views = pyarrow.DictionaryArray.from_arrays(codes.astype("uint32"), pyarrow.array(names.tolist(), views.type))
+    frame = data | {"alt": views}
     assert values(fit(linear("fixed"), frame, out="run")) == values(fit(linear("fixed"), data))
     assert "is reproduced" in mxlogit("verify", "run").out
 

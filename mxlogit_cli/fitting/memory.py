@@ -6,8 +6,8 @@ from .. import limits
 from ..engines import engine_of
 from ..errors import Problem
 from ..model.model import Model
+from ..native.buffers import DOUBLE_BYTES
 
-_DOUBLE_BYTES = 8.0
 _LIBRARY_BYTES = 2.5e8  # Python, the libraries and the compiled code
 _COPIES_OF_DATA = 2.0  # the choices and the design
 _COPIES_OF_SCORES = 6  # two evaluations, and the four fresh sets of the check
@@ -26,9 +26,9 @@ def memory_needed(model: Model) -> float:
     dimensions = len(parameters.random)
     count = spec.draws.count or _USUAL_COUNT
     per_person = _COPIES_OF_SCORES * len(parameters) + _MATRICES_PER_PERSON * parameters.classes * dimensions**2
-    needed = _LIBRARY_BYTES + _COPIES_OF_DATA * model.data.x.nbytes + _DOUBLE_BYTES * people * per_person
+    needed = _LIBRARY_BYTES + _COPIES_OF_DATA * model.data.x.nbytes + DOUBLE_BYTES * people * per_person
     if model.is_simulated:
-        needed += min(_DOUBLE_BYTES * people * count * (dimensions + 1), (spec.draws.memory_mb or 0) * 1e6)
+        needed += min(DOUBLE_BYTES * people * count * (dimensions + 1), (spec.draws.memory_mb or 0) * 1e6)
     return needed + engine_of(spec).extra_bytes(model, count)
 
 

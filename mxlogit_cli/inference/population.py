@@ -19,7 +19,7 @@ from ..model.model import Estimate, Model
 from ..model.parameters.distribution import Distribution
 from ..model.responses.base import Offers
 from ..native import threads
-from ..native.buffers import WIDTH, buffer, pad, padded
+from ..native.buffers import DOUBLE_BYTES, WIDTH, buffer, pad, padded
 
 _LEAST_PIECES = 2  # so that even a small job uses a second thread
 _SUMS_PER_BATCH = 4_000_000  # 32 MB: little beside the data, yet enough that making the draws again costs little
@@ -112,7 +112,8 @@ class Population:
             model.data.people * model.utility.term_count + model.data.situations * model.response.simulated_dimensions
         )
         people = np.arange(model.data.people)
-        return [people[piece] for piece in threads.slices(len(people), 8 * sets * rows // PIECE_BYTES + _LEAST_PIECES)]
+        pieces = DOUBLE_BYTES * sets * rows // PIECE_BYTES + _LEAST_PIECES
+        return [people[piece] for piece in threads.slices(len(people), pieces)]
 
     def sampler(self, estimate: Estimate, posterior_estimate: Estimate | None = None) -> Sampler:
         """`posterior_estimate` is the same estimate in the posterior's model, if that is another."""

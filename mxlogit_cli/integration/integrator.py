@@ -16,7 +16,7 @@ from ..model.model import Model
 from ..model.parameters.distribution import Distribution
 from ..model.parameters.values import ParameterValues
 from ..native import threads
-from ..native.buffers import padded
+from ..native.buffers import DOUBLE_BYTES, padded
 from ..spec.schema import Draws
 from .draws import PIECE_BYTES, DrawSet, Stream
 from .proposals.base import Integrals, Proposal
@@ -121,7 +121,7 @@ class Integrator:
         share = len(units) / self.units
         rows_of_draws = self.units * (self.draws.dimensions + 1)
         rows_of_draws += len(design.chosen) * self.model.response.simulated_dimensions
-        for_memory = share * rows_of_draws * self.count * 8 / PIECE_BYTES
+        for_memory = share * rows_of_draws * self.count * DOUBLE_BYTES / PIECE_BYTES
         for_threads = min(_PIECES_PER_THREAD * threads.count(), share * len(design.x) * self.count / _CELLS_PER_PIECE)
         pieces = int(max(for_memory, for_threads, 1))
         if pieces > 1:

@@ -12,6 +12,7 @@ from ..integration.proposals.movement import Follower, held_still
 from ..kernels.integrate import Memory
 from ..model.parameters.distribution import Distribution, DistributionSlopes, Normals
 from ..model.parameters.values import ParameterValues, Point
+from ..native.buffers import DOUBLE_BYTES
 from ..native.threads import in_blocks
 from .base import ClassIntegrals, Evaluation, Likelihood
 
@@ -155,7 +156,7 @@ class ForEm(Simulated):
         self._request = Request(moments=True)
         self._keeps_classes = True
         self._anchors = self._anchor_normals()
-        saved_bytes = 8 * integrator.count * integrator.units * self.model.parameters.classes
+        saved_bytes = DOUBLE_BYTES * integrator.count * integrator.units * self.model.parameters.classes
         fits_memory = saved_bytes <= min(limits.usable_memory(), _MOST_REUSED_BYTES)
         if proposals and self.model.parameters.in_density.all() and fits_memory:
             # No draw's coefficients ever change, so the choices need evaluating only once.

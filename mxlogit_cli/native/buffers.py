@@ -7,7 +7,7 @@ import numpy as np
 # Two AVX-512 registers or four of AVX2, so that the processor always has independent work at hand.
 WIDTH = 16
 _CACHE_LINE_BYTES = 64
-_DOUBLE_BYTES = 8
+DOUBLE_BYTES = 8
 
 
 def padded(count: int) -> int:
@@ -25,9 +25,9 @@ def pad(values: np.ndarray) -> np.ndarray:
 
 def buffer(rows: int) -> np.ndarray:
     """An uninitialised [rows, WIDTH] work buffer that starts on a cache line."""
-    memory = np.empty(rows * WIDTH + _CACHE_LINE_BYTES // _DOUBLE_BYTES)
+    memory = np.empty(rows * WIDTH + _CACHE_LINE_BYTES // DOUBLE_BYTES)
     address = memory.__array_interface__["data"][0]
-    start = -address % _CACHE_LINE_BYTES // _DOUBLE_BYTES
+    start = -address % _CACHE_LINE_BYTES // DOUBLE_BYTES
     return memory[start : start + rows * WIDTH].reshape(rows, WIDTH)
 
 

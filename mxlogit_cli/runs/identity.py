@@ -59,15 +59,19 @@ class Identity(NamedTuple):
     given: str  # of the spec as the user wrote it
     spec: str  # of the spec with this version's defaults
     format_1: str  # of the spec with the defaults of version 0.1.0, which recorded nothing else
+    format_1_unasked: str  # the same without `data.decimal: "."`, which that version assumed where this one asks
 
     @classmethod
     def of(cls, given: Spec, filled: Spec, data_hash: str) -> "Identity":
         effective = filled.updated(data={"path": None}, draws={"memory_mb": None})
+        as_format_1 = spec_as_format_1(given, filled)
+        unasked = {key: value for key, value in as_format_1["data"].items() if (key, value) != ("decimal", ".")}
         return cls(
             data=data_hash,
             given=_hash(json.dumps(_as_given(given))),
             spec=_hash(json.dumps(as_dict(effective))),
-            format_1=_hash(json.dumps(spec_as_format_1(given, filled))),
+            format_1=_hash(json.dumps(as_format_1)),
+            format_1_unasked=_hash(json.dumps(as_format_1 | {"data": unasked})),
         )
 
     @classmethod
@@ -83,7 +87,10 @@ class Identity(NamedTuple):
 
     def changes_since(self, stored: Mapping[str, str]) -> list[str]:
         """Which of `spec` and `data` the user has changed."""
-        is_written_alike = stored["given"] == self.given if "given" in stored else stored.get("spec") == self.format_1
+        if "given" in stored:
+            is_written_alike = stored["given"] == self.given
+        else:
+            is_written_alike = stored.get("spec") in (self.format_1, self.format_1_unasked)
         changes = []
         if not is_written_alike and not self.has_same_options(stored):
             changes.append("spec")

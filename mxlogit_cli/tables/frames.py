@@ -19,10 +19,20 @@ _BINARY_TYPES = ("binary", "large_binary", "fixed_size_binary")
 _NOT_IN_TEXT = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f\ufffd]")
 
 
+def _as_arrow(frame: Any) -> pa.Table:
+    """polars keeps the names of its categories as views, which Arrow can neither look up nor write to Parquet."""
+    arrow_table = pa.table(frame)
+    for place, field in enumerate(arrow_table.schema):
+        if pa.types.is_dictionary(field.type) and str(field.type.value_type) == "string_view":
+            without_views = pa.dictionary(field.type.index_type, pa.large_string(), field.type.ordered)
+            arrow_table = arrow_table.set_column(place, field.name, arrow_table.column(place).cast(without_views))
+    return arrow_table
+
+
 def from_frame(frame: Any, name: str = "data") -> Table:
     """Make a Table of all the frame's columns. `name` is what messages call it."""
     try:
-        arrow_table = pa.table(frame)
+        arrow_table = _as_arrow(frame)
     except (pa.ArrowException, TypeError, ValueError) as error:
         raise InputError(f"{name}: not a table that Arrow can read: {error}") from None
     columns = {place: _simplified(column) for place, column in enumerate(arrow_table.columns)}
@@ -72,7 +82,7 @@ def frame_as_parquet(frame: Any) -> bytes:
     """Return a frame as the bytes of a Parquet file, which depend on neither its metadata nor its chunks."""
     import pyarrow.parquet as pq  # imported late, since text files do not need it
 
-    arrow_table = pa.table(frame).replace_schema_metadata().combine_chunks()
+    arrow_table = _as_arrow(frame).replace_schema_metadata().combine_chunks()
     sink = pa.BufferOutputStream()
     pq.write_table(arrow_table, sink)
     return sink.getvalue().to_pybytes()

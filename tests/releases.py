@@ -36,7 +36,7 @@ class Case(NamedTuple):
 
 CASES = {
     "msl": Case("msl", (3, 14)),
-    "rising-draws": Case("rising-draws", (1, 11)),
+    "rising-draws": Case("rising-draws", (1, 10)),
     "gem": Case("gem", (2, 4)),
     "recursive-em": Case("recursive-em", (1, 4)),
     "latent-class": Case("latent-class", ("starts", 2)),

@@ -74,4 +74,4 @@ def test_a_singular_covariance_converges_and_is_reported():
         linear("normal", "normal", "normal", mixing={"correlated": "all"}),
         panel(tastes[:, [0, 0, 1]] * [1, -0.7, 1], tasks=8, seed=2),
     )
-    assert results["converged"] and values(results)["corr.b1.b2"] < -0.95 and warned(results, "nearly singular")
+    assert results["converged"] and values(results)["corr.b1.b2"] < -0.95 and warned(results, "is singular")

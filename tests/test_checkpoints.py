@@ -108,7 +108,7 @@ class TestUnderALaterMethod:
         unbroken = json.loads(Path("format-1/runs/sweep/sweep.json").read_text())["rows"]
         assert rows[0]["cv_log_likelihood"] == pytest.approx(unbroken[0]["cv_log_likelihood"] - 1000, abs=0.01)
         member = json.loads((stopped(format_number, "sweep-folds") / "classes=2/results.json").read_text())
-        assert member.get("method", 1) == 1
+        assert member.get("method", 1) < version.METHOD
 
 
 def test_finished_starts_of_format_1_keep_their_numbers_after_short_runs(resume):
@@ -130,7 +130,7 @@ def test_the_decimal_mark_that_format_1_assumed_can_be_supplied_on_resuming(resu
 
 @FORMATS
 def test_a_new_default_does_not_block_resuming_but_a_changed_spec_does(format_number, resume, mxlogit, monkeypatch):
-    monkeypatch.setattr("mxlogit_cli.fitting.defaults._MAX_COUNT", 4096)
+    monkeypatch.setattr("mxlogit_cli.fitting.defaults.MAX_COUNT", 4096)
     monkeypatch.setattr("mxlogit_cli.engines.em.base._MAX_ITERATIONS", 700)
     assert "the spec changed" in resume(format_number, "recursive-em", "--set", "draws.seed=2", status=2)
     results = resume(format_number, "recursive-em", "--set", "draws.memory_mb=1")

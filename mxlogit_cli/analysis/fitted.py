@@ -66,6 +66,8 @@ class Fitted:
         self._wanted = None if also is None else wanted_columns(run.spec, also)
         if not run.results["converged"]:
             self.notes.append(f"{run.name} did not converge, so these figures should not be reported.")
+        elif "inaccurate" in run.results["caveats"]:
+            self.notes.append(f"{run.name} has too much simulation error, and so may these figures. See its warnings.")
         if data is None:
             self.table = self._own_table
             self.spec = run.spec

@@ -78,7 +78,8 @@ def _show_fit(results: dict[str, Any], folder: Path) -> None:
     from ..output import content
     from ..output.sheet import Sheet
 
-    terminal.say(content.verdict(results), Style.GOOD if results["converged"] else Style.BAD)
+    style = Style.DOUBTFUL if results["caveats"] else Style.GOOD
+    terminal.say(content.verdict(results), style if results["converged"] else Style.BAD)
     terminal.show(Sheet.of_facts("", content.fit_facts(results) | content.simulation_facts(results)))
     terminal.show(content.estimates(results))
     for sheet in content.implied(results):

@@ -19,7 +19,8 @@ _MAX_ITERATIONS = 1000
 # Classes have local maxima, and more of them as classes are added. A start that needs draws costs far more.
 _STARTS_PER_CLASS = 8
 _MOST_STARTS = 48
-_SIMULATED_STARTS = 4
+_SIMULATED_STARTS = 12  # they miss a maximum that draws a third of the starts less than once in a hundred fits
+_MOST_BATCHES = 4  # of that many starts, while the best value is in doubt
 
 
 class Effort(StrEnum):
@@ -47,9 +48,17 @@ class Engine(ABC):
     def options(self, spec: Spec) -> dict[str, Any]:
         """The keys of `algorithm` that it takes, with their defaults for this model. Any other is refused."""
         starts = 1
-        if spec.classes > 1:
+        max_starts = None
+        if spec.classes > 1 and spec.algorithm.starts is None:
             starts = _SIMULATED_STARTS if is_simulated(spec) else min(_STARTS_PER_CLASS * spec.classes, _MOST_STARTS)
-        return {"name": self.name, "max_iterations": _MAX_ITERATIONS, "tolerance": TOLERANCE, "starts": starts}
+            max_starts = _MOST_BATCHES * starts
+        return {
+            "name": self.name,
+            "max_iterations": _MAX_ITERATIONS,
+            "tolerance": TOLERANCE,
+            "starts": min(starts, spec.algorithm.max_starts or starts),
+            "max_starts": max_starts,
+        }
 
     def option_problems(self, spec: Spec) -> Iterator[Problem]:
         """Values of its options that cannot work with this model."""

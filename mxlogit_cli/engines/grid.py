@@ -136,8 +136,9 @@ class GridEngine(Engine):
         return options
 
     def option_problems(self, spec: Spec) -> Iterator[Problem]:
-        if (spec.algorithm.starts or 1) > 1:
-            yield Problem(("algorithm", "starts"), "a grid has one maximum, so it takes one start.")
+        for key in ("starts", "max_starts"):
+            if (getattr(spec.algorithm, key) or 1) > 1:
+                yield Problem(("algorithm", key), "a grid has one maximum, so it takes one start.")
 
     def extra_bytes(self, model: Model, count: int) -> float:
         assert model.grid

@@ -4,6 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..likelihood.base import Evaluation
+from ..model.boundary import floors_passed
 from ..model.model import Model
 from ..optimize import ascent, differences
 from ..optimize.curvature import curvature_of, made_positive, newton_statistic
@@ -27,6 +29,15 @@ _FAR_SECANTS = 3
 _KINKED_TOLERANCE = 1e-2  # the top of a kinked function is a corner, where the gradient is not 0
 _ROUNDING = 1e-14  # relative to the log-likelihood: a smaller gain cannot be seen
 
+# Frozen draws offer false peaks, where a few of them take all of a person's weight. That is suspected once their
+# effective draws are few, and a small share of what they began with. A point is trusted while such a person's gain is
+# small: outright, or beside the whole gain.
+_FEW_EFFECTIVE_DRAWS = 30
+_SUSPECT_SHARE = 0.25
+_TRUSTED_GAIN = 0.2
+_TRUSTED_SHARE_OF_GAIN = 0.25
+_TRUSTED_SHARE_OF_FLOOR = 0.5  # a climb may pass a simulated response's floor, which shows that it is bound there
+
 _SADDLE_STEPS = (0.3, 0.03)  # a long step and a short one, tried each way along the upward axis
 _SADDLE_RISE = 1e-7  # more than rounding
 
@@ -40,6 +51,8 @@ class Run(LoopState):
     curvature: np.ndarray | None  # from a Hessian; without one, BHHH's is taken afresh at each step
     steps: int = 0
     measure: float = np.inf
+    is_stuck: bool = False  # no step gains any more
+    drifted: bool = False  # it has come to the limit of what its draws cover
 
     @classmethod
     def begin(cls, theta: np.ndarray, information: np.ndarray | None) -> "Run":
@@ -72,6 +85,27 @@ class _Climber:
         algorithm = model.spec.algorithm
         # When it finishes for EM, the spec's tolerance may be in other terms.
         self.tolerance = (algorithm.tolerance or 0.0) if algorithm.stopping in (None, "scores") else TOLERANCE
+        self._pins = start.pins
+        first = self.likelihood(start.point.theta)
+        self.first_value = first.value
+        self._first_by_person = first.by_person
+        self._suspect_below = None  # [people]: effective draws. Plain draws have nowhere better to go
+        if start.proposals and np.isfinite(first.value):
+            self._suspect_below = np.minimum(_SUSPECT_SHARE * first.effective_draws, _FEW_EFFECTIVE_DRAWS)
+
+    def _is_under_floor(self, theta: np.ndarray, share: float = 1.0) -> bool:
+        return self.model.has_floor and floors_passed(self.model.parameters, theta, self._pins, share) is not None
+
+    def _is_trusted(self, evaluation: Evaluation) -> bool:
+        gain = evaluation.value - self.first_value
+        if self._suspect_below is None or not gain > 0:
+            return True
+        gains = evaluation.weights * (evaluation.by_person - self._first_by_person)
+        is_suspect = evaluation.effective_draws < self._suspect_below
+        return gains[is_suspect].max(initial=0) < _TRUSTED_GAIN + _TRUSTED_SHARE_OF_GAIN * gain
+
+    def stuck_tolerance(self, value: float) -> float:
+        return _KINKED_TOLERANCE if self.model.has_kinks else max(self.tolerance, _ROUNDING * abs(value))
 
     def _plan(self, run: Run) -> tuple[np.ndarray, float]:
         """The next step, and twice what it should gain."""
@@ -79,11 +113,34 @@ class _Climber:
         curvature = run.curvature
         if curvature is None:
             curvature = evaluation.outer_product + np.eye(len(run.theta))  # the ridge bounds the first steps
-        step = ascent.direction(evaluation.gradient, curvature, run.secants)
+        free = self._pins.is_free
+        step = np.zeros(len(free))
+        step[free] = ascent.direction(evaluation.gradient[free], curvature[np.ix_(free, free)], run.secants[:, :, free])
         return step, float(step @ evaluation.gradient)
 
     def _record(self, theta: np.ndarray, value: float, measure: float) -> None:
         self.loop.record(Msl.name, self.likelihood.point(theta), value, measure)
+
+    def _line_search(
+        self,
+        theta: np.ndarray,
+        current: Evaluation,
+        step: np.ndarray,
+    ) -> tuple[tuple[np.ndarray, Evaluation] | None, bool]:
+        """A higher point that can be trusted, if there is one, and whether the draws or a floor set a limit."""
+        untrusted = []
+
+        def where_trusted(trial: np.ndarray) -> Evaluation:
+            if self._is_under_floor(trial, _TRUSTED_SHARE_OF_FLOOR):
+                return self.likelihood.impossible()
+            evaluation = self.likelihood(trial)
+            if self._is_trusted(evaluation):
+                return evaluation
+            untrusted.append(trial)
+            return self.likelihood.impossible()
+
+        higher = ascent.line_search(where_trusted, theta, current, step)
+        return higher, bool(untrusted) or self._is_under_floor(higher[0] if higher else theta)
 
     def step_run(self, run: Run, target: float, most_steps: int) -> Run:
         """One step, unless it would gain no more than `target`."""
@@ -95,9 +152,12 @@ class _Climber:
             return replace(run, measure=measure, is_done=True)
 
         run = replace(run, steps=run.steps + 1, measure=measure)
-        higher = ascent.line_search(self.likelihood, run.theta, current, step)
+        higher, met_limit = self._line_search(run.theta, current, step)
+        if met_limit:
+            run = replace(run, drifted=True, is_done=True)
         if higher is None:  # try once more without the secants, which may have misled
-            return replace(run, secants=ascent.no_secants(len(step)), is_done=not len(run.secants))
+            is_stuck = not len(run.secants)
+            return replace(run, secants=ascent.no_secants(len(step)), is_stuck=is_stuck, is_done=is_stuck or met_limit)
         theta, evaluation = higher
         memory = _FAR_SECANTS if measure > _FAR_MEASURE else ascent.SECANT_MEMORY
         secants = ascent.with_secant(run.secants, theta - run.theta, current.gradient - evaluation.gradient, memory)
@@ -122,9 +182,7 @@ class _Climber:
         is_saddle = curvature.is_upward.any()
 
         is_stuck = search.information is not None and np.array_equal(theta, search.theta)
-        tolerance = self.tolerance
-        if is_stuck:
-            tolerance = _KINKED_TOLERANCE if self.model.has_kinks else max(tolerance, _ROUNDING * abs(evaluation.value))
+        tolerance = self.stuck_tolerance(evaluation.value) if is_stuck else self.tolerance
         converged = bool(measure <= tolerance and not is_saddle)
         is_done = converged or self.loop.is_exhausted or search.hessians + 1 >= _MOST_HESSIANS
         if is_saddle and not is_done:
@@ -175,7 +233,7 @@ class Msl(Engine):
     def climb(self, model: Model, start: Solution, loop: Loop, effort: Effort) -> Solution:
         climber = _Climber(model, start, loop)
         theta = start.point.theta
-        first_value = climber.likelihood(theta).value
+        drifted = False
         if effort is Effort.FULL:
             search = loop.run(Search.begin(theta, start.information), climber.step_search)
             theta = search.theta
@@ -186,17 +244,21 @@ class Msl(Engine):
         else:
             target = ROUGH_TOLERANCE if effort is Effort.ROUGH else climber.tolerance
             most_steps = _ROUGH_STEPS if effort is Effort.ROUGH else loop.limit
+            if effort is Effort.QUICK and start.proposals:
+                most_steps = _RUN_STEPS + _RUN_STEPS_PER_PARAMETER * len(theta)
             run = loop.run(Run.begin(theta, start.information), lambda run: climber.step_run(run, target, most_steps))
             theta = run.theta
             value = climber.likelihood(theta).value
             measure = run.measure
-            converged = measure <= target
+            drifted = run.drifted
+            converged = not drifted and measure <= (climber.stuck_tolerance(value) if run.is_stuck else target)
             information = None
         return start.climbed(
             start.point.moved_to(theta),
             value=value,
-            gain=value - first_value,
+            gain=value - climber.first_value,
             measure=measure,
             converged=converged,
+            drifted=drifted,
             information=information,
         )

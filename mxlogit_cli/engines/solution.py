@@ -7,9 +7,11 @@ import numpy as np
 
 from ..integration.integrator import Integrator
 from ..integration.proposals.base import Proposals
+from ..integration.proposals.movement import Follower
 from ..likelihood.base import Likelihood
 from ..likelihood.exact import Exact
 from ..likelihood.simulated import ForEm, for_msl
+from ..model.boundary import Boundary
 from ..model.model import Estimate, Model
 from ..model.parameters.values import Point
 from ..state import State
@@ -29,8 +31,13 @@ class Solution(State):
     information: np.ndarray | None = None  # minus the Hessian, here or nearby
     information_is_current: bool = False
 
+    # How it is to be climbed.
+    boundary: Boundary | None = None
+    handed_over: bool = False  # by EM, to MSL
+
     # Its draws.
-    count: int = 0
+    count: int = 0  # the most that a person has
+    counts: np.ndarray | None = None  # [people], if some have fewer
     proposals: Proposals = ()
     anchor: Point | None = None  # where the proposals were fitted
 
@@ -44,6 +51,29 @@ class Solution(State):
         """The estimate of any model but a grid."""
         assert isinstance(self.estimate, Point)
         return self.estimate
+
+    @property
+    def pins(self) -> Boundary:
+        """Its boundary, which may pin nothing."""
+        return self.boundary or Boundary.none(len(self.point.theta))
+
+    @property
+    def draws(self) -> int | np.ndarray:
+        """How many everyone has, or [people]."""
+        return self.count if self.counts is None else np.minimum(self.counts, self.count)
+
+    def proposals_at(self, model: Model, point: Point) -> Proposals:
+        """Its proposals, once they have followed the parameters to a point. There are none if they cannot."""
+        if not self.proposals or not self.anchor:
+            return self.proposals
+        at_anchor = model.at(self.anchor)
+        at_point = model.at(point)
+        with np.errstate(all="ignore"):
+            followed = tuple(
+                Follower(proposal, at_anchor.distribution(c).normals).follow(at_point.distribution(c).normals)[0]
+                for c, proposal in enumerate(self.proposals)
+            )
+        return followed if all(proposal.is_finite for proposal in followed) else ()
 
     def climbed(
         self,
@@ -77,7 +107,7 @@ def msl_likelihood(model: Model, solution: Solution) -> Likelihood:
     anchor = solution.anchor or solution.point
     if not model.is_simulated:
         return Exact(model, anchor)
-    return for_msl(Integrator(model, model.spec.draws, solution.count), anchor, solution.proposals)
+    return for_msl(Integrator(model, model.spec.draws, solution.draws), anchor, solution.proposals)
 
 
 def em_likelihood(model: Model, solution: Solution, saves: bool = False) -> Likelihood:
@@ -85,4 +115,4 @@ def em_likelihood(model: Model, solution: Solution, saves: bool = False) -> Like
     anchor = solution.anchor or solution.point
     if not model.is_simulated:
         return Exact(model, anchor)
-    return ForEm(Integrator(model, model.spec.draws, solution.count), anchor, solution.proposals, saves)
+    return ForEm(Integrator(model, model.spec.draws, solution.draws), anchor, solution.proposals, saves)

@@ -1,27 +1,25 @@
 """The check of a simulated fit on fresh, independent draws; equation (15) of docs/mathematics.md."""
 
+import functools
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from ..engines.solution import Solution, em_likelihood, msl_likelihood
-from ..integration.draws import Stream, adaptive_options
-from ..integration.integrator import Integrator
+from ..integration.draws import Stream
 from ..integration.proposals.adaptation import adapt
 from ..likelihood.base import Evaluation
-from ..likelihood.simulated import for_msl
-from ..model.mixture import softmax
+from ..likelihood.pooled import Pooled, PooledEvaluation
 from ..model.model import Model
-from ..model.parameters.values import Point
-from ..optimize.curvature import curvature_of
-from ..optimize.differences import jacobian
+from ..optimize.curvature import Curvature
 from ..state import State
+from .precision import has_std_error, reported_slopes
 
-_FRESH_SETS = 4  # their scatter, pooled over people, gives the error, and together they have half the noise of one
+# The scatter of four sets, pooled over people, gives the error, and together they have half the noise of one.
+_STREAMS = range(Stream.CHECKING, Stream.CHECKING + 4)
 _LEAST_FRESH_COUNT = 256  # this many adaptive draws beat any usual number of plain ones
+_NEAR_GAIN = 1.0  # after a climb that gained less, the proposals need not be fitted again
 _NOISE_MULTIPLE = 2  # a movement is at least this many standard deviations, as in a 95% interval
-_NO_ERROR = 1e-7  # a standard error below this share of its slopes' size belongs to something that is held
 
 
 @dataclass(frozen=True)
@@ -32,85 +30,71 @@ class Accuracy(State):
     movement: float  # the most that simulation moves an estimate, in standard errors
     most_moved: int  # which reported parameter that is
     effective_draws: np.ndarray  # [people], of the draws used in the fit
+    variances: np.ndarray  # [people]: each one's part in the noise of the estimates
 
 
-class _Fresh(NamedTuple):
-    """The fresh sets, pooled."""
+class FreshDraws:
+    """Adaptive draws that are placed for a solution, and that it was not fitted on."""
 
-    by_person: np.ndarray  # [people]: log-likelihoods
-    variances: np.ndarray  # [people]: of one set's
-    scores: np.ndarray  # [people, theta]
-    first_scores: np.ndarray  # [people, theta]: of the first set alone
+    def __init__(self, model: Model, solution: Solution) -> None:
+        self.model = model
+        self.solution = solution
+        counts = np.full(model.data.people, _LEAST_FRESH_COUNT)
+        if model.is_adaptive or not model.parameters.random:  # then fresh draws are no better than the fit's
+            counts = np.maximum(solution.draws, counts)
+        self.counts = counts  # [people]
+        self.proposals = solution.proposals_at(model, solution.point)
+        if not (self.proposals and solution.converged and solution.gain < _NEAR_GAIN):
+            self.proposals = adapt(model, solution.point, counts, self.proposals)
+        self.likelihood = Pooled(model, solution.point, self.proposals, counts, _STREAMS)
 
+    @functools.cached_property
+    def evaluation(self) -> PooledEvaluation:
+        """At the solution."""
+        return self.likelihood(self.solution.point.theta)
 
-def _fresh_evaluations(model: Model, solution: Solution) -> _Fresh:
-    count = _LEAST_FRESH_COUNT
-    if model.is_adaptive or not model.parameters.random:  # then fresh draws are no better than the fit's
-        count = max(solution.count, count)
-    point = solution.point
-    proposals = adapt(model, point, count, solution.proposals, previous_are_near=True)
-    log_likelihoods = []
-    scores = []
-    for k in range(_FRESH_SETS):
-        integrator = Integrator(model, adaptive_options(model.spec), count, Stream.CHECKING + k)
-        evaluation = for_msl(integrator, point, proposals)(point.theta)
-        log_likelihoods.append(evaluation.by_person)
-        scores.append(evaluation.scores)
+    @functools.cached_property
+    def fitted(self) -> Evaluation:
+        """At the solution, on its own draws."""
+        likelihood = em_likelihood if self.solution.by_em else msl_likelihood
+        return likelihood(self.model, self.solution)(self.solution.point.theta)
 
-    # It is the likelihoods that are averaged, so each set's scores count by its share of them.
-    by_set = np.column_stack(log_likelihoods)
-    shares = softmax(by_set)
-    return _Fresh(
-        by_person=by_set.max(axis=1) - np.log(shares.max(axis=1) * _FRESH_SETS),
-        variances=by_set.var(axis=1, ddof=1),
-        scores=np.sum([set_scores * shares[:, [k]] for k, set_scores in enumerate(scores)], axis=0),
-        first_scores=scores[0],
-    )
+    def _per_std_error(self, curvature: Curvature) -> np.ndarray:
+        """[theta, reported]: how many standard errors each parameter moves for a change of 1 in the gradient."""
+        model = self.model
+        slopes = reported_slopes(model, self.solution)
+        by_gradient = slopes @ curvature.inverse()
+        std_errors = np.sqrt(np.maximum((by_gradient * slopes).sum(axis=1), 0) * np.mean(model.weights**2))
+        has_error = has_std_error(model, self.solution, slopes, curvature) & (std_errors > 0)
+        return by_gradient.T / np.where(has_error, std_errors, np.inf)
 
+    def check(self, curvature: Curvature) -> Accuracy:
+        """The curvature turns noise in the scores into movement."""
+        weights = self.model.weights
+        fresh = self.evaluation
+        per_std_error = self._per_std_error(curvature.guessed())
 
-def _movements(
-    model: Model,
-    point: Point,
-    fitted: Evaluation,
-    information: np.ndarray,
-    gradient_error: np.ndarray,
-    score_errors: np.ndarray,
-) -> np.ndarray:
-    """[reported]: how many standard errors each moves, for gradient_error[theta] and score_errors[people, theta]."""
-    curvature = curvature_of(information, fitted)
-    axes = curvature.axes[:, ~curvature.is_flat]
-    order = model.at(point).class_order()
-    slopes = jacobian(lambda theta: model.at(point.moved_to(theta)).reported(order), point.theta)
-    by_gradient = slopes @ (axes / np.abs(curvature.values[~curvature.is_flat])) @ axes.T
+        def moves(scores: np.ndarray) -> np.ndarray:
+            """[people, reported]: how far each person moves the estimates, if they have these scores."""
+            return (scores - fresh.scores) @ per_std_error * weights[:, None]
 
-    std_errors = np.sqrt(np.maximum((by_gradient * slopes).sum(axis=1), 0) * np.mean(model.weights**2))
-    has_error = std_errors > _NO_ERROR * np.linalg.norm(slopes, axis=1)
-    shift = np.abs(by_gradient @ gradient_error)
-    noise = np.sqrt(np.maximum(((by_gradient @ (score_errors.T @ score_errors)) * by_gradient).sum(axis=1), 0))
-    return np.maximum(shift, _NOISE_MULTIPLE * noise) / np.where(has_error, std_errors, np.inf)
+        of_fit = moves(self.fitted.scores) ** 2
+        of_one_set = np.sum([moves(one_set.scores) ** 2 for one_set in fresh.sets], axis=0) / (len(fresh.sets) - 1)
+        if self.solution.by_em:  # its scores are all noise where a spread vanishes, so the fresh ones alone are used
+            shift = fresh.gradient @ per_std_error
+            noise = np.sqrt(of_one_set.sum(axis=0) / len(fresh.sets))
+        else:
+            shift = (fresh.gradient - self.fitted.gradient) @ per_std_error
+            noise = np.sqrt(of_fit.sum(axis=0))
+        movements = np.maximum(np.abs(shift), _NOISE_MULTIPLE * noise)
 
-
-def check(model: Model, solution: Solution) -> Accuracy:
-    """The solution's information turns noise in the scores into movement. If it has none, BHHH's stands in."""
-    weights = model.weights
-    likelihood = em_likelihood(model, solution) if solution.by_em else msl_likelihood(model, solution)
-    fitted = likelihood(solution.point.theta)
-    del likelihood  # it can be large
-    fresh = _fresh_evaluations(model, solution)
-    if solution.by_em:  # its scores are all noise where a spread vanishes, so the distance left is measured directly
-        score_errors = (fresh.first_scores - fresh.scores) * weights[:, None] / np.sqrt(_FRESH_SETS - 1)
-        gradient_error = weights @ fresh.scores
-    else:
-        score_errors = (fitted.scores - fresh.scores) * weights[:, None]
-        gradient_error = score_errors.sum(axis=0)
-
-    information = fitted.outer_product if solution.information is None else solution.information
-    movements = _movements(model, solution.point, fitted, information, gradient_error, score_errors)
-    return Accuracy(
-        value=float(weights @ fresh.by_person),
-        error=float(np.sqrt(weights**2 @ fresh.variances / _FRESH_SETS)),
-        fitted_error=float(np.linalg.norm(weights * (fitted.by_person - fresh.by_person))),
-        movement=float(movements.max()),
-        most_moved=int(movements.argmax()),
-        effective_draws=fitted.effective_draws,
-    )
+        variances = of_fit + (len(fresh.sets) - 1) * of_one_set  # [people, reported], from all the sets
+        return Accuracy(
+            value=fresh.value,
+            error=fresh.error,
+            fitted_error=float(np.linalg.norm(weights * (self.fitted.by_person - fresh.by_person))),
+            movement=float(movements.max()),
+            most_moved=int(movements.argmax()),
+            effective_draws=self.fitted.effective_draws,
+            variances=variances @ variances.sum(axis=0),  # the noisiest parameters count the most
+        )

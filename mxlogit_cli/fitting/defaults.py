@@ -1,5 +1,6 @@
 """Filling in every default that depends on the model."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,7 +10,8 @@ from ..model.responses import is_simulated, response_type
 from ..spec.schema import Spec
 
 _ACCURACY = 0.1  # standard errors: noise of that size widens an interval by half a percent
-_MAX_COUNT = 16384  # six doublings of the first count, past which a fit takes minutes
+MAX_COUNT = 262144  # for one person. With adaptive draws, only the noisiest few come near it
+_MAX_PLAIN_COUNT = 16384  # everyone gets these, and past this a fit takes minutes
 _MEMORY_MB = 256.0  # holds the draws of a usual survey, and fits any laptop or CI job
 _HALTON_SKIP = 100  # as xlogit does; the first points of different primes are correlated
 _REPLICATIONS = 200  # a standard error is then good to 5%
@@ -25,7 +27,7 @@ def _draw_defaults(spec: Spec) -> dict[str, Any]:
     if plain_count and spec.draws.type != "adaptive":
         defaults["count"] = plain_count
     elif spec.draws.count is None:
-        defaults["max_count"] = _MAX_COUNT
+        defaults["max_count"] = MAX_COUNT if spec.draws.type == "adaptive" else _MAX_PLAIN_COUNT
     return defaults
 
 
@@ -59,6 +61,8 @@ def idle_options(spec: Spec) -> Iterator[str]:
         yield f"Nothing in this model is simulated, so {listing(draw_keys)} has no effect."
     elif spec.draws.count and spec.draws.max_count:
         yield "`draws.count` is given, so `draws.max_count` has no effect."
+    if (spec.algorithm.starts or 0) > (spec.algorithm.max_starts or math.inf):
+        yield "`algorithm.starts` is more than `algorithm.max_starts`, so the latter has no effect."
     if spec.classes == 1 and spec.mixing.membership:
         yield "With one class, `mixing.membership` has no effect."
     if spec.data.cluster and spec.standard_errors.type == "none":

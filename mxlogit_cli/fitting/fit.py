@@ -5,14 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..engines.base import Effort
 from ..engines.solution import Solution, msl_likelihood
 from ..errors import spec_error
 from ..model.grid import GridShares
 from ..model.model import Model
 from . import rounds, starting
-from .accuracy import Accuracy
-from .progress import Standing, first_count, solution_in
+from .progress import Check, Standing, first_count, solution_in
+from .ranking import Ranker
 from .refinement import refine
 from .tasks import Journal, Kind, Record, Runner, Task
 from .tracker import Tracker
@@ -21,12 +20,9 @@ from .tracker import Tracker
 _LEAST_CONTINUED = 6
 _STARTS_PER_CONTINUED = 4
 
-# Starts whose log-likelihoods are this close have reached the same maximum. Adaptive draws differ between starts, and
-# their noise grows as the root of the number of people.
-_EXACT_TIE = 0.01
-_ADAPTIVE_TIE = 1.0
-_ADAPTIVE_TIE_PER_ROOT_PERSON = 0.02
-_TIE_DIGITS = 4  # among tied starts, rounding should not pick the winner
+# More starts are tried until this many have reached the best value. Fewer will do where short runs have sifted them.
+_CONFIRMATIONS = 3
+_SIFTED_CONFIRMATIONS = 2
 
 _TRIAL_COUNT = 16  # one block of draws shows whether the spec's own values overflow
 _LARGEST_SANE_VALUE = 1e100
@@ -34,10 +30,11 @@ _LARGEST_SANE_VALUE = 1e100
 
 class Fit(NamedTuple):
     solution: Solution
+    starts: int  # how many were tried
     start: int  # the one that won, from 1
     log_likelihoods: list[float]  # of each start that was run to its end, best first
     reached_best: int
-    accuracy: Accuracy | None  # if the number of draws was chosen by it
+    check: Check | None  # if fresh draws had a say in the solution
 
 
 class _Beginning(NamedTuple):
@@ -73,49 +70,48 @@ def _short_run(model: Model, beginning: _Beginning, journal: Journal, task: Task
 
 def _whole_start(model: Model, beginning: _Beginning, journal: Journal, task: Task) -> Record[Standing]:
     tracker = Tracker(model, journal, task)
-    rounds.converge(tracker, _first_solution(model, beginning, task.number), Effort.FULL)
+    rounds.converge(tracker, _first_solution(model, beginning, task.number), rounds.finishing_effort(model))
     return tracker.to_record()
 
 
-def _is_users_start(model: Model, number: int) -> bool:
-    return number == 0 and bool(model.spec.start)
+def _users_start(model: Model) -> int | None:
+    """The number of the start that has the spec's `start`, if it gives any."""
+    return 0 if model.spec.start else None
 
 
-def _promising_starts(model: Model, typical: np.ndarray, runner: Runner) -> dict[int, _Beginning]:
-    """The starts that will be run to their end, by number. The user's own is always among them."""
-    count = model.spec.algorithm.starts or 1
-    beginnings = dict.fromkeys(range(count), _Beginning(typical))
-    if model.spec.classes == 1 or model.is_simulated or count <= _LEAST_CONTINUED:
+def _is_sifted(model: Model, starts: int) -> bool:
+    return model.spec.classes > 1 and not model.is_simulated and starts > _LEAST_CONTINUED
+
+
+def _promising_starts(model: Model, typical: np.ndarray, runner: Runner, numbers: range) -> dict[int, _Beginning]:
+    """Those of some starts that will be run to their end. The user's own is always among them."""
+    beginnings = dict.fromkeys(numbers, _Beginning(typical))
+    if not _is_sifted(model, len(numbers)):
         return beginnings
     records = runner.map(Kind.SHORT_RUN, _short_run, model, beginnings)
     values = {number: solution_in(model, record).value for number, record in records.items()}
-    ranked = sorted(records, key=lambda number: (not _is_users_start(model, number), -values[number]))
-    continued = ranked[: max(_LEAST_CONTINUED, count // _STARTS_PER_CONTINUED)]
+    ranked = sorted(records, key=lambda number: (number != _users_start(model), -values[number]))
+    continued = ranked[: max(_LEAST_CONTINUED, len(numbers) // _STARTS_PER_CONTINUED)]
     return {number: _Beginning(typical, records[number]) for number in sorted(continued)}
 
 
-def _tied_for_best(model: Model, solutions: dict[int, Solution]) -> list[int]:
-    """The numbers of the starts that reached the best value, the preferred one first."""
-    margin = _EXACT_TIE
-    if model.is_adaptive:
-        margin = _ADAPTIVE_TIE + _ADAPTIVE_TIE_PER_ROOT_PERSON * np.sqrt(model.data.people)
-    highest = max(solution.value for solution in solutions.values())
-    tied = [number for number, solution in solutions.items() if solution.value >= highest - margin]
-
-    def preference(number: int) -> tuple[bool, bool, float]:
-        solution = solutions[number]
-        return not solution.converged, not _is_users_start(model, number), -np.round(solution.value, _TIE_DIGITS)
-
-    return sorted(tied, key=preference)
-
-
 def fit(model: Model, typical: np.ndarray, runner: Runner) -> Fit:
-    """typical[K] are plain logit's coefficients."""
-    records = runner.map(Kind.START, _whole_start, model, _promising_starts(model, typical, runner))
-    solutions = {number: solution_in(model, record) for number, record in records.items()}
-    tied = _tied_for_best(model, solutions)
-    best = tied[0]
+    """typical[K] are plain logit's coefficients. Starts come in batches, until the best value has been confirmed."""
+    batch = model.spec.algorithm.starts or 1
+    most_starts = max(model.spec.algorithm.max_starts or 0, batch)
+    confirmations = _SIFTED_CONFIRMATIONS if _is_sifted(model, batch) else _CONFIRMATIONS
+    ranker = Ranker(model)
+    records: dict[int, Record[Standing]] = {}
+    for first in range(0, most_starts, batch):
+        numbers = range(first, min(first + batch, most_starts))
+        records |= runner.map(Kind.START, _whole_start, model, _promising_starts(model, typical, runner, numbers))
+        solutions = {number: solution_in(model, record) for number, record in records.items()}
+        ranking = ranker.rank(solutions, _users_start(model))
+        if ranking.reached_best >= confirmations:
+            break
+
+    best = ranking.best
     tracker = Tracker(model, runner.journal, Task(Kind.REFINEMENT, best))
-    solution, accuracy = refine(tracker, solutions[best], is_restored=records[best].working is None)
-    log_likelihoods = sorted((ended.value * model.weight_scale for ended in solutions.values()), reverse=True)
-    return Fit(solution, best + 1, log_likelihoods, len(tied), accuracy)
+    solution, check = refine(tracker, solutions[best], is_restored=records[best].working is None)
+    log_likelihoods = [value * model.weight_scale for value in ranking.values]
+    return Fit(solution, numbers.stop, best + 1, log_likelihoods, ranking.reached_best, check)

@@ -1,18 +1,28 @@
-"""The Hessian at a solution, on draws that suit it."""
-
-from dataclasses import replace
+"""Which Hessian a fit gets, and raising its draws until the standard errors are accurate."""
 
 import numpy as np
 
-from ..engines.solution import Solution, msl_likelihood
+from ..engines.solution import Solution
 from ..integration.proposals.adaptation import adapt
 from ..model.model import Model
-from ..optimize import differences
+from . import allocation
+from .accuracy import FreshDraws
+from .defaults import MAX_COUNT
+from .information import Information, on_fresh_draws
+from .precision import std_error_noise
 
-# Noise in the Hessian averages out over people, so a large problem needs fewer draws for it than for the fit.
-_BUDGET = 4e7  # people times draws times parameters: a few seconds' work
-_LEAST_COUNT = 256
-_COUNT_AFTER_PLAIN_EM = 1024  # adaptive draws that no check will raise, and so four times the usual first count
+WANTED_NOISE = 0.03  # in a standard error: a 95% interval then covers 94.3% to 95.6%
+_LEAST_COUNT = 64  # for each of two sets. With normal coefficients, that usually leaves 1% or 2% of noise
+# Each set begins with one draw for every four of the fit's, which is usually enough. Past this many parameters a
+# Hessian is so costly that half as many are tried first.
+_FIT_DRAWS_PER_DRAW = 4
+_MANY_PARAMETERS = 100
+_NEGLIGIBLE_MOVE = (
+    0.05  # in standard errors, on average over the axes: about what simulation moves the estimates anyway
+)
+# A Hessian takes two passes for each parameter, so its draws stop rising once their mean is this share of the cap.
+_MEAN_SHARE_OF_CAP = 0.02
+_LEAST_CAP_ON_MEAN = 4096
 
 
 def is_as_published(model: Model, solution: Solution) -> bool:
@@ -20,26 +30,48 @@ def is_as_published(model: Model, solution: Solution) -> bool:
     return solution.by_em and model.spec.has_random and not model.is_adaptive
 
 
-def hessian_count(model: Model, count: int) -> int:
-    """How many draws the Hessian gets, where the fit has `count`."""
-    if not model.is_adaptive:
-        return count
-    affordable = int(_BUDGET / (model.data.people * max(len(model.parameters), 1)))
-    power_of_two = (1 << affordable.bit_length()) // 2
-    return min(count, max(_LEAST_COUNT, power_of_two))
+def largest_count(model: Model) -> int:
+    """The most draws that a person gets in each of the Hessian's sets."""
+    draws = model.spec.draws
+    if draws.type != "adaptive":  # the spec's numbers are of other draws
+        return MAX_COUNT
+    return max(draws.count or draws.max_count or 0, _LEAST_COUNT)
 
 
-def information_at(model: Model, solution: Solution) -> np.ndarray:
-    """[theta, theta]: minus the Hessian."""
-    if solution.information is not None and solution.information_is_current:
-        return solution.information
-    if is_as_published(model, solution):
-        model = model.with_adaptive_draws()
-        proposals = adapt(model, solution.point, _COUNT_AFTER_PLAIN_EM)
-        solution = replace(solution, count=_COUNT_AFTER_PLAIN_EM, proposals=proposals)
-    theta = solution.point.theta
-    count = hessian_count(model, solution.count)
-    information = differences.information(msl_likelihood(model, replace(solution, count=count)), theta, model.has_kinks)
-    if count < solution.count:
-        return differences.sharpened(information, msl_likelihood(model, solution), theta, model.has_kinks)
+def is_accurate(model: Model, solution: Solution, information: Information) -> bool:
+    return not std_error_noise(model, solution, information).largest > WANTED_NOISE
+
+
+def first_information(fresh: FreshDraws, earlier: Information | None = None) -> Information:
+    """On a share of the fit's draws, since a Hessian needs fewer than the estimates do.
+
+    An `earlier` one, in which theta meant the same, is kept if it is accurate and the solution has hardly moved.
+    """
+    model = fresh.model
+    divisor = _FIT_DRAWS_PER_DRAW * (2 if len(model.parameters) > _MANY_PARAMETERS else 1)
+    counts = np.maximum(fresh.counts // divisor, _LEAST_COUNT)
+    if earlier:
+        move = fresh.solution.point.theta - earlier.theta
+        has_stayed = abs(move @ earlier.matrix @ move) < len(move) * _NEGLIGIBLE_MOVE**2
+        if has_stayed and is_accurate(model, fresh.solution, earlier):
+            return earlier
+        counts = np.maximum(counts, earlier.counts)
+    return on_fresh_draws(model, fresh.solution, fresh.proposals, counts)
+
+
+def accurate_information(fresh: FreshDraws, information: Information) -> Information:
+    """The information, or one on more draws, whose standard errors have the wanted noise if the cap allows it."""
+    model = fresh.model
+    solution = fresh.solution
+    proposals = fresh.proposals
+    while (noise := std_error_noise(model, solution, information).largest) > WANTED_NOISE:
+        counts = allocation.raised(
+            information.counts, information.variances, noise / WANTED_NOISE, largest_count(model)
+        )
+        most_mean = max(largest_count(model) * _MEAN_SHARE_OF_CAP, _LEAST_CAP_ON_MEAN)
+        if np.array_equal(counts, information.counts) or information.counts.mean() >= most_mean:
+            break
+        if (counts > fresh.counts // 2).any():  # more draws repay better proposals
+            proposals = adapt(model, solution.point, 2 * counts, proposals, previous_are_near=True)
+        information = on_fresh_draws(model, solution, proposals, counts)
     return information

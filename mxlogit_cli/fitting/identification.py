@@ -17,6 +17,8 @@ _SHOWN_CHARACTERS = 60
 _SHOWN_VARIABLES = 8
 _SHOWN_PEOPLE = 3
 
+_LEAST_CHOICES_PER_PARAMETER = 5  # half of the usual rule of thumb, so that only hopeless models are warned of
+
 _ZERO_EIGENVALUE = 1e-11  # of columns' correlations: what rounding leaves of an exact dependence
 _CLEAR_EIGENVALUE = 1e-8  # so far above that, that rounding cannot make the difference
 _LEAST_LOADING = 1e-4  # a column with less weight in a dependence is not part of it
@@ -202,6 +204,21 @@ def _sign_warnings(model: Model, typical: np.ndarray) -> Iterator[str]:
             )
 
 
+def _size_warnings(model: Model) -> Iterator[str]:
+    """It is people who show how tastes vary, however many choices each makes. They also make up robust errors."""
+    if model.grid:
+        return
+    spec = model.spec
+    parameters = counted(len(model.parameters), "free parameters")
+    consequence = "The fit may be slow, and its estimates and standard errors will mean little. Simplify the model."
+    rests_on_people = spec.has_random or spec.classes > 1 or spec.standard_errors.type in ("robust", "bhhh")
+    choices = len(model.design.chosen)
+    if rests_on_people and model.data.people < len(model.parameters):
+        yield f"The model has {parameters}, and the data only {counted(model.data.people, 'people')}. {consequence}"
+    elif choices < _LEAST_CHOICES_PER_PARAMETER * len(model.parameters):
+        yield f"The model has {parameters}, and the data only {counted(choices, 'choices')}. {consequence}"
+
+
 def examine(model: Model) -> Examination:
     """Refuse a model that is not identified."""
     if not len(model.design.x):
@@ -225,4 +242,4 @@ def examine(model: Model) -> Examination:
     fit = starting.fit_plain(model)
     refuse(_separation(model, fit))
     typical = starting.plain_coefficients(model, fit)
-    return Examination(typical, [*warnings, *_sign_warnings(model, typical)])
+    return Examination(typical, [*_size_warnings(model), *warnings, *_sign_warnings(model, typical)])

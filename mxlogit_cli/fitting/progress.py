@@ -13,6 +13,7 @@ from ..model.parameters.values import point_of
 from ..optimize.loop import LoopState
 from ..state import State
 from .accuracy import Accuracy
+from .information import Information
 from .tasks import Record
 
 FIRST_COUNT = 256  # of draws: enough for most models with normal coefficients, and quick to raise
@@ -77,6 +78,14 @@ class Stage(StrEnum):
 
 
 @dataclass(frozen=True)
+class Check(State):
+    """What fresh draws say of a solution."""
+
+    accuracy: Accuracy
+    information: Information
+
+
+@dataclass(frozen=True)
 class Rounds(State):
     """A climb between two rounds."""
 
@@ -84,8 +93,13 @@ class Rounds(State):
     stage: Stage
     effort: Effort  # of the finishing rounds
     completed: int = 0  # rounds of this stage
-    accuracy: Accuracy | None = None  # the last check
-    converged_at_check: bool = False
+
+    # Of the checks on fresh draws.
+    check: Check | None = None  # the last that measured the Hessian
+    checks: int = 0
+    failed_climbs: int = 0  # in a row, before them
+    escapes: int = 0  # from saddles
+    left_edge: bool = False  # a boundary has proved not to hold the maximum
 
 
 @dataclass(frozen=True)

@@ -1,65 +1,138 @@
-"""Taking the best start further: more draws, until simulation moves no estimate by more than the accuracy."""
+"""Taking the best start further: onto any boundary, and to more draws until estimates and errors are accurate."""
 
-import math
 from dataclasses import replace
+
+import numpy as np
 
 from .. import limits
 from ..engines import engine_of
-from ..engines.base import Effort
 from ..engines.solution import Solution
 from ..model.model import Model
-from . import accuracy
-from .hessian import hessian_count, information_at, is_as_published
-from .progress import FIRST_COUNT, Rounds, Stage
-from .rounds import finishing_round
+from ..optimize.curvature import curvature_of
+from . import allocation, hessian, pinning
+from .accuracy import Accuracy, FreshDraws
+from .information import Information
+from .progress import FIRST_COUNT, Check, Rounds, Stage
+from .rounds import finishing_effort, finishing_round, handed_over, may_hand_over
 from .tracker import Tracker
 
-_NOISE_EXPONENT = 0.7  # noise falls about as the count to this power: between random draws and the best of Sobol's
-_MOST_DOUBLINGS = 3  # at once, since a large movement is itself measured poorly
 _MEMORY_SHARE = 0.5  # of the usable memory, for what an engine keeps of each draw
+_SURE_SHARE = 0.9  # of the accuracy. Past it a better Hessian might tip the balance, and then be wasted
+# Until there is a Hessian, the scores stand in for it. They can be a third off, so they raise the first count only if
+# the movement is this many times the accuracy.
+_SURE_MULTIPLE_BY_SCORES = 1.4
+_MOST_ESCAPES = 3  # from saddles and edges; a climb that keeps returning to one is reported as it is
+_MOST_FAILED_CLIMBS = 4  # in a row. More draws often cure one, by smoothing the likelihood
+_MOST_EM_CHECKS = 3  # EM's scores are noisy where the choices say little, and then more draws help it only slowly
 
 
-def _largest_count(model: Model) -> int:
+def _largest_count(model: Model, solution: Solution) -> int:
     """The spec's cap on the draws, or less if the engine would run out of memory."""
     engine = engine_of(model.spec)
-    count = model.spec.draws.max_count or 0
-    while count > FIRST_COUNT and engine.extra_bytes(model, count) > _MEMORY_SHARE * limits.usable_memory():
+    count = model.spec.draws.count or model.spec.draws.max_count or 0
+    memory = _MEMORY_SHARE * limits.usable_memory()
+    while solution.by_em and count > FIRST_COUNT and engine.extra_bytes(model, count) > memory:
         count //= 2
     return count
 
 
-def _raised_count(model: Model, count: int, movement: float) -> int:
-    excess = max(movement / (model.spec.draws.accuracy or 0.0), 1)
-    doublings = math.ceil(math.log2(excess) / _NOISE_EXPONENT)
-    return min(count << min(max(doublings, 1), _MOST_DOUBLINGS), _largest_count(model))
+def _with_more_draws(model: Model, solution: Solution, accuracy: Accuracy) -> Solution | None:
+    """None if the cap allows no more that would help."""
+    excess = accuracy.movement / (model.spec.draws.accuracy or 0.0)
+    cap = _largest_count(model, solution)
+    if model.spec.draws.type != "adaptive":  # a plain sequence is laid out for one count
+        count = allocation.raised_evenly(solution.count, excess, cap)
+        return replace(solution, count=count) if count > solution.count else None
+    before = np.broadcast_to(solution.draws, model.data.people)
+    counts = allocation.raised(before, accuracy.variances, excess, cap)
+    return None if np.array_equal(counts, before) else replace(solution, count=int(counts.max()), counts=counts)
 
 
-def _check(tracker: Tracker, rounds: Rounds) -> Rounds:
-    """Check on fresh draws, and either end or raise the count."""
-    model = tracker.model
-    solution = rounds.solution
-    if solution.information is None:
-        solution = replace(solution, information=information_at(model, solution), information_is_current=True)
-    checked = accuracy.check(model, solution)
+class _Checker:
+    """Looks at a solution on fresh draws. Each method that gives rounds gives the next climb, or None for no need."""
 
-    is_accurate = solution.converged and not checked.movement > (model.spec.draws.accuracy or 0.0)
-    has_failed_twice = rounds.accuracy is not None and not rounds.converged_at_check and not solution.converged
-    if is_accurate or has_failed_twice or tracker.is_exhausted or solution.count >= _largest_count(model):
-        return replace(rounds, solution=solution, stage=Stage.DONE, accuracy=checked)
+    def __init__(self, tracker: Tracker, rounds: Rounds) -> None:
+        self.model = tracker.model
+        self.fresh = FreshDraws(self.model, rounds.solution)
+        failed_climbs = 0 if rounds.solution.converged else rounds.failed_climbs + 1
+        self.rounds = replace(rounds, checks=rounds.checks + 1, failed_climbs=failed_climbs)
+        self.can_raise = not tracker.is_exhausted and failed_climbs < _MOST_FAILED_CLIMBS
+        # EM can neither stay on a boundary nor leave a saddle.
+        self.can_move = not tracker.is_exhausted and (not rounds.solution.by_em or may_hand_over(self.model))
 
-    count = _raised_count(model, solution.count, checked.movement)
-    hessian_is_costly = hessian_count(model, count) < count
-    return Rounds(
-        replace(solution, count=count),
-        Stage.FINISH,
-        Effort.QUICK if solution.converged and hessian_is_costly else Effort.FULL,
-        accuracy=checked,
-        converged_at_check=solution.converged,
-    )
+    def _climb(self, solution: Solution) -> Rounds:
+        return replace(self.rounds, solution=solution, stage=Stage.FINISH, completed=0)
+
+    def _accuracy(self, information: Information) -> Accuracy:
+        return self.fresh.check(information.curvature(self.model, self.rounds.solution.pins.is_free))
+
+    def _adopt(self, information: Information) -> Check:
+        """Note the check that goes with a Hessian, which will also guide any further climb."""
+        solution = self.rounds.solution
+        guess = information.curvature(self.model, solution.pins.is_free).guessed().matrix()
+        check = Check(self._accuracy(information), information)
+        self.rounds = replace(self.rounds, solution=replace(solution, information=guess), check=check)
+        return check
+
+    def _onto_boundary(self) -> Rounds | None:
+        on_edge = self.can_move and pinning.pinned(self.fresh, gives_benefit_of_doubt=not self.rounds.left_edge)
+        return self._climb(handed_over(on_edge)) if on_edge else None
+
+    def _off_saddle(self, information: Information) -> Rounds | None:
+        may_try = self.can_move and self.rounds.escapes < _MOST_ESCAPES
+        higher = may_try and pinning.off_the_saddle(self.model, self.rounds.solution, information)
+        return replace(self._climb(handed_over(higher)), escapes=self.rounds.escapes + 1) if higher else None
+
+    def _off_edge(self, information: Information) -> Rounds | None:
+        may_try = self.can_move and not self.rounds.left_edge
+        inside = may_try and pinning.off_the_edge(self.model, self.rounds.solution, information)
+        return replace(self._climb(inside), left_edge=True) if inside else None
+
+    def _with_more_draws(self, accuracy: Accuracy, share: float = 1.0) -> Rounds | None:
+        """If the climb failed, or the movement passes a share of the accuracy. Failing that, EM may hand over."""
+        model = self.model
+        solution = self.rounds.solution
+        if solution.converged and not accuracy.movement > share * (model.spec.draws.accuracy or 0.0):
+            return None
+        raised = _with_more_draws(model, solution, accuracy) if self.can_raise else None
+        em_has_had_its_turn = not raised or self.rounds.checks >= _MOST_EM_CHECKS
+        if solution.by_em and self.can_move and em_has_had_its_turn and not model.spec.draws.count:
+            return self._climb(handed_over(raised or solution))
+        return self._climb(raised) if raised else None
+
+    def _with_surely_more_draws(self, earlier: Information | None) -> Rounds | None:
+        """As far as can be told without measuring a Hessian."""
+        if earlier:
+            return self._with_more_draws(self._accuracy(earlier), _SURE_SHARE)
+        solution = self.rounds.solution
+        scores = self.fresh.evaluation
+        ridge = np.eye(len(solution.point.theta))  # so that a flat direction does not call for draws without end
+        accuracy = self.fresh.check(curvature_of(scores.outer_product + ridge, scores, is_free=solution.pins.is_free))
+        return self._with_more_draws(
+            accuracy, _SURE_SHARE if solution.count > FIRST_COUNT else _SURE_MULTIPLE_BY_SCORES
+        )
+
+    def next_rounds(self) -> Rounds:
+        """The cheap reasons to climb again come first, since any climb outdates a costly Hessian."""
+        if again := self._onto_boundary():
+            return again
+        solution = self.rounds.solution
+        earlier = self.rounds.check.information if self.rounds.check and solution.information is not None else None
+        if again := self._with_surely_more_draws(earlier):
+            return again
+
+        check = self._adopt(hessian.first_information(self.fresh, earlier))
+        if not hessian.is_accurate(self.model, solution, check.information):
+            if again := self._off_saddle(check.information) or self._with_more_draws(check.accuracy, _SURE_SHARE):
+                return again
+            if solution.converged:
+                check = self._adopt(hessian.accurate_information(self.fresh, check.information))
+        again = self._off_saddle(check.information) or self._with_more_draws(check.accuracy)
+        return again or self._off_edge(check.information) or replace(self.rounds, stage=Stage.DONE)
 
 
-def refine(tracker: Tracker, best: Solution, is_restored: bool) -> tuple[Solution, accuracy.Accuracy | None]:
-    """The final solution, and its check if the count was chosen by one.
+def refine(tracker: Tracker, best: Solution, is_restored: bool) -> tuple[Solution, Check | None]:
+    """The final solution, and its check on fresh draws if those had a say in it.
 
     A solution that `is_restored` from its values alone is not at the top of any frozen draws, and climbs there first.
     """
@@ -67,12 +140,14 @@ def refine(tracker: Tracker, best: Solution, is_restored: bool) -> tuple[Solutio
     if restored := tracker.restored():
         best = restored
         is_restored = True
-    chooses_count = model.is_simulated and model.spec.draws.count is None and len(model.parameters) > 0
-    at_top = Stage.CHECK if chooses_count else Stage.DONE
-    must_climb = is_restored and model.is_simulated and not is_as_published(model, best)
+    is_checked = model.is_simulated and not model.has_set_draws and len(model.parameters) > 0
+    at_top = Stage.CHECK if is_checked else Stage.DONE
+    must_climb = is_restored and model.is_simulated and not hessian.is_as_published(model, best)
 
     def step(rounds: Rounds) -> Rounds:
-        return _check(tracker, rounds) if rounds.stage is Stage.CHECK else finishing_round(tracker, rounds, at_top)
+        if rounds.stage is Stage.CHECK:
+            return _Checker(tracker, rounds).next_rounds()
+        return finishing_round(tracker, rounds, at_top)
 
-    rounds = tracker.run_rounds(Rounds(best, Stage.FINISH if must_climb else at_top, Effort.FULL), step)
-    return rounds.solution, rounds.accuracy
+    rounds = tracker.run_rounds(Rounds(best, Stage.FINISH if must_climb else at_top, finishing_effort(model)), step)
+    return rounds.solution, rounds.check

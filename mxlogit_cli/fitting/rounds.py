@@ -2,12 +2,18 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from ..engines import ENGINES, engine_of
 from ..engines.base import Effort, Engine
+from ..engines.msl import Msl
 from ..engines.solution import Solution, msl_likelihood
 from ..integration.proposals.adaptation import adapt
+from ..integration.proposals.movement import turned
+from ..model.boundary import floors_passed
+from ..model.collapse import has_collapsed
 from ..model.model import Model
-from .progress import FIRST_COUNT, Rounds, Stage
+from .progress import Rounds, Stage
 from .tracker import Tracker
 
 # Far from the top, few draws show the way, so long as there are several for each dimension.
@@ -15,7 +21,7 @@ _ROUGH_COUNT = 128
 _ROUGH_COUNT_PER_DIMENSION = 8
 
 # Placing the draws again can cycle for ever, so rounds are bounded. More are allowed of those that
-# drifted, since they were cut short.
+# drifted, since they were cut short, unless their gain is mere noise that more draws would remove.
 _MOST_ROUGH_ROUNDS = 40
 _MOST_FINISHING_ROUNDS = 3
 _MOST_DRIFTING_ROUNDS = 12
@@ -24,9 +30,33 @@ _MOST_DRIFTING_ROUNDS = 12
 _NOISE_GAIN = 1
 _NOISE_GAIN_PER_PARAMETER = 0.1
 
+# A round's gain is false if new draws put its end below its beginning, by more than this many times their noise. The
+# way back is then halved, so many times at most.
+_FALSE_GAIN_NOISES = 3
+_MOST_RETREATS = 3
 
-def _finishing_engine(model: Model) -> Engine:
-    return ENGINES.get(str(model.spec.algorithm.finish)) or engine_of(model.spec)
+_MOST_ROUGH_EM_ROUNDS = 10  # EM that needs more is crawling
+
+
+def finishing_effort(model: Model) -> Effort:
+    """Where fresh draws will give the Hessian, one on the frozen draws would be wasted."""
+    return Effort.QUICK if model.is_simulated and not model.has_set_draws else Effort.FULL
+
+
+def may_hand_over(model: Model) -> bool:
+    """Whether MSL is to take over if EM cannot finish."""
+    return model.spec.algorithm.finish == "auto"
+
+
+def handed_over(solution: Solution) -> Solution:
+    """For MSL to go on with, if it was EM's."""
+    return replace(solution, handed_over=True) if solution.by_em else solution
+
+
+def _finishing_engine(model: Model, solution: Solution) -> Engine:
+    if solution.handed_over or model.spec.algorithm.finish == Msl.name:
+        return ENGINES[Msl.name]
+    return engine_of(model.spec)
 
 
 def _is_settled(model: Model, solution: Solution) -> bool:
@@ -35,25 +65,40 @@ def _is_settled(model: Model, solution: Solution) -> bool:
 
 
 def _with_draws_placed(model: Model, solution: Solution) -> Solution:
-    reordered = model.at(solution.point).reordered()
+    proposals = solution.proposals_at(model, solution.point)
+    values = model.at(solution.point)
+    reordered = None if solution.boundary else values.reordered()
     if reordered:  # z and theta now mean something else
-        solution = replace(solution, estimate=reordered, proposals=(), information=None)
-    only_count_rose = solution.count > FIRST_COUNT and _is_settled(model, solution)
-    proposals = adapt(
-        model,
-        solution.point,
-        solution.count,
-        solution.proposals,
-        previous_are_near=only_count_rose,
-        for_fitting=True,
-    )
+        proposals = tuple(
+            turned(proposal, values.distribution(c), model.at(reordered).distribution(c))
+            for c, proposal in enumerate(proposals)
+        )
+        solution = replace(solution, estimate=reordered, information=None)
+    are_near = _is_settled(model, solution) and not solution.drifted
+    proposals = adapt(model, solution.point, solution.draws, proposals, previous_are_near=are_near)
     return replace(solution, proposals=proposals, anchor=solution.point)
+
+
+def _with_gain_confirmed(model: Model, solution: Solution) -> Solution:
+    """Place the draws where the last round ended, or nearer its beginning if they show that its gain was false."""
+    placed = _with_draws_placed(model, solution)
+    if not solution.anchor or not np.isfinite(solution.gain) or _is_settled(model, solution):
+        return placed
+    value_before = solution.value - solution.gain
+    for _ in range(_MOST_RETREATS):
+        evaluation = msl_likelihood(model, placed)(placed.point.theta)
+        if evaluation.value > value_before - _FALSE_GAIN_NOISES * np.sqrt(evaluation.rough_variances.sum()):
+            break
+        halfway = solution.point.moved_to((solution.point.theta + solution.anchor.theta) / 2)
+        solution = replace(solution, estimate=halfway)
+        placed = _with_draws_placed(model, solution)
+    return placed
 
 
 def _one_round(tracker: Tracker, solution: Solution, engine: Engine, effort: Effort) -> Solution:
     model = tracker.model
     if model.is_adaptive:
-        solution = _with_draws_placed(model, solution)
+        solution = _with_gain_confirmed(model, solution)
     solution = replace(solution, round=solution.round + 1)
     if not len(model.parameters):  # everything is held
         value = msl_likelihood(model, solution)(solution.point.theta).value
@@ -79,9 +124,12 @@ def _approach(tracker: Tracker, rounds: Rounds) -> Rounds:
         return Rounds(_published_round(tracker, rounds.solution), Stage.FINISH, rounds.effort)
     count = rounds.solution.count
     rough_count = min(count, max(_ROUGH_COUNT, _ROUGH_COUNT_PER_DIMENSION * len(model.parameters.random)))
-    solution = _one_round(tracker, replace(rounds.solution, count=rough_count), engine_of(model.spec), Effort.ROUGH)
+    engine = ENGINES[Msl.name] if rounds.solution.handed_over else engine_of(model.spec)
+    solution = _one_round(tracker, replace(rounds.solution, count=rough_count), engine, Effort.ROUGH)
     solution = replace(solution, count=count)
     completed = rounds.completed + 1
+    if may_hand_over(model) and (completed >= _MOST_ROUGH_EM_ROUNDS or has_collapsed(model.at(solution.point))):
+        solution = handed_over(solution)
     if _is_settled(model, solution) or tracker.is_exhausted or completed >= _MOST_ROUGH_ROUNDS:
         return Rounds(solution, Stage.FINISH, rounds.effort)
     return replace(rounds, solution=solution, completed=completed)
@@ -90,10 +138,18 @@ def _approach(tracker: Tracker, rounds: Rounds) -> Rounds:
 def finishing_round(tracker: Tracker, rounds: Rounds, then: Stage = Stage.DONE) -> Rounds:
     """Converge on frozen draws. Another round follows if that led far from where they were placed."""
     model = tracker.model
-    solution = _one_round(tracker, rounds.solution, _finishing_engine(model), rounds.effort)
+    solution = _one_round(tracker, rounds.solution, _finishing_engine(model, rounds.solution), rounds.effort)
     completed = rounds.completed + 1
+    can_pin = model.has_floor and not tracker.is_exhausted
+    if can_pin and (floor := floors_passed(model.parameters, solution.point.theta, solution.pins)):
+        point, boundary = floor.reached_from(solution.point, solution.pins)
+        return replace(rounds, solution=replace(solution, estimate=point, boundary=boundary, information=None))
+    is_crawling = not solution.converged and (not solution.drifted or completed >= _MOST_FINISHING_ROUNDS)
+    if solution.by_em and is_crawling and may_hand_over(model) and not tracker.is_exhausted:
+        return replace(rounds, solution=handed_over(solution), completed=0)
     needs_no_more = not model.is_adaptive or (solution.converged and _is_settled(model, solution))
-    most_rounds = _MOST_DRIFTING_ROUNDS if solution.drifted else _MOST_FINISHING_ROUNDS
+    could_use_more_draws = not model.spec.draws.count and _is_settled(model, solution)
+    most_rounds = _MOST_DRIFTING_ROUNDS if solution.drifted and not could_use_more_draws else _MOST_FINISHING_ROUNDS
     if needs_no_more or tracker.is_exhausted or completed >= most_rounds:
         return replace(rounds, solution=solution, stage=then, completed=0)
     return replace(rounds, solution=solution, completed=completed)
@@ -102,7 +158,7 @@ def finishing_round(tracker: Tracker, rounds: Rounds, then: Stage = Stage.DONE) 
 def converge(tracker: Tracker, start: Solution, effort: Effort) -> Solution:
     """Climb to the top with the start's number of draws."""
     model = tracker.model
-    hands_over = engine_of(model.spec) is not _finishing_engine(model)
+    hands_over = engine_of(model.spec) is not _finishing_engine(model, start)
     first_stage = Stage.APPROACH if model.is_adaptive or hands_over else Stage.FINISH
 
     def step(rounds: Rounds) -> Rounds:

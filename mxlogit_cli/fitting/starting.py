@@ -8,6 +8,7 @@ from ..model.model import Model
 from ..model.parameters.table import NONE, Role
 from ..model.parameters.values import Point, point_of
 from ..model.seeds import Purpose, generator
+from .splitting import split_people
 
 # A random start scales each class's coefficients together. The range leans upward, because plain logit understates
 # coefficients where tastes vary.
@@ -19,6 +20,9 @@ _NOISE_PER_SIZE = 0.2
 _LARGEST_SIZE = 3
 _SPREAD_NOISE = 0.6  # in logarithms: most spreads land within a factor of 2 of the default
 _RESPONSE_NOISE = 0.2  # small, since these parameters change the scale of all the others
+# With random coefficients, a split of the people found the best maximum twice as often as noise did, so all but one
+# start in this many is a split. Without, the two did equally well and noise is cheaper, so only extra starts are.
+_STARTS_PER_SCATTERED = 4
 
 
 def known_coefficients(model: Model) -> np.ndarray:
@@ -94,14 +98,35 @@ def _scattered(model: Model, centres: np.ndarray, rng: np.random.Generator) -> n
     return centres * scales + noise * rng.standard_normal(centres.shape)
 
 
+def _is_split(model: Model, number: int) -> bool:
+    if model.parameters.classes == 1:
+        return False
+    if model.is_simulated:
+        return number % _STARTS_PER_SCATTERED != 0
+    return number >= (model.spec.algorithm.starts or 1)
+
+
+def _split_values(model: Model, rng: np.random.Generator) -> np.ndarray:
+    """Reported values with each class centred on the plain logit of its part of a split."""
+    pooled = model.cached("plain logit", model.weights.tobytes(), lambda: fit_plain(model))
+    split = split_people(model, pooled, model.utility.known_values(known_coefficients(model)), rng)
+    centres = np.array([plain_coefficients(model, pooled._replace(terms=terms)) for terms in split.terms])
+    values = _default_values(model, centres * rng.uniform(*_SCALE_RANGE, (len(centres), 1)))
+    values[model.parameters.share_index] = split.shares
+    return values
+
+
 def starting_point(model: Model, typical: np.ndarray, number: int) -> Point:
     """Start `number`, around plain logit's typical[K]. Start 0 is that fit, or the spec's. Classes start apart."""
     parameters = model.parameters
     rng = generator(model.spec.draws.seed, Purpose.STARTS, number)
     centres = np.tile(typical, (parameters.classes, 1))
-    if number > 0 or parameters.classes > 1:
-        centres = _scattered(model, centres, rng)
-    values = _default_values(model, centres)
+    if _is_split(model, number):
+        values = _split_values(model, rng)
+    elif number > 0 or parameters.classes > 1:
+        values = _default_values(model, _scattered(model, centres, rng))
+    else:
+        values = _default_values(model, centres)
     if number == 0:
         return with_given(model, values)
 

@@ -3,42 +3,86 @@
 from dataclasses import replace
 from typing import NamedTuple
 
-from ..engines.solution import Solution, em_likelihood, msl_likelihood
-from ..likelihood.base import Evaluation
-from ..model.model import Model
-from ..optimize.curvature import Curvature, curvature_of
-from .accuracy import Accuracy
-from .hessian import information_at, is_as_published
+import numpy as np
 
-_FALSE_PEAK_MOVEMENT = 1  # standard errors: if fresh draws point further than this, EM's peak is one of its own draws
+from ..engines.solution import Solution, em_likelihood
+from ..model.model import Model
+from ..optimize.curvature import Curvature
+from . import hessian
+from .accuracy import Accuracy, FreshDraws
+from .information import Information, on_own_draws, without_noise
+from .precision import ANALYTIC_TYPES, Noise, difference_in_std_errors, std_error_noise
+from .progress import Check
+
+_FALSE_PEAK_MOVEMENT = 1  # standard errors: if fresh draws point further than this, the peak is one of the fit's draws
+# Set draws are too few if they miss the log-likelihood by this much, or move an estimate so many standard errors,
+_SET_LOG_LIKELIHOOD_GAP = 1
+_SET_MOVEMENT = 0.5
+# or a standard error by this share. It is well above the noise of the Hessian that they are compared with.
+_SET_NOISE = 0.15
 
 
 class Top(NamedTuple):
     """The likelihood where a fit ended."""
 
-    solution: Solution  # with its information, and with `converged` as the Hessian leaves it
-    evaluation: Evaluation
-    curvature: Curvature | None
+    solution: Solution  # with `converged` as the Hessian leaves it
+    information: Information
+    curvature: Curvature
+    is_hessian: bool = True  # if not, the outer product of the scores stands in
 
 
-def judge_curvature(model: Model, solution: Solution) -> Top:
-    """EM stops at any stationary point, so one that is a saddle is taken back. MSL has looked for itself."""
-    theta = solution.point.theta
-    as_published = is_as_published(model, solution)
-    evaluation = (em_likelihood if as_published else msl_likelihood)(model, solution)(theta)
-    if as_published and model.spec.standard_errors.type not in ("hessian", "robust"):
-        return Top(solution, evaluation, None)
-    information = information_at(model, solution)
-    curvature = curvature_of(information, evaluation)
-    # The papers' EM maximises nothing, so the Hessian has no say in whether it converged.
-    is_saddle = solution.by_em and not as_published and curvature.is_upward.any()
-    solution = replace(solution, information=information, converged=solution.converged and not is_saddle)
-    return Top(solution, evaluation, curvature)
+def _accurate_information(fresh: FreshDraws) -> Information:
+    return hessian.accurate_information(fresh, hessian.first_information(fresh))
 
 
-def judge_accuracy(model: Model, solution: Solution, accuracy: Accuracy) -> Solution:
-    """The solution, with `converged` as the check on fresh draws leaves it."""
+def judge_curvature(model: Model, solution: Solution, check: Check | None) -> Top:
+    """An engine may stop at any stationary point, so one that is surely a saddle is taken back."""
+    is_free = solution.pins.is_free
+    if check:
+        information = check.information
+    elif not hessian.is_as_published(model, solution) or not len(model.parameters):
+        information = on_own_draws(model, solution)
+    elif model.spec.standard_errors.type in ("hessian", "robust"):
+        information = _accurate_information(FreshDraws(model, solution))
+    else:  # the papers' own errors
+        evaluation = em_likelihood(model, solution)(solution.point.theta)
+        information = without_noise(solution.point.theta, evaluation.outer_product, evaluation.scores)
+        return Top(solution, information, information.curvature(model, is_free), is_hessian=False)
+    curvature = information.curvature(model, is_free)
+    converged = solution.converged and not curvature.is_upward.any()
+    return Top(replace(solution, converged=converged), information, curvature)
+
+
+def estimates_are_accurate(model: Model, solution: Solution, accuracy: Accuracy) -> bool:
+    """Draws that the spec sets are held to a lower standard, since it has not asked for any."""
+    wanted = model.spec.draws.accuracy or 0.0
+    if not model.has_set_draws:
+        return not accuracy.movement > wanted
+    misses_value = abs(accuracy.value - solution.value) > _SET_LOG_LIKELIHOOD_GAP
+    return not misses_value and not accuracy.movement > max(_SET_MOVEMENT, wanted)
+
+
+def std_errors_are_accurate(top: Top, noise: Noise) -> bool:
+    return not noise.largest > (hessian.WANTED_NOISE if top.information.is_noisy else _SET_NOISE)
+
+
+def judge_accuracy(model: Model, top: Top, check: Check | None) -> tuple[Solution, Accuracy, Noise | None]:
+    """The solution, with `converged` as fresh draws leave it, and the simulation error of its estimates and errors.
+
+    The last is not measured for set draws that are known to be too few, nor without analytic standard errors.
+    """
+    solution = top.solution
+    fresh = None if check else FreshDraws(model, solution)
+    accuracy = fresh.check(top.curvature) if fresh else check and check.accuracy
+    assert accuracy
+    noise = None
+    if model.spec.standard_errors.type in ANALYTIC_TYPES and len(model.parameters):
+        if top.information.is_noisy:
+            noise = std_error_noise(model, solution, top.information)
+        elif fresh and estimates_are_accurate(model, solution, accuracy):
+            noise = difference_in_std_errors(model, solution, top.information, _accurate_information(fresh))
+
     could_raise_draws = model.is_adaptive and not model.spec.draws.count
-    if solution.by_em and could_raise_draws and accuracy.movement > _FALSE_PEAK_MOVEMENT:
-        return replace(solution, converged=False)
-    return solution
+    if could_raise_draws and np.nan_to_num(accuracy.movement) > _FALSE_PEAK_MOVEMENT:
+        solution = replace(solution, converged=False)
+    return solution, accuracy, noise

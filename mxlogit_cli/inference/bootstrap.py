@@ -60,12 +60,20 @@ def _resampled(model: Model, number: int) -> Model:
     return model.reweighted(np.bincount(drawn, minlength=clusters)[model.data.clusters])
 
 
+def _start(solution: Solution) -> Solution:
+    """A resample's maximum may lie off the sample's boundary, where it would never go from the boundary itself."""
+    if solution.boundary:
+        point = solution.boundary.left_behind(solution.point)
+        solution = replace(solution, estimate=point, boundary=None, information=None, gain=np.inf)
+    return replace(solution, iterations=0)
+
+
 def _replicate(original: _Original, item: None, journal: Journal, task: Task) -> Record[Replicate]:
     model = _resampled(original.model, task.number)
     quantities = Quantities(model)
     try:
         tracker = Tracker(model, journal, task, logs=False)
-        solution = rounds.converge(tracker, replace(original.solution, iterations=0), Effort.QUICK)
+        solution = rounds.converge(tracker, _start(original.solution), Effort.QUICK)
         order = np.zeros(1, dtype=int)
         if original.posterior is not None:
             order = _matching_order(model, original.posterior, class_posterior(model, solution))

@@ -6,26 +6,19 @@ import numpy as np
 
 from ..engines.solution import Solution
 from ..errors import counted, listing
-from ..fitting.accuracy import Accuracy
 from ..fitting.fit import Fit
-from ..model.collapse import collapse_in
+from ..fitting.verdict import Top
+from ..model.collapse import Collapse, collapse_in
 from ..model.model import Model
 from ..model.parameters.table import Role
-from ..model.parameters.values import Point
 from ..optimize.curvature import Curvature
-
-WORST_PEOPLE = 5  # how many of those with the fewest effective draws are named
+from .caveats import Caveat, Finding, one_of
+from .covariance import Z_95, Uncertainty
+from .simulation_findings import advice_for_more_draws
 
 _LEAST_LOADING = 0.1  # a parameter that leans less than this on a flat or upward direction is not named
 _DIVERGING_SIZE = 4  # in units of utility: odds of over 50 to 1 on a typical difference
 _LEAST_MEMBERS = 2  # in people: a smaller class describes one person, or nobody
-
-# Plain draws are too few if they miss the log-likelihood by this much, or move an estimate so many standard errors.
-_PLAIN_LOG_LIKELIHOOD_GAP = 1
-_PLAIN_MOVEMENT = 0.5
-# A person is poorly covered with fewer effective draws than this, unless that is over one in so many of all.
-_FEW_EFFECTIVE_DRAWS = 10
-_DRAWS_PER_EFFECTIVE_DRAW = 8
 
 
 def _named(model: Model, order: np.ndarray, marked: np.ndarray) -> list[str]:
@@ -42,115 +35,138 @@ def _involved(curvature: Curvature, axes: np.ndarray) -> np.ndarray:
     return np.linalg.norm(curvature.axes[:, axes], axis=1) > _LEAST_LOADING
 
 
-def about_curvature(model: Model, point: Point, order: np.ndarray, curvature: Curvature) -> Iterator[str]:
+def _ways_to_a_maximum(model: Model, solution: Solution) -> list[str]:
+    """Pieces of advice, of which the spec follows none yet."""
+    options = []
+    if solution.by_em and model.spec.algorithm.finish != "msl":
+        options.append("set `algorithm.finish: msl`")
+    if model.spec.has_random and not model.is_adaptive:
+        options.append("use adaptive draws")
+    return [*options, "raise `algorithm.starts`", "simplify the model"]
+
+
+def about_curvature(model: Model, top: Top, order: np.ndarray) -> Iterator[Finding]:
+    curvature = top.curvature
     is_flat = _involved(curvature, curvature.is_flat)
     can_diverge = model.parameters.with_role(Role.FIXED, Role.FIRST, Role.MEMBERSHIP, Role.RESPONSE)
-    is_far = can_diverge & (np.abs(point.theta) > _DIVERGING_SIZE)
+    is_far = can_diverge & (np.abs(top.solution.point.theta) > _DIVERGING_SIZE)
     if diverging := _named(model, order, is_flat & is_far):
         whom = "In its class" if model.parameters.classes > 1 else "For some people"
-        yield (
+        yield Finding(
             f"{listing(diverging)} is diverging: the log-likelihood no longer changes with it, and only its sign means "
-            f"anything. {whom} it decides choices by itself, or has no effect. Hold it, or simplify the model."
+            f"anything. {whom} it decides choices by itself, or has no effect. Hold it, or simplify the model.",
+            Caveat.UNIDENTIFIED,
         )
     if flat := _named(model, order, is_flat & ~is_far):
-        yield (
+        yield Finding(
             f"The Hessian is flat along {listing(flat)}: the data do not identify them separately, so they have no "
-            "standard errors. Hold or remove one of them."
+            "standard errors. Hold or remove one of them.",
+            Caveat.UNIDENTIFIED,
         )
-    if curvature.is_upward.any():
-        upward = _named(model, order, _involved(curvature, curvature.is_upward))
-        yield (
-            f"The Hessian is indefinite along {listing(upward)}: this is not a maximum. "
-            "Try more `algorithm.starts`, adaptive draws, or `algorithm: msl`."
+    if upward := _named(model, order, _involved(curvature, curvature.is_upward)):
+        yield Finding(f"The Hessian is indefinite along {listing(upward)}: this is not a maximum.")
+    hidden = _named(model, order, _involved(curvature, curvature.is_hidden))
+    if hidden and top.solution.converged:
+        yield Finding(
+            f"Simulation noise hides the curvature along {listing(hidden)}, so they have no standard errors, and the "
+            f"data may say little about them. {advice_for_more_draws(model, top.solution)}",
+            Caveat.INACCURATE,
         )
 
 
 def _not_converged(model: Model, solution: Solution) -> str:
     algorithm = model.spec.algorithm
-    advice = "set `algorithm.finish: msl`" if solution.by_em else "try more `algorithm.starts` or a simpler model"
+    options = _ways_to_a_maximum(model, solution)
     measure = f"with the convergence measure at {solution.measure:.2g} against a tolerance of {algorithm.tolerance:g}"
     if solution.iterations >= (algorithm.max_iterations or 0):
         reason = f"it stopped at `max_iterations` ({algorithm.max_iterations}), {measure}"
-        advice = f"raise the limit, or {advice}"
+        options.insert(0, "raise the limit")
     elif solution.measure < (algorithm.tolerance or 0):
         reason = "it came to rest at a point that is not a maximum"
     else:
         reason = f"it could climb no further, {measure}"
-    return f"Not converged: {reason}. Do not report these estimates; {advice}."
+    return f"Not converged: {reason}. Do not report these estimates; {one_of(options)}."
 
 
-def about_convergence(model: Model, fit: Fit) -> Iterator[str]:
-    starts = model.spec.algorithm.starts or 1
+def about_convergence(model: Model, fit: Fit) -> Iterator[Finding]:
     if not fit.solution.converged:
-        yield _not_converged(model, fit.solution)
-    if starts > 1 and fit.reached_best == 1:
-        yield (
-            f"Only one of {starts} starts reached the best value, so a better one may exist. Raise `algorithm.starts`."
+        yield Finding(_not_converged(model, fit.solution))
+    if fit.starts > 1 and fit.reached_best == 1:
+        key = "max_starts" if model.spec.algorithm.max_starts == fit.starts else "starts"
+        yield Finding(
+            f"Only one of {fit.starts} starts reached the best value, so a better one may exist. "
+            f"Raise `algorithm.{key}`."
         )
-    elif starts == 1 and model.parameters.classes > 1:
-        yield "Models with classes have local maxima, and this fit had one start. Raise `algorithm.starts`."
+    elif fit.starts == 1 and model.parameters.classes > 1:
+        yield Finding("Models with classes have local maxima, and this fit had one start. Raise `algorithm.starts`.")
 
 
-def _collapse_advice(model: Model, solution: Solution) -> str:
+def _near_boundary_advice(model: Model, solution: Solution) -> str:
+    """For a fit that ended near the boundary, and not on it."""
     if model.spec.draws.type != "adaptive":
         return "Too few plain draws can cause this; try `draws: adaptive`."
-    if solution.by_em:
+    if solution.by_em and model.spec.algorithm.finish == "none":
         return "EM crawls there; set `algorithm.finish: msl`."
-    return "The usual tests do not hold on that boundary."
+    return "The usual tests do not hold so near that boundary."
 
 
-def about_estimates(model: Model, solution: Solution, order: np.ndarray) -> Iterator[str]:
+def _about_collapse(collapse: Collapse, where: str, near_advice: str) -> Iterator[str]:
+    for block in collapse.singular_blocks:
+        names = listing(block.names)
+        if block.rank is None:
+            yield f"The covariance{where} has collapsed: it is nearly singular in {names}. {near_advice}"
+            continue
+        yield (
+            f"The covariance{where} of {names} is singular, so the maximum lies on a boundary: these tastes vary in "
+            f"only {counted(block.rank, 'dimensions')}, and the data cannot support all their correlations. The "
+            "standard errors take that as given, and the usual tests do not hold. For a simpler model, leave some of "
+            "them out of `mixing.correlated`, or make those with weak spreads `fixed`."
+        )
+    if collapse.zero_spreads:
+        yield (
+            f"The spread of {listing(collapse.zero_spreads)}{where} has collapsed to 0, so the maximum lies on a "
+            "boundary: the data show no variation there, and `fixed` fits as well. The other standard errors are "
+            "those of that simpler model."
+        )
+    if collapse.tiny_spreads:
+        names = listing(collapse.tiny_spreads)
+        yield f"The spread of {names}{where} has collapsed to about 0; `fixed` fits as well. {near_advice}"
+
+
+def about_estimates(model: Model, solution: Solution, order: np.ndarray) -> Iterator[Finding]:
     values = model.at(solution.point)
     has_classes = model.parameters.classes > 1
-    advice = _collapse_advice(model, solution)
     for label, c in enumerate(order, 1):
         share = values.mean_shares()[c]
         if has_classes and share * model.data.people < _LEAST_MEMBERS:
-            yield (
+            yield Finding(
                 f"Class {label} is emptying: its share of {share:.2g} is fewer than two people, so its coefficients "
                 "mean little. Use fewer classes."
             )
         where = f" in class {label}" if has_classes else ""
-        without_spread, singular = collapse_in(values, c)
-        if singular:
-            yield f"The covariance{where} has collapsed: it is nearly singular in {listing(singular)}. {advice}"
-        if without_spread:
-            yield (
-                f"The spread of {listing(without_spread)}{where} has collapsed to about 0; `fixed` fits as well. "
-                f"{advice}"
-            )
-    yield from model.response.warnings(values.response_values)
+        for warning in _about_collapse(collapse_in(values, c), where, _near_boundary_advice(model, solution)):
+            yield Finding(warning, Caveat.BOUNDARY)
+    for warning in model.response.warnings(values.response_values):
+        yield Finding(warning)
+    for warning in model.response.boundary_warnings(values.response_values):
+        yield Finding(warning, Caveat.BOUNDARY)
 
 
-def _about_movement(model: Model, solution: Solution, accuracy: Accuracy) -> Iterator[str]:
-    draws = model.spec.draws
-    wanted = draws.accuracy or 0.0
-    name = model.parameters.names[accuracy.most_moved]
-    moves = f"simulation moves `{name}` by up to {accuracy.movement:.2g} standard errors"
-    if draws.type != "adaptive" and draws.count:
-        misses_value = abs(accuracy.value - solution.value) > _PLAIN_LOG_LIKELIHOOD_GAP
-        if misses_value or accuracy.movement > max(_PLAIN_MOVEMENT, wanted):
-            yield (
-                f"{solution.count:,} {draws.type} draws are too few for this model. They give a log-likelihood of "
-                f"{solution.value * model.weight_scale:.2f}, but the accurate value at these estimates is "
-                f"{accuracy.value * model.weight_scale:.2f}, and {moves}. "
-                "Remove `draws` from the spec to use adaptive draws."
-            )
-    elif accuracy.movement > wanted and solution.converged:
-        advice = "Omit `draws.count` to let it rise." if draws.count else "That is the cap; raise `draws.max_count`."
-        yield f"With {solution.count:,} draws {moves}, where {wanted:g} is wanted. {advice}"
-
-
-def about_simulation(model: Model, solution: Solution, accuracy: Accuracy) -> Iterator[str]:
-    yield from _about_movement(model, solution, accuracy)
-    effective = accuracy.effective_draws
-    fewest = min(_FEW_EFFECTIVE_DRAWS, solution.count / _DRAWS_PER_EFFECTIVE_DRAW)
-    poorly_covered = np.flatnonzero((effective < fewest) & (model.weights > 0))
-    if len(poorly_covered):
-        worst = poorly_covered[np.argsort(effective[poorly_covered], kind="stable")[:WORST_PEOPLE]]
-        named = ", ".join(f"{model.data.person_ids[n]} ({effective[n]:.1f})" for n in worst)
-        advice = "Raise `draws.count`, and look at their data." if model.is_adaptive else "Use adaptive draws."
-        yield (
-            f"The draws do not cover {counted(len(poorly_covered), 'people')} well. The worst, with their effective "
-            f"numbers of draws: {named}. {advice}"
+def about_spreads(model: Model, solution: Solution, order: np.ndarray, uncertainty: Uncertainty) -> Iterator[Finding]:
+    """Those whose 95% interval takes in 0, unless they have been spoken of as collapsed."""
+    parameters = model.parameters
+    values = model.at(solution.point)
+    estimates = values.reported(order)
+    weak = set()
+    for label, c in enumerate(order):
+        collapse = collapse_in(values, c)
+        for name, k in zip(parameters.random, parameters.second_index[label].tolist(), strict=True):
+            can_vanish = k in parameters.free and not parameters.is_logarithmic[k]
+            is_spoken_of = name in collapse.zero_spreads + collapse.tiny_spreads
+            if can_vanish and not is_spoken_of and estimates[k] ** 2 < Z_95**2 * uncertainty.covariance[k, k]:
+                weak.add(k)
+    if weak and solution.converged:
+        yield Finding(
+            f"The data cannot tell {listing([parameters.names[k] for k in sorted(weak)])} from 0. A coefficient with "
+            "such a spread may as well be `fixed`; fit that too, and use `mxlogit compare`."
         )

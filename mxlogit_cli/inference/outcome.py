@@ -8,13 +8,14 @@ import numpy as np
 
 from ..data.choices import ChoiceData
 from ..engines.solution import Solution
-from ..fitting import accuracy, verdict
+from ..fitting import precision, verdict
 from ..fitting.accuracy import Accuracy
 from ..fitting.fit import Fit, fit
 from ..fitting.tasks import Runner
 from ..model.model import Model
 from ..native import threads
-from . import bootstrap, covariance, findings, holdout
+from . import bootstrap, covariance, findings, holdout, simulation_findings
+from .caveats import Finding
 from .covariance import Uncertainty
 from .quantities import Quantities
 
@@ -30,8 +31,9 @@ class Outcome:
     posterior: np.ndarray | None  # [people, classes], in that order
     uncertainty: Uncertainty
     accuracy: Accuracy | None
+    std_error_noise: precision.Noise | None = None
     seconds: float = 0.0  # of the fit and its standard errors
-    warnings: list[str] = field(default_factory=list)
+    findings: list[Finding] = field(default_factory=list)
     holdout_score: holdout.HoldoutScore | None = None
     replicates: list[bootstrap.Replicate] = field(default_factory=list)
     complete: bool = False
@@ -61,18 +63,21 @@ def _first_outcome(model: Model, fitted: Fit) -> Outcome:
     if model.parameters.classes > 1:
         posterior = bootstrap.class_posterior(model, fitted.solution)[:, order]
     uncertainty = Uncertainty.unknown(quantities.size, _why_no_standard_errors(model))
-    return Outcome(model, fitted, quantities, order, posterior, uncertainty, fitted.accuracy)
+    return Outcome(
+        model, fitted, quantities, order, posterior, uncertainty, fitted.check.accuracy if fitted.check else None
+    )
 
 
-def _add_curvature(outcome: Outcome) -> None:
+def _add_curvature(outcome: Outcome) -> verdict.Top:
     model = outcome.model
-    outcome.warnings += findings.about_estimates(model, outcome.solution, outcome.order)
-    top = verdict.judge_curvature(model, outcome.solution)
+    outcome.findings += findings.about_estimates(model, outcome.solution, outcome.order)
+    top = verdict.judge_curvature(model, outcome.solution, outcome.fit.check)
     outcome.solution = top.solution
-    if top.curvature:
-        outcome.warnings += findings.about_curvature(model, top.solution.point, outcome.order, top.curvature)
-    if model.spec.standard_errors.type in covariance.ANALYTIC_TYPES:
+    if top.is_hessian:
+        outcome.findings += findings.about_curvature(model, top, outcome.order)
+    if model.spec.standard_errors.type in precision.ANALYTIC_TYPES:
         outcome.uncertainty = covariance.analytic(outcome.quantities, top, outcome.order)
+    return top
 
 
 def _add_bootstrap(outcome: Outcome, runner: Runner) -> None:
@@ -81,13 +86,16 @@ def _add_bootstrap(outcome: Outcome, runner: Runner) -> None:
     failed = sum(not replicate.converged for replicate in outcome.replicates)
     if failed:
         total = len(outcome.replicates)
-        outcome.warnings.append(f"{failed} of {total} bootstrap replicates did not converge, and are left out.")
+        outcome.findings.append(
+            Finding(f"{failed} of {total} bootstrap replicates did not converge, and are left out.")
+        )
 
 
-def _add_accuracy(outcome: Outcome) -> None:
-    outcome.accuracy = outcome.accuracy or accuracy.check(outcome.model, outcome.solution)
-    outcome.warnings += findings.about_simulation(outcome.model, outcome.solution, outcome.accuracy)
-    outcome.solution = verdict.judge_accuracy(outcome.model, outcome.solution, outcome.accuracy)
+def _add_accuracy(outcome: Outcome, top: verdict.Top) -> None:
+    outcome.solution, accuracy, noise = verdict.judge_accuracy(outcome.model, top, outcome.fit.check)
+    outcome.accuracy = accuracy
+    outcome.std_error_noise = noise
+    outcome.findings += simulation_findings.about_simulation(outcome.model, top, accuracy, noise)
 
 
 def work_out(
@@ -107,15 +115,16 @@ def work_out(
             on_estimates(outcome)
 
         began = time.perf_counter()
-        if not model.grid:
-            _add_curvature(outcome)
+        top = None if model.grid else _add_curvature(outcome)
         if model.spec.standard_errors.type == "bootstrap":
             _add_bootstrap(outcome, runner)
         outcome.seconds += time.perf_counter() - began
 
-        if model.is_simulated:
-            _add_accuracy(outcome)
-        outcome.warnings = [*findings.about_convergence(model, outcome.fit), *outcome.warnings]
+        if top and model.is_simulated:
+            _add_accuracy(outcome, top)
+        if top:
+            outcome.findings += findings.about_spreads(model, outcome.solution, outcome.order, outcome.uncertainty)
+        outcome.findings = [*findings.about_convergence(model, outcome.fit), *outcome.findings]
         if held_out:
             outcome.holdout_score = holdout.score(model, outcome.solution.estimate, held_out)
     outcome.complete = True

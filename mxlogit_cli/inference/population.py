@@ -101,7 +101,8 @@ class Population:
 
     def keep_draws(self) -> "Population":
         """For a population that will be sampled many times."""
-        self._draws.keep(KEPT_DRAW_BYTES, self.model.data.situations, self.model.response.simulated_dimensions)
+        everyone = np.arange(self.model.data.people)
+        self._draws.keep(KEPT_DRAW_BYTES, everyone, self._panel, self.model.response.simulated_dimensions)
         return self
 
     def pieces(self, mixture: Mixture) -> list[np.ndarray]:

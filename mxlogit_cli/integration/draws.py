@@ -15,6 +15,7 @@ from ..model.responses import Response
 from ..native import threads
 from ..native.buffers import padded
 from ..spec.schema import Draws, Spec
+from .parts import Parts
 from .sobol import sobol_net
 
 PIECE_BYTES = 1 << 21  # draws that are made for one piece of work should still be in the cache when they are used
@@ -31,6 +32,7 @@ _SEQUENCES = {
     "mlhs": Sequence.MLHS,
     "random": Sequence.RANDOM,
 }
+_NOT_KEPT = -1
 _PRIMES_BELOW = 520  # 97 Halton bases: more than the limits on random coefficients and probit's alternatives need
 _PRIMES = np.array([n for n in range(2, _PRIMES_BELOW) if all(n % k for k in range(2, math.isqrt(n) + 1))])
 
@@ -40,13 +42,16 @@ _ANALYSIS_COUNTS = {5_000: 1024, 20_000: 512, math.inf: 256}
 
 
 class Stream(IntEnum):
-    """Independent sets of draws. The numbers enter the seeds, and the last two are each the first of several."""
+    """Independent sets of draws. The numbers enter the seeds, and the last four are each the first of several."""
 
     FITTING = 0
     LOCATING = 1
     ANALYSING = 2
+    FOLLOWING = 3
     WIDENING = 10
     CHECKING = 20
+    CURVATURE = 30
+    MIXING = 40
 
 
 def adaptive_options(spec: Spec) -> Draws:
@@ -65,19 +70,30 @@ class DrawSet:
     Adaptive nodes have heavy tails, and weights that make up for them.
     """
 
-    def __init__(self, options: Draws, count: int, dimensions: int, keys: np.ndarray, stream: int = 0) -> None:
-        """keys[people] number the people, and so choose their draws."""
+    def __init__(
+        self,
+        options: Draws,
+        count: int,
+        dimensions: int,
+        keys: np.ndarray,
+        stream: int = 0,
+        parts: Parts | None = None,
+    ) -> None:
+        """keys[people] number the people, and so choose their draws. Adaptive nodes may be spread over `parts`."""
         self.count = count
         self.dimensions = dimensions
         self._options = options
         self._keys = keys
+        self._parts = parts
         state = np.random.SeedSequence([options.seed, int(stream)]).generate_state(1, np.uint64)
         self._seed = int(state[0] >> 1)  # to fit a signed integer
         self._is_adaptive = options.type == "adaptive" and dimensions > 0
         is_real = np.arange(padded(count)) < count
         self._even_log_weights = np.where(is_real, -math.log(count), PADDING_LOG_WEIGHT)[None]
         self._kept_nodes, self._kept_log_weights = self._blank(0)
+        self._kept_slots = np.full(len(keys), _NOT_KEPT)  # [people]
         self._kept_uniforms = np.empty((0, 0, 0))
+        self._kept_uniform_slots = np.empty(0, dtype=np.int64)  # [situations]
 
     def _fill_uniform(self, keys: np.ndarray, first_dimension: int, out: np.ndarray, shuffled: bool = False) -> None:
         end = first_dimension + out.shape[1]
@@ -103,35 +119,45 @@ class DrawSet:
             stretch = _TAIL_STRETCH / self.dimensions
             widening = _WIDENING / math.sqrt(self.dimensions)
             sequences.stretch_tails(nodes, self.count, stretch, widening, log_weights)
+        if self._parts:
+            self._parts.spread_over(people, nodes, log_weights)
 
     def _blank(self, people: int) -> tuple[np.ndarray, np.ndarray]:
         nodes = np.empty((people, self.dimensions, padded(self.count)))
         log_weights = np.empty((people, padded(self.count))) if self._is_adaptive else self._even_log_weights
         return nodes, log_weights
 
-    def _uniforms(self, choices: np.ndarray, dimensions: int) -> np.ndarray:
-        uniforms = np.empty((len(choices), dimensions, padded(self.count)))
-        self._fill_uniform(choices, self.dimensions, uniforms, shuffled=True)
-        return uniforms
+    def _uniforms(self, panel: Panel, people: np.ndarray, dimensions: int) -> tuple[np.ndarray, np.ndarray]:
+        """uniforms[slots, dimensions, padded count] for these people's situations, and slots[situations]."""
+        begins = panel.person_start[people]
+        situations = ranges(begins, panel.person_start[people + 1] - begins)
+        slots = np.empty(len(panel.row_start) - 1, dtype=np.int64)
+        slots[situations] = np.arange(len(situations))
+        uniforms = np.empty((len(situations), dimensions, padded(self.count)))
+        self._fill_uniform(situations, self.dimensions, uniforms, shuffled=True)
+        return uniforms, slots
 
-    def keep(self, budget: float, choices: int = 0, uniforms_per_choice: int = 0) -> "DrawSet":
-        """Make and keep as many people's nodes as fit in `budget` bytes, and the choices' uniforms if all do."""
+    def keep(self, budget: float, people: np.ndarray, panel: Panel | None = None, uniforms_per_choice: int = 0) -> None:
+        """Make and keep as many of these people's nodes as fit in `budget` bytes, and their uniforms if all do."""
         row_bytes = self._even_log_weights.nbytes
-        people = np.arange(int(min(len(self._keys), budget // (row_bytes * (self.dimensions + 1)))))
-        nodes, log_weights = self._blank(len(people))
-        if len(people):
-            pieces = threads.slices(len(people), nodes.nbytes // PIECE_BYTES + 1)
-            threads.for_each(lambda piece: self._fill(people[piece], nodes[piece], log_weights[piece]), pieces)
+        kept = people[: int(min(len(people), budget // (row_bytes * (self.dimensions + 1))))]
+        nodes, log_weights = self._blank(len(kept))
+        if len(kept):
+            pieces = threads.slices(len(kept), max(nodes.nbytes // PIECE_BYTES + 1, threads.count()))
+            threads.for_each(lambda piece: self._fill(kept[piece], nodes[piece], log_weights[piece]), pieces)
         self._kept_nodes = nodes
         self._kept_log_weights = log_weights
-        if uniforms_per_choice and nodes.nbytes + choices * uniforms_per_choice * row_bytes <= budget:
-            self._kept_uniforms = self._uniforms(np.arange(choices), uniforms_per_choice)
-        return self
+        self._kept_slots[kept] = np.arange(len(kept))
+        if panel and uniforms_per_choice:
+            choices = np.diff(panel.person_start)[people].sum()
+            if nodes.nbytes + choices * uniforms_per_choice * row_bytes <= budget:
+                self._kept_uniforms, self._kept_uniform_slots = self._uniforms(panel, people, uniforms_per_choice)
 
     def of(self, people: np.ndarray) -> CompiledDraws:
         """These people's nodes and their log-weights."""
-        if people.max() < len(self._kept_nodes):
-            return CompiledDraws(people, people, self._kept_nodes, self._kept_log_weights)
+        slots = self._kept_slots[people]
+        if (slots != _NOT_KEPT).all():
+            return CompiledDraws(people, slots, self._kept_nodes, self._kept_log_weights)
         nodes, log_weights = self._blank(len(people))
         self._fill(people, nodes, log_weights)
         return CompiledDraws(people, np.arange(len(people)), nodes, log_weights)
@@ -146,11 +172,6 @@ class DrawSet:
         """The response's compiled argument, with any uniforms that it needs for these people's situations."""
         if not response.is_simulated:
             return argument
-        begins = panel.person_start[people]
-        situations = ranges(begins, panel.person_start[people + 1] - begins)
-        slots = np.empty(len(panel.row_start) - 1, dtype=np.int64)
         if len(self._kept_uniforms):
-            slots[situations] = situations
-            return response.with_uniforms(argument, self._kept_uniforms, slots)
-        slots[situations] = np.arange(len(situations))
-        return response.with_uniforms(argument, self._uniforms(situations, response.simulated_dimensions), slots)
+            return response.with_uniforms(argument, self._kept_uniforms, self._kept_uniform_slots)
+        return response.with_uniforms(argument, *self._uniforms(panel, people, response.simulated_dimensions))

@@ -1,6 +1,8 @@
 """One threaded pass of the compiled kernel over people and their draws, for one class."""
 
 import functools
+import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -19,11 +21,12 @@ from ..native import threads
 from ..native.buffers import DOUBLE_BYTES, padded
 from ..spec.schema import Draws
 from .draws import PIECE_BYTES, DrawSet, Stream
+from .parts import Parts
 from .proposals.base import Integrals, Proposal
 
 # The sets of draws that are used again and again are kept, in these bytes for each MB of `draws.memory_mb`.
-_BYTES_PER_MB = {Stream.FITTING: 0.8e6, Stream.LOCATING: 0.2e6}
-_CELLS_PER_PIECE = 100_000  # rows times draws: less work than this is not worth handing to a thread
+_BYTES_PER_MB: dict[int, float] = {Stream.FITTING: 0.8e6, Stream.LOCATING: 0.2e6}
+_CELLS_PER_PIECE = 300_000  # rows times draws: less work than this is not worth handing to a thread
 _PIECES_PER_THREAD = 2  # so that a thread that is held up does not keep the others waiting long
 
 
@@ -51,27 +54,45 @@ class Request(NamedTuple):
     """What a pass should do, besides finding the likelihood and the derivatives that it always finds."""
 
     by_s: bool = False  # find the derivatives in s
+    by_s_square: bool = False  # and their outer product
     moments: bool = False  # find the posterior's mean and square
     memory: Memory = Memory.FORGET
-    saved: np.ndarray = np.empty((0, 0))  # [people, padded count], unless the memory is FORGET
+    saved: np.ndarray = np.empty((0, 0))  # [people, padded largest count], unless the memory is FORGET
     power: np.ndarray = np.empty(0)  # [people], to temper the importance weights
     people: np.ndarray | None = None  # if given, only their rows of the result are filled
+    # Is called, on any thread, with some people, their nodes[people, D, padded count] and their posterior log-weights.
+    show: Callable[[np.ndarray, np.ndarray, np.ndarray], None] | None = None
 
 
 class Integrator:
     """A model with one set of draws. What is integrated is a unit: a person, or sometimes a single choice."""
 
-    def __init__(self, model: Model, options: Draws, count: int, stream: int = Stream.FITTING) -> None:
+    def __init__(
+        self,
+        model: Model,
+        options: Draws,
+        counts: int | np.ndarray,
+        stream: int = Stream.FITTING,
+        kept_bytes: float | None = None,
+    ) -> None:
+        """`counts` is a number of draws for everyone, or counts[people]. Those within `kept_bytes` are made once."""
         self.model = model
-        self.count = count
+        self._options = options
+        self._stream = stream
+        self._kept_bytes = kept_bytes
+        if kept_bytes is None:
+            self._kept_bytes = (options.memory_mb or 0) * _BYTES_PER_MB.get(stream, 0)
+        self._counts = np.broadcast_to(counts, model.data.people)  # [units]
+        self.count = int(self._counts.max())
+        self._panel = model.panel
         # With no tastes to share, each simulated choice is an integral of its own, which is far more accurate.
         self._by_choice = model.is_simulated and not model.parameters.random
-        self._panel = model.panel
         if self._by_choice:
             self._panel = self._panel._replace(person_start=np.arange(len(model.design.chosen) + 1))
-        self.units = len(self._panel.person_start) - 1
+            self._counts = self._counts[model.design.person_of_choice]
+        self.units = len(self._counts)
         self._most_rows = int(np.diff(self._panel.row_start[self._panel.person_start]).max())
-        self.draws = self._draw_set(options, stream)
+        self._draw_sets: dict[Parts | None, dict[int, DrawSet]] = {}
 
         families = model.parameters.families
         self._bases = np.array([family.base for family in families], dtype=np.int64)
@@ -79,22 +100,38 @@ class Integrator:
         self._signs = np.array([family.sign for family in families], dtype=float)
         self._bounds = np.array([family.bounds for family in families], dtype=float).reshape(-1, 2)
 
-    def _keys(self, options: Draws) -> np.ndarray:
+    def _keys(self) -> np.ndarray:
         """[units]: which stretch of the sequence each gets."""
-        if "halton" not in options.type or self._by_choice:
+        if "halton" not in self._options.type or self._by_choice:
             return np.arange(self.units)
         data = self.model.data  # other packages number people as they appear in the file
         first_appearance = np.minimum.reduceat(data.table_row, data.row_start[data.person_start[:-1]])
         return np.argsort(np.argsort(first_appearance))
 
-    def _draw_set(self, options: Draws, stream: int) -> DrawSet:
+    def _make_draw_sets(self, parts: Parts | None) -> dict[int, DrawSet]:
         model = self.model
-        draws = DrawSet(options, self.count, len(model.parameters.random), self._keys(options), stream)
-        if stream not in _BYTES_PER_MB:
-            return draws
-        budget = (options.memory_mb or 0) * _BYTES_PER_MB[Stream(stream)]
-        keep = functools.partial(draws.keep, budget, len(model.design.chosen), model.response.simulated_dimensions)
-        return model.cached(f"draws {int(stream)}", (options.type, self.count), keep)
+        keys = self._keys()
+        # Mixtures differ by class, and so then do the nodes.
+        budget = (self._kept_bytes or 0) / (model.parameters.classes if parts else 1)
+        draw_sets = {}
+        for count in np.unique(self._counts).tolist():
+            draw_sets[count] = DrawSet(self._options, count, len(model.parameters.random), keys, self._stream, parts)
+            if budget:
+                units = np.flatnonzero(self._counts == count)
+                share = len(units) * count / self._counts.sum()
+                draw_sets[count].keep(budget * share, units, self._panel, model.response.simulated_dimensions)
+        return draw_sets
+
+    def draw_sets(self, parts: Parts | None = None) -> dict[int, DrawSet]:
+        """A set for each count that some unit has."""
+        if parts not in self._draw_sets:
+            make = functools.partial(self._make_draw_sets, parts)
+            if self._stream in _BYTES_PER_MB and self._kept_bytes and not (parts and self.model.parameters.classes > 1):
+                key = (self._options.type, self._counts.tobytes(), parts)
+                self._draw_sets[parts] = self.model.cached(f"draws {int(self._stream)}", key, make)
+            else:
+                self._draw_sets[parts] = make()
+        return self._draw_sets[parts]
 
     def _tastes(self, distribution: Distribution) -> Tastes:
         families = self.model.parameters.families
@@ -115,29 +152,36 @@ class Integrator:
             tables=tables,
         )
 
-    def _pieces(self, units: np.ndarray) -> list[np.ndarray]:
-        """The units, in pieces whose draws fit the cache and that share out evenly among the threads."""
+    def _pieces(self, units: np.ndarray, counts: list[int]) -> list[np.ndarray]:
+        """The units, in pieces of one count whose draws fit the cache and that share out evenly among the threads."""
         design = self.model.design
-        share = len(units) / self.units
-        rows_of_draws = self.units * (self.draws.dimensions + 1)
-        rows_of_draws += len(design.chosen) * self.model.response.simulated_dimensions
-        for_memory = share * rows_of_draws * self.count * DOUBLE_BYTES / PIECE_BYTES
-        for_threads = min(_PIECES_PER_THREAD * threads.count(), share * len(design.x) * self.count / _CELLS_PER_PIECE)
-        pieces = int(max(for_memory, for_threads, 1))
-        if pieces > 1:
-            pieces += -pieces % threads.count()
-        return [units[piece] for piece in threads.slices(len(units), pieces)]
+        uniforms = len(design.chosen) / self.units * self.model.response.simulated_dimensions
+        rows_of_draws = len(self.model.parameters.random) + 1 + uniforms
+        counts_of_units = self._counts[units]
+        draws = float(counts_of_units.sum())
+        for_memory = draws * rows_of_draws * DOUBLE_BYTES / PIECE_BYTES
+        for_threads = min(_PIECES_PER_THREAD * threads.count(), draws * len(design.x) / self.units / _CELLS_PER_PIECE)
+        piece_count = int(max(for_memory, for_threads, 1))
+        if piece_count > 1:
+            piece_count += -piece_count % threads.count()
+        pieces = []
+        for count in sorted(counts, reverse=True):  # small pieces last, to fill the threads' gaps
+            alike = units[counts_of_units == count]
+            if len(alike):
+                wanted = math.ceil(piece_count * len(alike) * count / draws)
+                pieces += [alike[piece] for piece in threads.slices(len(alike), wanted)]
+        return pieces
 
     def blank_save(self) -> np.ndarray:
         """For `Request.saved`."""
         return np.empty((self.units, padded(self.count)))
 
-    def sums(self, integrand: Integrand, placement: Placement, request: Request) -> Sums:
+    def sums(self, integrand: Integrand, placement: Placement, parts: Parts | None, request: Request) -> Sums:
         """One pass, with its results in terms of the nodes."""
         model = self.model
         if request.memory is not Memory.REUSE:
             model.tally["passes"] += 1
-        dimensions = self.draws.dimensions
+        dimensions = len(model.parameters.random)
         sizes = Sizes(
             rows=self._most_rows,
             fixed_terms=len(integrand.terms.fixed_factors),
@@ -145,38 +189,45 @@ class Integrator:
             response_parameters=integrand.response.parameters,
             dimensions=dimensions,
             slope_dimensions=dimensions if request.by_s else 0,
+            square_dimensions=dimensions if request.by_s_square else 0,
             moment_dimensions=dimensions if request.moments else 0,
         )
         tastes = self._tastes(integrand.distribution)
-        weighting = Weighting(request.memory.value, request.saved, request.power)
+        draw_sets = self.draw_sets(parts)
         sums = blank_sums(self.units, sizes)
 
         def work(units: np.ndarray) -> None:
-            response = self.draws.supply(model.response, integrand.response, self._panel, units)
+            draw_set = draw_sets[self._counts[units[0]]]
+            draws = draw_set.of(units)
+            response = draw_set.supply(model.response, integrand.response, self._panel, units)
+            shown = np.empty((len(units) if request.show else 0, padded(draw_set.count)))
             integrate(
                 response,
                 self._panel,
                 integrand.terms,
                 tastes,
-                self.draws.of(units),
+                draws,
                 placement,
-                weighting,
+                Weighting(request.memory.value, request.saved, request.power, shown),
                 work_buffers(response, sizes),
                 taste_buffers(dimensions),
                 total_buffers(sizes),
                 sums,
             )
+            if request.show:
+                request.show(units, draws.nodes[draws.slots], shown)
 
-        threads.for_each(work, self._pieces(np.arange(self.units) if request.people is None else request.people))
+        units = np.arange(self.units) if request.people is None else request.people
+        threads.for_each(work, self._pieces(units, list(draw_sets)))
         return self._by_person(sums) if self._by_choice else sums
 
     def integrate(self, integrand: Integrand, proposal: Proposal | None, request: Request) -> Integrals:
         """Integrate over draws from a proposal, or without one, from the prior."""
         if proposal:
-            return proposal.integrate(lambda placement: self.sums(integrand, placement, request))
-        dimensions = self.draws.dimensions
+            return proposal.integrate(lambda placement: self.sums(integrand, placement, proposal.parts, request))
+        dimensions = len(self.model.parameters.random)
         unmoved = Placement(np.empty((0, dimensions)), np.empty((0, dimensions, dimensions)))
-        return Integrals(self.sums(integrand, unmoved, request))
+        return Integrals(self.sums(integrand, unmoved, None, request))
 
     def _by_person(self, by_choice: Sums) -> Sums:
         """Logarithms and their derivatives add up. A person's effective draws are those of their worst choice."""

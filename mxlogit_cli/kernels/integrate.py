@@ -35,6 +35,7 @@ class Weighting(NamedTuple):
     memory: int  # a Memory
     saved: np.ndarray  # [people, padded count], or empty if nothing is saved
     power: np.ndarray  # [people] tempers the importance weights, or empty
+    shown: np.ndarray  # [people at hand, padded count] is given each draw's log-weight in the posterior, or is empty
 
 
 class Work(NamedTuple):
@@ -121,7 +122,7 @@ def _backward(
     add_weighted(totals.by_response, work.by_response, len(work.by_response), weight)
     chain_to_terms(x, len(terms.fixed_factors), work.utility, work.by_term)
     chain_to_coefficients(terms, drawn.beta, work.by_term, weight, work.by_beta, totals.by_random_factor)
-    add_taste_slopes(totals, work.by_beta, tastes.sign, drawn, work.node)
+    add_taste_slopes(totals, work.by_beta, tastes.sign, drawn, work.node, weight)
 
 
 @Kernel
@@ -140,7 +141,7 @@ def integrate(
 ) -> None:
     """Write the rows of `out` that belong to draws.people, taking each person's draws WIDTH at a time.
 
-    `work`, `drawn` and `totals` are scratch space. Nothing else is written, but weighting.saved if it is to be.
+    `work`, `drawn` and `totals` are scratch space. Nothing else is written, but what `weighting` asks for.
     """
     evaluates = weighting.memory != Memory.REUSE
     for turn in range(len(draws.people)):
@@ -165,6 +166,8 @@ def integrate(
                 given_draw = load(weighting.saved, person, first_draw)
             log_weight = _log_importance(weighting, person, first_draw, placed, given_draw)
             log_weight += load(draws.log_weights, weight_slot, first_draw)
+            if len(weighting.shown):
+                store(weighting.shown, turn, first_draw, log_weight)
 
             if any_above(log_weight, reference + _HEADROOM):
                 shrinkage = math.exp(reference - largest(log_weight))

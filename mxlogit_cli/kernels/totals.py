@@ -25,6 +25,7 @@ class Sums(NamedTuple):
     by_response: np.ndarray  # [people, the response's parameters]
     by_s: np.ndarray  # [people, D]
     by_s_times_node: np.ndarray  # [people, D, D]
+    by_s_square: np.ndarray  # [people, D, D]: the outer product of the derivatives in s
     node_mean: np.ndarray  # [people, D]
     node_square: np.ndarray  # [people, D, D]: the node's outer product
 
@@ -38,6 +39,7 @@ class Sizes(NamedTuple):
     response_parameters: int
     dimensions: int
     slope_dimensions: int  # D if the derivatives in s are wanted, else 0
+    square_dimensions: int  # D if their outer product is wanted too, else 0
     moment_dimensions: int  # D if the nodes' moments are wanted, else 0
 
 
@@ -52,6 +54,7 @@ def blank_sums(people: int, sizes: Sizes) -> Sums:
         by_response=np.empty((people, sizes.response_parameters)),
         by_s=np.empty((people, sizes.slope_dimensions)),
         by_s_times_node=np.empty((people, sizes.slope_dimensions, sizes.slope_dimensions)),
+        by_s_square=np.empty((people, sizes.square_dimensions, sizes.square_dimensions)),
         node_mean=np.empty((people, sizes.moment_dimensions)),
         node_square=np.empty((people, sizes.moment_dimensions, sizes.moment_dimensions)),
     )
@@ -69,6 +72,7 @@ class Totals(NamedTuple):
     by_response: np.ndarray  # [the response's parameters]
     by_s: np.ndarray  # [D or 0]
     by_s_times_node: np.ndarray  # [D or 0, D]
+    by_s_square: np.ndarray  # [D or 0, D]: only the lower triangle is filled
     node_mean: np.ndarray  # [D or 0]
     node_square: np.ndarray  # [D or 0, D]: only the lower triangle is filled
 
@@ -81,10 +85,16 @@ def total_buffers(sizes: Sizes) -> Totals:
         by_response=sizes.response_parameters,
         by_s=sizes.slope_dimensions,
         by_s_times_node=sizes.slope_dimensions**2,
+        by_s_square=sizes.square_dimensions**2,
         node_mean=sizes.moment_dimensions,
         node_square=sizes.moment_dimensions**2,
     )
-    for name, side in (("by_s_times_node", sizes.slope_dimensions), ("node_square", sizes.moment_dimensions)):
+    sides = {
+        "by_s_times_node": sizes.slope_dimensions,
+        "by_s_square": sizes.square_dimensions,
+        "node_square": sizes.moment_dimensions,
+    }
+    for name, side in sides.items():
         parts[name] = parts[name].reshape(side, side, WIDTH)
     return Totals(buffer(sizes.rows), others, **parts)
 
@@ -131,8 +141,9 @@ def add_taste_slopes(
     sign: np.ndarray,
     drawn: DrawnTastes,
     node: np.ndarray,
+    weight: Lanes,
 ) -> None:
-    """Carry by_beta[D, WIDTH], which is already weighted, on to each coefficient's parameters and its s."""
+    """Carry by_beta[D, WIDTH], which already has the weight, on to each coefficient's parameters and its s."""
     for d in range(len(sign)):
         slope = get(by_beta, d) * sign[d]
         add_to(totals.by_first, d, slope * get(drawn.by_first, d))
@@ -143,6 +154,11 @@ def add_taste_slopes(
             products = totals.by_s_times_node[d]
             for other in range(len(sign)):
                 add_to(products, other, by_s * get(node, other))
+    for d in range(len(totals.by_s_square)):
+        unweighted = get(by_beta, d) * get(drawn.by_s, d) * sign[d] / weight
+        products = totals.by_s_square[d]
+        for other in range(d + 1):
+            add_to(products, other, unweighted * get(by_beta, other) * get(drawn.by_s, other) * sign[other])
 
 
 @inlined
@@ -150,6 +166,16 @@ def _write_means(running: np.ndarray, scale: float, out: np.ndarray) -> None:
     """out[:n] = scale times the sum over the lanes of running[n, WIDTH]."""
     for k in range(len(running)):
         out[k] = total(get(running, k)) * scale
+
+
+@inlined
+def _write_symmetric(running: np.ndarray, scale: float, out: np.ndarray) -> None:
+    """The same for out[n, n], from the lower triangle of running[n, n, WIDTH]."""
+    for d in range(len(running)):
+        for other in range(d + 1):
+            mean = total(get(running[d], other)) * scale
+            out[d, other] = mean
+            out[other, d] = mean
 
 
 @inlined
@@ -171,8 +197,5 @@ def write_sums(totals: Totals, x: np.ndarray, rows: int, scale: float, person: i
     for d in range(len(totals.by_s)):
         _write_means(totals.by_s_times_node[d], scale, out.by_s_times_node[person, d])
     _write_means(totals.node_mean, scale, out.node_mean[person])
-    for d in range(len(totals.node_mean)):
-        for other in range(d + 1):
-            square = total(get(totals.node_square[d], other)) * scale
-            out.node_square[person, d, other] = square
-            out.node_square[person, other, d] = square
+    _write_symmetric(totals.by_s_square, scale, out.by_s_square[person])
+    _write_symmetric(totals.node_square, scale, out.node_square[person])

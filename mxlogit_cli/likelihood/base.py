@@ -58,6 +58,11 @@ class Evaluation:
         """[people, theta], unweighted."""
         return self.work_out_scores()
 
+    @property
+    def rough_variances(self) -> np.ndarray:
+        """[people]: of their weighted log-likelihoods, if the draws were random. Sobol's have less."""
+        return self.weights**2 / self.effective_draws
+
     @functools.cached_property
     def gradient(self) -> np.ndarray:
         return self.weights @ self.scores

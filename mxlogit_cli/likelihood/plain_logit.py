@@ -98,6 +98,19 @@ def _derivatives(blocks: list[_Block], terms: np.ndarray) -> _Derivatives:
     return _Derivatives(value, gradient, information)
 
 
+def scores(design: Design, terms: np.ndarray) -> np.ndarray:
+    """[people, terms], unweighted."""
+    starts = design.row_start[:-1]
+    sizes = np.diff(design.row_start)
+    utility = design.x @ terms
+    highest = np.maximum(np.maximum.reduceat(utility, starts), 0)
+    odds = np.exp(utility - np.repeat(highest, sizes))
+    probabilities = odds / np.repeat(np.add.reduceat(odds, starts) + np.exp(-highest), sizes)
+    person_of_row = np.repeat(design.person_of_choice, sizes)
+    people = len(design.person_start) - 1
+    return -np.column_stack([np.bincount(person_of_row, probabilities * column, people) for column in design.x.T])
+
+
 def bohning_bound(design: Design, people_weights: np.ndarray) -> np.ndarray:
     """[terms, terms]: more than the information can be, at any coefficients; equation (9)."""
     terms = design.x.shape[1]

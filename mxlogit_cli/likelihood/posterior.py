@@ -33,8 +33,7 @@ class Posterior:
         if model.is_simulated:
             assert isinstance(estimate, Point)
             self._proposals = adapt(model, estimate, 2 * count)  # as for more draws, which covers the tails better
-            self._integrator = Integrator(model, adaptive_options(model.spec), count, Stream.ANALYSING)
-            self._integrator.draws.keep(KEPT_DRAW_BYTES)
+            self._integrator = Integrator(model, adaptive_options(model.spec), count, Stream.ANALYSING, KEPT_DRAW_BYTES)
 
     def at(self, estimate: Estimate) -> Beliefs:
         if self.model.is_simulated:
@@ -47,6 +46,6 @@ class Posterior:
 
     def draws(self, beliefs: Beliefs, c: int, people: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """These people's z[people, D, padded count] in class c, and its weights[people, padded count]."""
-        draws = self._integrator.draws.of(people)
+        draws = self._integrator.draw_sets(self._proposals[c].parts)[self._integrator.count].of(people)
         z, log_weights = self._proposals[c].place(people, draws.nodes[draws.slots])
         return z, softmax(draws.log_weights[draws.slots] + log_weights + beliefs.classes[c].saved[people])

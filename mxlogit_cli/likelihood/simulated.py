@@ -102,11 +102,8 @@ class Following(Simulated):
     def __init__(self, integrator: Integrator, anchor: Point, proposals: Proposals) -> None:
         super().__init__(integrator, anchor, proposals)
         self._request = Request(by_s=True, moments=True)
-        parameters = self.model.parameters
-        units = np.array([parameters.table[k].unit for k in parameters.second_index[0]]) * parameters.has_normal
         self._followers = [
-            Follower(proposal, normals, units)
-            for proposal, normals in zip(proposals, self._anchor_normals(), strict=True)
+            Follower(proposal, normals) for proposal, normals in zip(proposals, self._anchor_normals(), strict=True)
         ]
 
     def _place(self, c: int, distribution: Distribution) -> tuple[Proposal | None, np.ndarray | None]:

@@ -63,6 +63,16 @@ class Model:
         return self.spec.draws.type == "adaptive" and self.spec.has_random
 
     @property
+    def has_set_draws(self) -> bool:
+        """Whether the spec fixes plain draws, as when a published fit is reproduced. Their maximum is the answer."""
+        return self.is_simulated and self.spec.draws.type != "adaptive" and self.spec.draws.count is not None
+
+    @property
+    def has_floor(self) -> bool:
+        """Whether a fit keeps its response's parameters where they can be simulated well."""
+        return self.response.is_simulated and not self.has_set_draws
+
+    @property
     def has_kinks(self) -> bool:
         """Whether its simulated likelihood has corners."""
         return any(family.has_kink for family in self.parameters.families)
@@ -128,11 +138,6 @@ class Model:
         """The same model, whose draws and other costly things are let go when it is."""
         other = self._copy()
         other._cache = {}
-        return other
-
-    def with_adaptive_draws(self) -> "Model":
-        other = self._copy()
-        other.spec = self.spec.updated(draws={"type": "adaptive"})
         return other
 
     def reweighted(self, multiples: np.ndarray) -> "Model":

@@ -57,6 +57,7 @@ def folder() -> Path | None:
     return None
 
 
+@functools.cache
 def _processor() -> str:
     try:
         features = llvmlite.binding.get_host_cpu_features().flatten()

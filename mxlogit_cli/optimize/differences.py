@@ -16,13 +16,6 @@ _SMOOTH_RIDGE = 0.01
 # A function with many kinks has its curvature in them, and only a long step takes that in.
 _KINKED_STEP = 0.2
 _KINKED_RIDGE = 10.0
-_KINKED_SHARPENING_STEP = 0.1  # shorter, since that difference is one-sided
-
-# Sharpening costs an evaluation for each axis, so it takes those under a share of the median curvature, and at most
-# two and a tenth of all.
-_WEAK_SHARE = 0.1
-_ALWAYS_SHARPENED = 2
-_AXES_PER_SHARPENED = 10
 
 
 def jacobian(function: Callable[[np.ndarray], np.ndarray], x: np.ndarray) -> np.ndarray:
@@ -31,6 +24,16 @@ def jacobian(function: Callable[[np.ndarray], np.ndarray], x: np.ndarray) -> np.
     steps = np.where(x < 0, -_JACOBIAN_STEP, _JACOBIAN_STEP)
     columns = [(function(x + step * axis) - current) / step for step, axis in zip(steps, np.eye(len(x)), strict=True)]
     return np.array(columns).reshape(len(x), len(current)).T
+
+
+def from_falls(falls: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    """Minus the Hessian[..., x, x], from how far the gradient falls[..., x, n] along each of steps[x, n].
+
+    It is 0 in any direction that the steps do not reach.
+    """
+    along_steps = steps.T @ falls
+    inverse = np.linalg.pinv(steps, rcond=0)
+    return np.nan_to_num(inverse.T @ ((along_steps + along_steps.mT) / 2) @ inverse, posinf=0.0, neginf=0.0)
 
 
 def information_along(
@@ -47,29 +50,17 @@ def information_along(
             falls[:, k] = (objective(x - step).gradient - objective(x + step).gradient) / 2
         else:
             falls[:, k] = current.gradient - objective(x + step).gradient
-    along_steps = steps.T @ falls
-    inverse = np.linalg.inv(steps)
-    return np.nan_to_num(inverse.T @ ((along_steps + along_steps.T) / 2) @ inverse, posinf=0.0, neginf=0.0)
+    return from_falls(falls, steps)
+
+
+def hessian_steps(outer_product: np.ndarray, has_kinks: bool) -> np.ndarray:
+    """[x, n]: steps for a log-likelihood whose scores have this outer product. With kinks, take them both ways."""
+    variances, axes = np.linalg.eigh(outer_product)
+    standard_errors = axes / np.sqrt(np.maximum(variances, 0) + (_KINKED_RIDGE if has_kinks else _SMOOTH_RIDGE))
+    return standard_errors * (_KINKED_STEP if has_kinks else _SMOOTH_STEP)
 
 
 def information(objective: Callable[[np.ndarray], Scored], x: np.ndarray, has_kinks: bool) -> np.ndarray:
     """Minus the Hessian of a log-likelihood."""
     current = objective(x)
-    variances, axes = np.linalg.eigh(current.outer_product)
-    standard_errors = axes / np.sqrt(np.maximum(variances, 0) + (_KINKED_RIDGE if has_kinks else _SMOOTH_RIDGE))
-    steps = standard_errors * (_KINKED_STEP if has_kinks else _SMOOTH_STEP)
-    return information_along(objective, x, current, steps, central=has_kinks)
-
-
-def sharpened(noisy: np.ndarray, objective: Objective, x: np.ndarray, has_kinks: bool) -> np.ndarray:
-    """A noisy information, with its weakest axes, where noise matters most, measured again on a better objective."""
-    values, axes = np.linalg.eigh(noisy)
-    along_axes = np.diag(values)
-    gradient = objective(x).gradient
-    weak = np.flatnonzero(values < _WEAK_SHARE * np.median(values))
-    for k in weak[: _ALWAYS_SHARPENED + len(values) // _AXES_PER_SHARPENED]:
-        step = (_KINKED_SHARPENING_STEP if has_kinks else _SMOOTH_STEP) / np.sqrt(abs(values[k]) + 1)
-        fall = (gradient - objective(x + step * axes[:, k]).gradient) @ axes / step
-        along_axes[k] = fall
-        along_axes[:, k] = fall
-    return axes @ along_axes @ axes.T
+    return information_along(objective, x, current, hessian_steps(current.outer_product, has_kinks), central=has_kinks)

@@ -32,7 +32,7 @@ _FIT_ROWS = (
     _FitRow("Situations", "situations", decimals=0),
 )
 # What `compare --json` repeats from each run's results.json.
-_JSON_KEYS = ("converged", "log_likelihood", "simulation_error", "free_parameters", "aic", "bic")
+_JSON_KEYS = ("converged", "caveats", "log_likelihood", "simulation_error", "free_parameters", "aic", "bic")
 
 
 def _estimate_cell(run: StoredRun, parameter: str) -> str:
@@ -54,13 +54,17 @@ def _estimate_rows(runs: Sequence[StoredRun]) -> list[list[str]]:
     return rows
 
 
+def _converged_cell(run: StoredRun) -> str:
+    return cells.yes_or_no(run.results["converged"]) + content.qualification(run.results)
+
+
 def _fit_rows(runs: Sequence[StoredRun]) -> list[list[str]]:
     rows = []
     for label, key, decimals in _FIT_ROWS:
         values = [run.results[key] for run in runs]
         if any(values):  # exact models need no row for the simulation error
             rows.append([label, *(cells.fixed(value, decimals) for value in values)])
-    rows.append(["Converged", *(cells.yes_or_no(run.results["converged"]) for run in runs)])
+    rows.append(["Converged", *(_converged_cell(run) for run in runs)])
     return rows
 
 

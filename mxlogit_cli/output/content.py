@@ -14,6 +14,13 @@ Results = dict[str, Any]
 _ESTIMATE_DIGITS = 5
 _UNCERTAINTY_DIGITS = 4
 
+# How each of a run's `caveats` qualifies its having converged.
+_CAVEATS = {
+    "boundary": "on a boundary",
+    "unidentified": "with unidentified parameters",
+    "inaccurate": "with too much simulation error",
+}
+
 _ESTIMATES_HEADER = ["parameter", "estimate", "std. error", "z", "p", "95% low", "95% high"]
 # Each heading, and its key in an entry of `implied`. A space keeps the two headings of errors distinct.
 _IMPLIED_COLUMNS = {
@@ -44,9 +51,16 @@ def class_names(results: Results) -> list[str]:
     return [f"class{number}" for number in range(1, class_count(results) + 1)]
 
 
+def qualification(results: Results) -> str:
+    """The words that must follow any statement that the fit converged. Its warnings say more."""
+    if not results["converged"] or not results["caveats"]:
+        return ""
+    return ", but " + " and ".join(_CAVEATS.get(caveat, caveat) for caveat in results["caveats"])
+
+
 def verdict(results: Results) -> str:
     """The line that says whether the fit converged, by what method and how fast."""
-    state = "Converged" if results["converged"] else "NOT CONVERGED"
+    state = f"Converged{qualification(results)}" if results["converged"] else "NOT CONVERGED"
     method = f"{_engine_title(results)} ({results['algorithm']})"
     if results["finish"]:
         method += f", finished by {results['finish']},"
@@ -56,12 +70,20 @@ def verdict(results: Results) -> str:
     return text
 
 
+def _describe_draws(simulation: dict[str, Any]) -> str:
+    most = simulation["count"]
+    mean = simulation.get("mean_count", most)
+    if mean == most:
+        return f"{most:,} {simulation['type']}"
+    return f"{mean:,.0f} {simulation['type']} on average and {most:,} at most"
+
+
 def simulation_facts(results: Results) -> dict[str, str]:
     """The draws, and how accurate they proved. An exact likelihood has no such facts."""
     simulation = results["simulation"]
     if not simulation:
         return {}
-    facts = {"Draws": f"{simulation['count']:,} {simulation['type']}, seed {simulation['seed']}"}
+    facts = {"Draws": f"{_describe_draws(simulation)}, seed {simulation['seed']}"}
     if "movement" not in simulation:  # the run ended before it checked its accuracy
         return facts
     if simulation["type"] != "adaptive":  # with adaptive draws, the reported log-likelihood is the accurate one
@@ -72,6 +94,8 @@ def simulation_facts(results: Results) -> dict[str, str]:
     facts["Effective draws per person"] = f"median {effective['median']:.0f}, lowest {effective['minimum']:.1f}"
     movement = cells.significant(simulation["movement"], digits=2)
     facts["Simulation moves estimates"] = f"by up to {movement} standard errors"
+    if simulation.get("std_error_noise") is not None:
+        facts["Simulation error of std. errors"] = f"up to {simulation['std_error_noise']:.1%}"
     return facts
 
 

@@ -26,9 +26,10 @@ def document(
     *,
     verdict: str = "",
     converged: bool = False,
+    has_caveats: bool = False,
     spec_text: str = "",
 ) -> str:
-    """The page. A run's page also has a `verdict` at the top, coloured by `converged`, and its spec at the bottom."""
+    """The page. A run's page also has a `verdict` at the top, in a colour to match, and its spec at the bottom."""
     import jinja2
 
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
@@ -39,6 +40,7 @@ def document(
         parts=parts,
         verdict=verdict,
         converged=converged,
+        has_caveats=has_caveats,
         spec_text=spec_text,
     )
     return visible(page)

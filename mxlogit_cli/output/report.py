@@ -66,6 +66,7 @@ def _page_of_run(run: StoredRun) -> str:
         parts,
         verdict=content.verdict(results),
         converged=results["converged"],
+        has_caveats=bool(results["caveats"]),
         spec_text=run.texts["spec.yaml"],
     )
 

@@ -26,6 +26,7 @@ class Style(enum.Enum):
 
     HEADING = "1;39"  # the terminal's own colour
     GOOD = "1;32"  # green
+    DOUBTFUL = "1;33"  # yellow
     BAD = "1;31"  # red
 
 

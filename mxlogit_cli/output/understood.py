@@ -94,8 +94,11 @@ def _parameters(model: Model) -> Sheet:
 
 def _planned_fit(model: Model) -> Sheet:
     spec = model.spec
+    starts = counted(spec.algorithm.starts or 1, "starts")
+    if (spec.algorithm.max_starts or 0) > (spec.algorithm.starts or 1):
+        starts += f", or up to {spec.algorithm.max_starts} while the best is in doubt"
     facts = {
-        "Algorithm": f"{spec.algorithm.name}, {spec.algorithm.starts} start(s)",
+        "Algorithm": f"{spec.algorithm.name}, {starts}",
         "Kernel": spec.kernel.type,
     }
     if model.is_simulated:

@@ -126,6 +126,7 @@ class Index(_Shape):
 
 class Results(Index):
     method: int = 1
+    caveats: list[str] = []
     converged: bool
     algorithm: str
     finish: str | None

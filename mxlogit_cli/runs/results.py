@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from .. import version
+from ..inference.caveats import Caveat
 from ..inference.covariance import Z_95
-from ..inference.findings import WORST_PEOPLE
 from ..inference.outcome import Outcome
+from ..inference.simulation_findings import WORST_PEOPLE
 from ..model.grid import GridShares
 from . import tables
 from .stored import ESTIMATE_COLUMNS, FORMAT
@@ -88,12 +89,14 @@ def _simulation(outcome: Outcome) -> Entry | None:
     simulation = {
         "type": model.spec.draws.type,
         "count": outcome.solution.count,
+        "mean_count": float(np.mean(outcome.solution.draws)),
         "seed": model.spec.draws.seed,
         "maximised_log_likelihood": outcome.solution.value * model.weight_scale,
     }
     accuracy = outcome.accuracy
     if accuracy is None:
         return simulation
+    noise = outcome.std_error_noise
     effective = accuracy.effective_draws
     worst = np.argsort(effective, kind="stable")[:WORST_PEOPLE]
     return simulation | {
@@ -101,6 +104,8 @@ def _simulation(outcome: Outcome) -> Entry | None:
         "accurate_error": accuracy.error * model.weight_scale,
         "movement": accuracy.movement,
         "most_moved": model.parameters.names[accuracy.most_moved],
+        "std_error_noise": noise.largest if noise else None,
+        "noisiest_std_error": model.parameters.names[noise.noisiest] if noise else None,
         "effective_draws": {
             "median": np.median(effective),
             "minimum": effective.min(),
@@ -160,8 +165,9 @@ def summary(study: Study, outcome: Outcome, carried_over: bool) -> dict[str, Any
             "carried_over": carried_over,
             "complete": outcome.complete,
             "converged": solution.converged,
+            "caveats": [kind.value for kind in Caveat if any(finding.caveat is kind for finding in outcome.findings)],
             "algorithm": algorithm.name,
-            "finish": None if algorithm.finish == "none" else algorithm.finish,
+            "finish": "msl" if algorithm.finish == "msl" or solution.handed_over else None,
             "kernel": model.spec.kernel.type,
             "log_likelihood": log_likelihood,
             "simulation_error": simulation_error,
@@ -175,12 +181,12 @@ def summary(study: Study, outcome: Outcome, carried_over: bool) -> dict[str, Any
             "iterations": solution.iterations,
             "convergence_measure": solution.measure,
             "seconds": outcome.seconds,
-            "warnings": study.warnings + outcome.warnings,
+            "warnings": study.warnings + [finding.warning for finding in outcome.findings],
             "parameters": _parameters(outcome, entries[:parameter_count]),
             "implied": _implied(outcome, entries[parameter_count:]),
             "standard_errors": _standard_errors(outcome),
             "starts": {
-                "count": algorithm.starts,
+                "count": outcome.fit.starts,
                 "best": outcome.fit.start,
                 "reached_best": outcome.fit.reached_best,
                 "log_likelihoods": outcome.fit.log_likelihoods,

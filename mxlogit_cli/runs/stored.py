@@ -22,7 +22,8 @@ FORMAT = 1
 FRAME_FILE = "data.parquet"  # holds data that came from memory
 CHECKPOINT_FILE = "checkpoint.npz"
 ESTIMATE_COLUMNS = ("estimate", "std_error", "z", "p_value", "ci_low", "ci_high")
-_LATER_KEYS = {"method": 1, "carried_over": False}  # with their values for a run that was written without them
+# With their values for a run that was written without them.
+_LATER_KEYS = {"method": 1, "carried_over": False, "caveats": []}
 
 
 def person_column(spec: Spec) -> str:

@@ -19,7 +19,7 @@ _ROUNDING = 1e-9  # relative: even a tolerance of 0 allows a value that was writ
 # What other draws can explain.
 _MOVEMENTS = 1.5  # between seeds, EM's estimates differ by up to 1.3 times the two stated movements
 _LOG_LIKELIHOOD_ERRORS = 4  # of the difference; the scatter over seeds can be a third more than the stated error
-_STD_ERROR_NOISE = 0.1  # relative. A run does not measure this; see "Verify" in docs/batch.md
+_STD_ERROR_NOISE = 0.1  # relative: over three times what a run allows itself. See "Verify" in docs/batch.md
 
 
 class Tolerances(NamedTuple):
@@ -97,10 +97,12 @@ def _note(reason: str, allowed: _Allowed, strict: _Allowed) -> str:
     )
 
 
-def _estimate_tolerance(fresh: Results, allowed: _Allowed) -> float:
+def _estimate_tolerance(stored: Results, fresh: Results, allowed: _Allowed) -> float:
     size = abs(fresh.get("estimate") or 0)
     if "flat" in fresh.get("reason", ""):  # a diverging coefficient stops wherever rounding lets it
         return size  # so only its sign is compared
+    if "boundary" in fresh.get("reason", ""):  # method 1 stopped a little short of it
+        return allowed.estimates * max(stored.get("std_error") or 0, size)
     return allowed.estimates * (fresh.get("std_error") or size) + _ROUNDING * size
 
 
@@ -127,10 +129,9 @@ def _comparisons(run: StoredRun, fresh: Results, allowed: _Allowed, weight_scale
     for name in stored["parameters"] | fresh["parameters"]:
         stored_entry = stored["parameters"].get(name, {})
         fresh_entry = fresh["parameters"].get(name, {})
-        tolerances = {
-            "estimate": _estimate_tolerance(fresh_entry, allowed),
-            "std_error": allowed.std_errors * (fresh_entry.get("std_error") or 0),
-        }
+        tolerances = {"estimate": _estimate_tolerance(stored_entry, fresh_entry, allowed)}
+        if stored["method"] == fresh["method"] or "boundary" not in fresh_entry.get("reason", ""):
+            tolerances["std_error"] = allowed.std_errors * (fresh_entry.get("std_error") or 0)
         for key, tolerance in tolerances.items():
             yield _Comparison(f"{name} {key}", stored_entry.get(key), fresh_entry.get(key), tolerance)
             in_table = published.get(name, {}).get(key)

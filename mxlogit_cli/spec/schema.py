@@ -173,11 +173,14 @@ class Algorithm(Section):
     max_iterations: int | None = _key(None, "For each start.", ge=0)
     tolerance: float | None = _key(None, "The convergence measure must fall below this.", gt=0)
     starts: int | None = _key(None, "The number of starting points.", ge=1, le=limits.REPETITIONS)
+    max_starts: int | None = _key(
+        None, "More starts are tried, up to this, while in doubt.", ge=1, le=limits.REPETITIONS
+    )
     acceleration: bool | None = _key(None, "EM engines: extrapolate, with a safeguard.")
     stopping: Literal["scores", "relative_change", "change", "vector_epsilon"] | None = _key(
         None, "EM's stopping rule."
     )
-    finish: Literal["none", "msl"] | None = _key(None, "EM engines: finish by MSL.")
+    finish: Literal["none", "auto", "msl"] | None = _key(None, "EM engines: finish by MSL, or only if EM cannot.")
     constants: Literal["logit", "contraction"] | None = _key(None, "Recursive EM: how constants are updated.")
     inner_iterations: Annotated[int, Field(ge=1)] | Literal["uncapped"] | None = _key(None, "Cap on an M-step.")
     inner_optimizer: Literal["newton", "bhhh", "bfgs"] | None = _key(None, "Latent class: the M-step's method.")

@@ -45,6 +45,8 @@ class MixedEm(EmEngine):
         is_adaptive = spec.draws.type == "adaptive"
         stopping = spec.algorithm.stopping or ("scores" if is_adaptive else self.published_stopping)
         options = super().options(spec) | {"acceleration": is_adaptive, "stopping": stopping}
+        if is_adaptive and spec.has_random:
+            options["finish"] = "auto"
         if stopping == "relative_change":
             options["tolerance"] = _RELATIVE_TOLERANCE
         return options

@@ -1,4 +1,7 @@
-"""Fitting each person's proposal to their posterior, in three stages: locate, widen, and cover outliers."""
+"""Fitting each person's proposal to their posterior, in four stages: locate, widen, split, and learn to follow."""
+
+import functools
+from dataclasses import replace
 
 import numpy as np
 
@@ -7,9 +10,11 @@ from ...model.model import Model
 from ...model.parameters.values import Point
 from ..draws import Stream, adaptive_options
 from ..integrator import Integrand, Integrator, Request, integrands
+from ..parts import Parts
 from .affine import AffineProposal
 from .base import Proposals
-from .updates import REFERENCE_DIMENSIONS, match_moments, regress
+from .movement import fitted_gain
+from .updates import REFERENCE_DIMENSIONS, match_moments, present_worth, regress
 
 # Locating uses few draws, but enough to regress on every dimension.
 _FEWEST_DRAWS = 64
@@ -26,8 +31,8 @@ _SETTLED_DISTANCE_PER_PASS = 0.05
 
 # Widening uses half the draws of the fit, within these bounds: enough to see a tail, and still cheap.
 _LEAST_WIDENING_DRAWS = 128
-_MOST_WIDENING_DRAWS = 4096
-_WIDENING_PASSES = 4  # each moves only part of the way
+_MOST_WIDENING_DRAWS = 512
+_WIDENING_PASSES = 3  # each moves only part of the way
 _PEOPLE_FOR_IDEAL = 8  # everyone's nodes have much the same weights, so a few people's will do
 # A posterior is awkward if it has less than this share of the effective draws that a normal one would have,
 _AWKWARD_SHARE = 0.75
@@ -35,37 +40,61 @@ _AWKWARD_SHARE = 0.75
 _AWKWARD_MOMENT = 1.2
 _AWKWARD_MOMENT_PER_DIMENSION = 0.025
 
-# An outlier has left a person fewer effective draws than 4 √count - 40: that is 24 of 256, and 472 of 16,384. One draw
-# then has a weight that shrinks too slowly as the count rises. Under 100 draws nobody is taken to have one.
-_OUTLIER_SLOPE = 4
-_OUTLIER_OFFSET = 40
-_OUTLIER_PASSES = 4
-_OUTLIER_TRUST = 0.1  # these are the fit's own draws, and following them closely would bias the likelihood
+_SLIGHT_BEND = 0.2  # a lognormal with so small a sigma is as good as normal
+_LEAST_MIXTURE_COUNT = 512  # for a person with fewer draws, a mixture costs more than it saves
+_FITTED_PARTS = 4  # each needs as many draws as a single ellipse does
+_NEW_MIXTURE_PASSES = 4  # each reaches a little further along a curved ridge
+_MIXTURE_PASSES = 2  # for every mixture, new or old, on a share of the person's draws
+_DRAWS_PER_MIXTURE_DRAW = 4
+_EXPLORATION = 1.2  # parts are this much wider while they are fitted, so that they find the tails
+
+# How to follow is learned with the weights flattened by this power, so that draws beyond a cliff in the likelihood
+# count. A bent coefficient makes such cliffs, and it takes more draws to find them.
+_FOLLOWING_POWER = 0.25
+_FOLLOWING_DRAWS = 256
+# How much rough slopes count. With cliffs, less than this left the Hessian of real models noisy, and more made their
+# draws drift sooner. Without, a tenth of it gave the least noise.
+_BENT_ROUGHNESS_WEIGHT = 3.0
+_ROUGHNESS_WEIGHT = 0.3
+
+_FOR_REGRESSING = Request(by_s=True, moments=True)
+_FOR_FOLLOWING = Request(by_s=True, by_s_square=True, moments=True)
 
 
 class _Adapter:
-    """Improves one class's proposal, in place."""
+    """Improves one class's proposal."""
 
-    def __init__(self, model: Model, integrand: Integrand, proposal: AffineProposal) -> None:
+    def __init__(self, model: Model, integrand: Integrand, proposal: AffineProposal, counts: np.ndarray) -> None:
+        """It changes the proposal's arrays. counts[people] are the draws that the proposal is meant for."""
         self.model = model
         self.integrand = integrand
         self.proposal = proposal
+        self.counts = counts
         self.options = adaptive_options(model.spec)
         self.factor = integrand.distribution.factor
+        spreads = np.abs(integrand.distribution.second[0]).tolist()
+        self.bends = [family.bend(spread) for family, spread in zip(model.parameters.families, spreads, strict=True)]
+        self.is_bent = max(self.bends) > _SLIGHT_BEND
         enough = _DRAWS_PER_DIMENSION * len(self.factor)
         self.fewest_draws = max(_FEWEST_DRAWS, 1 << (enough - 1).bit_length())  # Sobol sets come in powers of 2
 
-    def _pass(self, integrator: Integrator, people: np.ndarray | None = None, power: np.ndarray | None = None) -> Sums:
-        request = Request(by_s=True, moments=True, people=people, power=np.empty(0) if power is None else power)
-        return integrator.sums(self.integrand, self.proposal.placement, request)
+    def _pass(self, integrator: Integrator, people: np.ndarray, request: Request = _FOR_REGRESSING) -> Sums:
+        """On the single ellipses, without any mixtures."""
+        return integrator.sums(self.integrand, self.proposal.placement, None, request._replace(people=people))
+
+    def _fit_gain(self, sums: Sums) -> None:
+        weight = _BENT_ROUGHNESS_WEIGHT if self.is_bent else _ROUGHNESS_WEIGHT
+        gain = fitted_gain(sums, self.integrand.distribution.normals, self.proposal, weight)
+        self.proposal = replace(self.proposal, gain=gain)
 
     def locate(self) -> None:
         """Find each posterior from far away."""
+        self.proposal = replace(self.proposal, parts=None)
         integrator = Integrator(self.model, self.options, self.fewest_draws, Stream.LOCATING)
         people = np.arange(self.model.data.people)
         power = np.ones(len(people))
         for turn in range(_LOCATING_PASSES):
-            sums = self._pass(integrator, people, power)
+            sums = self._pass(integrator, people, _FOR_REGRESSING._replace(power=power))
             is_covered = sums.effective_draws[people] >= integrator.count / _DRAWS_PER_EFFECTIVE_DRAW
             distances = regress(sums, self.factor, self.proposal, people[is_covered])
             is_still = distances[people] < _SETTLED_DISTANCE + _SETTLED_DISTANCE_PER_PASS * turn
@@ -76,58 +105,93 @@ class _Adapter:
             if not len(people):
                 break
 
-    def _ideal_effective_draws(self, integrator: Integrator) -> float:
+    def _ideal_effective_share(self, integrator: Integrator) -> float:
         """What a posterior that its proposal matches exactly would have: only the heavy tails' weights vary."""
         some_people = np.arange(min(_PEOPLE_FOR_IDEAL, self.model.data.people))
-        weights_squared = np.exp(2 * integrator.draws.of(some_people).log_weights)
-        return 1 / weights_squared.sum(axis=1).mean()
+        log_weights = integrator.draw_sets()[integrator.count].of(some_people).log_weights
+        return 1 / np.exp(2 * log_weights).sum(axis=1).mean() / integrator.count
 
-    def widen(self, fit_count: int) -> np.ndarray:
-        """Give skewed or curved posteriors, which curvature misjudges, the moments of more draws. Returns whose."""
-        count = max(self.fewest_draws, min(max(fit_count // 2, _LEAST_WIDENING_DRAWS), _MOST_WIDENING_DRAWS))
-        integrator = Integrator(self.model, self.options, count, Stream.WIDENING)
-        sums = self._pass(integrator)
+    def widen(self) -> np.ndarray:
+        """Give skewed or curved posteriors, which curvature misjudges, the moments of more draws.
+
+        Those who have a mixture are left as they are. It returns those who could use one.
+        """
+        people = np.arange(self.model.data.people)
+        if self.proposal.parts:
+            people = np.setdiff1d(people, self.proposal.parts.people)
+        counts = np.maximum(np.clip(self.counts // 2, _LEAST_WIDENING_DRAWS, _MOST_WIDENING_DRAWS), self.fewest_draws)
+        integrator = Integrator(self.model, self.options, counts, Stream.WIDENING)
+        learns_to_follow = not self.is_bent and not self.proposal.parts
+        sums = self._pass(integrator, people, _FOR_FOLLOWING if learns_to_follow else _FOR_REGRESSING)
+        if learns_to_follow:
+            self._fit_gain(sums)
 
         dimensions = len(self.factor)
         least_share = _AWKWARD_SHARE ** max(1, dimensions / REFERENCE_DIMENSIONS)
-        has_few_draws = sums.effective_draws < least_share * self._ideal_effective_draws(integrator)
-        largest_moment = np.einsum("nii->ni", sums.node_square).max(axis=1)
+        effective_shares = sums.effective_draws[people] / counts[people]
+        has_few_draws = effective_shares < least_share * self._ideal_effective_share(integrator)
+        largest_moment = np.einsum("nii->ni", sums.node_square)[people].max(axis=1)
         is_awkward = has_few_draws | (largest_moment > _AWKWARD_MOMENT + _AWKWARD_MOMENT_PER_DIMENSION * dimensions)
-        regress(sums, self.factor, self.proposal, np.flatnonzero(~is_awkward))
+        regress(sums, self.factor, self.proposal, people[~is_awkward])
 
-        awkward = np.flatnonzero(is_awkward & np.isfinite(largest_moment))
+        awkward = people[is_awkward & np.isfinite(largest_moment)]
         if len(awkward):
             match_moments(sums, self.proposal, awkward)
             for turn in range(1, _WIDENING_PASSES):
-                fresh = Integrator(self.model, self.options, 2 * count, Stream.WIDENING + turn)
+                count = 2 * max(_LEAST_WIDENING_DRAWS, self.fewest_draws)
+                fresh = Integrator(self.model, self.options, count, Stream.WIDENING + turn)
                 match_moments(self._pass(fresh, awkward), self.proposal, awkward)
-        return awkward
+        # With a bent coefficient, any posterior may have a long tail that these draws have missed.
+        return people if self.is_bent else awkward
 
-    def cover_outliers(self, fit_count: int, people: np.ndarray) -> None:
-        """Lean proposals towards any draw of the fit that has so much weight that it would steer the estimates."""
-        integrator = Integrator(self.model, self.model.spec.draws, fit_count)
-        least_effective = _OUTLIER_SLOPE * fit_count**0.5 - _OUTLIER_OFFSET
-        for _ in range(_OUTLIER_PASSES):
-            if not len(people):
-                break
-            sums = self._pass(integrator, people)
-            people = people[sums.effective_draws[people] < least_effective]
-            match_moments(sums, self.proposal, people, _OUTLIER_TRUST)
+    def _slicing_directions(self, people: np.ndarray) -> np.ndarray:
+        """[people, D], among the nodes: along the coefficient that is furthest from normal, which bends the rest."""
+        directions = self.factor[np.argmax(self.bends)] @ self.proposal.root[people]
+        return directions / np.linalg.norm(directions, axis=1, keepdims=True)
+
+    def _refit(self, parts: Parts, counts: int | np.ndarray, turn: int) -> None:
+        """Improve the mixtures, in place, from one pass on fresh draws."""
+        parts.place_prior(self.proposal.placement)
+        integrator = Integrator(self.model, self.options, counts, Stream.MIXING + turn)
+        request = Request(people=parts.people, show=functools.partial(parts.refit, present_worth(len(self.factor))))
+        integrator.sums(self.integrand, self.proposal.placement, parts.widened(_EXPLORATION), request)
+
+    def split(self, awkward: np.ndarray) -> None:
+        """Give mixtures to the awkward people who have many draws, and improve those that there are."""
+        least_count = max(_LEAST_MIXTURE_COUNT, _FITTED_PARTS * self.fewest_draws)
+        newcomers = awkward[self.counts[awkward] >= _LEAST_MIXTURE_COUNT]
+        if not len(newcomers) and not self.proposal.parts:
+            return
+        parts = Parts.sliced(newcomers, self._slicing_directions(newcomers))
+        for turn in range(_NEW_MIXTURE_PASSES):
+            self._refit(parts, least_count, turn)
+        parts = parts.joined(self.proposal.parts)
+        counts = np.maximum(self.counts // _DRAWS_PER_MIXTURE_DRAW, least_count)
+        for turn in range(_MIXTURE_PASSES):
+            self._refit(parts, counts, _NEW_MIXTURE_PASSES + turn)
+        self.proposal = replace(self.proposal, parts=parts)
+
+    def learn_to_follow(self) -> None:
+        """Where the likelihood may have cliffs, this takes a pass of its own. Otherwise widening has done it."""
+        if not self.is_bent and not self.proposal.parts:
+            return
+        integrator = Integrator(self.model, self.options, max(self.fewest_draws, _FOLLOWING_DRAWS), Stream.FOLLOWING)
+        everyone = np.arange(self.model.data.people)
+        request = _FOR_FOLLOWING._replace(power=np.full(len(everyone), _FOLLOWING_POWER))
+        self._fit_gain(self._pass(integrator, everyone, request))
 
 
 def adapt(
     model: Model,
     point: Point,
-    count: int,
+    counts: int | np.ndarray,
     previous: Proposals = (),
     *,
     previous_are_near: bool = False,
-    for_fitting: bool = False,
 ) -> Proposals:
-    """Proposals for every class, fit for `count` draws. There are none if no coefficient is random.
+    """Proposals for every class, fit for so many draws, or counts[people]. There are none if nothing is random.
 
-    The search begins at the `previous` ones, and if those are nearly right it skips locating. `for_fitting` says that
-    they will be used with the fit's own draws.
+    The search begins at the `previous` ones, and if those are nearly right it skips locating.
     """
     dimensions = len(model.parameters.random)
     if not dimensions:
@@ -137,14 +201,12 @@ def adapt(
     proposals = []
     for c, integrand in enumerate(by_class):
         earlier = previous[c] if previous else None
-        if isinstance(earlier, AffineProposal):
-            adapter = _Adapter(model, integrand, earlier.copy())
-        else:
-            adapter = _Adapter(model, integrand, AffineProposal.prior(model.data.people, dimensions))
-        if not (earlier and previous_are_near):
+        if not isinstance(earlier, AffineProposal):
+            earlier = AffineProposal.prior(model.data.people, dimensions)
+        adapter = _Adapter(model, integrand, earlier.copy(), np.broadcast_to(counts, model.data.people))
+        if not (previous and previous_are_near):
             adapter.locate()
-        awkward = adapter.widen(count)
-        if for_fitting:
-            adapter.cover_outliers(count, awkward)
+        adapter.split(adapter.widen())
+        adapter.learn_to_follow()
         proposals.append(adapter.proposal)
     return tuple(proposals)

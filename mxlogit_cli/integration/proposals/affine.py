@@ -1,7 +1,7 @@
 """The proposal that moves and stretches the nodes as a whole: z = centre + root @ node."""
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from ...kernels.placement import Placement
 from ...kernels.totals import Sums
 from ...model.parameters.distribution import outer
 from ...native.threads import in_blocks
+from ..parts import Parts
 from .base import Integrals, OnePass, Proposal
 
 
@@ -22,13 +23,15 @@ class AffineProposal(Proposal):
     centre: np.ndarray  # [people, D]
     root: np.ndarray  # [people, D, D]
     log_volume: np.ndarray  # [people]: log |det root|
+    parts: Parts | None = None
+    gain: np.ndarray | None = None
 
     @classmethod
     def prior(cls, people: int, dimensions: int) -> "AffineProposal":
         return cls(np.zeros((people, dimensions)), np.tile(np.eye(dimensions), (people, 1, 1)), np.zeros(people))
 
     def copy(self) -> "AffineProposal":
-        return AffineProposal(self.centre.copy(), self.root.copy(), self.log_volume.copy())
+        return replace(self, centre=self.centre.copy(), root=self.root.copy(), log_volume=self.log_volume.copy())
 
     @property
     def placement(self) -> Placement:
@@ -41,15 +44,16 @@ class AffineProposal(Proposal):
         z = self.centre[people, :, None] + self.root[people] @ nodes
         return z, ((nodes**2).sum(axis=1) - (z**2).sum(axis=1)) / 2
 
-    def covariance(self) -> np.ndarray:
-        return in_blocks(lambda root: root @ root.mT, self.root)
+    @property
+    def is_finite(self) -> bool:
+        return bool(np.isfinite(self.log_volume).all())
 
     def shifted(self, offset: np.ndarray) -> "AffineProposal":
-        return AffineProposal(self.centre + offset, self.root, self.log_volume)
+        return replace(self, centre=self.centre + offset)
 
     def transformed(self, matrix: np.ndarray, log_determinant: np.ndarray) -> "AffineProposal":
         root = in_blocks(np.matmul, matrix, self.root)
-        return AffineProposal(times(matrix, self.centre), root, self.log_volume + log_determinant)
+        return replace(self, centre=times(matrix, self.centre), root=root, log_volume=self.log_volume + log_determinant)
 
 
 class _AffineIntegrals(Integrals):

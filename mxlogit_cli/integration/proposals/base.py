@@ -10,6 +10,7 @@ from ...kernels.placement import Placement
 from ...kernels.totals import Sums
 from ...model.parameters.distribution import outer
 from ...state import State
+from ..parts import Parts
 
 OnePass = Callable[[Placement], Sums]
 """Runs the kernel over everyone's nodes, placed in the given way."""
@@ -47,6 +48,9 @@ class Integrals:
 class Proposal(State, ABC):
     """For one class, a distribution of z for each person. Each kind is a frozen dataclass, so that it can be saved."""
 
+    parts: Parts | None  # mixtures, over which some people's nodes are spread before they are placed
+    gain: np.ndarray | None  # [people, D, D]: how it follows the parameters from where it was fitted; see movement.py
+
     @abstractmethod
     def integrate(self, one_pass: OnePass) -> Integrals:
         """Integrate over draws from this proposal, in as many passes as that takes."""
@@ -55,9 +59,10 @@ class Proposal(State, ABC):
     def place(self, people: np.ndarray, nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """z[people, D, draws] for nodes of that shape, and log-weights[people, draws] up to a constant."""
 
+    @property
     @abstractmethod
-    def covariance(self) -> np.ndarray:
-        """[people, D, D]."""
+    def is_finite(self) -> bool:
+        """False if it was moved further than it could follow."""
 
     @abstractmethod
     def shifted(self, offset: np.ndarray) -> "Proposal":

@@ -3,17 +3,13 @@
 import numpy as np
 
 from ...kernels import matrices
-from ...model.parameters.distribution import Normals
+from ...kernels.totals import Sums
+from ...model.parameters.distribution import Distribution, Normals, outer
 from ...native.threads import in_blocks
-from .affine import times
+from .affine import AffineProposal, times
 from .base import Proposal
 
-# Following needs the inverse of the normals' root. It is damped where that has all but vanished, in two ways.
-_CORRELATION_RIDGE = 1e-3  # against the eigenvalues of the correlations
-_SPREAD_RIDGE = 0.03  # against a spread, in units of utility
-# A direction in which a posterior keeps this share of the prior's variance is taken as one that the choices say
-# nothing about. It is a little under 1, because the variance is measured with noise.
-_UNINFORMED_VARIANCE = 0.95
+_RIDGE = 1e-10  # relative: lets a covariance be inverted even where one draw has all the weight
 
 
 def held_still(proposal: Proposal, anchor: Normals, normals: Normals) -> Proposal:
@@ -25,11 +21,64 @@ def held_still(proposal: Proposal, anchor: Normals, normals: Normals) -> Proposa
     return proposal.transformed(matrix, log_determinant).shifted(offset)
 
 
-def _informed_share(covariance: np.ndarray) -> np.ndarray:
-    """[people, D, D]: along each axis of a posterior, the share of the prior's variance that the choices remove."""
-    variances, axes = np.linalg.eigh(covariance)
-    shares = np.maximum(1 - variances / _UNINFORMED_VARIANCE, 0)
-    return (axes * shares[:, None]) @ axes.mT
+def _solve(matrices: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """For covariances[people, D, D]. The result is 0 for a person whose draws have overflowed."""
+    is_sound = np.isfinite(matrices).all(axis=(1, 2), keepdims=True) & np.isfinite(right).all(
+        axis=(1, 2), keepdims=True
+    )
+    matrices = np.where(is_sound, matrices, 0.0)
+    ridge = _RIDGE * (1 + np.abs(matrices).max(axis=(1, 2), keepdims=True)) * np.eye(matrices.shape[1])
+    return np.linalg.solve(matrices + ridge, np.where(is_sound, right, 0.0))
+
+
+def fitted_gain(sums: Sums, normals: Normals, proposal: AffineProposal, roughness_weight: float) -> np.ndarray:
+    """[people, D, D]: B of equation (7), from a pass that found the square of the derivatives in s.
+
+    Following adds to each score a multiple of the log posterior's gradient, whose mean is 0. For a normal posterior,
+    a regression gives the multiple that cancels all the noise. Where the slopes are far from linear in z, as at the
+    cliffs that a wide lognormal makes, the draws are held closer to their coefficients than that. Neither step needs
+    the inverse of the normals' root, which may be singular.
+    """
+    factor = normals.factor
+
+    def gain(
+        root: np.ndarray,
+        spread: np.ndarray,
+        node_mean: np.ndarray,
+        node_square: np.ndarray,
+        by_s: np.ndarray,
+        by_s_times_node: np.ndarray,
+        by_s_square: np.ndarray,
+    ) -> np.ndarray:
+        # Covariances among the node, z, the slope in s, and the gradient, which is factor' slope - z.
+        node_with_node = node_square - outer(node_mean, node_mean)
+        slope_with_node = by_s_times_node - outer(by_s, node_mean)
+        slope_with_slope = by_s_square - outer(by_s, by_s)
+        z_with_slope = root @ slope_with_node.mT
+        gradient_with_slope = factor.T @ slope_with_slope - z_with_slope
+        gradient_with_z = factor.T @ z_with_slope.mT - root @ node_with_node @ root.mT
+        linear = _solve(gradient_with_slope @ factor - gradient_with_z, gradient_with_slope)
+
+        unexplained = slope_with_slope - slope_with_node @ _solve(node_with_node, slope_with_node.mT)
+        roughness = roughness_weight * factor.T @ unexplained
+        for_roughness = _solve(np.eye(len(factor)) + roughness @ factor, roughness)
+        for_s = linear + for_roughness - for_roughness @ factor @ linear
+        return for_s / np.where(spread == 0, 1.0, spread)[:, None]
+
+    moments = (sums.node_mean, sums.node_square, sums.by_s, sums.by_s_times_node, sums.by_s_square)
+
+    def quietly(*arrays: np.ndarray) -> np.ndarray:
+        with np.errstate(all="ignore"):  # each thread has its own setting
+            return gain(*arrays)
+
+    return in_blocks(quietly, proposal.root, normals.spread, *moments)
+
+
+def turned(proposal: Proposal, before: Distribution, after: Distribution) -> Proposal:
+    """The same proposal in the z of `after`, which gives the same tastes as `before` by another factor."""
+    old_root, new_root = (np.copysign(1, one.second[0])[:, None] * one.factor for one in (before, after))
+    left, _, right = np.linalg.svd(new_root.T @ old_root)
+    return proposal.transformed((left @ right)[None], np.zeros(1))
 
 
 class Follower:
@@ -39,15 +88,11 @@ class Follower:
     nothing, the draws keep their z. Held still in z alone, they would drift off narrow posteriors.
     """
 
-    def __init__(self, proposal: Proposal, anchor: Normals, units: np.ndarray) -> None:
-        """units[D] are those of the normals' spreads, and 0 for a coefficient that has no underlying normal."""
+    def __init__(self, proposal: Proposal, anchor: Normals) -> None:
+        assert proposal.gain is not None
         self._proposal = proposal
         self._anchor = anchor
-        factor = anchor.factor
-        inverse_factor = np.linalg.solve(factor.T @ factor + _CORRELATION_RIDGE * np.eye(len(units)), factor.T)
-        inverse_spread = anchor.spread / (anchor.spread**2 + (_SPREAD_RIDGE * units) ** 2)
-        inverse_root = inverse_factor * inverse_spread[:, None]
-        self._gain = in_blocks(_informed_share, proposal.covariance()) @ inverse_root  # B in equation (7)
+        self._gain = proposal.gain
 
     def follow(self, normals: Normals) -> tuple[Proposal, np.ndarray]:
         """The proposal for these normals, and [people, D, D], minus the derivative of z in their mean."""

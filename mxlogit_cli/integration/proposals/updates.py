@@ -73,14 +73,17 @@ def regress(sums: Sums, factor: np.ndarray, proposal: AffineProposal, people: np
     return distances
 
 
-def match_moments(sums: Sums, proposal: AffineProposal, people: np.ndarray, most_trust: float = 1.0) -> None:
+def present_worth(dimensions: int) -> float:
+    """How many draws a present shape counts as. A covariance takes ever more to measure as dimensions are added."""
+    return dimensions * max(1, dimensions / REFERENCE_DIMENSIONS) ** 2
+
+
+def match_moments(sums: Sums, proposal: AffineProposal, people: np.ndarray) -> None:
     """Move these people's proposals to the weighted moments of their draws, as far as the draws can be trusted."""
     mean = sums.node_mean[people]
     dimensions = mean.shape[1]
     effective = sums.effective_draws[people]
-    # The present proposal counts as this many draws. A covariance takes ever more to measure as dimensions are added.
-    present_worth = dimensions * max(1, dimensions / REFERENCE_DIMENSIONS) ** 2
-    trust = np.minimum(effective / (effective + present_worth), most_trust)[:, None, None]
+    trust = (effective / (effective + present_worth(dimensions)))[:, None, None]
 
     covariance = trust * (sums.node_square[people] - trust * outer(mean, mean)) + (1 - trust) * np.eye(dimensions)
     margin = 1 + min(_MOST_MARGIN, _MARGIN_BUDGET / dimensions)

@@ -18,6 +18,8 @@ _DIFFERENCE = 1e-5  # the step of central differences, where rounding and trunca
 _TABLES_KEPT = 64  # a shape that is being estimated needs a new table at every step
 _SMALLEST_QUANTILE = 1e-300  # keeps its logarithm finite
 
+_USUAL_BEND = 0.5  # a gamma, a uniform or a censored normal bends about as much as a lognormal with this sigma
+
 # A rectangular rule for moments that have no closed form. It is fine enough for a kink to cost under 1e-4.
 _QUADRATURE_NODES = np.linspace(-8, 8, 1601)
 
@@ -104,6 +106,12 @@ class Family(ABC):
     @property
     def has_kink(self) -> bool:
         return self.link is Link.CENSORED
+
+    def bend(self, spread: float) -> float:
+        """How far it is from a straight line in s, on a rough scale that serves to rank a model's coefficients."""
+        if self.has_unitless_parameters:
+            return spread
+        return 0.0 if self.base is Base.NORMAL and self.link is Link.IDENTITY else _USUAL_BEND
 
     @property
     def has_unitless_parameters(self) -> bool:

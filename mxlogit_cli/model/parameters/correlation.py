@@ -13,6 +13,7 @@ _LEAST_VARIANCE = 1e-14  # guards a division where a coefficient is wholly expla
 # An order is poor if a coefficient has less than this share of the unexplained spread of one that follows it.
 # Reordering loses the proposals, so a slight fault is let be.
 _POOR_SHARE = 0.6
+_NEGLIGIBLE_SPREAD = 0.02  # among coefficients with so little left unexplained, the order is a matter of noise
 
 
 def _unexplained_spreads(factor: np.ndarray) -> np.ndarray:
@@ -96,7 +97,7 @@ class Correlations:
         factor, _ = self.factor(entries)
         spreads = _unexplained_spreads(factor[np.ix_(self.order, self.order)])
         rows, columns = self._pairs.T
-        return bool((spreads[columns, columns] < _POOR_SHARE * spreads[rows, columns]).any())
+        return bool((spreads[columns, columns] < _POOR_SHARE * spreads[rows, columns] - _NEGLIGIBLE_SPREAD).any())
 
     def best_order(self, entries: np.ndarray) -> np.ndarray:
         """[D]: the order that always takes the least explained coefficient next, as in a pivoted Cholesky factor."""

@@ -88,6 +88,8 @@ class ParameterTable:
         blocks = self._correlated_blocks(formulas)
         pairs = [(later, earlier) for block in blocks for earlier, later in itertools.combinations(block, 2)]
         self.pairs = np.array(sorted(pairs), dtype=int).reshape(-1, 2)  # [pairs, 2] of correlated random coefficients
+        alone = [[d] for d in range(len(self.random)) if not any(d in block for block in blocks)]
+        self.blocks = [block for block in blocks if block] + alone  # every random coefficient is in one
         self.mean_shifts = self._shifts(data, [self.coefficients[name].mean_depends_on for name in self.random])
         self.spread_shifts = self._shifts(data, [self.coefficients[name].spread_depends_on for name in self.random])
         membership = _covariate_columns(data, spec.mixing.membership) if self.classes > 1 else {}

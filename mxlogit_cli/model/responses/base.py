@@ -57,6 +57,14 @@ class Response(ABC):
         """What a user should know about the estimates values[its parameters]."""
         return iter(())
 
+    def floors(self) -> dict[int, float]:
+        """The least size at which it can be simulated well, for each parameter that has one, by its place."""
+        return {}
+
+    def boundary_warnings(self, values: np.ndarray) -> Iterator[str]:
+        """The same, where they lie on a boundary."""
+        return iter(())
+
     def draw_errors(self, values: np.ndarray, offers: Offers, rng: np.random.Generator) -> np.ndarray | None:
         """Random errors[rows] to add to the utilities, or None to have choices drawn from their probabilities."""
         return None

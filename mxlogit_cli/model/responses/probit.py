@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ... import limits
-from ...errors import Problem, spec_error
+from ...errors import Problem, listing, spec_error
 from ...kernels.normal import log_cdf, quantile, quantile_slope
 from ...native.compiling import helper, inlined
 from ...native.elementary import exp, log
@@ -15,6 +15,10 @@ from ...spec.schema import Kernel, Spec
 from .base import Offers, Response
 
 _RIDGE = 1e-12  # lets a covariance that is singular but for rounding be factored
+# GHK divides by the factor's diagonal, and at 0 its likelihood is a step function. So a fit stops at this size, where
+# an error has a four-hundredth of the first difference's variance to itself.
+_LEAST_DIAGONAL = 0.05
+_ROUNDING = 1e-9
 
 
 class ProbitArgument(NamedTuple):
@@ -65,6 +69,7 @@ class Probit(Response):
         self._size = len(alternatives) - 1
         self.simulated_dimensions = max(self._size - 1, 0)
         self._independent = np.linalg.cholesky((np.eye(self._size) + 1) / 2)  # the factor for independent errors
+        self._alternatives = alternatives
         rows, columns = np.tril_indices(self._size)
         estimated = slice(1, None) if options.covariance == "full" else slice(0)
         self._rows = rows[estimated]
@@ -83,6 +88,20 @@ class Probit(Response):
         """A column's sign is arbitrary, so each is turned to have a positive diagonal."""
         diagonal = np.diag(self._root(values)[1:])
         return values * np.where(diagonal < 0, -1, 1)[self._columns]
+
+    def floors(self) -> dict[int, float]:
+        return dict.fromkeys(np.flatnonzero(self._rows == self._columns).tolist(), _LEAST_DIAGONAL)
+
+    def boundary_warnings(self, values: np.ndarray) -> Iterator[str]:
+        is_low = (self._rows == self._columns) & (np.abs(values) < _LEAST_DIAGONAL + _ROUNDING)
+        if is_low.any():
+            names = listing([self._alternatives[row + 1] for row in self._rows[is_low]])
+            yield (
+                f"The probit's covariance is all but singular, so the maximum lies on a boundary: the error of {names} "
+                f"follows from the earlier alternatives'. A diagonal of {_LEAST_DIAGONAL} is as near to 0 as can be "
+                "simulated well. The other standard errors take that as given, and the usual tests do not hold. For a "
+                "simpler model, use `covariance: independent`, or `hold` some of the `chol` parameters."
+            )
 
     def _patterns(self, offers: Offers) -> tuple[np.ndarray, np.ndarray]:
         """Each distinct way of differencing the errors, as [patterns, J - 1, J], and which applies where."""

@@ -1,0 +1,59 @@
+"""The likelihood on several fresh, independent sets of adaptive draws. Their differences show its noise."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..integration.draws import adaptive_options
+from ..integration.integrator import Integrator
+from ..integration.proposals.base import Proposals
+from ..model.model import Model
+from ..model.parameters.values import Point
+from .base import Evaluation
+from .simulated import for_msl
+
+
+class PooledEvaluation(Evaluation):
+    """It is the likelihoods that are averaged, so each set's scores count by its share of them."""
+
+    def __init__(self, sets: Sequence[Evaluation]) -> None:
+        self.sets = sets
+        self.by_set = np.column_stack([one_set.by_person for one_set in sets])  # [people, sets]
+
+        def pooled_scores(shares: np.ndarray) -> np.ndarray:
+            return np.sum([one_set.scores * shares[:, [k]] for k, one_set in enumerate(sets)], axis=0)
+
+        super().__init__(sets[0].weights, self.by_set - np.log(len(sets)), pooled_scores)
+
+    def error_of(self, by_set: np.ndarray) -> float:
+        """The standard error of the weighted total of the sets' mean of by_set[people, sets]."""
+        return float(np.sqrt(self.weights**2 @ by_set.var(axis=1, ddof=1) / len(self.sets)))
+
+    @property
+    def error(self) -> float:
+        """The standard error of `value`."""
+        return self.error_of(self.by_set)
+
+
+class Pooled:
+    """A function of theta, which means what it does in the anchor. That is also where the proposals were fitted."""
+
+    def __init__(
+        self,
+        model: Model,
+        anchor: Point,
+        proposals: Proposals,
+        counts: int | np.ndarray,
+        streams: range,
+        kept_bytes: float = 0.0,
+    ) -> None:
+        """There is a set for each stream. Together they may keep `kept_bytes` of their draws."""
+        options = adaptive_options(model.spec)
+        self._likelihoods = [
+            for_msl(Integrator(model, options, counts, stream, kept_bytes / len(streams)), anchor, proposals)
+            for stream in streams
+        ]
+
+    def __call__(self, theta: np.ndarray) -> PooledEvaluation:
+        with np.errstate(all="ignore"):
+            return PooledEvaluation([likelihood.evaluate(theta) for likelihood in self._likelihoods])

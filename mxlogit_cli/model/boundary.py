@@ -1,0 +1,108 @@
+"""The edge of a model, where a spread is 0 or a covariance is singular; "Boundaries" in docs/mathematics.md."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..state import State
+from .parameters.free import Parameters
+from .parameters.table import NONE
+from .parameters.values import Point
+
+_RIGHT_ANGLE = np.pi / 2
+_RELEASE_STEP = 0.3  # in theta. On an edge the gradient is 0 by symmetry, so a climb has to begin well away from it
+
+
+@dataclass(frozen=True)
+class Boundary(State):
+    """The elements of theta that are pinned to keep a fit on the boundary. The rest are free."""
+
+    is_edge: np.ndarray  # [theta]: moving it leaves the boundary
+    is_idle: np.ndarray  # [theta]: on the boundary it has no effect
+
+    @classmethod
+    def none(cls, size: int) -> "Boundary":
+        return cls(np.zeros(size, dtype=bool), np.zeros(size, dtype=bool))
+
+    @property
+    def is_free(self) -> np.ndarray:
+        return ~self.is_edge & ~self.is_idle
+
+    def left_behind(self, point: Point, direction: np.ndarray | None = None) -> Point:
+        """A point inside the model from which to climb freely. It lies along direction[theta], or off every edge."""
+        return point.moved_to(point.theta + _RELEASE_STEP * (self.is_edge if direction is None else direction))
+
+
+class Edge(NamedTuple):
+    """One way of moving onto the boundary."""
+
+    places: np.ndarray  # [n] in theta: what it pins
+    values: np.ndarray  # [n]
+    idle_places: np.ndarray  # in theta: what then has no effect
+    idle_value: float
+
+    def reached_from(self, point: Point, boundary: Boundary) -> tuple[Point, Boundary]:
+        theta = point.theta.copy()
+        theta[self.places] = self.values
+        theta[self.idle_places] = self.idle_value
+        is_idle = boundary.is_idle.copy()
+        is_idle[self.idle_places] = True
+        is_edge = boundary.is_edge & ~is_idle
+        is_edge[self.places] = True
+        return point.moved_to(theta), Boundary(is_edge, is_idle)
+
+
+def _without_spread(parameters: Parameters, c: int, members: list[int]) -> Edge | None:
+    """The spreads of a block of random coefficients vanish. A coefficient with no correlations is a block too."""
+    spreads = parameters.second_index[c, members]
+    places = parameters.place[spreads]
+    if (places == NONE).any() or parameters.is_logarithmic[spreads].any():
+        return None
+    shifts = parameters.spread_shifts.raw_index[c, parameters.spread_shifts.target[:, members].any(axis=1)]
+    angles = parameters.pair_index[c, np.isin(parameters.pairs[:, 0], members)]
+    idle_places = parameters.place[np.concatenate([shifts, angles])]
+    return Edge(places, np.zeros(len(places)), idle_places[idle_places != NONE], 0.0)
+
+
+def _of_rank(parameters: Parameters, point: Point, c: int, members: list[int], rank: int) -> Edge | None:
+    """The first `rank` members of a block, which come in the order of their angles, wholly explain the others."""
+    place_of_pair = {
+        frozenset(pair): parameters.place[index]
+        for pair, index in zip(parameters.pairs.tolist(), parameters.pair_index[c], strict=True)
+    }
+    last_source = members[rank - 1]
+    explained = members[rank:]
+    places = np.array([place_of_pair[frozenset((last_source, d))] for d in explained])
+    idle_places = np.array([place for pair, place in place_of_pair.items() if pair <= set(explained)], dtype=int)
+    if (places == NONE).any() or (idle_places == NONE).any():  # a correlation is held
+        return None
+    nearest_right_angles = (2 * np.floor(point.theta[places] / np.pi) + 1) * _RIGHT_ANGLE
+    # With the idle angles right too, all that leaves the edge goes into one new column. The Hessian along the edge
+    # then says whether any covariance of higher rank would fit better.
+    return Edge(places, nearest_right_angles, idle_places, _RIGHT_ANGLE)
+
+
+def edges(parameters: Parameters, point: Point) -> Iterator[Edge]:
+    """Every edge of the model. Those of one block come with the highest rank first."""
+    for c, correlations in enumerate(parameters.correlations(point.orders)):
+        for block in parameters.blocks:
+            members = [d for d in correlations.order.tolist() if d in block]
+            for rank in range(len(members) - 1, 0, -1):
+                if edge := _of_rank(parameters, point, c, members, rank):
+                    yield edge
+            if edge := _without_spread(parameters, c, members):
+                yield edge
+
+
+def floors_passed(parameters: Parameters, theta: np.ndarray, boundary: Boundary, share: float = 1.0) -> Edge | None:
+    """The edge at the floors of those of the response's free parameters that are under this share of them."""
+    floors = {}
+    for k, size in parameters.response.floors().items():
+        place = parameters.place[parameters.response_index[k]]
+        if place != NONE and boundary.is_free[place] and abs(theta[place]) < share * size:
+            floors[place] = np.copysign(size, theta[place])
+    return (
+        Edge(np.array(list(floors)), np.array(list(floors.values())), np.empty(0, dtype=int), 0.0) if floors else None
+    )

@@ -19,6 +19,12 @@ _NORMAL_SD = 0.7
 # Past this many, fixed coefficients are shrunk, so that together they move utility no more than this many do.
 _FULL_SIZED_FIXED = 4
 
+_LOGNORMAL_MUS = np.array([0.0, -0.3, 0.2])
+_LOGNORMAL_SIGMAS = np.array([0.9, 0.7, 0.8])
+_LOGNORMAL_CORRELATION = 0.3
+_LOGNORMAL_TASKS = 10
+_LOGNORMAL_ALTERNATIVES = 3
+
 _CLASS_TASTES = np.array([[1.0, -1.0, 0.5], [-0.5, -0.3, 1.5]])  # [classes, attributes]
 _SECOND_CLASS_SHARE = 0.35
 _CLASS_TASKS = 8
@@ -117,6 +123,26 @@ def normal_panel(
         mixing={"correlated": "all" if correlation else "independent"},
     )
     return Simulated(spec, long_columns(attributes, tastes, rng), _normal_truth(means, random, correlation))
+
+
+def lognormal_panel(people: int, seed: int, in_money: bool) -> Simulated:
+    """A panel with three correlated lognormals. If `in_money`, the first scales the others, as in WTP space."""
+    rng = np.random.default_rng(seed)
+    names = ["b1", "b2", "b3"]
+    correlations = _LOGNORMAL_CORRELATION + (1 - _LOGNORMAL_CORRELATION) * np.eye(len(names))
+    normals = rng.normal(size=(people, len(names))) @ np.linalg.cholesky(correlations).T
+    tastes = np.exp(_LOGNORMAL_MUS + _LOGNORMAL_SIGMAS * normals)
+    spec = linear_spec(["lognormal"] * len(names), mixing={"correlated": "all"})
+    if in_money:
+        tastes[:, 1:] *= tastes[:, :1]
+        spec["utility"] = "b1 * (x1 + b2 * x2 + b3 * x3)"
+    attributes = _normal_attributes((people, _LOGNORMAL_TASKS, _LOGNORMAL_ALTERNATIVES, len(names)), rng)
+
+    truth = {f"corr.{first}.{second}": _LOGNORMAL_CORRELATION for first, second in itertools.combinations(names, 2)}
+    for name, mu, sigma in zip(names, _LOGNORMAL_MUS, _LOGNORMAL_SIGMAS, strict=True):
+        truth[f"{name}.mu"] = mu
+        truth[f"{name}.sigma"] = sigma
+    return Simulated(spec, long_columns(attributes, tastes, rng), truth)
 
 
 def class_panel(people: int, seed: int) -> Simulated:

@@ -1,6 +1,7 @@
 """Whether the stated errors are the real ones: simulation error over seeds, and coverage over samples."""
 
 import multiprocessing
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import designs
@@ -20,6 +21,7 @@ SEEDS = 20  # with which a standard deviation is known to about a sixth of itsel
 PANELS = 400  # with which one parameter's coverage has a standard error of 1.1 points
 PANEL_PEOPLE = 500
 ENGINES = ("msl", "recursive_em", "gem", "latent_class")
+LOGNORMAL_SPACES = {"Preference space": False, "Willingness-to-pay space": True}  # whether it is in money
 Z_95 = 1.959964  # half the width of a 95% interval, in standard errors
 
 
@@ -91,15 +93,20 @@ class _Recovery(NamedTuple):
     std_errors: list[float]  # NaN where the fit gave none
 
 
-def _fit_one_panel(engine: str, seed: int) -> _Recovery:
-    if engine == "latent_class":
-        panel = designs.class_panel(PANEL_PEOPLE, seed)
-        spec = panel.spec  # which has this engine by default, and sets its starts
-    else:
-        panel = designs.normal_panel(PANEL_PEOPLE, random=2, fixed=1, alternatives=3, tasks=8, seed=seed)
-        spec = panel.spec | {"algorithm": engine}
+def _fit_by_engine(engine: str, seed: int) -> _Recovery:
+    if engine == "latent_class":  # the panel's spec has this engine by default, and sets its starts
+        return _recover(designs.class_panel(PANEL_PEOPLE, seed), seed)
+    panel = designs.normal_panel(PANEL_PEOPLE, random=2, fixed=1, alternatives=3, tasks=8, seed=seed)
+    return _recover(panel._replace(spec=panel.spec | {"algorithm": engine}), seed)
+
+
+def _fit_lognormals(space: str, seed: int) -> _Recovery:
+    return _recover(designs.lognormal_panel(PANEL_PEOPLE, seed, LOGNORMAL_SPACES[space]), seed)
+
+
+def _recover(panel: designs.Simulated, seed: int) -> _Recovery:
     # One thread, because the pool of processes already fills the cores.
-    results = fit(spec | {"draws": {"seed": seed}}, panel.columns, thread_count=1)
+    results = fit(panel.spec | {"draws": {"seed": seed}}, panel.columns, thread_count=1)
     entries = results["parameters"]
     return _Recovery(
         converged=results["converged"],
@@ -108,14 +115,14 @@ def _fit_one_panel(engine: str, seed: int) -> _Recovery:
     )
 
 
-def _coverage_row(engine: str, recoveries: list[_Recovery]) -> Row:
+def _coverage_row(label: str, recoveries: list[_Recovery]) -> Row:
     errors = np.array([recovery.errors for recovery in recoveries])  # [panels, parameters]
     std_errors = np.array([recovery.std_errors for recovery in recoveries])
     bias = np.abs(errors.mean(axis=0))
     bias_in_sds = bias / errors.std(axis=0)
     percent_covered = 100 * (np.abs(errors) < Z_95 * std_errors).mean(axis=0)
     return [
-        engine,
+        label,
         sum(recovery.converged for recovery in recoveries),
         f"{bias.max():.4f}",
         f"{bias_in_sds.max():.2f}",
@@ -124,15 +131,14 @@ def _coverage_row(engine: str, recoveries: list[_Recovery]) -> Row:
     ]
 
 
-def coverage() -> str:
-    """Each engine's bias, and how often its 95% intervals hold the true values, over many simulated panels."""
+def _coverage_table(heading: str, labels: Sequence[str], fit_one: Callable[[str, int], _Recovery]) -> str:
     rows = []
     with multiprocessing.get_context("spawn").Pool() as pool:
-        for engine in ENGINES:
-            recoveries = pool.starmap(_fit_one_panel, [(engine, seed) for seed in range(PANELS)])
-            rows.append(_coverage_row(engine, recoveries))
+        for label in labels:
+            recoveries = pool.starmap(fit_one, [(label, seed) for seed in range(PANELS)])
+            rows.append(_coverage_row(label, recoveries))
     header = [
-        "Engine",
+        heading,
         f"Converged, of {PANELS}",
         "Largest bias",
         "The same, in sd of the estimate",
@@ -140,3 +146,13 @@ def coverage() -> str:
         "Over parameters",
     ]
     return table(header, rows)
+
+
+def coverage() -> str:
+    """Each engine's bias, and how often its 95% intervals hold the true values, over many simulated panels."""
+    return _coverage_table("Engine", ENGINES, _fit_by_engine)
+
+
+def lognormal_coverage() -> str:
+    """The same for three correlated lognormals, by MSL."""
+    return _coverage_table("Three correlated lognormals", list(LOGNORMAL_SPACES), _fit_lognormals)

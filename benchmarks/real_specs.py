@@ -98,3 +98,53 @@ COMMUTE_PROBIT = {
     "kernel": "probit",
     "coefficients": dict.fromkeys(["a_bus", "a_car", "a_carpool", "a_rail", "b_cost", "b_time"], "fixed"),
 }
+
+_NEGATIVE_LOGNORMAL = {"distribution": "lognormal", "sign": "negative"}
+_ALL_CORRELATED = {"mixing": {"correlated": "all"}}
+_SWISS_ROUTE = {
+    "data": {"path": str(DATA / "swiss_route.csv"), "person": "ID", "choice": "choice"},
+    "alternatives": [1, 2],
+}
+_CARS_NORMALS = ["ev", "hybrid", "hiperf", "medhiperf"]
+
+# Models of the kinds that papers publish, whose posteriors are far from normal.
+EVERYDAY = {
+    "Electricity, lognormal price, correlated": with_coefficients(FULL, {"b_pf": _NEGATIVE_LOGNORMAL}),
+    "Electricity, willingness-to-pay space, correlated": FULL
+    | {
+        "utility": f"scale * (-pf + {linear_utility(ATTRIBUTES[1:])})",
+        "coefficients": {"scale": "lognormal"} | {f"b_{name}": "normal" for name in ATTRIBUTES[1:]},
+    },
+    "Swiss routes, 4 correlated lognormals": {
+        **_SWISS_ROUTE,
+        "utility": "b_tt * tt{alt} + b_tc * tc{alt} + b_hw * hw{alt} + b_ch * ch{alt}",
+        "coefficients": dict.fromkeys(["b_tt", "b_tc", "b_hw", "b_ch"], _NEGATIVE_LOGNORMAL),
+        **_ALL_CORRELATED,
+    },
+    "Swiss routes, willingness-to-pay space": {
+        **_SWISS_ROUTE,
+        "utility": "b_tc * (v_tt * tt{alt} / 60 + tc{alt} + v_hw * hw{alt} / 60 + v_ch * ch{alt})",
+        "coefficients": {"b_tc": _NEGATIVE_LOGNORMAL} | dict.fromkeys(["v_tt", "v_hw", "v_ch"], "lognormal"),
+    },
+    "Swissmetro, 2 normals and 2 lognormals, correlated": with_coefficients(
+        SWISSMETRO_PANEL | _ALL_CORRELATED,
+        dict.fromkeys(["b_time", "b_cost"], _NEGATIVE_LOGNORMAL),
+    ),
+    "Cars, 7 correlated, on a boundary": {
+        "data": {
+            "path": str(DATA / "car100.csv"),
+            "person": "person_id",
+            "situation": "choice_id",
+            "alternative": "alt",
+            "choice": "choice",
+        },
+        "utility": f"b_price * price / 10000 + {linear_utility(['opcost', 'range', *_CARS_NORMALS])}",
+        "coefficients": {
+            "b_price": _NEGATIVE_LOGNORMAL,
+            "b_opcost": _NEGATIVE_LOGNORMAL,
+            "b_range": "lognormal",
+            **{f"b_{name}": "normal" for name in _CARS_NORMALS},
+        },
+        **_ALL_CORRELATED,
+    },
+}

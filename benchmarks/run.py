@@ -11,6 +11,7 @@ from pathlib import Path
 
 import against_commit
 import against_peers
+import everyday
 import honesty
 import papers
 import scale
@@ -54,7 +55,9 @@ BENCHMARKS = [
     scale.scale,
     honesty.draws,
     honesty.seeds,
+    everyday.everyday,
     honesty.coverage,
+    honesty.lognormal_coverage,
     papers.train,
     papers.james,
     papers.capping,

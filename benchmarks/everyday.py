@@ -8,6 +8,7 @@ from markdown_table import Row, table
 from real_specs import EVERYDAY, FULL
 
 SEEDS = 10
+_YARDSTICK_REPEATS = 3  # it is short, and divides every time of its seed
 _WANTED_MOVEMENT = 0.1
 _WANTED_NOISE = 0.03
 
@@ -59,11 +60,12 @@ def everyday() -> str:
     runs: dict[str, list[Timed]] = {label: [] for label in EVERYDAY}
     ratios: dict[str, list[float]] = {label: [] for label in EVERYDAY}
     for seed in range(1, SEEDS + 1):
-        yardstick = estimate(_with_seed(FULL, seed), repeats=3).seconds
+        yardstick = estimate(_with_seed(FULL, seed), repeats=_YARDSTICK_REPEATS).seconds
         for label, spec in EVERYDAY.items():
             run = estimate(_with_seed(spec, seed))
             runs[label].append(run)
             ratios[label].append(run.seconds / yardstick)
+        print(f"seed {seed}: {yardstick:.1f} s;", *(f"{of_model[-1]:.1f}" for of_model in ratios.values()), flush=True)
     header = [
         f"Model, {SEEDS} seeds",
         "Failed",

@@ -19,6 +19,7 @@ DRAW_COUNTS = {
 }
 SEEDS = 20  # with which a standard deviation is known to about a sixth of itself
 PANELS = 400  # with which one parameter's coverage has a standard error of 1.1 points
+LOGNORMAL_PANELS = 200  # which take longer; that standard error is then 1.5 points
 PANEL_PEOPLE = 500
 ENGINES = ("msl", "recursive_em", "gem", "latent_class")
 LOGNORMAL_SPACES = {"Preference space": False, "Willingness-to-pay space": True}  # whether it is in money
@@ -131,15 +132,15 @@ def _coverage_row(label: str, recoveries: list[_Recovery]) -> Row:
     ]
 
 
-def _coverage_table(heading: str, labels: Sequence[str], fit_one: Callable[[str, int], _Recovery]) -> str:
+def _coverage_table(heading: str, labels: Sequence[str], fit_one: Callable[[str, int], _Recovery], panels: int) -> str:
     rows = []
     with multiprocessing.get_context("spawn").Pool() as pool:
         for label in labels:
-            recoveries = pool.starmap(fit_one, [(label, seed) for seed in range(PANELS)])
+            recoveries = pool.starmap(fit_one, [(label, seed) for seed in range(panels)])
             rows.append(_coverage_row(label, recoveries))
     header = [
         heading,
-        f"Converged, of {PANELS}",
+        f"Converged, of {panels}",
         "Largest bias",
         "The same, in sd of the estimate",
         "Mean coverage (%)",
@@ -150,9 +151,9 @@ def _coverage_table(heading: str, labels: Sequence[str], fit_one: Callable[[str,
 
 def coverage() -> str:
     """Each engine's bias, and how often its 95% intervals hold the true values, over many simulated panels."""
-    return _coverage_table("Engine", ENGINES, _fit_by_engine)
+    return _coverage_table("Engine", ENGINES, _fit_by_engine, PANELS)
 
 
 def lognormal_coverage() -> str:
     """The same for three correlated lognormals, by MSL."""
-    return _coverage_table("Three correlated lognormals", list(LOGNORMAL_SPACES), _fit_lognormals)
+    return _coverage_table("Three correlated lognormals", list(LOGNORMAL_SPACES), _fit_lognormals, LOGNORMAL_PANELS)

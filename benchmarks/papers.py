@@ -95,7 +95,7 @@ def _train_row(model: _TrainModel, engine: str, published: _PriceFit) -> Row:
         str(published),
         *_price_fit_and_seconds(on_his_draws),
         *_price_fit_and_seconds(adaptive),
-        f"{simulation['count']:,}",
+        f"{simulation['mean_count']:,.0f}",
         f"{simulation['movement']:.2f}",
         f"{holdout['unconditional']:.3f}, {holdout['conditional']:.3f}",
     ]
@@ -232,7 +232,7 @@ def thirty_classes() -> str:
         "Parameters",
         "Log-likelihood",
         "Converged",
-        "Starts at the best, of 48",
+        "Starts at the best",
         "Without a standard error",
         "Seconds",
     ]
@@ -240,7 +240,7 @@ def thirty_classes() -> str:
         results["free_parameters"],
         f"{results['log_likelihood']:.2f}",
         results["converged"],
-        results["starts"]["reached_best"],
+        f"{results['starts']['reached_best']} of {results['starts']['count']}",
         without_std_error,
         f"{results['seconds']:.0f}",
     ]

@@ -47,7 +47,7 @@ def _row(case: Case) -> Row:
     run = estimate(spec, "--data", path, repeats=case.repeats)
 
     results = run.results
-    draws = results["simulation"]["count"]
+    draws = round(results["simulation"]["mean_count"])
     # The Hessian takes a pass over the rows and draws for each parameter.
     units_of_work = len(panel.columns["id"]) * draws * results["free_parameters"]
     nanoseconds_per_unit = results["seconds"] / units_of_work * 1e9

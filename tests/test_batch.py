@@ -40,6 +40,8 @@ ENGINES = {
     "grid": linear(GRID, GRID),
     "mirrored": linear("normal", "normal", draws={"type": "random", "count": 10, "seed": 5}),  # ends at a negative sd
     "finished by msl": linear("normal", "fixed", draws={"type": "mlhs"}, algorithm={"name": "gem", "finish": "msl"}),
+    "mixtures": linear("lognormal", "fixed", draws={"accuracy": 0.005}),
+    "handed over on a boundary": linear("normal", "normal", mixing={"correlated": "all"}, algorithm="recursive_em"),
     "probit": linear("fixed", "fixed", kernel="probit"),
     "nested": linear("fixed", "fixed", kernel={"type": "nested", "nests": {"n": ["a", "b"]}}),
 }

@@ -49,7 +49,7 @@ def _with_more_draws(model: Model, solution: Solution, accuracy: Accuracy) -> So
 
 
 class _Checker:
-    """Looks at a solution on fresh draws. Each method that gives rounds gives the next climb, or None for no need."""
+    """Looks at a solution on fresh draws. Each of its tests returns the rounds of a further climb, or None."""
 
     def __init__(self, tracker: Tracker, rounds: Rounds) -> None:
         self.model = tracker.model
@@ -108,9 +108,8 @@ class _Checker:
         scores = self.fresh.evaluation
         ridge = np.eye(len(solution.point.theta))  # so that a flat direction does not call for draws without end
         accuracy = self.fresh.check(curvature_of(scores.outer_product + ridge, scores, is_free=solution.pins.is_free))
-        return self._with_more_draws(
-            accuracy, _SURE_SHARE if solution.count > FIRST_COUNT else _SURE_MULTIPLE_BY_SCORES
-        )
+        share = _SURE_SHARE if solution.count > FIRST_COUNT else _SURE_MULTIPLE_BY_SCORES
+        return self._with_more_draws(accuracy, share)
 
     def next_rounds(self) -> Rounds:
         """The cheap reasons to climb again come first, since any climb outdates a costly Hessian."""

@@ -13,7 +13,7 @@ from ..integration.proposals.movement import turned
 from ..model.boundary import floors_passed
 from ..model.collapse import has_collapsed
 from ..model.model import Model
-from .progress import Rounds, Stage
+from .progress import FIRST_COUNT, Rounds, Stage
 from .tracker import Tracker
 
 # Far from the top, few draws show the way, so long as there are several for each dimension.
@@ -54,7 +54,8 @@ def handed_over(solution: Solution) -> Solution:
 
 
 def _finishing_engine(model: Model, solution: Solution) -> Engine:
-    if solution.handed_over or model.spec.algorithm.finish == Msl.name:
+    """Only MSL knows how to keep to a boundary."""
+    if solution.handed_over or solution.boundary or model.spec.algorithm.finish == Msl.name:
         return ENGINES[Msl.name]
     return engine_of(model.spec)
 
@@ -84,13 +85,14 @@ def _with_gain_confirmed(model: Model, solution: Solution) -> Solution:
     placed = _with_draws_placed(model, solution)
     if not solution.anchor or not np.isfinite(solution.gain) or _is_settled(model, solution):
         return placed
+    began_at = solution.anchor.theta
     value_before = solution.value - solution.gain
     for _ in range(_MOST_RETREATS):
         evaluation = msl_likelihood(model, placed)(placed.point.theta)
         if evaluation.value > value_before - _FALSE_GAIN_NOISES * np.sqrt(evaluation.rough_variances.sum()):
             break
-        halfway = solution.point.moved_to((solution.point.theta + solution.anchor.theta) / 2)
-        solution = replace(solution, estimate=halfway)
+        halfway = solution.point.theta + solution.pins.is_free * (began_at - solution.point.theta) / 2
+        solution = replace(solution, estimate=solution.point.moved_to(halfway))
         placed = _with_draws_placed(model, solution)
     return placed
 
@@ -135,23 +137,32 @@ def _approach(tracker: Tracker, rounds: Rounds) -> Rounds:
     return replace(rounds, solution=solution, completed=completed)
 
 
+def _most_finishing_rounds(model: Model, solution: Solution) -> int:
+    has_first_draws = not model.spec.draws.count and solution.count <= FIRST_COUNT
+    needs_more_draws = has_first_draws and _is_settled(model, solution)
+    return _MOST_DRIFTING_ROUNDS if solution.drifted and not needs_more_draws else _MOST_FINISHING_ROUNDS
+
+
 def finishing_round(tracker: Tracker, rounds: Rounds, then: Stage = Stage.DONE) -> Rounds:
     """Converge on frozen draws. Another round follows if that led far from where they were placed."""
     model = tracker.model
     solution = _one_round(tracker, rounds.solution, _finishing_engine(model, rounds.solution), rounds.effort)
     completed = rounds.completed + 1
-    can_pin = model.has_floor and not tracker.is_exhausted
-    if can_pin and (floor := floors_passed(model.parameters, solution.point.theta, solution.pins)):
+    ended = replace(rounds, solution=solution, stage=then, completed=0)
+    if tracker.is_exhausted:
+        return ended
+
+    if model.has_floor and (floor := floors_passed(model.parameters, solution.point.theta, solution.pins)):
         point, boundary = floor.reached_from(solution.point, solution.pins)
         return replace(rounds, solution=replace(solution, estimate=point, boundary=boundary, information=None))
+
     is_crawling = not solution.converged and (not solution.drifted or completed >= _MOST_FINISHING_ROUNDS)
-    if solution.by_em and is_crawling and may_hand_over(model) and not tracker.is_exhausted:
+    if solution.by_em and is_crawling and may_hand_over(model):
         return replace(rounds, solution=handed_over(solution), completed=0)
+
     needs_no_more = not model.is_adaptive or (solution.converged and _is_settled(model, solution))
-    could_use_more_draws = not model.spec.draws.count and _is_settled(model, solution)
-    most_rounds = _MOST_DRIFTING_ROUNDS if solution.drifted and not could_use_more_draws else _MOST_FINISHING_ROUNDS
-    if needs_no_more or tracker.is_exhausted or completed >= most_rounds:
-        return replace(rounds, solution=solution, stage=then, completed=0)
+    if needs_no_more or completed >= _most_finishing_rounds(model, solution):
+        return ended
     return replace(rounds, solution=solution, completed=completed)
 
 

@@ -55,6 +55,8 @@ class _Marginal(_Shape):
 class _Simulation(_Shape):
     type: str
     count: int
+    mean_count: float = 0.0
+    std_error_noise: Number = None
     seed: int
 
 

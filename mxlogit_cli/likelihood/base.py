@@ -108,4 +108,5 @@ class Likelihood(ABC):
         """For parameters outside the model."""
         people = self.model.data.people
         scores = np.zeros((people, len(self.model.parameters)))
-        return Evaluation(self.model.weights, np.full((people, 1), -np.inf), lambda posterior: scores)
+        with np.errstate(invalid="ignore"):  # a person may have a weight of 0
+            return Evaluation(self.model.weights, np.full((people, 1), -np.inf), lambda posterior: scores)

@@ -108,7 +108,7 @@ def test_every_command_works_for_every_kind_of_model(kind, fitted, table, mxlogi
     people = table("conditionals", "run")
     assert people["log_likelihood"].sum() == pytest.approx(results["log_likelihood"], abs=0.3)
     assert people["b1.mean"].mean() == pytest.approx(results["implied"]["b1"]["mean"], abs=0.02)
-    ratios = table("wtp", "run", "--price", "b2").set_index("statistic")["estimate"]
+    ratios = table("wtp", "run", "--cost", "v").set_index("statistic")["estimate"]
     assert ratios["p5"] < 1 < ratios["p95"]
     if kind == "grid":
         points = read_csv("run/grid.csv")

@@ -193,7 +193,7 @@ def test_showing_and_multiplying_out_keep_the_value(text):
 )
 def test_derivatives_of_expressions(text):
     up, down = (evaluate(parse(text), from_frame({"a": [1.3 + h], "b.c": [0.9]}), np.arange(1)) for h in (1e-6, -1e-6))
-    found = evaluate(derivative(parse(text), {"a"}), from_frame({"a": [1.3], "b.c": [0.9]}), np.arange(1))
+    found = evaluate(derivative(parse(text), [parse("a")]), from_frame({"a": [1.3], "b.c": [0.9]}), np.arange(1))
     np.testing.assert_allclose(found, (up - down) / 2e-6, atol=1e-6, rtol=1e-5)
 
 

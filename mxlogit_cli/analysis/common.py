@@ -1,33 +1,82 @@
-"""What the analyses have in common."""
+"""What the analyses have in common. This module imports nothing that is slow to load."""
 
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from ..data.choices import ChoiceData
-from ..inference.covariance import Z_95
+from ..inference.entries import UNBOUNDED, Z_95
+from ..inference.sample_checks import few_clusters_warning
+from ..runs.stored import StoredRun
 from ..runs.tables import Columns
 
-ROUGH_DRAWS = 32  # for the slopes behind an interval, which need only two digits
+if TYPE_CHECKING:
+    from ..data.choices import ChoiceData
+
+SHARE_BOUNDS = (0.0, 1.0)
 
 
 class Analysis(NamedTuple):
     table: Columns  # for the file
     summaries: dict[str, Columns]  # for the screen, by title
-    notes: list[str]
+    notes: Sequence[str]  # how the figures were made
+    warnings: Sequence[str] = ()  # why they may be wrong
+    as_json: Any = None  # what `--json` prints, where a command has it
 
 
-def with_intervals(estimates: np.ndarray, errors: np.ndarray, prefix: str = "") -> dict[str, np.ndarray]:
+class Linearised(NamedTuple):
+    """Figures, and how they move with the estimates. Sums of them keep the right standard errors."""
+
+    values: np.ndarray
+    shifts: np.ndarray  # [directions, ...]: for independent moves of one standard error
+
+    @classmethod
+    def without_errors(cls, values: np.ndarray) -> "Linearised":
+        return cls(values, np.full((1, *values.shape), np.nan))
+
+    @property
+    def errors(self) -> np.ndarray:
+        return np.sqrt((self.shifts**2).sum(axis=0))
+
+    def plus(self, other: "Linearised", multiple: float = 1.0) -> "Linearised":
+        return Linearised(self.values + multiple * other.values, self.shifts + multiple * other.shifts)
+
+    def part(self, which: slice) -> "Linearised":
+        return Linearised(self.values[which], self.shifts[:, which])
+
+
+def with_intervals(
+    estimates: np.ndarray,
+    errors: np.ndarray,
+    prefix: str = "",
+    bounds: tuple[float, float] = UNBOUNDED,
+) -> dict[str, np.ndarray]:
     """The columns that go beside some estimates."""
     return {
         f"{prefix}std_error": errors,
-        f"{prefix}ci_low": estimates - Z_95 * errors,
-        f"{prefix}ci_high": estimates + Z_95 * errors,
+        f"{prefix}ci_low": np.maximum(estimates - Z_95 * errors, bounds[0]),
+        f"{prefix}ci_high": np.minimum(estimates + Z_95 * errors, bounds[1]),
     }
 
 
-def market_shares(data: ChoiceData, probabilities: np.ndarray) -> np.ndarray:
-    """[alternatives]: the weighted mean over situations of probabilities[rows]."""
+def situation_weights(data: "ChoiceData") -> np.ndarray:
+    """[situations], which add up to 1."""
     weights = data.weights[data.person_of_situation]
-    totals = np.bincount(data.alt, probabilities * weights[data.situation_of_row], len(data.alternatives))
-    return totals / weights.sum()
+    return weights / weights.sum()
+
+
+def market_shares(data: "ChoiceData", probabilities: np.ndarray) -> np.ndarray:
+    """[alternatives]: the weighted mean over situations of probabilities[rows]."""
+    weights = situation_weights(data)[data.situation_of_row]
+    return np.bincount(data.alt, probabilities * weights, len(data.alternatives))
+
+
+def warnings_of_run(run: StoredRun) -> Iterator[str]:
+    """What puts in doubt anything that is computed from a run."""
+    results = run.results
+    if not results["converged"]:
+        yield f"{run.name} did not converge, so these figures should not be reported."
+    elif "inaccurate" in results["caveats"]:
+        yield f"{run.name} has too much simulation error, and so may these figures. See its warnings."
+    if results["standard_errors"]["type"] != "none":
+        yield from few_clusters_warning(results["standard_errors"]["clusters"], results["free_parameters"])

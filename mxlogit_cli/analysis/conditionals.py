@@ -74,4 +74,4 @@ def conditionals(run: StoredRun) -> Analysis:
         for label, column in enumerate(beliefs.shares.T, 1):
             table[f"class{label}"] = column
     table["log_likelihood"] = beliefs.log_likelihoods
-    return Analysis(table, {_TITLE: _diagnostic(implied, model.data.weights, means, variances)}, fitted.notes)
+    return fitted.analysis(table, {_TITLE: _diagnostic(implied, model.data.weights, means, variances)})

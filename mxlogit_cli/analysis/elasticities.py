@@ -8,19 +8,22 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import limits
-from ..data.choices import CovariateColumns, covariate_nodes, term_matrix
+from ..data.choices import CovariateColumns, covariate_nodes
 from ..data.evaluate import evaluate
-from ..errors import InputError, suggestion
+from ..errors import InputError, listing, suggestion
 from ..inference.population import Population
-from ..integration.draws import analysis_count
 from ..kernels.predict import Changes
 from ..model.model import Estimate
 from ..runs.stored import StoredRun
-from ..spec.algebra import derivative
-from ..spec.expression import ALT, Name, names
+from ..spec.algebra import Scope, derivative
+from ..spec.expression import ALT, Name, Node, names, quote
 from ..tables.spelling import fold
-from .common import ROUGH_DRAWS, Analysis, market_shares, with_intervals
+from . import margins
+from .attributes import Attribute, Attributes, column_not_variable
+from .common import Analysis, market_shares, with_intervals
+from .draw_counts import draw_counts
 from .fitted import Bound, Fitted
+from .markets import as_market
 
 _ALL = -1  # in place of an alternative's number: the column changes for all at once
 _COVARIATE_STEP = 1e-7  # of the column's size: about the root of the rounding error, for a one-sided difference
@@ -36,64 +39,100 @@ class _Column(NamedTuple):
     term_slopes: np.ndarray  # [rows, those terms]
     covariate_slopes: CovariateColumns  # empty unless it moves a personal variable
     changed: dict[str, int]  # the label and number of each alternative for which it is changed
+    is_steep: np.ndarray  # [rows]: its slope is infinite there, as that of a square root at 0, and is left out
 
 
-def _used_columns(bound: Bound) -> dict[str, set[str]]:
-    """The spellings of each column that has a derivative, by its name without the case."""
-    nodes = bound.model.utility.all_expressions()
-    nodes += [node for columns in covariate_nodes(bound.layout).values() for node in columns.values()]
+class _Subject(NamedTuple):
+    """A column by all its spellings, or a variable as it is written out."""
+
+    name: str
+    nodes: tuple[Node, ...]
+
+
+def _inputs(bound: Bound) -> list[Node]:
+    """Every expression in the data that the model has."""
+    covariates = [node for columns in covariate_nodes(bound.layout).values() for node in columns.values()]
+    return bound.model.utility.all_expressions() + covariates
+
+
+def _used_columns(bound: Bound) -> dict[str, _Subject]:
+    """Each column that has a derivative, by its name without the case."""
     spellings: dict[str, set[str]] = {}
-    for node in nodes:
+    for node in _inputs(bound):
         for name in dict.fromkeys(names(node)):
-            if derivative(node, {name}) != 0.0:
+            if derivative(node, [Name(name)]) != 0.0:
                 spellings.setdefault(fold(name), set()).add(name)
-    return spellings
+    return {key: _Subject(min(own), tuple(map(Name, sorted(own)))) for key, own in spellings.items()}
 
 
-def _requested_columns(used: dict[str, set[str]], variables: Sequence[str], labels: list[str]) -> list[str]:
-    """Keys of `used`. A variable with `{alt}` stands for a column of each alternative."""
-    if not variables:
-        return list(used)
-    requested = []
+def _variables(bound: Bound, name: str) -> list[_Subject]:
+    """The variable of this name, for each alternative if it has `{alt}`, so far as the model has a derivative in it."""
+    spec = bound.model.spec
+    subjects = {}
+    for label in bound.model.data.alternatives:
+        scope = Scope(spec.variables, label)
+        if (spelling := name.replace(ALT, label)) in scope.variables:
+            node = scope.expand(quote(spelling))
+            subjects[node] = _Subject(spelling, (node,))
+    inputs = _inputs(bound)
+    return [one for one in subjects.values() if any(derivative(node, one.nodes) != 0.0 for node in inputs)]
+
+
+def _requested(bound: Bound, variables: Sequence[str], notes: list[str]) -> list[_Subject]:
+    """A name is a column if there is one, and otherwise a variable. With `{alt}` it stands for one of each."""
+    used = _used_columns(bound)
+    requested = [] if variables else list(used.values())
     for name in variables:
-        keys = [key for key in dict.fromkeys(fold(name.replace(ALT, label)) for label in labels) if key in used]
-        if not keys:
+        keys = dict.fromkeys(fold(name.replace(ALT, label)) for label in bound.model.data.alternatives)
+        subjects = [used[key] for key in keys if key in used] or _variables(bound, name)
+        if not subjects:
             raise InputError(
-                f"--variable {name}: not a data column that the model changes smoothly with. For a dummy or category, "
-                f"use `predict --change`. {suggestion(name, map(min, used.values()))}"
+                f"--variable {name}: not a column or variable that the model changes smoothly with. For a dummy or "
+                f"category, use `predict --change`. {suggestion(name, [subject.name for subject in used.values()])}"
             )
-        requested += keys
+        requested += subjects
+    columns = {subject.nodes[0] for subject in requested}
+    for template, definition in bound.model.spec.variables.items():
+        if any(Name(template.replace(ALT, label)) in columns for label in bound.model.data.alternatives):
+            notes.append(f"{column_not_variable(template, definition)} `predict --change` takes the variable.")
     return requested
 
 
-def _covariate_slopes(bound: Bound, spellings: set[str]) -> CovariateColumns:
+def _covariate_slopes(bound: Bound, subject: _Subject) -> tuple[CovariateColumns, np.ndarray]:
+    """The slopes, and a mask[people] of those for whom one is infinite and has been set to 0."""
     data = bound.model.data
     first_rows = data.table_row[data.row_start[data.person_start[:-1]]]
-    slopes = {}
+    slopes: CovariateColumns = {}
+    is_steep = np.zeros(data.people, dtype=bool)
     for covariate, nodes in covariate_nodes(bound.layout).items():
-        slopes[covariate] = {
-            name: evaluate(derivative(node, spellings), bound.layout.table, first_rows) for name, node in nodes.items()
-        }
+        slopes[covariate] = {}
+        for name, node in nodes.items():
+            slope = evaluate(derivative(node, subject.nodes), bound.layout.table, first_rows)
+            is_steep |= np.isinf(slope)
+            slopes[covariate][name] = np.nan_to_num(slope, posinf=0.0, neginf=0.0)
     moves_any = any(slope.any() for columns in slopes.values() for slope in columns.values())
-    return slopes if moves_any else {}
+    return slopes if moves_any else {}, is_steep
 
 
-def _differentiate(bound: Bound, spellings: set[str], only: Sequence[str]) -> _Column:
+def _differentiate(bound: Bound, attributes: Attributes, subject: _Subject, only: Sequence[str]) -> _Column:
     """`only` are the alternatives for which the column may change. By default they are all."""
     data = bound.model.data
-    name = min(spellings)
-    in_utility = bound.model.utility.column_slopes(spellings)
-    term_slopes = term_matrix(bound.layout, in_utility.keys, in_utility.utilities)
-    covariate_slopes = _covariate_slopes(bound, spellings)
-    values = np.nan_to_num(evaluate(Name(name), bound.layout.table, data.table_row))
-
+    attribute = Attribute(subject.name, [subject.nodes] * len(attributes.utilities))
+    terms, term_slopes = margins.evaluated(bound.layout, margins.slopes_in(bound, attribute))
     entered = np.unique(data.alt[term_slopes.any(axis=1)]).tolist()
-    describes_situation = np.array_equal(values, values[data.row_start[:-1]][data.situation_of_row])
-    if covariate_slopes or (describes_situation and len(entered) > 1):
+    covariate_slopes, has_steep_tastes = _covariate_slopes(bound, subject)
+    is_steep = np.isinf(term_slopes).any(axis=1) | has_steep_tastes[data.person_of_situation[data.situation_of_row]]
+    term_slopes[np.isinf(term_slopes)] = 0
+    values = np.nan_to_num(evaluate(subject.nodes[0], bound.layout.table, data.table_row))
+
+    is_same_for_all = np.array_equal(values, values[data.row_start[:-1]][data.situation_of_row])
+    # In a small design, an attribute may happen to be the same for all the alternatives.
+    describes_situation = is_same_for_all and len(entered) > 1 and not attributes.stands_alone_everywhere(attribute)
+    if covariate_slopes or describes_situation:
         changed = {"all": _ALL}
     else:
         changed = {data.alternatives[j]: j for j in entered if not only or data.alternatives[j] in only}
-    return _Column(name, values, in_utility.terms, term_slopes, covariate_slopes, changed)
+    return _Column(subject.name, values, terms, term_slopes, covariate_slopes, changed, is_steep)
 
 
 def _check_size(changes: int, labels: list[str]) -> None:
@@ -107,12 +146,13 @@ def _check_size(changes: int, labels: list[str]) -> None:
         )
 
 
-def _changing_columns(bound: Bound, requested: list[set[str]], only: Sequence[str]) -> list[_Column]:
-    """The columns, each given by its spellings, that change for any of the alternatives `only`, or by default all."""
+def _changing_columns(bound: Bound, requested: list[_Subject], only: Sequence[str]) -> list[_Column]:
+    """The columns that change for any of the alternatives `only`, or by default all."""
     labels = bound.model.data.alternatives
     if not only and len(requested) >= len(labels):  # wide data have so many columns that even their slopes are large
         _check_size(len(requested), labels)
-    differentiated = (_differentiate(bound, spellings, only) for spellings in requested)
+    attributes = Attributes(bound)
+    differentiated = (_differentiate(bound, attributes, subject, only) for subject in requested)
     columns = [column for column in differentiated if column.changed]
     if not only:
         _check_size(sum(len(column.changed) for column in columns), labels)
@@ -191,31 +231,55 @@ def _row_labels(columns: list[_Column], labels: list[str]) -> dict[str, Any]:
     return table
 
 
+def _undefined(bound: Bound, columns: list[_Column], notes: list[str]) -> np.ndarray:
+    """A mask[2, changes] of the elasticities and marginal effects that an infinite slope leaves without a value.
+
+    A value of 0 stays 0 when it rises by 1%, so there an elasticity is whole without it.
+    """
+    alt = bound.model.data.alt
+    by_change = []
+    for column in columns:
+        for j in column.changed.values():
+            is_steep = column.is_steep & ((alt == j) | (j == _ALL))
+            by_change.append([column.values[is_steep].any(), is_steep.any()])
+    if steep := [column.name for column in columns if column.is_steep.any()]:
+        notes.append(
+            f"Utility has an infinite slope in {listing(steep)} on some rows, as a square root has at 0, so some "
+            "marginal effects do not exist. For a change of a given size, use `predict --change`."
+        )
+    return np.array(by_change).T
+
+
 def elasticities(
     run: StoredRun,
     variables: Sequence[str] = (),
     alternatives: Sequence[str] = (),
     data: Any = None,
+    label: str | None = None,
 ) -> Analysis:
     """By default, of every column with a derivative, for every alternative."""
-    fitted = Fitted(run, data)
+    fitted = Fitted(run, data, also=None if data is not None or label else ())
+    as_market(fitted, label, is_new_data=data is not None)
     bound = fitted.bound()
     labels = bound.model.data.alternatives
-    for label in alternatives:
-        if label not in labels:
-            raise InputError(f"--alternative {label}: not an alternative. {suggestion(label, labels)}")
-    used = _used_columns(bound)
-    requested = [used[key] for key in _requested_columns(used, variables, labels)]
-    columns = _changing_columns(bound, requested, alternatives)
+    for name in alternatives:
+        if name not in labels:
+            raise InputError(f"--alternative {name}: not an alternative. {suggestion(name, labels)}")
+    columns = _changing_columns(bound, _requested(bound, variables, fitted.notes), alternatives)
     if not columns:
         raise InputError("no column of the data has an elasticity here. Compare scenarios with `predict --change`.")
 
-    count = analysis_count(bound.model.data.people) // _DRAW_DIVISOR
-    figures = _Responder(bound, columns, count)(np.zeros(bound.directions))
-    errors = fitted.delta_errors(_Responder(bound, columns, ROUGH_DRAWS // _DRAW_DIVISOR), bound.directions)
+    counts = draw_counts(bound.model.data)
+    figures = _Responder(bound, columns, counts.precise // _DRAW_DIVISOR)(np.zeros(bound.directions))
+    errors = fitted.linearised(
+        figures, _Responder(bound, columns, counts.rough // _DRAW_DIVISOR), bound.directions
+    ).errors
+    is_undefined = _undefined(bound, columns, fitted.notes)
+    figures[is_undefined] = np.nan
+    errors[is_undefined] = np.nan
     table = _row_labels(columns, labels)
     for name, figure, error in zip(("elasticity", "marginal_effect"), figures, errors, strict=True):
         table[name] = figure.ravel()
         table |= with_intervals(figure.ravel(), error.ravel(), prefix=f"{name}_")
     shown = {name: column for name, column in table.items() if not name.startswith("marginal_effect_ci")}
-    return Analysis(table, {"Response of each alternative's share": shown}, fitted.notes)
+    return fitted.analysis(table, {"Response of each alternative's share": shown})

@@ -1,8 +1,9 @@
 """A stored run joined to data again: its estimates, and standard errors for whatever is computed from them."""
 
+import copy
 import functools
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -19,9 +20,11 @@ from ..model.model import Estimate, Model
 from ..model.parameters.values import Point, point_of
 from ..optimize.differences import jacobian
 from ..runs.stored import StoredRun
+from ..runs.tables import Columns
 from ..spec.schema import Spec
 from ..tables import files
 from ..tables.table import Table
+from .common import Analysis, Linearised, warnings_of_run
 from .new_data import for_design
 
 _DELTA_STEP = 1e-3  # in standard errors: curvature and rounding then both cost less than a thousandth
@@ -62,12 +65,9 @@ class Fitted:
         """`data`, a path or a frame, replaces the run's. The expressions `also` name more columns; None is all."""
         refuse(unknown_names(run.spec))
         self.run = run
-        self.notes: list[str] = []
+        self.notes: list[str] = []  # how the figures were made
+        self.warnings: list[str] = list(warnings_of_run(run))  # why they may be wrong
         self._wanted = None if also is None else wanted_columns(run.spec, also)
-        if not run.results["converged"]:
-            self.notes.append(f"{run.name} did not converge, so these figures should not be reported.")
-        elif "inaccurate" in run.results["caveats"]:
-            self.notes.append(f"{run.name} has too much simulation error, and so may these figures. See its warnings.")
         if data is None:
             self.table = self._own_table
             self.spec = run.spec
@@ -102,9 +102,27 @@ class Fitted:
         """On the choices that the run was fitted to."""
         model, layout = bind_model(self.run.spec, self._own_table)
         if model.spec.data.holdout:
-            earlier_choices, _ = model.data.split_last()
-            model = model.on_data(earlier_choices)
+            return self._among(model, layout, ~model.data.is_last_of_person)
         return self._with_estimate(model, layout)
+
+    def _among(self, model: Model, layout: Layout, situations: np.ndarray) -> Bound:
+        """On the situations of a mask."""
+        layout = copy.copy(layout)
+        layout.keep(situations[model.data.situation_of_row])
+        data = model.data.subset(situations)
+        if not data.weights.any():  # a model needs some weight, though a person's own tastes do not depend on it
+            data = replace(data, weights=np.ones(data.people))
+        return self._with_estimate(model.on_data(data), layout)
+
+    def as_fitted_among(self, person_ids: np.ndarray) -> Bound | None:
+        """On the choices that these people made in the fit, or None if none of them was in it."""
+        everyone = self.as_fitted
+        data = everyone.model.data
+        wanted = set(person_ids.tolist())
+        is_wanted = np.array([name in wanted for name in data.person_ids.tolist()])
+        if is_wanted.all() or not is_wanted.any():
+            return everyone if is_wanted.any() else None
+        return self._among(everyone.model, everyone.layout, is_wanted[data.person_of_situation])
 
     def _with_estimate(self, model: Model, layout: Layout) -> Bound:
         if model.grid:
@@ -144,12 +162,16 @@ class Fitted:
         root[has_error] = errors[:, None] * axes * np.sqrt(np.maximum(eigenvalues, 0))
         return root
 
-    def delta_errors(self, function: Callable[[np.ndarray], np.ndarray], directions: int) -> np.ndarray:
-        """The standard errors of function(moves), where moves[directions] are multiples of a Bound's shocks."""
-        unmoved = function(np.zeros(directions))
+    def linearised(self, values: np.ndarray, rough: Callable[[np.ndarray], np.ndarray], directions: int) -> Linearised:
+        """Some values, with the slopes of rough(moves), where moves[directions] are multiples of a Bound's shocks."""
         if not directions:
             self.notes.append("The run has no covariance of its parameters, so there are no intervals.")
-            return np.full(unmoved.shape, np.nan)
+            return Linearised.without_errors(values)
+        unmoved = rough(np.zeros(directions))
         with np.errstate(invalid="ignore"):
-            squares = sum((function(move) - unmoved) ** 2 for move in _DELTA_STEP * np.eye(directions))
-            return np.sqrt(squares) / _DELTA_STEP
+            changes = np.array([rough(move) - unmoved for move in _DELTA_STEP * np.eye(directions)])
+        return Linearised(values, changes / _DELTA_STEP)
+
+    def analysis(self, table: Columns, summaries: dict[str, Columns], as_json: Any = None) -> Analysis:
+        """With all that has been said about it, once each."""
+        return Analysis(table, summaries, list(dict.fromkeys(self.notes)), list(dict.fromkeys(self.warnings)), as_json)

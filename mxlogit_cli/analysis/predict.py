@@ -1,183 +1,217 @@
-"""Choice probabilities, market shares, and their change in a scenario."""
+"""Choice probabilities and market shares: as they are, in a scenario, and along a demand curve."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..data.layout import Scenario
 from ..errors import InputError
-from ..inference.population import Component, Population, Prediction
-from ..integration.draws import analysis_count
-from ..likelihood.posterior import Posterior
+from ..inference.population import Prediction, Worth
 from ..runs.stored import StoredRun
-from ..runs.tables import Columns
-from .common import ROUGH_DRAWS, Analysis, market_shares, with_intervals
+from ..runs.tables import Columns, as_records
+from ..spec.expression import parse
+from . import demand_area
+from .attributes import Attributes
+from .common import SHARE_BOUNDS, Analysis, Linearised, market_shares, situation_weights, with_intervals
 from .fitted import Bound, Fitted
-from .scenarios import Change, make_scenario, parse_change
-from .wtp import coefficient_place
+from .forecasts import Forecaster
+from .markets import as_market
+from .money import find_money
+from .prediction_tables import probability_table
+from .scenario_texts import Change, parse_change, parse_curve, parse_product
+from .scenarios import ScenarioMaker
+from .surplus import Surplus
+
+_CHANGE_BOUNDS = (-1.0, 1.0)
 
 
-class _Money(NamedTuple):
-    """What a change in the log-sum is measured in."""
+class Request(NamedTuple):
+    """The command's options."""
 
-    unit: str = "utility"
-    worth: Callable[[Component], np.ndarray] | None = None  # of a unit of log-sum
+    data: Any = None
+    conditional: bool = False
+    change: Sequence[str] = ()
+    remove: Sequence[str] = ()
+    add: Sequence[str] = ()
+    over: str | None = None
+    label: str | None = None
+    price: str | None = None
+    cost: Sequence[str] = ()
 
-
-class _Predictor:
-    """Predictions on one set of data, as the estimates are moved."""
-
-    def __init__(self, bound: Bound, earlier: Bound | None, count: int, money: _Money) -> None:
-        """People who are in `earlier` have the tastes that their choices there point to."""
-        self._bound = bound
-        self._earlier = earlier
-        self._money = money
-        posterior = Posterior(earlier.model, earlier.estimate, count) if earlier else None
-        self.population = Population(bound.model, count, posterior)
-
-    def __call__(self, moves: np.ndarray) -> Prediction:
-        earlier_estimate = self._earlier.moved(moves) if self._earlier else None
-        sampler = self.population.sampler(self._bound.moved(moves), earlier_estimate)
-        return self.population.predict(sampler, self._money.worth)
+    @property
+    def has_scenario(self) -> bool:
+        return bool(self.change or self.remove or self.add or self.over)
 
 
-def _money(fitted: Fitted, bound: Bound, price: str | None) -> _Money:
-    response = bound.model.response
-    if not response.has_log_sum:
-        name = response.name.capitalize()
-        fitted.notes.append(f"{name} has no log-sum, so the change in consumer surplus is not given.")
-        return _Money()
-    if price is None:
-        fitted.notes.append("For consumer surplus in money, name the price coefficient with --price.")
-        return _Money()
-    k = coefficient_place(bound.model, price)
-    if not bound.model.at(bound.estimate).inverse_has_mean(k):
-        fitted.notes.append(
-            f"`{price}` can come near 0, so mean consumer surplus does not exist in money; it is given in utility."
-        )
-        return _Money()
-    return _Money(f"units of what {price} multiplies", lambda component: 1 / np.abs(component.values[k]))
+class _Market(NamedTuple):
+    """A forecast for one set of data."""
+
+    bound: Bound
+    probabilities: np.ndarray  # [cells]
+    shares: Linearised  # [alternatives]
+    log_sum: Linearised  # [1]: its mean over situations, times any worth
 
 
-def _in_scenario(fitted: Fitted, before: Bound, changes: Sequence[Change], removed: Sequence[str]) -> Bound:
-    fitted.spec = fitted.spec.updated(data={"choice": None, "rank": None})  # what was chosen may be taken away
-    after = fitted.bound(make_scenario(fitted.spec, before.layout, changes, removed))
-    lost = before.model.data.situations - after.model.data.situations
-    if lost:
-        raise InputError(f"the scenario leaves {lost:,} situations with nothing to choose, or with a missing value.")
-    return after
+class _Outcome(NamedTuple):
+    """Of one scenario."""
+
+    before: _Market
+    after: _Market
+    surplus: Linearised | None  # [1]
+    unit: str
 
 
-def _figures(bounds: list[Bound], predictions: list[Prediction]) -> np.ndarray:
-    """All that gets an interval: the shares in each of the bounds, their change, and last the change in surplus."""
+class _Simulator:
+    """It sets scenarios against the data as they are."""
+
+    def __init__(self, fitted: Fitted, request: Request, intervals: bool) -> None:
+        self._fitted = fitted
+        self.before = fitted.bound()
+        self.forecaster = Forecaster(fitted, self.before, request.conditional, intervals)
+        self._baselines: dict[tuple[int, bool], _Market] = {}
+        if request.has_scenario:
+            fitted.spec = fitted.spec.updated(data={"choice": None, "rank": None})  # what was chosen may be taken away
+            attributes = Attributes(self.before)
+            is_in_money = request.price or request.cost
+            money = find_money(fitted, self.before, attributes, request.price, request.cost) if is_in_money else None
+            self.maker = ScenarioMaker(attributes, fitted.notes)
+            self._surplus = Surplus(fitted, self.before, attributes, money)
+
+    def market(self, bound: Bound, worth: Worth | None = None, alternatives: int = 0) -> _Market:
+        """Its shares are padded with zeros to so many `alternatives`."""
+        data = bound.model.data
+        padding = np.zeros(max(alternatives - len(data.alternatives), 0))
+
+        def figures(prediction: Prediction) -> np.ndarray:
+            log_sum = situation_weights(data) @ prediction.log_sums
+            return np.concatenate([market_shares(data, prediction.probabilities), padding, [log_sum]])
+
+        prediction = self.forecaster.predict(bound, worth)
+        both = self.forecaster.with_errors(bound, prediction, figures, worth)
+        return _Market(bound, prediction.probabilities, both.part(slice(-1)), both.part(slice(-1, None)))
+
+    def _in_scenario(self, scenario: Scenario) -> Bound:
+        after = self._fitted.bound(scenario)
+        lost = self.before.model.data.situations - after.model.data.situations
+        if lost:
+            raise InputError(
+                f"the scenario leaves {lost:,} situations with nothing to choose, or with a missing value."
+            )
+        return after
+
+    def outcome(self, scenario: Scenario) -> _Outcome:
+        bound = self._in_scenario(scenario)
+        plan = self._surplus.plan(bound, scenario)
+        worth = plan.worth if plan else None
+        key = (len(bound.model.data.alternatives), worth is not None)
+        if key not in self._baselines:
+            self._baselines[key] = self.market(self.before, worth, key[0])
+        before = self._baselines[key]
+        after = self.market(bound, worth)
+        if not plan:
+            return _Outcome(before, after, None, "")
+        if plan.rises is None:
+            return _Outcome(before, after, after.log_sum.plus(before.log_sum, -1), plan.unit)
+        surplus = demand_area.area(self._fitted, self.forecaster, self.before, scenario, plan.rises)
+        return _Outcome(before, after, surplus, plan.unit)
+
+
+def _stacked(parts: Sequence[Columns]) -> dict[str, Any]:
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+def _share_columns(shares: Linearised, bounds: tuple[float, float] = SHARE_BOUNDS) -> Columns:
+    return {"share": shares.values} | with_intervals(shares.values, shares.errors, bounds=bounds)
+
+
+def _surplus_columns(outcome: _Outcome, heading: str) -> Columns:
+    surplus = outcome.surplus or Linearised.without_errors(np.full(1, np.nan))
+    return {heading: surplus.values} | with_intervals(surplus.values, surplus.errors)
+
+
+def _surplus_title(unit: str) -> str:
+    return f"Change in consumer surplus per situation, in {unit}"
+
+
+def _as_they_are(fitted: Fitted, market: _Market, positions: np.ndarray | None) -> Analysis:
+    data = market.bound.model.data
+    shares: dict[str, Any] = {"alternative": data.alternatives}
+    if data.rank.any():
+        shares["observed"] = market_shares(data, data.chosen)
+    shares |= _share_columns(market.shares)
+    table = probability_table([market.bound], [market.probabilities], positions)
+    return fitted.analysis(table, {"Market shares": shares}, {"shares": as_records(shares), "surplus": None})
+
+
+def _of_scenario(fitted: Fitted, outcome: _Outcome, positions: np.ndarray | None) -> Analysis:
+    before, after, surplus, unit = outcome
+    labels = after.bound.model.data.alternatives
+    by_time = {
+        "before": _share_columns(before.shares),
+        "after": _share_columns(after.shares),
+        "change": _share_columns(after.shares.plus(before.shares, -1), _CHANGE_BOUNDS),
+    }
+    if not by_time["change"]["share"].any() and not (surplus and surplus.values.any()):
+        fitted.warnings.append("The scenario changes no utility. Check that its names belong to its alternatives.")
+    shares = _stacked([{"when": [when] * len(labels), "alternative": labels, **part} for when, part in by_time.items()])
+    summaries: dict[str, Columns] = {"Market shares": shares}
+    as_json: dict[str, Any] = {"shares": as_records(shares), "surplus": None}
+    if surplus:
+        summaries[_surplus_title(unit)] = _surplus_columns(outcome, "change")
+        as_json["surplus"] = as_records(_surplus_columns(outcome, "estimate"))[0] | {"unit": unit}
+    table = probability_table([before.bound, after.bound], [before.probabilities, after.probabilities], positions)
+    return fitted.analysis(table, summaries, as_json)
+
+
+def _of_curve(fitted: Fitted, simulator: _Simulator, points: list[Change], scenarios: list[Scenario]) -> Analysis:
+    nodes = [parse(point.value) for point in points]
+    values = nodes if all(isinstance(node, float) for node in nodes) else [point.value for point in points]
     shares = []
     surpluses = []
-    for bound, prediction in zip(bounds, predictions, strict=True):
-        data = bound.model.data
-        shares.append(market_shares(data, prediction.probabilities))
-        surpluses.append(np.average(prediction.log_sums, weights=data.weights[data.person_of_situation]))
-    return np.concatenate([*shares, shares[-1] - shares[0], [surpluses[-1] - surpluses[0]]])
+    unit = ""
+    for value, scenario in zip(values, scenarios, strict=True):
+        outcome = simulator.outcome(scenario)  # one at a time, since each holds a copy of the data
+        labels = outcome.after.bound.model.data.alternatives
+        shares.append({"value": [value] * len(labels), "alternative": labels, **_share_columns(outcome.after.shares)})
+        surpluses.append({"value": [value], **_surplus_columns(outcome, "estimate")})
+        unit = outcome.unit or unit
+    curve = _stacked(shares)
+    whose = f" of {points[0].alternative}" if points[0].alternative else ""
+    summaries: dict[str, Columns] = {f"Market shares, by the {points[0].name}{whose}": curve}
+    as_json: dict[str, Any] = {"shares": as_records(curve), "surplus": None}
+    if unit:
+        summaries[_surplus_title(unit)] = _stacked(surpluses)
+        as_json["surpluses"] = [record | {"unit": unit} for record in as_records(_stacked(surpluses))]
+    return fitted.analysis(curve, summaries, as_json)
 
 
-def _identifiers(bound: Bound) -> dict[str, np.ndarray]:
-    """The user's own ids and labels, for each row of the data."""
-    options = bound.model.spec.data
-    data = bound.model.data
-    columns = {}
-    for name in (options.person, options.situation):
-        if name:
-            labels = bound.layout.table.labels(name)
-            columns[name] = np.array(labels.names, dtype=object)[labels.codes[data.table_row]]
-    if not options.situation:
-        columns["row"] = data.table_row + 1
-    columns[options.alternative or "alternative"] = np.array(data.alternatives, dtype=object)[data.alt]
-    return columns
-
-
-def _scenario_table(bounds: list[Bound], predictions: list[Prediction]) -> Columns:
-    """A row for each alternative that is on offer before or after. Where it is not, its probability is 0."""
-    alternatives = len(bounds[0].model.data.alternatives)
-    keys = [bound.model.data.situation_of_row * alternatives + bound.model.data.alt for bound in bounds]
-    all_keys, first_places = np.unique(np.concatenate(keys), return_index=True)
-    before, after = map(_identifiers, bounds)
-    columns = {name: np.concatenate([before[name], after[name]])[first_places] for name in before}
-    for name, own_keys, prediction in zip(("probability_before", "probability"), keys, predictions, strict=True):
-        columns[name] = np.bincount(np.searchsorted(all_keys, own_keys), prediction.probabilities, len(all_keys))
-    return columns
-
-
-def _plain_summary(bound: Bound, figures: np.ndarray, errors: np.ndarray) -> dict[str, Columns]:
-    data = bound.model.data
-    shares = slice(len(data.alternatives))
-    columns: dict[str, Any] = {"alternative": data.alternatives}
-    if data.rank.any():
-        columns["observed"] = market_shares(data, data.chosen)
-    columns["share"] = figures[shares]
-    return {"Market shares": columns | with_intervals(figures[shares], errors[shares])}
-
-
-def _scenario_summaries(labels: list[str], figures: np.ndarray, errors: np.ndarray, unit: str) -> dict[str, Columns]:
-    times = ["before", "after", "change"]
-    shares: dict[str, Any] = {
-        "when": np.repeat(times, len(labels)),
-        "alternative": labels * len(times),
-        "share": figures[:-1],
-    }
-    summaries: dict[str, Columns] = {"Market shares": shares | with_intervals(figures[:-1], errors[:-1])}
-    if np.isfinite(figures[-1]):
-        surplus = {"change": figures[-1:]} | with_intervals(figures[-1:], errors[-1:])
-        summaries[f"Change in consumer surplus per situation, in {unit}"] = surplus
-    return summaries
-
-
-def predict(
-    run: StoredRun,
-    data: Any = None,
-    conditional: bool = False,
-    change: Sequence[str] = (),
-    remove: Sequence[str] = (),
-    price: str | None = None,
-    intervals: bool = True,
-) -> Analysis:
-    changes = [parse_change(text) for text in change]
-    has_scenario = bool(changes or remove)
-    fitted = Fitted(run, data, also=[one.value for one in changes])
-    if conditional and not fitted.spec.data.person:
+def predict(run: StoredRun, request: Request, intervals: bool = True) -> Analysis:
+    if (request.price or request.cost) and not request.has_scenario:
+        raise InputError("--price and --cost are for a scenario's consumer surplus. Add --change, --add or --remove.")
+    changes = [parse_change(text) for text in request.change]
+    products = [parse_product(text) for text in request.add]
+    points = parse_curve(request.over) if request.over else []
+    values = [one.value for one in [*changes, *points, *(value for product in products for value in product.values)]]
+    is_unlabelled = run.spec.data.situation and not run.spec.data.alternative
+    fitted = Fitted(run, request.data, also=None if is_unlabelled or request.data is not None else values)
+    if request.conditional and not fitted.spec.data.person:
         raise InputError(
             "--conditional needs `data.person`, in the run and in the data, to find a person's earlier choices."
         )
-    if price and not has_scenario:
-        raise InputError("--price is for a scenario's consumer surplus. Add --change or --remove.")
+    positions = as_market(fitted, request.label, is_new_data=request.data is not None)
 
-    before = fitted.bound()
-    bounds = [before]
-    money = _Money()
-    if has_scenario:
-        bounds.append(_in_scenario(fitted, before, changes, remove))
-        money = _money(fitted, before, price)
-    earlier = fitted.as_fitted if conditional else None
-    people = before.model.data.people
-
-    predictors = [_Predictor(bound, earlier, analysis_count(people), money) for bound in bounds]
-    predictions = [predictor(np.zeros(before.directions)) for predictor in predictors]
-    figures = _figures(bounds, predictions)
-    errors = np.full(len(figures), np.nan)
-    if intervals:
-        rough = [_Predictor(bound, earlier, ROUGH_DRAWS, money) for bound in bounds]
-        for predictor in rough:
-            predictor.population.keep_draws()
-        errors = fitted.delta_errors(
-            lambda moves: _figures(bounds, [predictor(moves) for predictor in rough]),
-            before.directions,
-        )
-    if conditional:
-        known = predictors[0].population.known_people
+    simulator = _Simulator(fitted, request, intervals)
+    if request.conditional:
         fitted.notes.append(
-            f"{known:,} of {people:,} people are known from the fit; any others get the population's tastes."
+            f"{simulator.forecaster.known_people:,} of {simulator.before.model.data.people:,} people are known from "
+            "the fit; any others get the population's tastes."
         )
-
-    if has_scenario:
-        summaries = _scenario_summaries(before.model.data.alternatives, figures, errors, money.unit)
-        return Analysis(_scenario_table(bounds, predictions), summaries, fitted.notes)
-    table = _identifiers(before) | {"probability": predictions[0].probabilities}
-    return Analysis(table, _plain_summary(before, figures, errors), fitted.notes)
+    if not request.has_scenario:
+        return _as_they_are(fitted, simulator.market(simulator.before), positions)
+    if not points:
+        return _of_scenario(
+            fitted, simulator.outcome(simulator.maker.make(changes, products, request.remove)), positions
+        )
+    scenarios = [simulator.maker.make([*changes, point], products, request.remove) for point in points]
+    return _of_curve(fitted, simulator, points, scenarios)

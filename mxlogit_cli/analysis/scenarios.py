@@ -1,66 +1,169 @@
-"""From `--change` and `--remove` to a scenario."""
+"""From changes, new products and removals to a scenario, with every name checked against the model."""
 
-import re
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
 
-from ..data.layout import Layout, Scenario
-from ..errors import InputError, suggestion
-from ..spec.expression import ALT, ExpressionError, names, parse
+from ..data.layout import Scenario
+from ..errors import InputError, listing, suggestion
+from ..model.responses import response_type
+from ..spec.algebra import contains, substitute, subtrees
+from ..spec.expression import ALT, Apply, Name, Node, names, parse, show
 from ..spec.schema import Spec
 from ..spec.uses import covariates, expressions
+from ..tables.cells import as_text
+from ..tables.labels import ABSENT, match_labels
 from ..tables.spelling import fold
-
-_CHANGE = re.compile(r"\s*(?:(?P<alternative>[^:=]+):)?\s*`?(?P<name>[^=`]+?)`?\s*=(?!=)(?P<value>.+)", re.DOTALL)
-
-
-class Change(NamedTuple):
-    alternative: str | None  # None for all
-    name: str  # of a column or a variable
-    value: str  # an expression in the old values
+from .attributes import Attributes
+from .levels import levels_of
+from .margins import at_levels, difference
+from .scenario_texts import Change, Product
 
 
-def parse_change(text: str) -> Change:
-    match = _CHANGE.fullmatch(text)
-    if not match:
-        raise InputError(f'--change {text}: write "cost = cost * 1.1", or "car: cost = cost + 2" for one alternative.')
-    try:
-        parse(match["value"])
-    except ExpressionError as error:
-        raise InputError(f"--change {text}: the new value {error}.") from None
-    alternative = match["alternative"]
-    return Change(alternative and alternative.strip(), match["name"], match["value"])
-
-
-def _spellings(spec: Spec, labels: list[str]) -> dict[str, str]:
-    """How the spec spells each column and variable that it uses, by the name without its case."""
+def _names_in_model(spec: Spec) -> list[str]:
     used = [name for expression in expressions(spec) for name in names(parse(expression.text))]
     used += [covariate.name for covariate in covariates(spec)]
-    spellings = {}
-    for name in used:
-        if name not in spec.coefficients:
-            for label in (ALT, *labels):
-                spelling = name.replace(ALT, label)
-                spellings[fold(spelling)] = spelling
-    return spellings
+    return [name for name in dict.fromkeys(used) if name not in spec.coefficients]
 
 
-def make_scenario(spec: Spec, before: Layout, changes: Sequence[Change], removed: Sequence[str]) -> Scenario:
-    """It covers just the situations that `before` has."""
-    labels = before.labels
-    for label in (*removed, *(change.alternative for change in changes if change.alternative)):
-        if label not in labels:
-            raise InputError(f"the scenario names `{label}`, which is not an alternative. {suggestion(label, labels)}")
-    spellings = _spellings(spec, labels)
-    by_alternative: dict[str, dict[str, str]] = {}
-    for change in changes:
-        spelling_for = {label: spellings.get(fold(change.name.replace(ALT, label))) for label in (ALT, *labels)}
+def _texts_matched_with(spec: Spec, label: str, name: str) -> Iterator[str]:
+    for expression in expressions(spec):
+        for part in subtrees(parse(expression.text)):
+            arguments = part.arguments if isinstance(part, Apply) else ()
+            if any(isinstance(one, Name) and one.name.replace(ALT, label) == name for one in arguments):
+                yield from (one for one in arguments if isinstance(one, str))
+
+
+class ScenarioMaker:
+    def __init__(self, attributes: Attributes, notes: list[str]) -> None:
+        """`attributes` are those of the data as they are."""
+        self._attributes = attributes
+        self._spec = attributes.spec
+        self._labels = attributes.layout.labels
+        self._notes = notes
+        # How the spec spells each column and variable, by the name without its case.
+        spellings = (name.replace(ALT, label) for name in _names_in_model(self._spec) for label in (ALT, *self._labels))
+        self._spellings = {fold(spelling): spelling for spelling in spellings}
+
+    def _known_levels(self, label: str, name: str) -> Sequence[str]:
+        """What a category or a column of text may be set to. There are none for a number."""
+        for template, category in self._spec.categories.items():
+            if template.replace(ALT, label) == name:
+                return category.levels or ()
+        table = self._attributes.table
+        texts = list(_texts_matched_with(self._spec, label, name))
+        if not texts or not table.has_one(name):
+            return ()
+        shown = table.value_labels_of(name)
+        in_data = [shown.get(text, text) for text in table.labels(name).names]
+        return list({fold(text): text for text in [*in_data, *texts]}.values())  # the spec's spelling wins
+
+    def _value(self, label: str, name: str, text: str) -> str:
+        """A level may go without quotes, and is spelled as the model has it. One that it lacks is refused."""
+        levels = self._known_levels(label, name)
+        node = parse(text)
+        if not levels or isinstance(node, Apply):
+            return text
+        word = node.name if isinstance(node, Name) else as_text(node)
+        place = match_labels([word], levels)[0]
+        if place != ABSENT:
+            return f"'{levels[place]}'" if '"' in levels[place] else f'"{levels[place]}"'
+        if isinstance(node, Name) and self._attributes.table.has(word.replace(ALT, label)):
+            return text
+        raise InputError(
+            f"the scenario sets `{name}` to `{word}`, which is not one of its levels. {suggestion(word, levels)}"
+        )
+
+    def _settings(self, change: Change, likes: dict[str, str]) -> dict[str, tuple[str, str]]:
+        """For each alternative that has the name, its spelling and value. `likes` maps each to the one it is like."""
+        spelling_for = {
+            label: self._spellings.get(fold(change.name.replace(ALT, like))) for label, like in likes.items()
+        }
         if not any(spelling_for.values()):
             raise InputError(
-                f"--change: the model does not use `{change.name}`, so changing it would do nothing. "
-                f"{suggestion(change.name, spellings.values())}"
+                f"the scenario changes `{change.name}`, but the model does not use `{change.name}`, so that would do "
+                f"nothing. {suggestion(change.name, self._spellings.values())}"
             )
-        for label, spelling in spelling_for.items():
-            if spelling and (not change.alternative or change.alternative == label):
-                by_alternative.setdefault(label, {})[spelling] = change.value
-    return Scenario(by_alternative, removed, within=before.rows_in_use())
+        definition = self._spec.variables.get(self._spellings.get(fold(change.name), ""))
+        if definition and self._attributes.table.has(change.name):
+            self._notes.append(
+                f"The scenario takes `{change.name}` as the variable `{change.name}: {definition}`, and not as the "
+                "column of the data, which is what `elasticities` and `wtp` take."
+            )
+        return {
+            label: (spelling, self._value(likes[label], spelling, change.value))
+            for label, spelling in spelling_for.items()
+            if spelling and change.alternative in (None, label)
+        }
+
+    def _usual_label(self, product: Product) -> list[Change]:
+        """Where utility tells products only from an opt-out, by their label, a new one takes the first product's."""
+        attributes = self._attributes
+        for attribute in filter(attributes.is_label, attributes.all()):
+            first, *others = levels_of(attributes, attribute)
+            base = at_levels(attributes.bound, [attribute], [first])
+            if not any(len(difference(at_levels(attributes.bound, [attribute], [one]), base).terms) for one in others):
+                return [Change(product.label, attribute.name, show(first))]
+        return []
+
+    def _check_described(self, product: Product) -> None:
+        """A product that is like no other needs a value for every attribute."""
+        attributes = self._attributes
+        if len(attributes.utilities) > 1 or not self._spec.data.situation:
+            raise InputError(
+                f"--add {product.label}: the alternatives have utilities or columns of their own, so say whose it "
+                f'takes, as in "{product.label} like {self._labels[0]}: ...".'
+            )
+        spelled = [self._spellings.get(fold(value.name), value.name) for value in product.values]
+        given: dict[Node, Node] = {node: 0.0 for name in spelled for node in attributes.written_out(name).nodes[0]}
+        left = [substitute(node, given) for node in attributes.utilities[0].values()]
+        left += [
+            parse(self._value(ALT, name, value.value)) for name, value in zip(spelled, product.values, strict=True)
+        ]
+        needed = [one for one in attributes.of_alternatives() if any(contains(node, one.nodes[0]) for node in left)]
+        if needed:
+            raise InputError(
+                f"--add {product.label}: it has no value of its own for {listing(one.name for one in needed)}. Give "
+                f'each one, or copy the rest from another product, as in "{product.label} like {self._labels[0]}: ...".'
+            )
+
+    def _check_products(self, products: Sequence[Product]) -> None:
+        taken = {fold(label) for label in self._labels}
+        for product in products:
+            if not response_type(self._spec).takes_new_alternatives:
+                raise InputError(f"--add: a {self._spec.kernel.type} model has no error term for a new alternative.")
+            if fold(product.label) in taken:
+                raise InputError(f"--add {product.label}: there is an alternative of that name. Give it another.")
+            taken.add(fold(product.label))
+            if product.like and product.like not in self._labels:
+                advice = suggestion(product.like, self._labels)
+                raise InputError(f"--add {product.label}: `{product.like}` is not an alternative. {advice}")
+            if self._spec.kernel.nests:
+                nests = [name for name, members in self._spec.kernel.nests.items() if product.like in members]
+                self._notes.append(f"`{product.label}` is in {f'the nest {listing(nests)}' if nests else 'no nest'}.")
+
+    def make(self, changes: Sequence[Change], products: Sequence[Product], removed: Sequence[str]) -> Scenario:
+        """It covers just the situations that the data have now. A later change of a name replaces an earlier one."""
+        self._check_products(products)
+        products = [
+            one if one.like else one._replace(values=[*self._usual_label(one), *one.values]) for one in products
+        ]
+        likes = {label: label for label in (ALT, *self._labels)} | {one.label: one.like or ALT for one in products}
+        known = [label for label in likes if label != ALT]
+        for label in (*removed, *(change.alternative for change in changes if change.alternative)):
+            if label not in known:
+                raise InputError(
+                    f"the scenario names `{label}`, which is not an alternative. {suggestion(label, known)}"
+                )
+
+        new_labels = [product.label for product in products]
+        for_new = [change for change in changes if change.alternative in new_labels]
+        own_values = [value for product in products for value in product.values]
+        by_alternative: dict[str, dict[str, str]] = {}
+        for change in [*(change for change in changes if change not in for_new), *own_values, *for_new]:
+            for label, (spelling, value) in self._settings(change, likes).items():
+                by_alternative.setdefault(label, {})[spelling] = value
+        for product in products:
+            if not product.like:
+                values = [*product.values, *(change for change in for_new if change.alternative == product.label)]
+                self._check_described(product._replace(values=values))
+        added = {product.label: product.like for product in products}
+        return Scenario(by_alternative, removed, self._attributes.layout.rows_in_use(), added)

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..data.columns import ID_KEYS
 from ..errors import InputError, listing, spec_error
 from ..fitting import starting
 from ..fitting.defaults import with_defaults
@@ -17,27 +16,24 @@ from ..model.parameters.table import Role
 from ..model.parameters.values import Point
 from ..model.responses.base import Offers
 from ..model.seeds import Purpose, generator
-from ..runs.stored import open_run
+from ..runs.stored import StoredRun
 from ..runs.study import read_inputs
-from ..spec.encoding import FALLBACK_ENCODING
 from ..spec.expression import ALT
 from ..spec.schema import Data
-from ..tables import cells
-from ..tables.spelling import fold
-from ..tables.table import AmbiguousNumberError, Table
 from .common import Analysis, market_shares
+from .copied_columns import copied_columns
 from .fitted import Bound, Fitted, bind_model
 from .new_data import for_design
 
 _LISTED_PARAMETERS = 30
 _KEYS_OF_ONE_FILE = ("format", "encoding", "delimiter", "header_line", "sheet")
-_LARGEST_EXACT_INTEGER = 2**53  # in a double
 
 
 class _Source(NamedTuple):
     bound: Bound
     options: Data  # as they were written, with the columns that the choices go to
     notes: list[str]
+    warnings: Sequence[str] = ()
 
 
 def _stated_point(model: Model) -> Point:
@@ -57,12 +53,12 @@ def _stated_point(model: Model) -> Point:
     return starting.with_given(model, np.zeros(len(parameters.table)))
 
 
-def _from_run(folder: Path, data: Any, settings: Sequence[str]) -> _Source:
+def _from_run(run: StoredRun, data: Any, settings: Sequence[str]) -> _Source:
     if settings:
         raise InputError("--set changes a spec, not a run. Copy the run's spec.yaml and state the values in `start`.")
-    fitted = Fitted(open_run(folder), data, also=None)
+    fitted = Fitted(run, data, also=None)
     fitted.spec = for_design(fitted.spec, fitted.table, fitted.notes)
-    return _Source(fitted.bound(), fitted.run.spec.data, fitted.notes)
+    return _Source(fitted.bound(), fitted.run.spec.data, fitted.notes, fitted.warnings)
 
 
 def _from_spec(spec: Path, data: Any, settings: Sequence[str]) -> _Source:
@@ -111,41 +107,6 @@ def _ranks(model: Model, utilities: np.ndarray) -> np.ndarray:
     return ranks
 
 
-def _design_numbers(table: Table, place: int) -> np.ndarray | None:
-    """[table rows], or None if the column is better copied as it was typed."""
-    numbers = cells.plain_numbers(table.columns[place])
-    name = table.header[place]
-    if place in table.stored_numbers and table.has_one(name) and table.is_converted(name) and table.is_numeric(name):
-        return table.numbers(name)  # a workbook's column may mix true numbers, typed ones and blanks
-    if place in table.value_labels and table.has_one(name) and table.is_converted(name):
-        return table.numbers(name)  # a code that is missing by its label becomes a blank
-    if numbers is None or table.plain_numbers(place) is not None or not table.has_one(name):
-        return numbers
-    try:
-        as_read = table.numbers(name)  # in which a point may group thousands
-    except AmbiguousNumberError:
-        return None
-    return np.where(np.isnan(as_read), numbers, as_read)
-
-
-def _design_column(table: Table, place: int, is_id: bool) -> np.ndarray:
-    """[table rows]: numbers as numbers, and ids and the rest as text."""
-    column = table.columns[place]
-    name = table.header[place]
-    value_labels = table.value_labels.get(place, {})
-    # The file has no room for value labels, so they replace the codes wherever the spec goes by them.
-    if is_id or name not in table.read_as_labels() or table.is_converted(name):
-        value_labels = {}
-    numbers = None if is_id or value_labels else _design_numbers(table, place)
-    if numbers is None:
-        labels = cells.distinct_cells(column, FALLBACK_ENCODING)
-        return np.array([value_labels.get(text, text) for text in labels.names], dtype=object)[labels.codes]
-    is_whole = np.array_equal(numbers, np.round(numbers)) and np.abs(numbers).max() < _LARGEST_EXACT_INTEGER
-    if table.decimal == "," and not is_whole:  # the same spec has to read them back
-        return np.array([cells.as_text(number).replace(".", ",") for number in numbers.tolist()], dtype=object)
-    return numbers.astype(int if is_whole else float)
-
-
 def _with_choices(source: _Source, ranks: np.ndarray) -> dict[str, Any]:
     """The design's rows that are in use, with the choices or ranks in the columns that the spec names."""
     data = source.bound.model.data
@@ -153,11 +114,7 @@ def _with_choices(source: _Source, ranks: np.ndarray) -> dict[str, Any]:
     table = layout.table
     options = source.options
     rows, place_of_row = np.unique(data.table_row, return_inverse=True)
-    ids = {fold(getattr(options, key) or "") for key in ID_KEYS}
-    columns = {}
-    for place in table.columns:
-        name = table.header[place]
-        columns[name] = _design_column(table, place, is_id=fold(name) in ids)[rows]
+    columns = copied_columns(table, options, rows)
 
     def fill(name: str, marked: np.ndarray, values: np.ndarray) -> None:
         """Put values[rows], where marked[rows], into a column. Its other cells are blank."""
@@ -188,9 +145,11 @@ def _reading_notes(options: Data) -> list[str]:
     return [f"The simulated data are not laid out as the design's file is. To estimate from them, add `{settings}`."]
 
 
-def simulate(path: Path, data: Any = None, settings: Sequence[str] = (), seed: int | None = None) -> Analysis:
-    """`path` is a spec that states every parameter in `start` or `hold`, or a run directory."""
-    source = _from_run(path, data, settings) if path.is_dir() else _from_spec(path, data, settings)
+def simulate(
+    origin: Path | StoredRun, data: Any = None, settings: Sequence[str] = (), seed: int | None = None
+) -> Analysis:
+    """`origin` is a spec that states every parameter in `start` or `hold`, or a run."""
+    source = _from_spec(origin, data, settings) if isinstance(origin, Path) else _from_run(origin, data, settings)
     model = source.bound.model
     seed = model.spec.draws.seed if seed is None else seed
     utilities = _draw_utilities(model, model.at(source.bound.estimate), generator(seed, Purpose.SIMULATION))
@@ -198,4 +157,4 @@ def simulate(path: Path, data: Any = None, settings: Sequence[str] = (), seed: i
     shares = {"alternative": model.data.alternatives, "share": market_shares(model.data, ranks == 1)}
     title = f"Simulated choices of {model.data.people:,} people in {model.data.situations:,} situations (seed {seed})"
     notes = [*source.notes, *_reading_notes(source.options)]
-    return Analysis(_with_choices(source, ranks), {title: shares}, notes)
+    return Analysis(_with_choices(source, ranks), {title: shares}, notes, source.warnings)

@@ -1,75 +1,74 @@
-"""Willingness to pay: the distribution of one coefficient over minus the price coefficient."""
+"""Willingness to pay: the marginal utility of an attribute over that of money; equation (19)."""
 
-import re
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import InputError, listing, suggestion
-from ..inference.bootstrap import INTERVAL_QUANTILES
-from ..inference.implied import even_sample
-from ..inference.population import Component, Population
-from ..model.model import Model
+from ..errors import InputError, counted
+from ..inference.entries import INTERVAL_QUANTILES
+from ..model.mixture import Mixture
 from ..model.seeds import Purpose, generator
 from ..runs.stored import StoredRun
+from . import wtp_targets
+from .attributes import Attributes
 from .common import Analysis, with_intervals
 from .fitted import Bound, Fitted
+from .money import Money, find_money
+from .taste_sample import TasteSample, cell_weights
+from .wtp_tables import QUANTILES, Line, WtpTables, statistic_names
+from .wtp_targets import Target
 
-_QUANTILES = {"p5": 0.05, "p25": 0.25, "median": 0.5, "p75": 0.75, "p95": 0.95}
-_STATISTICS = ["mean", *_QUANTILES]
-_PRICE_NAME = re.compile("price|cost|fare", re.IGNORECASE)
-_LISTED_COEFFICIENTS = 30
-
-_PROFILES = 128  # of people, where covariates shift the tastes; the draws are shared out among them
-_LEAST_DRAWS = 16  # one block of the kernels
+_METHODS = ("delta", "krinsky-robb")
+# Krinsky-Robb draws. Too few cannot place the ends of a 95% interval, and each one adds to the time.
+_FEWEST_REPLICATIONS = 20
+_USUAL_REPLICATIONS = 500
+_MOST_REPLICATIONS = 100_000
 _NO_SMOOTHING = 1e-9  # a discrete distribution's quantile is one of its values
 
 
 class _Precision(NamedTuple):
-    draws: int  # over all the profiles
+    draws: int
     smoothing: float  # a quantile is the mean over this share of the people, which makes it smooth in the parameters
 
 
 # The estimates want three digits. Their errors want two, but smoothness, and Krinsky-Robb repeats them many times.
-_FOR_ESTIMATES = _Precision(draws=1 << 16, smoothing=1e-3)
+_FOR_ESTIMATES = _Precision(draws=1 << 17, smoothing=1e-3)
 _FOR_DELTA = _Precision(draws=8192, smoothing=0.03)
 _FOR_KRINSKY_ROBB = _Precision(draws=2048, smoothing=0.03)
 
 
-class _Ratios(NamedTuple):
-    """What is to be valued. Coefficients are given by their places."""
+class Request(NamedTuple):
+    """The command's options."""
 
-    price: int
-    targets: list[int]
-    is_in_money: np.ndarray  # [targets]: the price multiplies it, so it needs no dividing
+    price: str | None = None
+    cost: Sequence[str] = ()
+    coefficients: Sequence[str] = ()
+    attributes: Sequence[str] = ()
+    by: str | None = None
+    scale: float = 1.0
+    method: str = "delta"
+    replications: int | None = None  # of Krinsky-Robb
 
-
-def coefficient_place(model: Model, name: str) -> int:
-    names = list(model.parameters.coefficients)
-    if name not in names:
-        raise InputError(f"`{name}` is not a coefficient of the model. {suggestion(name, names)}")
-    return names.index(name)
-
-
-def _guess_price(model: Model, notes: list[str]) -> str:
-    """The scale of willingness-to-pay space, or else the one coefficient that is named like a price."""
-    names = list(model.parameters.coefficients)
-    guesses = [name for name, is_scale in zip(names, model.utility.scales(), strict=True) if is_scale]
-    guesses = guesses or [name for name in names if _PRICE_NAME.search(name)]
-    if len(guesses) != 1:
-        listed = listing(names, _LISTED_COEFFICIENTS)
-        raise InputError(f"name the price coefficient with --price. The coefficients are {listed}.")
-    notes.append(f"`{guesses[0]}` is taken as the price coefficient; --price names another.")
-    return guesses[0]
+    def check(self) -> None:
+        if self.attributes and self.coefficients:
+            raise InputError("give --attribute or --coefficient, not both.")
+        if not self.scale or not np.isfinite(self.scale):
+            raise InputError("--scale must be a finite number other than 0.")
+        if self.method not in _METHODS:
+            raise InputError(f"--method is {' or '.join(_METHODS)}.")
+        if self.replications is not None and self.method == "delta":
+            raise InputError("--replications goes with --method krinsky-robb.")
+        if self.replications is not None and not _FEWEST_REPLICATIONS <= self.replications <= _MOST_REPLICATIONS:
+            raise InputError(f"--replications must be from {_FEWEST_REPLICATIONS} to {_MOST_REPLICATIONS:,}.")
 
 
-def _quantiles(values: np.ndarray, weights: np.ndarray, smoothing: float) -> list[float]:
+def _quantiles(values: np.ndarray, weights: np.ndarray, levels: Sequence[float], smoothing: float) -> list[float]:
     order = np.argsort(values)
     values = values[order]
     cumulative = np.cumsum(weights[order])
     quantiles = []
-    for level in _QUANTILES.values():
+    for level in levels:
         bottom = level - smoothing / 2
         top = level + smoothing / 2
         first, last = np.searchsorted(cumulative, [bottom, top])
@@ -78,124 +77,121 @@ def _quantiles(values: np.ndarray, weights: np.ndarray, smoothing: float) -> lis
     return quantiles
 
 
-def _representatives(model: Model) -> tuple[np.ndarray, np.ndarray]:
-    """The people who stand for everyone, and their weights."""
-    data = model.data
-    weights = data.weights / data.weights.sum()
-    if not data.covariates:
-        return np.zeros(1, dtype=int), np.ones(1)
-    if not model.is_simulated:
-        return np.arange(data.people), weights
-    order = np.lexsort([column for columns in data.covariates.values() for column in columns.values()])
-    return order[even_sample(weights[order], _PROFILES)], np.full(_PROFILES, 1 / _PROFILES)
-
-
-def _flattened(components: list[Component], k: int) -> np.ndarray:
-    """Coefficient k, over every component, person and set."""
-    return np.concatenate([np.broadcast_to(part.values[k], part.weights.shape).ravel() for part in components])
-
-
 class _Statistics:
-    """The statistics of every ratio, as the estimates are moved."""
+    """The statistics of every line, as the estimates are moved."""
 
-    def __init__(self, bound: Bound, ratios: _Ratios, precision: _Precision) -> None:
-        model = bound.model
+    def __init__(self, bound: Bound, money: Money, lines: list[Line], precision: _Precision) -> None:
         self._bound = bound
-        self._ratios = ratios
-        self._people, self._weights = _representatives(model)
-        self._smoothing = precision.smoothing if model.spec.has_random else _NO_SMOOTHING
-        draws = precision.draws // len(self._people) if model.spec.has_random else 0
-        self._population = Population(model, max(draws, _LEAST_DRAWS))
+        self._smoothing = precision.smoothing
+        self._sign_of_zero = money.typical_sign
+        self._samples = []
+        for target, _ in lines:
+            people, weights = cell_weights(bound.model, target.counts)
+            self._samples.append(TasteSample(bound, [target.margin, money.margin], people, weights, precision.draws))
+
+    def _of_sample(self, sample: TasteSample, mixture: Mixture) -> list[float]:
+        (gains, losses), weights = sample.at(mixture)
+        # Money that is worth exactly nothing makes the ratio infinite, on the side of its neighbours.
+        losses = np.where(losses == 0, np.copysign(0.0, self._sign_of_zero), losses)
+        ratios = np.nan_to_num(gains / losses, posinf=np.inf, neginf=-np.inf)
+        smoothing = self._smoothing if sample.drawn else _NO_SMOOTHING
+
+        def summary(values: np.ndarray, shares: np.ndarray, levels: Sequence[float]) -> list[float]:
+            values = values[shares > 0]
+            shares = shares[shares > 0] / shares.sum()
+            return [shares @ values, *_quantiles(values, shares, levels, smoothing)]
+
+        statistics = summary(ratios, weights, list(QUANTILES.values()))
+        if self._bound.model.parameters.classes > 1:
+            for values, shares in zip(ratios.T, weights.T, strict=True):
+                statistics += summary(values, shares, [QUANTILES["median"]])
+        return statistics
 
     def __call__(self, moves: np.ndarray) -> np.ndarray:
-        """[targets, statistics]."""
-        components = self._population.sampler(self._bound.moved(moves)).components(self._people)
-        weights = np.concatenate([(part.weights * self._weights[:, None]).ravel() for part in components])
-        has_weight = weights > 0
-        weights = weights[has_weight]
-        price = _flattened(components, self._ratios.price)[has_weight]
-        # A price coefficient of exactly 0 makes the ratio infinite, on the side of its neighbours.
-        price = np.where(price == 0, np.copysign(0.0, price @ weights), price)
-        statistics = []
+        """[lines, statistics]."""
+        mixture = self._bound.model.at(self._bound.moved(moves))
         with np.errstate(all="ignore"):
-            for k, is_in_money in zip(self._ratios.targets, self._ratios.is_in_money, strict=True):
-                values = _flattened(components, k)[has_weight]
-                if not is_in_money:
-                    values = np.nan_to_num(-values / price, posinf=np.inf, neginf=-np.inf)
-                statistics.append([weights @ values, *_quantiles(values, weights, self._smoothing)])
-        return np.array(statistics)
+            return np.array([self._of_sample(sample, mixture) for sample in self._samples])
 
 
-def _krinsky_robb(
-    bound: Bound,
-    ratios: _Ratios,
-    estimates: np.ndarray,
-    scale: float,
-    replications: int,
-) -> dict[str, np.ndarray]:
+def _krinsky_robb(bound: Bound, rough: _Statistics, estimates: np.ndarray, request: Request) -> dict[str, np.ndarray]:
     """Each replication is the precise estimate plus a rough change, so that the rough draws' error cancels."""
-    statistics = _Statistics(bound, ratios, _FOR_KRINSKY_ROBB)
     rng = generator(bound.model.spec.draws.seed, Purpose.INTERVALS)
-    moves = rng.standard_normal((replications, bound.directions))
+    moves = rng.standard_normal((request.replications or _USUAL_REPLICATIONS, bound.directions))
     with np.errstate(invalid="ignore"):
-        changes = np.array([statistics(move) for move in moves]) - statistics(np.zeros(bound.directions))
-        drawn = estimates + scale * changes
+        changes = np.array([rough(move) for move in moves]) - rough(np.zeros(bound.directions))
+        drawn = estimates + request.scale * changes
         low, high = np.quantile(drawn, INTERVAL_QUANTILES, axis=0)
         return {"std_error": drawn.std(axis=0, ddof=1), "ci_low": low, "ci_high": high}
 
 
-def _choose_ratios(model: Model, price: str, coefficients: Sequence[str], notes: list[str]) -> _Ratios:
-    price_place = coefficient_place(model, price)
-    others = [k for k in range(len(model.parameters.coefficients)) if k != price_place]
-    targets = [coefficient_place(model, name) for name in coefficients] or others
-    if not targets:
-        raise InputError("the model has no coefficient besides the price's.")
-    is_in_money = np.array([model.utility.always_multiplies(price_place, k) for k in targets])
-    if is_in_money.any():
-        notes.append(f"Coefficients that `{price}` multiplies are in money already, and are given as they are.")
-    return _Ratios(price_place, targets, is_in_money)
+def _figures(fitted: Fitted, bound: Bound, money: Money, lines: list[Line], request: Request) -> dict[str, np.ndarray]:
+    """The columns `estimate` to `ci_high`, each [lines, statistics]."""
+    estimates = request.scale * _Statistics(bound, money, lines, _FOR_ESTIMATES)(np.zeros(bound.directions))
+    if request.method != "delta" and bound.directions:
+        uncertainty = _krinsky_robb(bound, _Statistics(bound, money, lines, _FOR_KRINSKY_ROBB), estimates, request)
+    else:
+        errors = fitted.linearised(estimates, _Statistics(bound, money, lines, _FOR_DELTA), bound.directions).errors
+        uncertainty = with_intervals(estimates, abs(request.scale) * errors)
+    figures = {"estimate": estimates} | uncertainty
 
-
-def wtp(
-    run: StoredRun,
-    price: str | None,
-    coefficients: Sequence[str],
-    method: str,
-    replications: int,
-    scale: float,
-) -> Analysis:
-    """The arguments are the command's options."""
-    fitted = Fitted(run)
-    bound = fitted.as_fitted
-    model = bound.model
-    price = price or _guess_price(model, fitted.notes)
-    ratios = _choose_ratios(model, price, coefficients, fitted.notes)
-    has_mean = ratios.is_in_money | model.at(bound.estimate).inverse_has_mean(ratios.price)
+    has_mean = np.array([money.ratio_has_mean(line.target.margin.terms) for line in lines])
+    is_mean = np.array([name.endswith("mean") for name in statistic_names(bound.model.parameters.classes)])
     if not has_mean.all():
         fitted.notes.append(
-            f"The mean does not exist: `{price}` is {model.parameters.coefficients[price].distribution} and comes "
-            "arbitrarily near 0, where the ratio explodes. Report the median, or use a lognormal price coefficient or "
-            "willingness-to-pay space."
+            "The mean does not exist: the marginal utility of money comes arbitrarily near 0, where the ratio "
+            "explodes. Report the median, or use a lognormal price coefficient or willingness-to-pay space."
         )
+        for figure in figures.values():
+            figure[np.ix_(~has_mean, is_mean)] = np.nan
+    return figures
 
-    estimates = scale * _Statistics(bound, ratios, _FOR_ESTIMATES)(np.zeros(bound.directions))
-    if method == "delta" or not bound.directions:
-        errors = fitted.delta_errors(_Statistics(bound, ratios, _FOR_DELTA), bound.directions)
-        uncertainty = with_intervals(estimates, abs(scale) * errors)
-    else:
-        uncertainty = _krinsky_robb(bound, ratios, estimates, scale, replications)
-    figures = {"estimate": estimates} | uncertainty  # each is [targets, statistics]
-    for figure in figures.values():
-        figure[~has_mean, _STATISTICS.index("mean")] = np.nan
 
-    names = [list(model.parameters.coefficients)[k] for k in ratios.targets]
-    table: dict[str, Any] = {
-        "coefficient": [name for name in names for _ in _STATISTICS],
-        "statistic": _STATISTICS * len(names),
-    }
-    table |= {column: figure.ravel() for column, figure in figures.items()}
-    shown: dict[str, Any] = {"coefficient": names}
-    shown |= dict(zip(_STATISTICS, estimates.T, strict=True))
-    for column in ("ci_low", "ci_high"):
-        shown[f"median_{column}"] = figures[column][:, _STATISTICS.index("median")]
-    return Analysis(table, {f"Willingness to pay, in units of what {price} multiplies": shown}, fitted.notes)
+def _targets(fitted: Fitted, attributes: Attributes, money: Money, request: Request) -> tuple[str, list[Target]]:
+    """What they are, which heads their column, and the targets."""
+    bound = fitted.as_fitted
+    if request.attributes or (request.cost and not request.coefficients):
+        return "attribute", wtp_targets.of_attributes(bound, attributes, money, request.attributes, fitted.notes)
+    return "coefficient", wtp_targets.of_coefficients(bound, attributes, money, request.coefficients, fitted.notes)
+
+
+def _lines(bound: Bound, targets: list[Target], groups: dict[str, np.ndarray]) -> list[Line]:
+    """Those of everyone come first. A line that has nobody is left out."""
+    data = bound.model.data
+    has_weight = data.weights[data.person_of_situation[data.situation_of_row]] > 0
+    lines = []
+    for group, members in [(None, has_weight), *groups.items()]:
+        lines += [Line(one._replace(counts=one.counts & members & has_weight), group) for one in targets]
+    return [line for line in lines if line.target.counts.any()]
+
+
+def _averaging_note(bound: Bound, money: Money, targets: list[Target]) -> str:
+    model = bound.model
+    weighted = ", with their weights" if model.spec.data.weight else ""
+    note = f"The statistics are over the {counted(model.data.people, 'people')} in the fit{weighted}"
+    if model.spec.has_random or model.spec.classes > 1 or model.grid:
+        note += ", and over the population's tastes"
+    margins = [money.margin, *(target.margin.on(target.counts) for target in targets if target.counts.any())]
+    if any(margin.varies for margin in margins):
+        note += ". Each person's value is taken at every alternative that they saw, and those count equally"
+    return f"{note}. A negative value is what people would pay to have less."
+
+
+def wtp(run: StoredRun, request: Request) -> Analysis:
+    request.check()
+    fitted = Fitted(run, also=[wtp_targets.parse_characteristic(request.by)] if request.by else [])
+    bound = fitted.as_fitted
+    attributes = Attributes(bound)
+    money = find_money(fitted, bound, attributes, request.price, request.cost)
+    heading, targets = _targets(fitted, attributes, money, request)
+    lines = _lines(bound, targets, wtp_targets.groups_by(bound, request.by, fitted.notes) if request.by else {})
+    if not lines:
+        raise InputError(f"the model has no {heading} to value, besides the cost.")
+    fitted.notes += [_averaging_note(bound, money, targets), *money.notes()]
+    fitted.warnings += money.warnings()
+
+    tables = WtpTables(heading, lines, _figures(fitted, bound, money, lines, request), bound.model.parameters.classes)
+    title = f"Willingness to pay, in units of {money.cost.unit}"
+    if request.scale != 1:
+        title += f", times {request.scale:g}"
+    return fitted.analysis(tables.whole(), tables.summaries(title))

@@ -2,31 +2,29 @@
 
 import enum
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from ..errors import InputError
-from ..output import terminal
 from ..runs.protection import protect
 from . import options
+from .delivery import deliver
 from .protection import open_protected_run
-
-if TYPE_CHECKING:
-    from ..analysis.common import Analysis
-
-# A longer summary is cut short on the screen. A file gets every row.
-_MOST_ROWS_SHOWN = 60
-# Krinsky-Robb draws. Too few cannot place the ends of a 95% interval, and each one adds to the time.
-_FEWEST_REPLICATIONS = 20
-_USUAL_REPLICATIONS = 500
-_MOST_REPLICATIONS = 100_000
 
 Price = Annotated[
     str | None,
-    typer.Option(metavar="COEFFICIENT", help="The price coefficient."),
+    typer.Option(metavar="COEFFICIENT", help="The price coefficient, in place of --cost."),
+]
+Cost = Annotated[
+    list[str] | None,
+    typer.Option(metavar="COLUMN", help="The column of costs; repeat it if each alternative has its own."),
+]
+Label = Annotated[
+    str | None,
+    typer.Option(metavar="COLUMN", help="The column that names unlabelled alternatives."),
 ]
 Summary = Annotated[
     Path | None,
@@ -37,56 +35,6 @@ Summary = Annotated[
 class IntervalMethod(enum.StrEnum):
     DELTA = "delta"
     KRINSKY_ROBB = "krinsky-robb"
-
-
-def _compute(analyse: Callable[[], "Analysis"], threads: int | None, quiet: bool) -> "Analysis":
-    """Run an analysis on so many threads, and explain the wait if it has to compile."""
-    from ..native import threads as kernel_threads
-    from ..output import progress
-
-    kernel_threads.use(threads)
-    with progress.watching(quiet, live=False), kernel_threads.single_blas():
-        return analyse()
-
-
-def _show(analysis: "Analysis", out: Path | None) -> None:
-    from ..output.sheet import Sheet
-    from ..runs.tables import row_count
-
-    for title, columns in analysis.summaries.items():
-        shown = {name: column[:_MOST_ROWS_SHOWN] for name, column in columns.items()}
-        terminal.show(Sheet.of_columns(title, shown))
-        if row_count(columns) > _MOST_ROWS_SHOWN:
-            terminal.say(f"... and {row_count(columns) - _MOST_ROWS_SHOWN:,} more rows")
-    rows = row_count(analysis.table)
-    if out:
-        terminal.say(f"\nWrote {rows:,} rows to {out}")
-    else:
-        terminal.say(f"\nAdd -o FILE to write all {rows:,} rows.")
-
-
-def _deliver(
-    analyse: Callable[[], "Analysis"],
-    *,
-    out: Path | None,
-    summary: Path | None = None,
-    threads: int | None,
-    quiet: bool,
-) -> None:
-    """Run an analysis, write its table to `out` and its first summary to `summary`, and show every summary."""
-    from ..runs import tables
-
-    tables.check_table_path(out)
-    tables.check_table_path(summary)
-    analysis = _compute(analyse, threads, quiet)
-    if out:
-        tables.write_table(out, analysis.table)
-    if summary:
-        first_summary = next(iter(analysis.summaries.values()))
-        tables.write_table(summary, first_summary)
-    if not quiet:
-        _show(analysis, out)
-    terminal.warn(analysis.notes, label="note")
 
 
 def predict(
@@ -105,26 +53,41 @@ def predict(
         list[str] | None,
         typer.Option(metavar="ALT", help="Scenario: take an alternative away."),
     ] = None,
+    add: Annotated[
+        list[str] | None,
+        typer.Option(metavar="'NEW [like ALT]: NAME = VALUE, ...'", help="Scenario: add a product."),
+    ] = None,
+    over: Annotated[
+        str | None,
+        typer.Option(metavar="'[ALT:] NAME = LOW..HIGH'", help="A demand curve over a range or a list of values."),
+    ] = None,
+    label: Label = None,
+    cost: Cost = None,
     price: Price = None,
     summary: Summary = None,
     threads: options.Threads = None,
     quiet: options.Quiet = False,
+    as_json: options.Json = False,
 ) -> None:
     """Choice probabilities and market shares, as they are or in a scenario."""
     stored = open_protected_run(run, outputs=[out, summary])
     protect([data], outputs=[out, summary])
+    from ..analysis.predict import Request
     from ..analysis.predict import predict as compute_predictions
 
-    analyse = functools.partial(
-        compute_predictions,
-        stored,
+    request = Request(
         data=data,
         conditional=conditional,
         change=change or (),
         remove=remove or (),
+        add=add or (),
+        over=over,
+        label=label,
         price=price,
+        cost=cost or (),
     )
-    _deliver(analyse, out=out, summary=summary, threads=threads, quiet=quiet)
+    analyse = functools.partial(compute_predictions, stored, request)
+    deliver(analyse, out=out, summary=summary, threads=threads, quiet=quiet, as_json=as_json)
 
 
 def conditionals(
@@ -139,7 +102,7 @@ def conditionals(
     from ..analysis.conditionals import conditionals as compute_conditionals
 
     analyse = functools.partial(compute_conditionals, stored)
-    _deliver(analyse, out=out, summary=summary, threads=threads, quiet=quiet)
+    deliver(analyse, out=out, summary=summary, threads=threads, quiet=quiet)
 
 
 def elasticities(
@@ -147,13 +110,14 @@ def elasticities(
     out: options.OutTable = None,
     variable: Annotated[
         list[str] | None,
-        typer.Option(metavar="COLUMN", help="A data column; by default all."),
+        typer.Option(metavar="COLUMN", help="A column, or else a variable; by default every column."),
     ] = None,
     alternative: Annotated[
         list[str] | None,
         typer.Option(metavar="ALT", help="Whose value changes; by default each."),
     ] = None,
     data: options.Data = None,
+    label: Label = None,
     threads: options.Threads = None,
     quiet: options.Quiet = False,
 ) -> None:
@@ -168,17 +132,27 @@ def elasticities(
         variables=variable or (),
         alternatives=alternative or (),
         data=data,
+        label=label,
     )
-    _deliver(analyse, out=out, threads=threads, quiet=quiet)
+    deliver(analyse, out=out, threads=threads, quiet=quiet)
 
 
 def wtp(
     run: options.RunFolder,
     out: options.OutTable = None,
+    cost: Cost = None,
+    attribute: Annotated[
+        list[str] | None,
+        typer.Option(metavar="COLUMN", help="What to value; with --cost, by default every attribute."),
+    ] = None,
     price: Price = None,
     coefficient: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME", help="What to value; by default all."),
+        typer.Option(metavar="NAME", help="A term to value; with --price, by default every coefficient's."),
+    ] = None,
+    by: Annotated[
+        str | None,
+        typer.Option(metavar="COLUMN", help="Also give it for each group of people with one value of this."),
     ] = None,
     method: Annotated[
         IntervalMethod,
@@ -186,11 +160,7 @@ def wtp(
     ] = IntervalMethod.DELTA,
     replications: Annotated[
         int | None,
-        typer.Option(
-            min=_FEWEST_REPLICATIONS,
-            max=_MOST_REPLICATIONS,
-            help=f"Krinsky-Robb draws; {_USUAL_REPLICATIONS} by default.",
-        ),
+        typer.Option(metavar="N", help="Krinsky-Robb draws; 500 by default."),
     ] = None,
     scale: Annotated[
         float,
@@ -200,21 +170,38 @@ def wtp(
     quiet: options.Quiet = False,
 ) -> None:
     """The distribution of willingness to pay."""
-    if replications and method == IntervalMethod.DELTA:
-        raise InputError("--replications goes with --method krinsky-robb.")
     stored = open_protected_run(run, outputs=[out])
+    from ..analysis.wtp import Request
     from ..analysis.wtp import wtp as compute_wtp
 
-    analyse = functools.partial(
-        compute_wtp,
-        stored,
+    request = Request(
         price=price,
+        cost=cost or (),
         coefficients=coefficient or (),
-        method=method,
-        replications=replications or _USUAL_REPLICATIONS,
+        attributes=attribute or (),
+        by=by,
         scale=scale,
+        method=method,
+        replications=replications,
     )
-    _deliver(analyse, out=out, threads=threads, quiet=quiet)
+    deliver(functools.partial(compute_wtp, stored, request), out=out, threads=threads, quiet=quiet)
+
+
+def importance(
+    run: options.RunFolder,
+    out: options.OutTable = None,
+    group: Annotated[
+        list[str] | None,
+        typer.Option(metavar="'NAME = COLUMN, ...'", help="Count these columns, such as dummies, as one attribute."),
+    ] = None,
+    threads: options.Threads = None,
+    quiet: options.Quiet = False,
+) -> None:
+    """Each attribute's range of utility, as a share of all."""
+    stored = open_protected_run(run, outputs=[out])
+    from ..analysis.importance import importance as compute_importance
+
+    deliver(functools.partial(compute_importance, stored, group or ()), out=out, threads=threads, quiet=quiet)
 
 
 def _data_of_spec(spec_file: Path, settings: Sequence[str]) -> Path | None:
@@ -245,17 +232,16 @@ def simulate(
     """Draw choices from stated parameter values, on the design in the data."""
     from ..analysis.simulate import simulate as simulate_choices
 
-    if source.is_dir():
-        open_protected_run(source, outputs=[out])  # only for the refusal: the simulation opens the run itself
-    else:  # the spec's own data are kept even when --data or --set names others
+    stored = open_protected_run(source, outputs=[out]) if source.is_dir() else None
+    if not stored:  # the spec's own data are kept even when --data or --set names others
         protect([source, _data_of_spec(source, settings or ()), _data_of_spec(source, ())], outputs=[out])
     protect([data], outputs=[out])
 
     analyse = functools.partial(
         simulate_choices,
-        source,
+        stored or source,
         data=data,
         settings=settings or (),
         seed=seed,
     )
-    _deliver(analyse, out=out, threads=1, quiet=quiet)
+    deliver(analyse, out=out, threads=1, quiet=quiet)

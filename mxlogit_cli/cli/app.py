@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from ..version import __version__
-from . import after, before, documents, fitting
+from . import after, before, documents, fitting, functions
 
 # In the order in which `--help` lists them.
 _COMMANDS = (
@@ -23,6 +23,9 @@ _COMMANDS = (
     after.conditionals,
     after.elasticities,
     after.wtp,
+    after.importance,
+    functions.derive,
+    functions.test,
     after.simulate,
     documents.report,
     documents.compare,

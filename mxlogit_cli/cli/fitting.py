@@ -135,9 +135,12 @@ def estimate(
 
 def _show_sweep(summary: dict[str, Any], folder: Path) -> None:
     """`summary` is the contents of sweep.json."""
+    from ..output.comparison import tests_sheet
     from ..output.sheet import Sheet
 
     terminal.show(Sheet.of_records(f"Sweep over {summary['key']}", summary["rows"], _SWEEP_DIGITS))
+    if tests := [test for test in summary.get("tests", ()) if test["p_value"] is not None]:
+        terminal.show(tests_sheet(tests))
     terminal.say(f"\nWritten to {folder}")
 
 

@@ -1,5 +1,6 @@
 """From the rows of a long or wide table to a Layout of sorted cells."""
 
+import dataclasses
 from collections import Counter
 from typing import NamedTuple
 
@@ -62,7 +63,7 @@ def lay_out(spec: Spec, table: Table, scenario: Scenario) -> Layout:
     order = np.lexsort((alt, entries.situation_key))
     situation = _number_runs(entries.situation_key[order])
     alt = alt[order] if codes else _place_in_run(situation)
-    return Layout(
+    layout = Layout(
         spec=spec,
         table=table,
         scenario=scenario,
@@ -73,6 +74,37 @@ def lay_out(spec: Spec, table: Table, scenario: Scenario) -> Layout:
         person=entries.person[order].astype(np.int32),
         situation=situation,
         alt=alt.astype(np.int32),
+    )
+    return _with_added_alternatives(layout) if scenario.added else layout
+
+
+def _with_added_alternatives(layout: Layout) -> Layout:
+    """Each new alternative gets a copy of the cells of the one that it is like, and joins that one's nest."""
+    added = layout.scenario.added
+    passing = np.flatnonzero(layout.passes_filter[layout.row])
+    first_passing = passing[starts_of(layout.situation[passing])[:-1]]
+    cells = [np.arange(len(layout.row))]
+    alts = [layout.alt]
+    for number, like in enumerate(added.values(), len(layout.labels)):
+        cells.append(np.flatnonzero(layout.alt == layout.labels.index(like)) if like else first_passing)
+        alts.append(np.full(len(cells[-1]), number, dtype=np.int32))
+    copied = np.concatenate(cells)
+    alt = np.concatenate(alts)
+    order = np.lexsort((alt, layout.situation[copied]))
+    copied = copied[order]
+
+    nests = {
+        name: (*members, *(label for label, like in added.items() if like in members))
+        for name, members in (layout.spec.kernel.nests or {}).items()
+    }
+    return dataclasses.replace(
+        layout,
+        spec=layout.spec.updated(kernel={"nests": nests or None}),
+        codes=layout.codes | {label: label for label in added},
+        row=layout.row[copied],
+        person=layout.person[copied],
+        situation=layout.situation[copied],
+        alt=alt[order],
     )
 
 

@@ -34,14 +34,14 @@ def _levels_present(layout: Layout, template: str) -> list[str]:
         levels = []
         for number, label in enumerate(layout.labels):
             rows = layout.row[layout.alt == number]
-            levels += _levels_in_column(layout.table, template.replace(ALT, label), rows)
+            levels += levels_in_column(layout.table, template.replace(ALT, label), rows)
     else:
-        levels = _levels_in_column(layout.table, template, layout.row)
+        levels = levels_in_column(layout.table, template, layout.row)
     by_folded_name = {fold(level): level for level in levels}
     return list(by_folded_name.values())
 
 
-def _levels_in_column(table: Table, column: str, rows: np.ndarray) -> list[str]:
+def levels_in_column(table: Table, column: str, rows: np.ndarray) -> list[str]:
     """List the levels on these rows, by their value labels where they have any."""
     if not table.has(column):
         return []

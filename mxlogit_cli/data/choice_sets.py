@@ -11,15 +11,16 @@ _RESTARTING_IDS_ADVICE = "if situation ids restart for each person, give `data.p
 
 def offered_cells(layout: Layout) -> np.ndarray:
     """Return [cells]: whether it passes the filter, is not removed by the scenario, and is available."""
-    removed = [layout.labels.index(label) for label in layout.scenario.removed]
+    scenario = layout.scenario
+    removed = [layout.labels.index(label) for label in scenario.removed]
     offered = layout.passes_filter[layout.row] & ~np.isin(layout.alt, removed)
 
     available = layout.spec.data.available
     for label, cells in _groups_with_one_availability(layout).items():
-        text = available.get(label) if isinstance(available, dict) else available
-        if text:
-            changes = layout.scenario.changes.get(label)
-            condition = expand(layout.spec, layout.table, "data.available", text, label, changes)
+        like = scenario.like(label)
+        text = available.get(like) if isinstance(available, dict) else available
+        if text and like not in scenario.added:
+            condition = expand(layout.spec, layout.table, "data.available", text, like, scenario.changes.get(label))
             candidates = cells[offered[cells]]
             offered[candidates] = layout.values(condition, candidates) != 0
     return offered

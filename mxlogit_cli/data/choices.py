@@ -15,6 +15,7 @@ from ..tables.table import Table
 from .arrangement import lay_out
 from .categories import dummies, with_levels
 from .choice_sets import keep_offered
+from .evaluate import evaluate
 from .expansion import expand
 from .formulas import Formulas, make_formulas
 from .layout import Layout, Scenario, starts_of
@@ -71,6 +72,13 @@ class ChoiceData:
         best_rank = np.minimum.reduceat(rank, self.row_start[:-1])
         return (self.rank > 0) & (rank == best_rank[self.situation_of_row])
 
+    @property
+    def is_last_of_person(self) -> np.ndarray:
+        """[situations]."""
+        is_last = np.zeros(self.situations, dtype=bool)
+        is_last[self.person_start[1:] - 1] = True
+        return is_last
+
     def rank_with_unranked_last(self) -> np.ndarray:
         """Return [rows]: ranks by which the rows that are not ranked sort after all the others."""
         return np.where(self.rank > 0, self.rank, _AFTER_EVERY_RANK)
@@ -104,8 +112,7 @@ class ChoiceData:
 
     def split_last(self) -> tuple["ChoiceData", "ChoiceData"]:
         """Return everything but each person's last situation, and then those last situations."""
-        is_last = np.zeros(self.situations, dtype=bool)
-        is_last[self.person_start[1:] - 1] = True
+        is_last = self.is_last_of_person
         if is_last.all():
             raise spec_error("data.holdout", "everyone has one situation, so holding out the last leaves nothing.")
         return self.subset(~is_last), self.subset(is_last)
@@ -133,7 +140,7 @@ def build_choices(
     read_outcomes(layout)
     keep_offered(layout)
     layout.spec = with_levels(layout)
-    formulas = make_formulas(layout.spec, table, layout.labels, layout.scenario.changes)
+    formulas = make_formulas(layout.spec, table, layout.labels, layout.scenario)
     if not predicting:
         _refuse_unused_coefficients(layout.spec, formulas)
     data = _choice_data(layout, formulas)
@@ -188,32 +195,35 @@ def _choice_data(layout: Layout, formulas: Formulas) -> ChoiceData:
     )
 
 
-def term_matrix(layout: Layout, terms: list[Monomial], utilities: list[Polynomial]) -> np.ndarray:
+def term_matrix(
+    layout: Layout,
+    terms: list[Monomial],
+    utilities: list[Polynomial],
+    must_be_finite: bool = True,
+) -> np.ndarray:
     """Return [cells, terms]: what multiplies each term, given one utility for all alternatives or one for each."""
     x = np.zeros((len(layout.row), len(terms)))
     column_of_term = {term: column for column, term in enumerate(terms)}
-    if len(utilities) == 1:
-        every_cell = np.arange(len(x))
-        for term, node in utilities[0].items():
-            x[:, column_of_term[term]] = layout.values(node, every_cell)
-        return x
-    for cells, utility in zip(layout.cells_by_alternative(), utilities, strict=True):
+    for cells, utility in zip(layout.cells_by_utility(len(utilities)), utilities, strict=True):
+        rows = slice(None) if len(utilities) == 1 else cells  # a slice is faster to write through
         for term, node in utility.items():
-            x[cells, column_of_term[term]] = layout.values(node, cells)
+            values = layout.values(node, cells) if must_be_finite else evaluate(node, layout.table, layout.row[cells])
+            x[rows, column_of_term[term]] = values
     return x
 
 
 def covariate_nodes(layout: Layout) -> dict[str, dict[str, Node]]:
     """Return the expression for each column of each covariate. A category has one for each level but its base."""
     spec = layout.spec
-    changes = layout.scenario.changes.get(ALT)
+    changes = layout.scenario.changes.get(ALT, {})
     nodes = {}
     for key, name in covariates(spec):
+        section = str(key[0])
         if name in spec.categories:
-            dummy_of_level = dummies(Name(name), spec.categories[name])
+            value = expand(spec, layout.table, section, changes[name]) if name in changes else Name(name)
+            dummy_of_level = dummies(value, spec.categories[name])
             nodes[name] = {f"{name}.{level}": dummy for level, dummy in dummy_of_level.items()}
         else:
-            section = str(key[0])
             nodes[name] = {name: expand(spec, layout.table, section, quote(name), ALT, changes)}
     return nodes
 

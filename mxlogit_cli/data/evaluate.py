@@ -1,7 +1,7 @@
 """The value of an expression on rows of a table. A missing value is NaN, and spreads to whatever depends on it."""
 
 import functools
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
@@ -64,7 +64,25 @@ def _value(node: Node, table: Table, rows: np.ndarray) -> _Value:
             return equal if operator == "==" else 1.0 - equal
 
     # The operands are computed one at a time, so that a long sum does not hold an array for each of its terms.
-    operands = (_value(argument, table, rows) for argument in node.arguments)
+    return _apply(node, (_value(argument, table, rows) for argument in node.arguments))
+
+
+def calculate(node: Node, values: Mapping[str, np.ndarray | float]) -> _Value:
+    """Work out an expression without text, whose names stand for numbers or for arrays that broadcast together."""
+    if isinstance(node, Name):
+        return np.asarray(values[node.name], dtype=float)
+    if not isinstance(node, Apply):
+        return np.float64(node)
+    if node.operator == "in":
+        subject, *items = node.arguments
+        return calculate(Apply("or", tuple(Apply("==", (subject, item)) for item in items)), values)
+    with np.errstate(all="ignore"):
+        return _apply(node, (calculate(argument, values) for argument in node.arguments))
+
+
+def _apply(node: Apply, operands: Iterable[_Value]) -> _Value:
+    """Apply the node's operator to the values of its arguments."""
+    operator = node.operator
     if operator in ("and", "or", "not"):
         return _logic(operator, operands)
     ufunc = _UFUNCS[operator]

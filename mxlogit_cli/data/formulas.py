@@ -12,6 +12,7 @@ from ..spec.schema import Category, Coefficient, Spec
 from ..tables.table import Table
 from .categories import coded_coefficients, coded_levels, with_dummies
 from .expansion import expand, uses_alt
+from .layout import Scenario
 
 
 @dataclass(frozen=True)
@@ -35,18 +36,21 @@ def make_formulas(
     spec: Spec,
     table: Table,
     labels: Sequence[str],
-    changes: Mapping[str, Mapping[str, str]],
+    scenario: Scenario,
 ) -> Formulas:
     """Multiply out the utilities of a spec whose categories have their levels.
 
-    `labels` is empty if the alternatives are unlabelled. `changes` holds a scenario's changes for each alternative.
+    `labels` is empty if the alternatives are unlabelled.
     """
     labels = labels or [ALT]
+    changes = scenario.changes
     categories = _categories_by_column(spec, labels)
     one_serves_all = isinstance(spec.utility, str) and not uses_alt(spec, spec.utility) and not changes
     if one_serves_all:
         labels = labels[:1]
-    uncoded = [_multiplied_out(spec, table, label, categories, changes.get(label, {})) for label in labels]
+    uncoded = [
+        _multiplied_out(spec, table, scenario.like(label), categories, changes.get(label, {})) for label in labels
+    ]
 
     monomials = [monomial for utility in uncoded for monomial in utility.polynomial]
     coded = coded_coefficients(spec.coefficients, monomials, categories)

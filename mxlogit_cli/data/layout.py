@@ -24,6 +24,18 @@ class Scenario:
     changes: Mapping[str, Mapping[str, str]] = field(default_factory=dict)  # alternative (or ALT) -> name -> value
     removed: Sequence[str] = ()  # labels of the alternatives that are withdrawn
     within: np.ndarray | None = None  # [table rows]: only the situations that have one of these rows are used
+    # New alternatives, each with the one that it is like but for its changes. With None, it is on offer everywhere.
+    added: Mapping[str, str | None] = field(default_factory=dict)
+
+    @property
+    def changed_names(self) -> list[str]:
+        """What it changes for the alternatives that were there before."""
+        by_label = (values for label, values in self.changes.items() if label not in self.added)
+        return list(dict.fromkeys(name for values in by_label for name in values))
+
+    def like(self, label: str) -> str:
+        """The alternative whose utility, columns and availability this one has."""
+        return self.added.get(label) or label
 
 
 def starts_of(sorted_ids: np.ndarray) -> np.ndarray:
@@ -65,6 +77,10 @@ class Layout:
         order = np.argsort(self.alt, kind="stable")
         boundaries = np.searchsorted(self.alt[order], np.arange(1, len(self.labels)))
         return np.split(order, boundaries)
+
+    def cells_by_utility(self, count: int) -> list[np.ndarray]:
+        """The same for `count` utilities: one for each alternative, or one that serves for all."""
+        return [np.arange(len(self.row))] if count == 1 else self.cells_by_alternative()
 
     def shares_situation_with(self, marked: np.ndarray) -> np.ndarray:
         """Return [cells]: whether the cell's situation has a marked cell."""

@@ -64,18 +64,27 @@ def _cluster_sums(model: Model, by_person: np.ndarray) -> np.ndarray:
     return sums
 
 
-def covariance_of(model: Model, slopes: np.ndarray, curvature: Curvature, information: Information) -> np.ndarray:
-    """[quantities, quantities] by the delta method, for one of the ANALYTIC_TYPES. Unsound axes are left out."""
-    by_gradient = slopes @ curvature.inverse()
-    if model.spec.standard_errors.type != "robust":
-        return by_gradient @ slopes.T / model.weight_scale
-    influences = _cluster_sums(model, information.scores @ by_gradient.T)
+def sandwich(model: Model, slopes: np.ndarray, curvature: Curvature, information: Information) -> np.ndarray:
+    """[quantities, quantities]: the robust covariance, given the Hessian's curvature."""
+    influences = _cluster_sums(model, information.scores @ (slopes @ curvature.inverse()).T)
     return influences.T @ influences
 
 
-def _variance_errors(model: Model, slopes: np.ndarray, curvature: Curvature, information: Information) -> np.ndarray:
-    """[sources, quantities]: samples of the relative error of each variance, which add up."""
-    kind = model.spec.standard_errors.type
+def covariance_of(model: Model, slopes: np.ndarray, curvature: Curvature, information: Information) -> np.ndarray:
+    """[quantities, quantities] by the delta method, for one of the ANALYTIC_TYPES. Unsound axes are left out."""
+    if model.spec.standard_errors.type == "robust":
+        return sandwich(model, slopes, curvature, information)
+    return slopes @ curvature.inverse() @ slopes.T / model.weight_scale
+
+
+def _variance_errors(
+    model: Model,
+    kind: str | None,
+    slopes: np.ndarray,
+    curvature: Curvature,
+    information: Information,
+) -> np.ndarray:
+    """[sources, quantities]: samples of the relative error of each variance of one kind, which add up."""
     inverse = curvature.inverse()
     by_gradient = slopes @ inverse
     influences = information.scores @ by_gradient.T  # [people, quantities]
@@ -96,6 +105,18 @@ def _variance_errors(model: Model, slopes: np.ndarray, curvature: Curvature, inf
     return np.vstack([np.vstack([through_hessian, through_scores]) / (by_cluster**2).sum(axis=0), relative_bias])
 
 
+def relative_noise(
+    model: Model,
+    kind: str | None,
+    slopes: np.ndarray,
+    curvature: Curvature,
+    information: Information,
+) -> np.ndarray:
+    """[quantities]: the simulation error of each standard error of one of the ANALYTIC_TYPES, as a share of it."""
+    with np.errstate(all="ignore"):
+        return np.nan_to_num(np.linalg.norm(_variance_errors(model, kind, slopes, curvature, information), axis=0) / 2)
+
+
 def std_error_noise(model: Model, solution: Solution, information: Information) -> Noise:
     """For an information that was measured on fresh draws."""
     is_free = solution.pins.is_free
@@ -106,9 +127,8 @@ def std_error_noise(model: Model, solution: Solution, information: Information) 
     if model.spec.standard_errors.type not in ANALYTIC_TYPES:
         return Noise(0.0, 0)
     curvature = curvature_for_errors(model, information, is_free)
-    with np.errstate(all="ignore"):
-        errors = np.linalg.norm(_variance_errors(model, slopes, curvature, information), axis=0) / 2
-    errors = np.where(has_std_error(model, solution, slopes, curvature), np.nan_to_num(errors), 0.0)
+    errors = relative_noise(model, model.spec.standard_errors.type, slopes, curvature, information)
+    errors = np.where(has_std_error(model, solution, slopes, curvature), errors, 0.0)
     return Noise(float(errors.max()), int(errors.argmax()))
 
 

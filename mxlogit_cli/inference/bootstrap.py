@@ -14,9 +14,9 @@ from ..model.model import Model
 from ..model.seeds import Purpose, generator
 from ..state import State
 from .covariance import Uncertainty
+from .entries import INTERVAL_QUANTILES
 from .quantities import Quantities
 
-INTERVAL_QUANTILES = (0.025, 0.975)
 _BARRED = -1e18  # an overlap that no matching would choose
 
 
@@ -24,7 +24,7 @@ _BARRED = -1e18  # an overlap that no matching would choose
 class Replicate(State):
     """Its fields are part of the checkpoint's format; see docs/formats.md."""
 
-    values: np.ndarray  # [quantities]
+    values: np.ndarray  # as from `Quantities.without_correlations`
     converged: bool
 
 
@@ -77,9 +77,9 @@ def _replicate(original: _Original, item: None, journal: Journal, task: Task) ->
         order = np.zeros(1, dtype=int)
         if original.posterior is not None:
             order = _matching_order(model, original.posterior, class_posterior(model, solution))
-        values = quantities.at(solution.estimate, order)
+        values = quantities.without_correlations(solution.estimate, order)
     except np.linalg.LinAlgError:  # a resample can leave a parameter with nothing to go on
-        return Record(Replicate(np.full(quantities.size, np.nan), converged=False))
+        return Record(Replicate(np.full(quantities.moments.stop, np.nan), converged=False))
     return Record(Replicate(values, bool(solution.converged and np.isfinite(values).all())))
 
 
@@ -89,10 +89,10 @@ def replicate(model: Model, solution: Solution, posterior: np.ndarray | None, ru
     return runner.results(Kind.REPLICATE, _replicate, _Original(model, solution, posterior), items)
 
 
-def summarise(replicates: list[Replicate]) -> Uncertainty:
-    values = np.array([replicate.values for replicate in replicates if replicate.converged])
+def summarise(quantities: Quantities, replicates: list[Replicate]) -> Uncertainty:
+    values = np.array([quantities.completed(replicate.values) for replicate in replicates if replicate.converged])
     if len(values) < 2:
-        return Uncertainty.unknown(len(replicates[0].values), "fewer than two bootstrap replicates converged")
+        return Uncertainty.unknown(quantities.size, "fewer than two bootstrap replicates converged")
     reasons = [None if spread > 0 else "it is the same in every replicate" for spread in np.ptp(values, axis=0)]
     intervals = np.quantile(values, INTERVAL_QUANTILES, axis=0).T
     return Uncertainty.of(np.atleast_2d(np.cov(values.T)), reasons, intervals)

@@ -6,16 +6,24 @@ import numpy as np
 
 from ..fitting import precision
 from ..fitting.verdict import Top
+from ..model.model import Model
 from ..optimize.differences import jacobian
+from .entries import HELD
 from .quantities import Quantities
 
-Z_95 = 1.959963984540054  # the normal quantile behind a 95% interval
+
+class RobustErrors(NamedTuple):
+    """They are shown beside the Hessian's."""
+
+    errors: np.ndarray  # [parameters]; NaN where the Hessian gives none
+    noise: float | None  # the largest simulation error, as a share of the standard error, if it was measured
 
 
 class Uncertainty(NamedTuple):
     covariance: np.ndarray  # [quantities, quantities]; NaN where there is a reason
     reasons: list[str | None]  # why a quantity has no standard error
     intervals: np.ndarray | None = None  # [quantities, 2], if they are not the normal ones
+    robust: RobustErrors | None = None
 
     @classmethod
     def unknown(cls, size: int, reason: str) -> "Uncertainty":
@@ -28,6 +36,18 @@ class Uncertainty(NamedTuple):
         """With the rows and columns that have a reason blanked."""
         is_blank = np.array([reason is not None for reason in reasons])
         return cls(np.where(is_blank[:, None] | is_blank, np.nan, covariance), reasons, intervals)
+
+
+def _robust_errors(model: Model, top: Top, slopes: np.ndarray, has_error: np.ndarray) -> RobustErrors | None:
+    """From slopes[parameters, theta], for those of the mask has_error[parameters]."""
+    if model.spec.standard_errors.type != "hessian" or model.data.people <= len(model.parameters):
+        return None  # with no more people than parameters, the sandwich is singular
+    errors = np.sqrt(np.diag(precision.sandwich(model, slopes, top.curvature, top.information)))
+    noise = None
+    if top.information.is_noisy:
+        by_parameter = precision.relative_noise(model, "robust", slopes, top.curvature, top.information)
+        noise = float(by_parameter[has_error].max(initial=0))
+    return RobustErrors(np.where(has_error, errors, np.nan), noise)
 
 
 def analytic(quantities: Quantities, top: Top, order: np.ndarray) -> Uncertainty:
@@ -48,10 +68,12 @@ def analytic(quantities: Quantities, top: Top, order: np.ndarray) -> Uncertainty
         flat_reason: precision.leans_on(slopes, curvature, curvature.is_flat),
         "the log-likelihood is not at a maximum along it": precision.leans_on(slopes, curvature, curvature.is_upward),
         "it lies on the boundary": precision.is_pinned(slopes, is_free, quantities.at(point, order)),
-        "it is held, or follows from what is held": ~slopes.any(axis=1),
+        HELD: ~slopes.any(axis=1),
     }
     reasons: list[str | None] = [None] * quantities.size
     for reason, is_marked in marked_by_reason.items():
         for k in np.flatnonzero(is_marked):
             reasons[k] = reason
-    return Uncertainty.of((covariance + covariance.T) / 2, reasons)
+    has_error = np.array([reason is None for reason in reasons[quantities.parameters]])
+    robust = _robust_errors(model, top, slopes[quantities.parameters], has_error)
+    return Uncertainty.of((covariance + covariance.T) / 2, reasons)._replace(robust=robust)

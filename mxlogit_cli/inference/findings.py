@@ -13,7 +13,8 @@ from ..model.model import Model
 from ..model.parameters.table import Role
 from ..optimize.curvature import Curvature
 from .caveats import Caveat, Finding, one_of
-from .covariance import Z_95, Uncertainty
+from .covariance import Uncertainty
+from .entries import Z_95
 from .simulation_findings import advice_for_more_draws
 
 _LEAST_LOADING = 0.1  # a parameter that leans less than this on a flat or upward direction is not named
@@ -146,10 +147,14 @@ def about_estimates(model: Model, solution: Solution, order: np.ndarray) -> Iter
         where = f" in class {label}" if has_classes else ""
         for warning in _about_collapse(collapse_in(values, c), where, _near_boundary_advice(model, solution)):
             yield Finding(warning, Caveat.BOUNDARY)
-    for warning in model.response.warnings(values.response_values):
-        yield Finding(warning)
     for warning in model.response.boundary_warnings(values.response_values):
         yield Finding(warning, Caveat.BOUNDARY)
+
+
+def about_response(model: Model, solution: Solution, uncertainty: Uncertainty) -> Iterator[Finding]:
+    places = model.parameters.response_index
+    covariance = uncertainty.covariance[np.ix_(places, places)]
+    return map(Finding, model.response.warnings(model.at(solution.point).response_values, covariance))
 
 
 def about_spreads(model: Model, solution: Solution, order: np.ndarray, uncertainty: Uncertainty) -> Iterator[Finding]:

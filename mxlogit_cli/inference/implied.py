@@ -1,6 +1,7 @@
 """The distribution of each coefficient over the whole population, with classes and covariates included."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,8 +10,10 @@ from ..model.grid import Grid, GridValues
 from ..model.mixture import Mixture
 from ..model.model import Model
 from ..model.parameters.free import Parameters
+from . import copula
 
 _MOST_PROFILES = 500  # each standard error's derivative goes through them all, and more would change no printed digit
+_ROUNDING = 1e-12
 
 # A histogram comes from a rectangular rule in s, with about this many nodes over all classes and profiles.
 _HISTOGRAM_EDGE = 4.5
@@ -22,14 +25,19 @@ _LEAST_RANGE = 1e-6  # relative: gives a coefficient without spread a bin to be 
 
 
 class Implied(ABC):
-    def __init__(self, coefficients: list[str]) -> None:
-        """`coefficients` are those that differ between people."""
+    def __init__(self, coefficients: list[str], pairs: Sequence[tuple[str, str]] = ()) -> None:
+        """`coefficients` are those that differ between people, and `pairs` those that the spec correlates."""
         self.coefficients = coefficients
+        self.pairs = pairs
         self.names = [f"{name}.{moment}" for name in coefficients for moment in ("mean", "sd")]
 
     @abstractmethod
     def moments(self, mixture: Mixture) -> np.ndarray:
         """A value for each of `names`."""
+
+    def correlations(self, mixture: Mixture) -> np.ndarray:
+        """A value for each of `pairs`: the correlation of the coefficients themselves, with their signs."""
+        return np.empty(0)
 
     @abstractmethod
     def marginals(self, mixture: Mixture) -> dict[str, dict[str, Any]]:
@@ -67,8 +75,11 @@ class _Parametric(Implied):
 
     def __init__(self, parameters: Parameters) -> None:
         differs_by_class = [len(set(places)) > 1 for places in parameters.fixed_index.T]
-        pairs = zip(parameters.coefficients, differs_by_class, strict=True)
-        super().__init__([name for name, differs in pairs if differs or name in parameters.random])
+        by_name = zip(parameters.coefficients, differs_by_class, strict=True)
+        super().__init__(
+            coefficients=[name for name, differs in by_name if differs or name in parameters.random],
+            pairs=[(parameters.random[earlier], parameters.random[later]) for later, earlier in parameters.pairs],
+        )
         self._parameters = parameters
         self._people: np.ndarray = np.zeros(1, dtype=int)  # [profiles]: someone who has each
         self._weights: np.ndarray = np.ones(1)  # [profiles]
@@ -113,6 +124,29 @@ class _Parametric(Implied):
             mean = weights @ means
             moments += [mean, np.sqrt(weights @ (variances + (means - mean) ** 2))]
         return np.array(moments)
+
+    def correlations(self, mixture: Mixture) -> np.ndarray:
+        parameters = self._parameters
+        if not self.pairs:
+            return np.empty(0)
+        cells = self._cells(mixture)
+        means = np.empty(cells.first.shape)
+        within = np.zeros((len(parameters.random), len(parameters.random)))
+        for c, weights in enumerate(cells.weights):
+            series = []
+            for d, family in enumerate(parameters.families):
+                first = cells.first[c, :, d]
+                second = cells.second[c, :, d]
+                means[c, :, d], _ = family.moments(first, second)
+                series.append(copula.hermite_series(family, first, second))
+            within += copula.mean_covariance(np.array(series), weights, mixture.distribution(c).factor)
+        weights = cells.weights.ravel()
+        deviations = means.reshape(len(weights), -1) - np.einsum("cp,cpd->d", cells.weights, means)
+        covariance = within + (deviations.T * weights) @ deviations
+        # What rounding leaves of a spread of 0 is no variation.
+        sizes = np.sqrt(np.diag(covariance))
+        sizes[sizes <= _ROUNDING * np.abs(means).max(axis=(0, 1))] = np.nan
+        return (covariance / np.outer(sizes, sizes))[tuple(parameters.pairs.T)]
 
     def marginals(self, mixture: Mixture) -> dict[str, dict[str, Any]]:
         """Histograms of the random coefficients."""

@@ -82,7 +82,7 @@ def _add_curvature(outcome: Outcome) -> verdict.Top:
 
 def _add_bootstrap(outcome: Outcome, runner: Runner) -> None:
     outcome.replicates = bootstrap.replicate(outcome.model, outcome.solution, outcome.posterior, runner)
-    outcome.uncertainty = bootstrap.summarise(outcome.replicates)
+    outcome.uncertainty = bootstrap.summarise(outcome.quantities, outcome.replicates)
     failed = sum(not replicate.converged for replicate in outcome.replicates)
     if failed:
         total = len(outcome.replicates)
@@ -123,6 +123,7 @@ def work_out(
         if top and model.is_simulated:
             _add_accuracy(outcome, top)
         if top:
+            outcome.findings += findings.about_response(model, outcome.solution, outcome.uncertainty)
             outcome.findings += findings.about_spreads(model, outcome.solution, outcome.order, outcome.uncertainty)
         outcome.findings = [*findings.about_convergence(model, outcome.fit), *outcome.findings]
         if held_out:

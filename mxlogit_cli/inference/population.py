@@ -40,6 +40,10 @@ class Sampler(NamedTuple):
     components: Callable[[np.ndarray], list[Component]]  # from people, to components whose weights add up to 1 for each
 
 
+# What a unit of log-sum counts for in some situations[n], as [n, sets], given the K coefficients there.
+Worth = Callable[[slice, list[np.ndarray]], np.ndarray]
+
+
 class Prediction(NamedTuple):
     probabilities: np.ndarray  # [rows]
     log_sums: np.ndarray  # [situations]: expected, and times any worth
@@ -94,10 +98,6 @@ class Population:
         if posterior:
             place_of_id = {name: n for n, name in enumerate(posterior.model.data.person_ids)}
             self._place_in_posterior = np.array([place_of_id.get(name, _UNKNOWN) for name in data.person_ids])
-
-    @property
-    def known_people(self) -> int:
-        return int((self._place_in_posterior != _UNKNOWN).sum())
 
     def keep_draws(self) -> "Population":
         """For a population that will be sampled many times."""
@@ -155,8 +155,18 @@ class Population:
     def _response(self, argument: ResponseArgument, people: np.ndarray) -> ResponseArgument:
         return self._draws.supply(self.model.response, argument, self._panel, people)
 
-    def predict(self, sampler: Sampler, worth: Callable[[Component], np.ndarray] | None = None) -> Prediction:
-        """`worth` gives what a unit of log-sum counts for in each set."""
+    def _worth(self, worth: Worth | None, component: Component, people: np.ndarray) -> np.ndarray:
+        """[these people's situations or 1, sets]."""
+        sets = component.weights.shape[1]
+        if not worth:
+            return np.ones((1, sets))
+        data = self.model.data
+        situations = slice(*data.person_start[[people[0], people[-1] + 1]])
+        turns = data.person_of_situation[situations] - people[0]
+        values = [value[turns] if np.ndim(value) and len(value) > 1 else value for value in component.values]
+        return np.broadcast_to(worth(situations, values), (len(turns), sets))
+
+    def predict(self, sampler: Sampler, worth: Worth | None = None) -> Prediction:
         data = self.model.data
         argument = self._response_argument(sampler.mixture.response_values)
         probabilities = np.zeros(len(data.x))
@@ -178,7 +188,7 @@ class Population:
                     int(people[0]),
                     _stacked(terms[fixed_terms:], component),
                     pad(component.weights),
-                    pad(np.broadcast_to(worth(component) if worth else 1.0, component.weights.shape)),
+                    pad(self._worth(worth, component, people)),
                     fixed_utility,
                     points.work_buffers(response, len(data.alternatives), len(terms) - fixed_terms),
                     probabilities,

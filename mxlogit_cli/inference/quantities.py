@@ -1,8 +1,12 @@
-"""Everything that gets an estimate and a standard error: the parameters, then each coefficient's mean and sd."""
+"""Everything that gets an estimate and a standard error.
+
+The parameters come first, then each coefficient's mean and sd, and then the correlations of the coefficients.
+"""
 
 import numpy as np
 
 from ..model.model import Estimate, Model
+from ..model.parameters.values import point_of
 from .implied import implied_by
 
 
@@ -10,9 +14,24 @@ class Quantities:
     def __init__(self, model: Model) -> None:
         self.model = model
         self.implied = implied_by(model)
-        self.size = len(model.reported_names) + len(self.implied.names)
+        self.parameters = slice(len(model.reported_names))
+        self.moments = slice(self.parameters.stop, self.parameters.stop + len(self.implied.names))
+        self.correlations = slice(self.moments.stop, self.moments.stop + len(self.implied.pairs))
+        self.size = self.correlations.stop
 
-    def at(self, estimate: Estimate, order: np.ndarray) -> np.ndarray:
-        """[size], with class order[k] under label k + 1."""
+    def without_correlations(self, estimate: Estimate, order: np.ndarray) -> np.ndarray:
+        """What a bootstrap replicate keeps, with class order[k] under label k + 1."""
         mixture = self.model.at(estimate)
         return np.concatenate([mixture.reported(order), self.implied.moments(mixture)])
+
+    def at(self, estimate: Estimate, order: np.ndarray) -> np.ndarray:
+        """[size], likewise."""
+        correlations = self.implied.correlations(self.model.at(estimate))
+        return np.concatenate([self.without_correlations(estimate, order), correlations])
+
+    def completed(self, values: np.ndarray) -> np.ndarray:
+        """[size], from values that are `without_correlations`."""
+        if not self.implied.pairs:
+            return values
+        point = point_of(self.model.parameters, values[self.parameters])
+        return np.concatenate([values, self.implied.correlations(self.model.at(point))])

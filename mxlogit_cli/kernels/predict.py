@@ -33,9 +33,10 @@ def average(
     """Add to probability[rows] and surplus[situations] for the people from `first_person` on.
 
     terms[people at hand, varying terms, padded sets] go with the last columns of panel.x, and fixed_utility[rows] is
-    what the other columns give. `weights` and `worth` are [people at hand, padded sets]; `worth` is what a unit of
-    log-sum adds to the surplus.
+    what the other columns give. `weights` is [people at hand, padded sets]. worth[situations at hand or 1,
+    padded sets] is what a unit of log-sum adds to the surplus.
     """
+    first_situation = panel.person_start[first_person]
     fixed_terms = panel.x.shape[1] - terms.shape[1]
     for turn in range(len(weights)):
         person = first_person + turn
@@ -49,7 +50,8 @@ def average(
                 utility = work.utility[: high - low]
                 multiply(panel.x[low:high], fixed_terms, work.terms, fixed_utility[low:high], utility)
                 log_sum = probabilities(response, situation, low, first_set, utility, work.response)
-                surplus[situation] += total(log_sum * weight * load(worth, turn, first_set))
+                place = min(situation - first_situation, len(worth) - 1)
+                surplus[situation] += total(log_sum * weight * load(worth, place, first_set))
                 for row in range(high - low):
                     probability[low + row] += total(get(utility, row) * weight)
 

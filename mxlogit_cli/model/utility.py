@@ -5,27 +5,29 @@ that the terms are products: it asks here for their values, their derivatives an
 coefficients, and a mask is an array of booleans.
 """
 
+import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from .. import limits
 from ..data.formulas import Formulas
 from ..kernels.utility import Terms
-from ..spec.algebra import Polynomial, derivative, times
+from ..spec.algebra import Polynomial, times
 from ..spec.expression import Name, Node, combine, show
 
 # With more terms, as a category of many levels has, least squares takes a noticeable time.
 _MANY_TERMS = 200
 
 
-class ColumnSlopes(NamedTuple):
-    """How the terms' columns change with a column of the data."""
+class TermColumns(NamedTuple):
+    """Other columns for some of the terms, such as the derivatives of their own."""
 
-    terms: np.ndarray  # those that it enters
+    terms: np.ndarray
     keys: list[tuple[str, ...]]  # the same, as keys of `utilities`
-    utilities: list[Polynomial]  # for each utility, the derivative of each such term's column
+    utilities: list[Polynomial]  # for each utility, the expression for each such term's column
 
 
 def _index_table(rows: list[list[int]], filler: int) -> np.ndarray:
@@ -71,10 +73,14 @@ class Utility:
             slopes[:, np.arange(self.term_count), self._members[:, k]] += others.prod(axis=2)
         return slopes[..., :count]
 
-    def broadcast_values(self, coefficients: Sequence[np.ndarray]) -> list[np.ndarray | float]:
+    def broadcast_values(
+        self,
+        coefficients: Sequence[np.ndarray],
+        terms: np.ndarray | slice = slice(None),
+    ) -> list[np.ndarray | float]:
         """As `values`, for K coefficients that are each a number or an array. A term of numbers stays a number."""
         count = len(coefficients)
-        return [math.prod(coefficients[k] for k in members if k < count) for members in self._members.tolist()]
+        return [math.prod(coefficients[k] for k in members if k < count) for members in self._members[terms].tolist()]
 
     def compiled_terms(self, factors: np.ndarray) -> Terms:
         """The kernel's argument. factors[terms] are the `values` with every random coefficient at 1."""
@@ -82,14 +88,16 @@ class Utility:
         fixed_terms = self.term_count - self.random_term_count
         return Terms(factors[:fixed_terms], factors[fixed_terms:], self._random_members)
 
-    def column_slopes(self, spellings: set[str]) -> ColumnSlopes:
-        """The derivatives in a column of the data, which is given by all its spellings."""
-        formulas = self._formulas
-        slopes = [{key: derivative(node, spellings) for key, node in utility.items()} for utility in formulas.utilities]
-        terms = [m for m, key in enumerate(formulas.terms) if any(slope.get(key, 0.0) != 0.0 for slope in slopes)]
-        keys = [formulas.terms[m] for m in terms]
-        utilities = [{key: slope[key] for key in keys if key in slope} for slope in slopes]
-        return ColumnSlopes(np.array(terms, dtype=int), keys, utilities)
+    def with_columns(self, change: Callable[[int, int, Node], Node]) -> TermColumns:
+        """The columns that `change` makes from a utility's number, a term and its expression there, but those of 0."""
+        keys = self._formulas.terms
+        by_term = []
+        for number, expressions in enumerate(self.expressions_by_term):
+            changed = {m: change(number, m, node) for m, node in expressions.items()}
+            by_term.append({m: node for m, node in changed.items() if node != 0.0})
+        terms = sorted({m for expressions in by_term for m in expressions})
+        utilities = [{keys[m]: node for m, node in expressions.items()} for expressions in by_term]
+        return TermColumns(np.array(terms, dtype=int), [keys[m] for m in terms], utilities)
 
     # Going back from terms to coefficients, for starting values.
 
@@ -143,14 +151,19 @@ class Utility:
             return int(terms[0])
         return None
 
-    def always_multiplies(self, scale: int, k: int) -> bool:
-        """Whether coefficient k enters only as a multiple of the coefficient `scale`."""
-        return bool(self._powers[self.terms_with(k), scale].all())
+    def simplest_terms(self, k: int) -> np.ndarray:
+        """The terms that coefficient k enters, from that of the fewest coefficients up."""
+        terms = np.flatnonzero(self.terms_with(k))
+        return terms[np.argsort(self._powers[terms].sum(axis=1), kind="stable")]
+
+    def common_factors(self, terms: np.ndarray) -> np.ndarray:
+        """[K]: how often each coefficient divides every one of these terms."""
+        return self._powers[terms].min(axis=0, initial=limits.TERM_DEGREE)
 
     def scales(self) -> np.ndarray:
-        """A mask[K] of those that multiply others in several terms, as in willingness-to-pay space."""
+        """A mask[K] of those that stand alone in one term and multiply others, as in willingness-to-pay space."""
         is_product = self._powers.sum(axis=1) > 1
-        return (self._powers[is_product] > 0).sum(axis=0) > 1
+        return self._powers[is_product].any(axis=0) & self._powers[~is_product].any(axis=0)
 
     def nonlinear_term(self, moving: np.ndarray, random: np.ndarray) -> str | None:
         """A term in which one of the mask moving[K] multiplies another, or one of the mask random[K]."""
@@ -165,6 +178,12 @@ class Utility:
         """The expressions in the data behind the terms of a mask[terms], over all the utilities."""
         keys = [key for key, is_marked in zip(self._formulas.terms, terms, strict=True) if is_marked]
         return [utility[key] for key in keys for utility in self._formulas.utilities if key in utility]
+
+    @functools.cached_property
+    def expressions_by_term(self) -> list[dict[int, Node]]:
+        """For each utility, the expression in the data behind each term that it has."""
+        place_of_key = {key: m for m, key in enumerate(self._formulas.terms)}
+        return [{place_of_key[key]: node for key, node in utility.items()} for utility in self._formulas.utilities]
 
     def all_expressions(self) -> list[Node]:
         """Every expression in the data, utility by utility."""

@@ -3,6 +3,7 @@
 Throughout, `results` is the contents of results.json, and an `entry` is one of its `parameters`.
 """
 
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from . import cells
@@ -21,7 +22,12 @@ _CAVEATS = {
     "inaccurate": "with too much simulation error",
 }
 
-_ESTIMATES_HEADER = ["parameter", "estimate", "std. error", "z", "p", "95% low", "95% high"]
+_RHO_KEYS = ("rho_squared", "adjusted_rho_squared")
+_NOTABLE_ROBUST_NOISE = 0.05  # a fit keeps its own standard errors within 3%, but does not draw more for these
+_SAME_CORRELATION = 1e-6
+NORMALS_NOTE = "A parameter corr.a.b belongs to the underlying normals, before any sign or transformation."
+
+_ENTRY_HEADER = ["estimate", "std. error", "z", "p", "95% low", "95% high"]
 # Each heading, and its key in an entry of `implied`. A space keeps the two headings of errors distinct.
 _IMPLIED_COLUMNS = {
     "mean": "mean",
@@ -143,6 +149,8 @@ def fit_facts(results: Results) -> dict[str, str]:
     facts = {
         "Log-likelihood": _describe_log_likelihood(results),
         "Null log-likelihood": f"{results['null_log_likelihood']:.3f}",
+        "Constants only": cells.fixed(results["constants_log_likelihood"], decimals=3),
+        "Rho-squared, adjusted": ", ".join(cells.fixed(results[key], decimals=4) for key in _RHO_KEYS),
         "AIC, BIC": f"{results['aic']:.2f}, {results['bic']:.2f}",
         "People, situations": f"{results['people']:,}, {results['situations']:,}",
     }
@@ -167,29 +175,58 @@ def std_error_cell(entry: dict[str, Any], digits: int) -> str:
     return cells.significant(entry["std_error"], digits)
 
 
-def estimates(results: Results) -> Sheet:
-    """A row for each parameter, and a note that says why any standard errors are blank."""
-    rows = []
-    reasons_for_blanks = []
+def _entry_cells(entry: dict[str, Any]) -> list[str]:
+    return [
+        cells.significant(entry["estimate"], _ESTIMATE_DIGITS),
+        std_error_cell(entry, _UNCERTAINTY_DIGITS),
+        cells.fixed(entry["z"], decimals=2),
+        cells.p_value(entry["p_value"]),
+        cells.significant(entry["ci_low"], _UNCERTAINTY_DIGITS),
+        cells.significant(entry["ci_high"], _UNCERTAINTY_DIGITS),
+    ]
+
+
+def entries_sheet(title: str, heading: str, entries: Mapping[str, dict[str, Any]], notes: Sequence[str] = ()) -> Sheet:
+    """A row for each entry, and a note that says why any standard errors are blank."""
+    rows = [[name, *_entry_cells(entry)] for name, entry in entries.items()]
+    blanks = [entry for entry in entries.values() if not std_error_cell(entry, _UNCERTAINTY_DIGITS)]
+    if reasons := dict.fromkeys(entry["reason"] for entry in blanks):
+        notes = [f"A standard error is blank because {', or '.join(reasons)}.", *notes]
+    return Sheet.of_labelled_numbers(title, [heading, *_ENTRY_HEADER], rows, "\n".join(notes))
+
+
+def _notes_on_estimates(results: Results) -> Iterator[str]:
     for name, entry in results["parameters"].items():
-        std_error = std_error_cell(entry, _UNCERTAINTY_DIGITS)
-        if not std_error and entry["reason"] not in reasons_for_blanks:
-            reasons_for_blanks.append(entry["reason"])
-        rows.append(
-            [
-                name,
-                cells.significant(entry["estimate"], _ESTIMATE_DIGITS),
-                std_error,
-                cells.fixed(entry["z"], decimals=2),
-                cells.p_value(entry["p_value"]),
-                cells.significant(entry["ci_low"], _UNCERTAINTY_DIGITS),
-                cells.significant(entry["ci_high"], _UNCERTAINTY_DIGITS),
-            ]
-        )
-    note = ""
-    if reasons_for_blanks:
-        note = f"A standard error is blank because {', or '.join(reasons_for_blanks)}."
-    return Sheet.of_labelled_numbers("Estimates", _ESTIMATES_HEADER, rows, note)
+        if entry.get("z_against_1") is not None:
+            p_value = cells.p_value(entry["p_value_against_1"])
+            yield f"{name} against 1: z {entry['z_against_1']:.2f}, p {p_value}."
+    noise = results["standard_errors"].get("robust_noise")
+    if noise and noise > _NOTABLE_ROBUST_NOISE:
+        yield f"The robust errors have up to {noise:.0%} of simulation error; `standard_errors: robust` reduces it."
+
+
+def estimates(results: Results) -> Sheet:
+    """The parameters, with robust errors beside the Hessian's where the run has both."""
+    entries = results["parameters"]
+    sheet = entries_sheet("Estimates", "parameter", entries, list(_notes_on_estimates(results)))
+    if "robust_noise" not in results["standard_errors"]:
+        return sheet
+    robust = [cells.significant(entry.get("robust_std_error"), _UNCERTAINTY_DIGITS) for entry in entries.values()]
+    return sheet.with_numbers("robust", robust, after="std. error")
+
+
+def named_correlations(results: Results) -> dict[str, dict[str, Any]]:
+    """The correlations of the coefficients themselves, under names that no parameter has."""
+    return {f"corr({entry['first']}, {entry['second']})": entry for entry in results["correlations"]}
+
+
+def correlations_differ(results: Results) -> bool:
+    """Whether the coefficients' correlations say more than the parameters do, which they do not for plain normals."""
+    for entry in results["correlations"]:
+        parameter = results["parameters"].get(f"corr.{entry['first']}.{entry['second']}")
+        if not parameter or abs(parameter["estimate"] - (entry["estimate"] or 0)) > _SAME_CORRELATION:
+            return True
+    return False
 
 
 def _implied_repeats_parameters(results: Results) -> bool:
@@ -202,7 +239,7 @@ def _implied_repeats_parameters(results: Results) -> bool:
     return True
 
 
-def implied(results: Results) -> list[Sheet]:
+def moments(results: Results) -> list[Sheet]:
     """The coefficients' means and sds over the population: one sheet, or none if it would repeat the parameters."""
     if _implied_repeats_parameters(results):
         return []
@@ -210,3 +247,14 @@ def implied(results: Results) -> list[Sheet]:
     for heading, key in _IMPLIED_COLUMNS.items():
         columns[heading] = [moments[key] for moments in results["implied"].values()]
     return [Sheet.of_columns("Coefficients over the population", columns)]
+
+
+def implied(results: Results) -> list[Sheet]:
+    """What follows from the parameters, so far as it does not repeat them."""
+    sheets = moments(results)
+    if correlations_differ(results):
+        title = "Correlations of the coefficients themselves"
+        sheets.append(entries_sheet(title, "pair", named_correlations(results), [NORMALS_NOTE]))
+    if results["derived"]:
+        sheets.append(entries_sheet("Derived values", "name", results["derived"]))
+    return sheets

@@ -72,7 +72,7 @@ def _table(sheet: Sheet) -> list[str]:
     lines = [r"\begin{table}[htbp]", r"\centering", r"\caption{" + _escape(sheet.title) + "}"]
     lines += _tabular(sheet)
     if sheet.note:
-        lines.append(r"\par\smallskip{\footnotesize " + _escape(sheet.note) + "}")
+        lines.append(r"\par\smallskip{\footnotesize " + _escape(sheet.note.replace("\n", " ")) + "}")
     lines += [r"\end{table}", ""]
     return lines
 

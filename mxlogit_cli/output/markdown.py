@@ -35,7 +35,7 @@ def _table(sheet: Sheet) -> list[str]:
     lines += [_row(row) for row in sheet.rows]
     lines.append("")
     if sheet.note:
-        lines += [_escape(sheet.note), ""]
+        lines += [_escape(sheet.note.replace("\n", " ")), ""]
     return lines
 
 

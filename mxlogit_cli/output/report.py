@@ -77,7 +77,7 @@ def of_run(run: StoredRun, document_format: Format) -> str:
         return _page_of_run(run)
     results = run.results
     estimates = comparison.side_by_side([run])._replace(header=["", "Estimate"])
-    sheets = [estimates, *content.implied(results)]
+    sheets = [estimates, *content.moments(results)]
     return _WRITERS[document_format](content.verdict(results), results["warnings"], sheets)
 
 

@@ -17,7 +17,7 @@ class Sheet(NamedTuple):
     header: list[str]  # empty for a list of labels and values
     rows: list[list[str]]
     numeric: list[bool]  # for each column, whether it holds numbers, which are set flush right
-    note: str = ""  # goes beneath the table
+    note: str = ""  # goes beneath the table; a terminal starts a line at each line feed
 
     @classmethod
     def of_facts(cls, title: str, facts: Mapping[str, str]) -> "Sheet":
@@ -48,6 +48,13 @@ class Sheet(NamedTuple):
         for name in records[0]:
             columns[name] = [record[name] for record in records]
         return cls.of_columns(title, columns, digits)
+
+    def with_numbers(self, heading: str, column: Sequence[str], after: str) -> "Sheet":
+        """With one more column of numbers, placed after the one that has the heading `after`."""
+        place = self.header.index(after) + 1
+        rows = [[*row[:place], cell, *row[place:]] for row, cell in zip(self.rows, column, strict=True)]
+        header = [*self.header[:place], heading, *self.header[place:]]
+        return self._replace(header=header, rows=rows, numeric=[*self.numeric[:place], True, *self.numeric[place:]])
 
 
 def _holds_numbers(values: list[Any]) -> bool:

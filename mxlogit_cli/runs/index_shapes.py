@@ -16,23 +16,34 @@ class _Shape(BaseModel):
     model_config = ConfigDict(strict=True, defer_build=True)
 
 
-class _Parameter(_Shape):
+class _Estimate(_Shape):
     estimate: Number
     std_error: Number
     z: Number
     p_value: Number
     ci_low: Number
     ci_high: Number
-    role: str | None = None  # a grid's moments lack this and the next two
-    held: bool | None = None
-    free: bool | None = None
     reason: str | None = None
 
     @model_validator(mode="after")
-    def _explains_a_blank(self) -> "_Parameter":
+    def _explains_a_blank(self) -> "_Estimate":
         if self.std_error is None and self.reason is None:
             raise ValueError("it has neither a `std_error` nor a `reason`")
         return self
+
+
+class _Parameter(_Estimate):
+    role: str | None = None  # a grid's moments lack this and the next two
+    held: bool | None = None
+    free: bool | None = None
+    robust_std_error: Number = None
+    z_against_1: Number = None
+    p_value_against_1: Number = None
+
+
+class _Correlation(_Estimate):
+    first: str
+    second: str
 
 
 class _Implied(_Shape):
@@ -75,6 +86,7 @@ class _CheckedSimulation(_Simulation):
 class _StandardErrors(_Shape):
     type: str
     clusters: int | None
+    robust_noise: Number = None
 
 
 class _Bootstrap(_StandardErrors):
@@ -105,11 +117,19 @@ class _Holdout(_Shape):
     conditional: Number
 
 
+class _Weights(_Shape):
+    people: int
+    mean: float
+    equal: bool
+    whole: bool
+
+
 class _Data(_Shape):
     name: str
     sha256: str
     sample_sha256: str
     detected: list[str]
+    weights: _Weights | None = None
 
 
 class _Identity(_Shape):
@@ -137,6 +157,9 @@ class Results(Index):
     simulation_error: Number
     simulation: _Simulation | None
     null_log_likelihood: float
+    constants_log_likelihood: Number = None
+    rho_squared: Number = None
+    adjusted_rho_squared: Number = None
     free_parameters: int
     aic: float
     bic: float
@@ -148,6 +171,8 @@ class Results(Index):
     warnings: list[str]
     parameters: dict[str, _Parameter]
     implied: dict[str, _Implied]
+    correlations: list[_Correlation] = []
+    derived: dict[str, _Estimate] = {}
     standard_errors: _StandardErrors
     starts: _Starts
     classes: _Classes | None
@@ -171,9 +196,19 @@ class _SweepRow(_Shape):
     run: str
 
 
+class _Test(_Shape):
+    restricted: str
+    general: str
+    statistic: Number
+    df: int
+    p_value: Number
+    note: str
+
+
 class Sweep(Index):
     key: str
     rows: list[_SweepRow]
+    tests: list[_Test] = []
     warnings: list[str]
 
 

@@ -8,64 +8,20 @@ from typing import Any
 import numpy as np
 
 from .. import version
+from ..inference import criteria
+from ..inference.baselines import constants_log_likelihood
 from ..inference.caveats import Caveat
-from ..inference.covariance import Z_95
+from ..inference.entries import Entry
 from ..inference.outcome import Outcome
 from ..inference.simulation_findings import WORST_PEOPLE
 from ..model.grid import GridShares
 from . import tables
-from .stored import ESTIMATE_COLUMNS, FORMAT
+from .result_entries import estimated_sections
+from .stored import FORMAT
 from .study import Study
-
-Entry = dict[str, Any]
 
 _SMALLEST_PROBABILITY = 1e-300  # makes 0 log 0 come out as 0
 _LIBRARIES = ("numpy", "scipy", "numba", "llvmlite", "pyarrow")
-
-
-def _entry(value: float, variance: float, reason: str | None, interval: np.ndarray | None) -> Entry:
-    """The columns of estimates.csv for one quantity."""
-    error = math.sqrt(variance) if variance > 0 else math.nan
-    z = value / error
-    p_value = math.erfc(abs(z) / math.sqrt(2))
-    low, high = (value - Z_95 * error, value + Z_95 * error) if interval is None or reason else interval
-    entry: Entry = dict(zip(ESTIMATE_COLUMNS, (value, error, z, p_value, low, high), strict=True))
-    if math.isnan(error):
-        entry["reason"] = reason or "its variance is not positive"
-    return entry
-
-
-def _entries(outcome: Outcome) -> list[Entry]:
-    """One for each quantity."""
-    covariance, reasons, intervals = outcome.uncertainty
-    values = outcome.quantities.at(outcome.solution.estimate, outcome.order).tolist()
-    return [
-        _entry(value, covariance[k, k], reasons[k], None if intervals is None else intervals[k])
-        for k, value in enumerate(values)
-    ]
-
-
-def _parameters(outcome: Outcome, entries: list[Entry]) -> dict[str, Entry]:
-    model = outcome.model
-    by_name = dict(zip(model.reported_names, entries, strict=True))
-    if not model.grid:  # what a grid reports are moments, and not its parameters
-        parameters = model.parameters
-        for k, parameter in enumerate(parameters.table):
-            by_name[parameter.name] |= {
-                "role": parameter.role.value,
-                "held": parameters.is_held[k],
-                "free": k in parameters.free,
-            }
-    return by_name
-
-
-def _implied(outcome: Outcome, entries: list[Entry]) -> dict[str, Entry]:
-    implied: dict[str, Entry] = {}
-    for name, entry in zip(outcome.quantities.implied.names, entries, strict=True):
-        coefficient, _, moment = name.rpartition(".")
-        implied.setdefault(coefficient, {})
-        implied[coefficient] |= {moment: entry["estimate"], f"{moment}_std_error": entry["std_error"]}
-    return implied
 
 
 def _log_likelihood(outcome: Outcome) -> tuple[float, float | None]:
@@ -120,6 +76,8 @@ def _standard_errors(outcome: Outcome) -> Entry:
         "type": model.spec.standard_errors.type,
         "clusters": model.data.cluster_count if model.spec.data.cluster else None,
     }
+    if outcome.uncertainty.robust:
+        errors["robust_noise"] = outcome.uncertainty.robust.noise
     if outcome.replicates:
         errors["replications"] = len(outcome.replicates)
         errors["failed"] = sum(not replicate.converged for replicate in outcome.replicates)
@@ -155,9 +113,14 @@ def summary(study: Study, outcome: Outcome, carried_over: bool) -> dict[str, Any
     algorithm = model.spec.algorithm
     solution = outcome.solution
     mixture = model.at(solution.estimate)
-    entries = _entries(outcome)
-    parameter_count = len(model.reported_names)
+    sections, derived_warnings = estimated_sections(outcome, study.derived)
     log_likelihood, simulation_error = _log_likelihood(outcome)
+    fit = {
+        "log_likelihood": log_likelihood,
+        "null_log_likelihood": model.null_log_likelihood,
+        "free_parameters": mixture.free_count,
+    }
+    size = criteria.sample_size(model.spec, model.data.people, study.about_data["weights"])
     return tables.as_strict_json(
         {
             "format": FORMAT,
@@ -172,18 +135,18 @@ def summary(study: Study, outcome: Outcome, carried_over: bool) -> dict[str, Any
             "log_likelihood": log_likelihood,
             "simulation_error": simulation_error,
             "simulation": _simulation(outcome),
-            "null_log_likelihood": model.null_log_likelihood,
+            "null_log_likelihood": fit["null_log_likelihood"],
+            "constants_log_likelihood": constants_log_likelihood(model) if outcome.complete else None,
+            **criteria.rho_squared(fit),
             "free_parameters": mixture.free_count,
-            "aic": 2 * mixture.free_count - 2 * log_likelihood,
-            "bic": math.log(model.data.people) * mixture.free_count - 2 * log_likelihood,
+            **criteria.information_criteria(log_likelihood, mixture.free_count, size),
             "people": model.data.people,
             "situations": model.data.situations,
             "iterations": solution.iterations,
             "convergence_measure": solution.measure,
             "seconds": outcome.seconds,
-            "warnings": study.warnings + [finding.warning for finding in outcome.findings],
-            "parameters": _parameters(outcome, entries[:parameter_count]),
-            "implied": _implied(outcome, entries[parameter_count:]),
+            "warnings": [*study.warnings, *(finding.warning for finding in outcome.findings), *derived_warnings],
+            **sections,
             "standard_errors": _standard_errors(outcome),
             "starts": {
                 "count": outcome.fit.starts,

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..inference.entries import ESTIMATE_COLUMNS
 from ..inference.outcome import Outcome
 from ..model.grid import GridValues
 from ..spec.dump import as_yaml
@@ -16,7 +17,7 @@ from . import iteration_log, tables
 from .identity import is_spec_with_hash
 from .protection import is_same_file, protect
 from .results import summary
-from .stored import CHECKPOINT_FILE, ESTIMATE_COLUMNS, FRAME_FILE, person_column, read_stored_spec
+from .stored import CHECKPOINT_FILE, FRAME_FILE, person_column, read_stored_spec
 from .study import Study
 
 

@@ -1,5 +1,6 @@
 """A finished run, read back. This module imports nothing heavy."""
 
+import copy
 import csv
 import functools
 import io
@@ -11,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, refuse
+from ..inference.criteria import rho_squared
 from ..spec.load import validate
 from ..spec.schema import Spec
 from ..spec.source import Source, read_yaml
@@ -21,9 +23,15 @@ from .identity import is_spec_with_hash
 FORMAT = 1
 FRAME_FILE = "data.parquet"  # holds data that came from memory
 CHECKPOINT_FILE = "checkpoint.npz"
-ESTIMATE_COLUMNS = ("estimate", "std_error", "z", "p_value", "ci_low", "ci_high")
 # With their values for a run that was written without them.
-_LATER_KEYS = {"method": 1, "carried_over": False, "caveats": []}
+_LATER_KEYS = {
+    "method": 1,
+    "carried_over": False,
+    "caveats": [],
+    "constants_log_likelihood": None,
+    "correlations": [],
+    "derived": {},
+}
 
 
 def person_column(spec: Spec) -> str:
@@ -75,6 +83,8 @@ class StoredRun:
         if fault := index_shapes.fault_in_results(results):
             raise self._damaged("results.json", fault)
         for key, value in _LATER_KEYS.items():
+            results.setdefault(key, copy.copy(value))
+        for key, value in rho_squared(results).items():
             results.setdefault(key, value)
         return results
 

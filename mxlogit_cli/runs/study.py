@@ -19,7 +19,11 @@ from ..engines import engine_of
 from ..errors import InputError, Problem, SpecError, counted, refuse
 from ..fitting import defaults, identification, spec_checks, starting
 from ..fitting.memory import memory_problems
+from ..inference.criteria import describe_weights
+from ..inference.functions import Vocabulary, functions_in_spec
+from ..inference.sample_checks import sample_warnings
 from ..model.model import Model
+from ..spec.expression import Node
 from ..spec.load import read_spec
 from ..spec.rules import file_options
 from ..spec.schema import Spec
@@ -50,6 +54,7 @@ class Study:
     warnings: list[str]
     identity: Identity
     ranges: list[Range]  # of the columns that are used as numbers
+    derived: dict[str, Node]  # the spec's functions of the parameters, written in those alone
 
 
 def _lacking_data_keys(spec: Spec, has_other_data: bool) -> list[Problem]:
@@ -139,6 +144,7 @@ def prepare(inputs: Inputs) -> Study:
         if spec.data.holdout:
             data, held_out = data.split_last()
         model = Model(spec, formulas, data)
+        derived = functions_in_spec(spec, Vocabulary(model.reported_names))
         typical, warnings = identification.examine(model)
         refuse([*memory_problems(model), *engine_of(spec).model_problems(model)])
         if not model.grid:
@@ -147,6 +153,7 @@ def prepare(inputs: Inputs) -> Study:
     dropped = {reason: count for reason, count in layout.dropped.items() if count}
     warnings += [f"Dropped {counted(count, reason)}." for reason, count in dropped.items() if reason != FILTERED]
     warnings += defaults.idle_options(inputs.spec)
+    warnings += sample_warnings(model)
     warnings += inputs.table.warnings
     warnings += suspicions
     about_data = {
@@ -156,6 +163,7 @@ def prepare(inputs: Inputs) -> Study:
         "rows": len(inputs.table),
         "detected": inputs.table.detected,
         "dropped": dropped,
+        "weights": describe_weights(data.weights) if spec.data.weight else None,
     }
     identity = Identity.of(inputs.spec, spec, inputs.sha256)
-    return Study(model, typical, held_out, inputs.origin, about_data, warnings, identity, ranges)
+    return Study(model, typical, held_out, inputs.origin, about_data, warnings, identity, ranges, derived)

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from ..errors import InputError
 from ..fitting.fit import fit
 from ..fitting.tasks import Journal, Kind, Record, Runner, Task
+from ..inference.likelihood_ratio import NamedFit
 from ..integration.draws import analysis_count
 from ..likelihood.posterior import Posterior
 from ..model.seeds import Purpose, generator
@@ -20,18 +21,17 @@ from .identity import Identity
 from .protection import protect
 from .stored import FORMAT
 from .study import Study, prepare, read_inputs
+from .sweep_summary import FoldScore, Member, summarise
 from .sweep_values import folder_names, parse_values
 from .watcher import Watcher
 
 INDEX = "sweep.json"
 TABLE = "sweep.csv"
-# Each column that can pick a winner, with its word in the column `best`, and how it picks.
-_CRITERIA = {"aic": ("aic", min), "bic": ("bic", min), "cv_log_likelihood": ("cv", max)}
 
 
 @dataclass(frozen=True)
 class SweepFit(State):
-    """Its fields, like those of a `FoldScore`, are part of the checkpoint's format; see docs/formats.md."""
+    """Its fields are part of the checkpoint's format; see docs/formats.md."""
 
     files: tuple[tuple[str, str], ...]  # the name and text of each of the run's files but its spec
 
@@ -39,25 +39,10 @@ class SweepFit(State):
         return json.loads(dict(self.files)["results.json"])
 
 
-@dataclass(frozen=True)
-class FoldScore(State):
-    log_likelihood: float  # of one fold's people, under the fit to the others
-    converged: bool
-
-
 class _Fold(NamedTuple):
     study: int
     number: int
     out_of: int
-
-
-class _Member(NamedTuple):
-    """One value of the sweep, once it has been fitted."""
-
-    value: str
-    folder_name: str
-    results: dict[str, Any]
-    folds: list[FoldScore]
 
 
 def _fit_value(studies: list[Study], number: int, journal: Journal, task: Task) -> Record[SweepFit]:
@@ -91,42 +76,18 @@ def _prepare_all(spec: Path, settings: Sequence[str], data: Path | None, key: st
     return studies
 
 
-def _row(member: _Member) -> dict[str, Any]:
-    results = member.results
-    row = {
-        "value": member.value,
-        "log_likelihood": results["log_likelihood"],
-        "parameters": results["free_parameters"],
-        "aic": results["aic"],
-        "bic": results["bic"],
-    }
-    if member.folds:
-        row["cv_log_likelihood"] = sum(fold.log_likelihood for fold in member.folds)
-    converged = results["converged"] and all(fold.converged for fold in member.folds)
-    return row | {"converged": converged, "best": "", "run": member.folder_name}
-
-
-def _summary(key: str, members: list[_Member], identity: Identity) -> dict[str, Any]:
+def _summary(key: str, members: list[Member], identity: Identity) -> dict[str, Any]:
     """The contents of sweep.json."""
-    rows = [_row(member) for member in members]
-    warnings = [f"{key}={member.value}: {text}" for member in members for text in member.results["warnings"]]
-    if len({member.results["data"]["sample_sha256"] for member in members}) > 1:
-        warnings.append("The fits use different data, so none is marked best.")
-    else:
-        for column in [column for column in _CRITERIA if column in rows[0]]:
-            word, pick = _CRITERIA[column]
-            scores = [row[column] for row in rows]
-            best = rows[scores.index(pick(scores))]
-            best["best"] = f"{best['best']} {word}".strip()
-    return {
-        "format": FORMAT,
-        "complete": True,
-        "key": key,
-        "rows": rows,
-        "warnings": warnings,
-        "identity": identity.to_store(),
-        "files": [INDEX, TABLE],
-    }
+    return tables.as_strict_json(
+        {
+            "format": FORMAT,
+            "complete": True,
+            "key": key,
+            **summarise(key, members),
+            "identity": identity.to_store(),
+            "files": [INDEX, TABLE],
+        }
+    )
 
 
 def _cross_validate(runner: Runner, studies: list[Study], count: int) -> list[list[FoldScore]]:
@@ -213,10 +174,10 @@ def run(
             for name, study, fitted in zip(names, studies, fits, strict=True):
                 sweep_members.publish(folder / name, study, dict(fitted.files), claims[name], spec)
             scores = _cross_validate(runner, studies, folds or 0)
-            members = list(map(_Member, values, names, [fitted.results() for fitted in fits], scores))
-            summary = _summary(key, members, identity)
+            named = map(NamedFit, names, [fitted.results() for fitted in fits], [study.model for study in studies])
+            summary = _summary(key, list(map(Member, values, named, scores)), identity)
             table = tables.rows_as_csv([list(summary["rows"][0]), *(list(row.values()) for row in summary["rows"])])
-            place.publish({TABLE: table, INDEX: json.dumps(tables.as_strict_json(summary), indent=2) + "\n"})
+            place.publish({TABLE: table, INDEX: json.dumps(summary, indent=2) + "\n"})
             for stale in claims.keys() - names:
                 sweep_members.remove(folder / stale, claims[stale], inputs)
     return folder, summary

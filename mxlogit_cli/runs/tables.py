@@ -37,6 +37,11 @@ def row_count(columns: Columns) -> int:
     return len(first_column)
 
 
+def as_records(columns: Columns) -> list[dict[str, Any]]:
+    """A mapping for each row."""
+    return [dict(zip(columns, row, strict=True)) for row in zip(*map(as_list, columns.values()), strict=True)]
+
+
 def guard_formula(value: Any) -> Any:
     """A value as a cell for CSV.
 

@@ -2,7 +2,7 @@
 
 import functools
 from collections import defaultdict
-from collections.abc import Container, Iterable, Mapping
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 
 from .. import limits
 from .expression import ALT, Apply, ExpressionError, Name, Node, combine, excerpt, names, parse
@@ -145,9 +145,34 @@ def _multiply(left: Polynomial, right: Polynomial) -> Polynomial:
     return collect_terms(terms)
 
 
-def derivative(node: Node, column: Container[str]) -> Node:
-    """Differentiate with respect to a column, given by its spellings. Comparisons and logic count as constant."""
-    if isinstance(node, Name) and node.name in column:
+def subtrees(node: Node) -> Iterator[Node]:
+    """Yield an expression, and then every part of it."""
+    yield node
+    if isinstance(node, Apply):
+        for argument in node.arguments:
+            yield from subtrees(argument)
+
+
+def contains(node: Node, parts: Sequence[Node]) -> bool:
+    """Say whether any of the parts stands in the expression."""
+    return any(subtree in parts for subtree in subtrees(node))
+
+
+def substitute(node: Node, replacements: Mapping[Node, Node]) -> Node:
+    """Put other expressions in the place of some parts."""
+    if node in replacements:
+        return replacements[node]
+    if not isinstance(node, Apply):
+        return node
+    return Apply(node.operator, tuple(substitute(argument, replacements) for argument in node.arguments))
+
+
+def derivative(node: Node, subject: Sequence[Node]) -> Node:
+    """Differentiate with respect to parts that move as one, such as a column's spellings or a variable written out.
+
+    Comparisons and logic count as constant.
+    """
+    if node in subject:
         return 1.0
     if not isinstance(node, Apply):
         return 0.0
@@ -155,7 +180,7 @@ def derivative(node: Node, column: Container[str]) -> Node:
     # The chain rule, summed over the arguments.
     addends = []
     for place, argument in enumerate(node.arguments):
-        slope = derivative(argument, column)
+        slope = derivative(argument, subject)
         addend = times(_partial_derivative(node, place), slope)
         if addend != 0.0:
             addends.append(addend)

@@ -208,6 +208,7 @@ class Spec(Section):
     standard_errors: StandardErrors = StandardErrors()
     start: dict[Text, float] = _key({}, "Starting values, by parameter name.")
     hold: dict[Text, float] = _key({}, "Parameters that are not estimated.")
+    derived: dict[Text, Expression] | None = _key(None, "Functions of the parameters, reported with their errors.")
 
     @property
     def classes(self) -> int:

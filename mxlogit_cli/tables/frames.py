@@ -1,6 +1,7 @@
 """Frames in memory: Arrow tables, and whatever converts to one."""
 
 import re
+import sys
 import uuid
 from collections.abc import Callable
 from typing import Any
@@ -19,9 +20,28 @@ _BINARY_TYPES = ("binary", "large_binary", "fixed_size_binary")
 _NOT_IN_TEXT = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f\ufffd]")
 
 
+def _with_intervals_as_text(frame: Any) -> Any:
+    """A pandas frame with its intervals, as `cut` makes them, spelled as pandas shows them: `(0, 10]`."""
+    pandas = sys.modules.get("pandas")
+    if not pandas or not isinstance(frame, pandas.DataFrame):
+        return frame
+    for place, dtype in enumerate(frame.dtypes):
+        values_dtype = dtype.categories.dtype if isinstance(dtype, pandas.CategoricalDtype) else dtype
+        column = frame.iloc[:, place]
+        is_object = pandas.api.types.is_object_dtype(values_dtype)
+        if isinstance(values_dtype, pandas.IntervalDtype) or (is_object and _holds(column.dropna(), pandas.Interval)):
+            frame = frame.copy(deep=False)
+            frame.isetitem(place, column.astype(object).map(str, na_action="ignore"))
+    return frame
+
+
+def _holds(column: Any, kind: type) -> bool:
+    return len(column) > 0 and isinstance(column.iloc[0], kind)
+
+
 def _as_arrow(frame: Any) -> pa.Table:
     """polars keeps the names of its categories as views, which Arrow can neither look up nor write to Parquet."""
-    arrow_table = pa.table(frame)
+    arrow_table = pa.table(_with_intervals_as_text(frame))
     for place, field in enumerate(arrow_table.schema):
         if pa.types.is_dictionary(field.type) and str(field.type.value_type) == "string_view":
             without_views = pa.dictionary(field.type.index_type, pa.large_string(), field.type.ordered)

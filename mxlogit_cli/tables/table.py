@@ -4,7 +4,7 @@ import enum
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pyarrow as pa
@@ -123,6 +123,11 @@ class Table:
     def read_as_labels(self) -> dict[str, Labels]:
         """Return the columns that have been asked for as labels, by name."""
         return {self.header[place]: labels for place, labels in self._labels.items()}
+
+    def with_column(self, name: str, texts: Sequence[str]) -> "Table":
+        """Return a copy with one more column, of texts[rows]."""
+        columns = self.columns | {len(self.header): pa.chunked_array([texts], pa.string())}
+        return replace(self, header=[*self.header, name], columns=columns)
 
     def keep_rows(self, start: int, stop: int) -> None:
         """Keep only the rows from `start` up to `stop`."""

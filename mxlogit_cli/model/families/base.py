@@ -121,6 +121,22 @@ class Family(ABC):
     def needs_table(self) -> bool:
         return self.base in (Base.TABULATED, Base.SHAPED)
 
+    def scaled(self, first: float, second: float, factor: float) -> tuple[float, float]:
+        """The parameters of the coefficient times a factor, with any bounds scaled too. Only a centred one can turn."""
+        if self.link is Link.EXPONENTIAL:
+            return first + float(np.log(factor)), second
+        if self.link is Link.LOGISTIC:
+            return first, second
+        return first if self.base is Base.SHAPED else first * factor, second * abs(factor)
+
+    def can_collapse_to(self, value: float, has_free_first: bool) -> bool:
+        """Whether everyone can have this value of the coefficient, if only in the limit of a vanishing spread."""
+        if not self.first or (self.base is Base.SHAPED and not has_free_first):
+            return False
+        if self.takes_bounds():
+            return self.bounds[0] < self.sign * value < self.bounds[1]
+        return not self.is_one_signed or self.sign * value > 0
+
     def table(self, first: float) -> np.ndarray:
         """[2, 2, nodes]: Q, and its derivative in the shape; for each, the value and the slope in s."""
         return _table(type(self), first if self.base is Base.SHAPED else 0.0)

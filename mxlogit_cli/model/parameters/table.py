@@ -112,6 +112,18 @@ class ParameterTable:
             repeated = next(name for name in self.names if self.names.count(name) > 1)
             raise spec_error("coefficients", f"two parameters would be called `{repeated}`. Rename a coefficient.")
 
+    def bounds(self, k: int) -> tuple[float, float]:
+        """The range of parameter k, as it is reported."""
+        parameter = self.table[k]
+        if parameter.role is Role.RESPONSE:
+            return self.response.bounds().get(parameter.name, (-np.inf, np.inf))
+        if parameter.role is Role.SHARE:
+            return 0.0, 1.0
+        if parameter.role is Role.CORRELATION:
+            return -1.0, 1.0
+        is_positive = parameter.role is Role.SECOND or parameter.is_logarithmic
+        return 0.0 if is_positive else -np.inf, np.inf
+
     @property
     def has_membership(self) -> bool:
         """Whether the class shares depend on personal variables."""

@@ -1,7 +1,8 @@
 """What a response has to say about itself. Its compiled part is described in kernels/response.py."""
 
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -17,6 +18,13 @@ class Offers(NamedTuple):
     row_start: np.ndarray  # [situations + 1]
     alt: np.ndarray  # [rows]
     chosen: np.ndarray | None  # [situations]: the chosen alternative, which has no row; None for prediction
+
+
+class Feature(NamedTuple):
+    """Something that a response's parameter governs, such as one nest."""
+
+    place: int  # among the response's parameters
+    neutral: float | None  # the value at which it is as if the feature were absent, if there is one
 
 
 class Response(ABC):
@@ -53,8 +61,23 @@ class Response(ABC):
         """values[its parameters] in the form that users see, if several forms give the same model."""
         return values
 
-    def warnings(self, values: np.ndarray) -> Iterator[str]:
-        """What a user should know about the estimates values[its parameters]."""
+    def bounds(self) -> dict[str, tuple[float, float]]:
+        """The range of each reported parameter that has one, by its name."""
+        return dict.fromkeys(self.starting_values, (0.0, math.inf)) if self.has_positive_parameters else {}
+
+    def tested_against_one(self) -> list[str]:
+        """The parameters that have no effect at 1, so that their test against 0 says little."""
+        return []
+
+    def features(self) -> dict[Hashable, Feature]:
+        """What its parameters govern, under keys that do not depend on the user's names for them.
+
+        A key may hold alternatives' labels, in tuples and frozensets. Two responses are compared by these.
+        """
+        return {name: Feature(place, None) for place, name in enumerate(self.starting_values)}
+
+    def warnings(self, values: np.ndarray, covariance: np.ndarray) -> Iterator[str]:
+        """What a user should know about the estimates values[its parameters], whose covariance may be NaN."""
         return iter(())
 
     def floors(self) -> dict[int, float]:

@@ -1,7 +1,7 @@
 """Nested logit; equation (12) of docs/mathematics.md."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -11,10 +11,11 @@ from ...native.compiling import helper, inlined
 from ...native.elementary import exp, log
 from ...native.lanes import Lanes, add_to, get, maximum, put, splat
 from ...spec.schema import Kernel, Spec
-from .base import Offers, Response
+from .base import Feature, Offers, Response
 
 _STARTING_LAMBDA = 0.8  # inside (0, 1], and near the logit that the other starting values come from
 _EDGE_LAMBDA = 0.01  # below this, the choice within a nest is all but deterministic
+_SURE_ERRORS = 1.96  # a lambda that is fewer standard errors than this above 1 may well be 1
 _NONE = -1  # for a nest whose lambda is no parameter, and for no nest
 
 # A nest that is not on offer keeps finite but negligible values, so that it needs no branch.
@@ -66,6 +67,7 @@ class Nested(Response):
     def __init__(self, options: Kernel, alternatives: list[str]) -> None:
         super().__init__(options, alternatives)
         nests = options.nests or {}
+        self._nests = nests
         for name, members in nests.items():
             if len(members) == len(alternatives):
                 message = f"nest `{name}` holds every alternative, so its lambda is only a scale."
@@ -97,9 +99,17 @@ class Nested(Response):
 
         return argument
 
-    def warnings(self, values: np.ndarray) -> Iterator[str]:
-        for name, value in zip(self.starting_values, values, strict=True):
-            if value > 1 or value < _EDGE_LAMBDA:
+    def tested_against_one(self) -> list[str]:
+        return list(self.starting_values)
+
+    def features(self) -> dict[Hashable, Feature]:
+        places = self._parameter_of.tolist()
+        return {frozenset(members): Feature(places[nest], 1.0) for nest, members in enumerate(self._nests.values())}
+
+    def warnings(self, values: np.ndarray, covariance: np.ndarray) -> Iterator[str]:
+        errors = np.sqrt(np.nan_to_num(np.diag(covariance)))
+        for name, value, error in zip(self.starting_values, values, errors, strict=True):
+            if value > 1 + _SURE_ERRORS * error or value < _EDGE_LAMBDA:
                 where = "outside (0, 1]" if value > 1 else "at the edge of (0, 1]"
                 yield (
                     f"`{name}` is {value:.3g}, {where}, the range that agrees with utility maximisation. "

@@ -1,6 +1,6 @@
 """Probit, by the GHK simulator; equation (13) of docs/mathematics.md. J counts all the alternatives."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ from ...native.compiling import helper, inlined
 from ...native.elementary import exp, log
 from ...native.lanes import Lanes, add_to, get, load, put, splat
 from ...spec.schema import Kernel, Spec
-from .base import Offers, Response
+from .base import Feature, Offers, Response
 
 _RIDGE = 1e-12  # lets a covariance that is singular but for rounding be factored
 # GHK divides by the factor's diagonal, and at 0 its likelihood is a step function. So a fit stops at this size, where
@@ -88,6 +88,17 @@ class Probit(Response):
         """A column's sign is arbitrary, so each is turned to have a positive diagonal."""
         diagonal = np.diag(self._root(values)[1:])
         return values * np.where(diagonal < 0, -1, 1)[self._columns]
+
+    def bounds(self) -> dict[str, tuple[float, float]]:
+        is_diagonal = self._rows == self._columns
+        return {name: (0.0, np.inf) for name, marked in zip(self.starting_values, is_diagonal, strict=True) if marked}
+
+    def features(self) -> dict[Hashable, Feature]:
+        """An element of the factor means the same only where the alternatives have the same order."""
+        features: dict[Hashable, Feature] = {}
+        for place, (row, column) in enumerate(zip(self._rows.tolist(), self._columns.tolist(), strict=True)):
+            features[tuple(self._alternatives), row, column] = Feature(place, float(self._independent[row, column]))
+        return features
 
     def floors(self) -> dict[int, float]:
         return dict.fromkeys(np.flatnonzero(self._rows == self._columns).tolist(), _LEAST_DIAGONAL)

@@ -1,0 +1,188 @@
+"""Which attribute is the cost, and in what unit: from `--cost`, from `--price`, or by a guess."""
+
+import functools
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..data.evaluate import evaluate
+from ..errors import InputError, listing, suggestion
+from ..model.model import Model
+from ..spec.algebra import derivative
+from ..spec.expression import Apply, Name, Node, excerpt, names
+from .attributes import Attribute, Attributes, Describes
+from .margins import ROUNDING, orientation
+from .price_names import is_named_as_price
+
+_LISTED_COEFFICIENTS = 30
+
+
+class Cost(NamedTuple):
+    attribute: Attribute
+    rates: list[float]  # for each utility: the money in one unit of the attribute
+    unit: str  # in words
+    price: str | None = None  # the coefficient by which it was named
+    term: int | None = None  # where the costs are numbers in the utilities, and no attribute: the term that has them
+
+
+def coefficient_place(model: Model, name: str) -> int:
+    known = list(model.parameters.coefficients)
+    if name not in known:
+        raise InputError(f"`{name}` is not a coefficient of the model. {suggestion(name, known)}")
+    return known.index(name)
+
+
+def cost_of_columns(attributes: Attributes, columns: Sequence[str], notes: list[str]) -> Cost:
+    """Several columns are the costs of different alternatives, in the same unit."""
+    found = [attributes.find(name, "--cost", notes) for name in columns]
+    for attribute in found:
+        if not attributes.is_smooth(attribute):
+            raise InputError(
+                f"--cost {attribute.name}: the utility only compares it with levels, so money has no one marginal "
+                "utility. Fit it as a number."
+            )
+    for nodes in zip(*(attribute.nodes for attribute in found), strict=True):
+        if len(set(filter(None, nodes))) > 1:
+            raise InputError("--cost: two of these stand in one alternative's utility. Name just one of them.")
+    name = ", ".join(columns)
+    joined = functools.reduce(lambda first, second: first.joined(second, name), found)
+    return Cost(joined, [1.0] * len(joined.nodes), name)
+
+
+def _multiplied(attributes: Attributes, model: Model, k: int) -> list[Node | None]:
+    """For each utility, what coefficient k multiplies in its simplest term there."""
+    terms = model.utility.simplest_terms(k).tolist()
+    return [next((utility[m] for m in terms if m in utility), None) for utility in attributes.utilities]
+
+
+def _without_constants(node: Node) -> Node:
+    """Strip signs and numeric factors, which differ between the terms that one variable enters."""
+    match node:
+        case Apply("-", (inner,)) | Apply("/", (inner, float())):
+            return _without_constants(inner)
+        case Apply("*", factors) if sum(not isinstance(factor, float) for factor in factors) == 1:
+            return _without_constants(next(factor for factor in factors if not isinstance(factor, float)))
+    return node
+
+
+def _varying_columns(attributes: Attributes, node: Node) -> list[Attribute]:
+    """The smooth columns in an expression, less flags and people's characteristics if others remain."""
+    smooth = [name for name in dict.fromkeys(names(node)) if derivative(node, [Name(name)]) != 0.0]
+    columns = [attributes.column(name) for name in smooth]
+    if len(columns) > 1:
+        columns = [one for one in columns if not attributes.is_flag(one)] or columns
+    if len(columns) > 1:
+        columns = [one for one in columns if attributes.describes(one) is not Describes.PERSON] or columns
+    return columns
+
+
+def _has_only_switches(attributes: Attributes, slope: Node) -> bool:
+    """Whether a slope depends on the data only through comparisons and flags, which turn a cost on or off."""
+    return all(attributes.is_flag(column) for column in _varying_columns(attributes, slope))
+
+
+def _constant_rate(attributes: Attributes, number: int, node: Node, subject: Sequence[Node]) -> float | None:
+    """The size of the node's slope in the subject, if it is one number wherever it is not 0."""
+    slope = derivative(node, subject)
+    sizes = np.abs(evaluate(slope, attributes.table, attributes.layout.row[attributes.cells[number]]))
+    sizes = sizes[sizes > 0]
+    if not len(sizes) or np.ptp(sizes) > ROUNDING * sizes[0] or not _has_only_switches(attributes, slope):
+        return None
+    return float(sizes[0])
+
+
+def _subject(attributes: Attributes, number: int, node: Node) -> tuple[tuple[Node, ...], float]:
+    """The cost within what a price coefficient multiplies, and -1 if that is minus a cost.
+
+    It is the one column there that describes the alternative. Among several, it is one that is named as a price and
+    is merely added to the others, or else the whole, as with `distance * rate`.
+    """
+    columns = _varying_columns(attributes, node)
+    if len(columns) > 1:
+        named = [one for one in columns if is_named_as_price(one.name, attributes.data.alternatives)]
+        columns = [one for one in named if _constant_rate(attributes, number, node, one.nodes[number])]
+    if len(columns) == 1:
+        return columns[0].nodes[number], 1.0
+    whole = _without_constants(node)
+    return (whole,), orientation(whole)
+
+
+def cost_of_coefficient(attributes: Attributes, model: Model, price: str, notes: list[str]) -> Cost:
+    """The unit is that of what the coefficient multiplies, provided that is a fixed multiple of the cost."""
+    k = coefficient_place(model, price)
+    multiplied = _multiplied(attributes, model, k)
+    unit = f"what {price} multiplies"
+    nodes: dict[int, tuple[Node, ...]] = {}
+    signs: dict[int, float] = {}
+    rates: dict[int, float | None] = {}
+    for number, node in enumerate(multiplied):
+        if node is not None and next(names(node), None):
+            nodes[number], signs[number] = _subject(attributes, number, node)
+            is_absent = not len(attributes.cells[number])
+            rates[number] = 1.0 if is_absent else _constant_rate(attributes, number, node, nodes[number])
+    if not nodes:
+        sign = max(orientation(node) for node in multiplied if node is not None)
+        nothing = Attribute(unit, [()] * len(multiplied))
+        return Cost(nothing, [sign] * len(multiplied), unit, price, int(model.utility.simplest_terms(k)[0]))
+
+    first = min(nodes)
+    name = ", ".join(dict.fromkeys(excerpt(subject[0]) for subject in nodes.values()))
+    if None in rates.values():
+        unit = name
+        rates = dict.fromkeys(rates, 1.0)
+        notes.append(
+            f"`{price}` multiplies `{excerpt(multiplied[first] or 0.0)}`. Money is measured in `{name}` itself."
+        )
+    # In long data the same column may be the cost of other alternatives, through other coefficients.
+    sources = [number if number in nodes else first for number in range(len(multiplied))]
+    attribute = Attribute(name, [nodes[source] for source in sources])
+    return Cost(attribute, [signs[source] * (rates[source] or 1.0) for source in sources], unit, price)
+
+
+def _is_quantity(attributes: Attributes, column: Attribute) -> bool:
+    return not attributes.is_flag(column) and attributes.describes(column) is not Describes.PERSON
+
+
+def _quantities(attributes: Attributes, nodes: Iterable[Node | None]) -> frozenset[str]:
+    """The names of the columns in some expressions that could be costs."""
+    columns = [column for node in nodes if node is not None for column in _varying_columns(attributes, node)]
+    return frozenset(column.name for column in columns if _is_quantity(attributes, column))
+
+
+def _is_money_scale(attributes: Attributes, model: Model, k: int, costs: frozenset[str]) -> bool:
+    """Whether coefficient k multiplies some costs alone, and other attributes through coefficients of their own."""
+    nodes = model.utility.expressions(model.utility.terms_with(k))
+    return bool(model.utility.scales()[k]) and any(costs.isdisjoint(names(node)) for node in nodes)
+
+
+def guess_price(attributes: Attributes, model: Model, notes: list[str]) -> str:
+    """The scale of willingness-to-pay space, or else the coefficient of the one cost that is named as such."""
+    labels = attributes.data.alternatives
+    coefficients = list(model.parameters.coefficients)
+    multiplied = [_multiplied(attributes, model, k) for k in range(len(coefficients))]
+    costs = {k: columns for k, nodes in enumerate(multiplied) if (columns := _quantities(attributes, nodes))}
+    scales = [k for k in costs if _is_money_scale(attributes, model, k, costs[k])]
+    named = [
+        k
+        for k, columns in costs.items()
+        if is_named_as_price(coefficients[k], labels) or all(is_named_as_price(name, labels) for name in columns)
+    ]
+    # What a scale multiplies is in money already, whatever it is called.
+    in_money = [
+        k for k in named for scale in scales if model.utility.terms_with(scale)[model.utility.terms_with(k)].all()
+    ]
+    candidates = [k for k in named if k in scales or k not in in_money] or scales
+    if len({costs[k] for k in candidates}) != 1:
+        raise InputError(
+            "name the column of costs with --cost, or the price coefficient with --price. The coefficients are "
+            f"{listing(coefficients, _LISTED_COEFFICIENTS)}."
+        )
+
+    def complexity(k: int) -> tuple[int, int]:
+        term = model.formulas.terms[model.utility.simplest_terms(k)[0]]
+        return len(term), max(len(list(names(node))) for node in multiplied[k] if node is not None)
+
+    price = coefficients[min(candidates, key=complexity)]  # the others are its interactions
+    notes.append(f"`{price}` is taken as the price coefficient; --price or --cost names another.")
+    return price

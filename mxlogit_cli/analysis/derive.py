@@ -1,0 +1,137 @@
+"""Functions of a stored run's parameters, and tests of them. Neither needs the data."""
+
+import re
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..errors import InputError
+from ..inference import functions
+from ..inference.entries import ESTIMATE_COLUMNS, Entry
+from ..inference.functions import Estimates, Vocabulary
+from ..runs.stored import StoredRun
+from ..spec.expression import Apply, ExpressionError, Name, Node, parse
+from .common import warnings_of_run
+
+_EQUALS = re.compile(r"(?<![<>!=])==?(?!=)(?=(?:[^`]*`[^`]*`)*[^`]*$)")  # outside backticks
+_DEFINITION = re.compile(r"\s*`?(?P<name>[^=<>!`]+?)`?\s*=(?!=)(?P<expression>.+)", re.DOTALL)
+# The ends of the range of a parameter of each role, at which the usual tests do not hold.
+_BOUNDARIES = {"second": (0.0,), "share": (0.0, 1.0), "correlation": (-1.0, 1.0)}
+
+
+class Derived(NamedTuple):
+    entries: dict[str, Entry]
+    method: str  # in words
+    warnings: list[str]
+
+
+class Tested(NamedTuple):
+    """The fields are the keys that `test --json` prints."""
+
+    statistic: float
+    df: int
+    p_value: float
+    restrictions: dict[str, Entry]  # each one's left side less its right
+    method: str
+    warnings: list[str]
+
+
+def estimates_of(run: StoredRun) -> Estimates:
+    replicates = None
+    if "bootstrap.csv" in run.results["files"]:
+        converged = np.array([row[1].lower() == "true" for row in run.rows("bootstrap.csv")])
+        if converged.sum() > 1:
+            replicates = np.array(run.numbers("bootstrap.csv", slice(2, None)))[converged]
+    return Estimates(run.results["parameters"], np.array(run.numbers("covariance.csv", slice(1, None))), replicates)
+
+
+def _method(run: StoredRun, estimates: Estimates) -> str:
+    if estimates.replicates is not None:
+        return f"{len(estimates.replicates):,} bootstrap replicates"
+    return f"the delta method, with `standard_errors: {run.results['standard_errors']['type']}`"
+
+
+def _vocabulary(run: StoredRun) -> tuple[Vocabulary, dict[str, Node]]:
+    """It knows the names under the spec's `derived`, which are given too."""
+    vocabulary = Vocabulary(list(run.results["parameters"]))
+    return vocabulary, functions.functions_in_spec(run.spec, vocabulary)
+
+
+def _warnings(run: StoredRun, named: dict[str, Node], estimates: Estimates) -> list[str]:
+    own = [text for name, node in named.items() for text in functions.warnings_about(name, node, estimates)]
+    return [*warnings_of_run(run), *own]
+
+
+def derive(run: StoredRun, definitions: Sequence[str]) -> Derived:
+    """Each is `NAME = EXPRESSION`, and may use the names before it. Without any, they are those of the spec."""
+    vocabulary, named = _vocabulary(run)
+    if definitions:
+        named = {}
+    for text in definitions:
+        match = _DEFINITION.fullmatch(text)
+        name, expression = (match["name"], match["expression"]) if match else (text.strip(), text)
+        try:
+            is_parameter = not match and isinstance(parse(text), Name)
+            defined = _as_it_is(vocabulary, text) if is_parameter else vocabulary.define(name, expression)
+        except ExpressionError as error:
+            raise InputError(f"`{text}` {str(error).rstrip('.')}.") from None
+        if repeated := named.keys() & defined.keys():
+            raise InputError(f"`{min(repeated)}` is defined twice. Give each value a name of its own.")
+        named |= defined
+    if not named:
+        raise InputError('give something to derive, such as "value_of_time = 60 * b_time / b_cost".')
+    estimates = estimates_of(run)
+    entries = {name: functions.estimate_of(node, estimates) for name, node in named.items()}
+    return Derived(entries, _method(run, estimates), _warnings(run, named, estimates))
+
+
+def _as_it_is(vocabulary: Vocabulary, text: str) -> dict[str, Node]:
+    return {prefix + text.strip(): node for prefix, node in vocabulary.expand(parse(text)).items()}
+
+
+def _differences(vocabulary: Vocabulary, text: str) -> dict[str, Node]:
+    """`a = b = c` is two restrictions. One whose names lack their class is a restriction in each class."""
+    sides = [side.strip() for side in _EQUALS.split(text)]
+    if len(sides) < 2:
+        raise InputError(f'`{text}` is not a restriction. Write two sides, as in "b_time = 2 * b_cost".')
+    differences = {}
+    for left, right in zip(sides, sides[1:], strict=False):
+        try:
+            by_class = vocabulary.expand(Apply("+", (parse(left), Apply("-", (parse(right),)))))
+        except ExpressionError as error:
+            raise InputError(f"`{text}` {str(error).rstrip('.')}.") from None
+        for prefix, node in by_class.items():
+            differences[f"{left} = {right}" + (f" in {prefix[:-1]}" if prefix else "")] = node
+    return differences
+
+
+def _boundary_warnings(run: StoredRun, differences: dict[str, Node]) -> Iterator[str]:
+    for text, node in differences.items():
+        match node:
+            case Apply("+", (Name(name), Apply("-", (float(value),)))) | Apply(
+                "+", (float(value), Apply("-", (Name(name),)))
+            ):
+                if value in _BOUNDARIES.get(run.results["parameters"][name].get("role"), ()):
+                    yield (
+                        f"`{text}` lies on a boundary, where the Wald test does not hold. Fit the restricted model, "
+                        "and use `mxlogit compare`."
+                    )
+
+
+def wald_test(run: StoredRun, restrictions: Sequence[str]) -> Tested:
+    """Of all the restrictions together. Each is `LEFT = RIGHT`."""
+    if not restrictions:
+        raise InputError('give a restriction to test, such as "b_time = 2 * b_cost".')
+    vocabulary, _ = _vocabulary(run)
+    differences = {name: node for text in restrictions for name, node in _differences(vocabulary, text).items()}
+    estimates = estimates_of(run)
+    test = functions.wald_test(list(differences.values()), estimates)
+    entries = {name: functions.estimate_of(node, estimates) for name, node in differences.items()}
+    warnings = [*_warnings(run, differences, estimates), *_boundary_warnings(run, differences)]
+    return Tested(*test, entries, _method(run, estimates), warnings)
+
+
+def as_columns(entries: dict[str, Entry]) -> dict[str, Any]:
+    """A row for each."""
+    return {"name": list(entries)} | {key: [entry[key] for entry in entries.values()] for key in ESTIMATE_COLUMNS}

@@ -1,0 +1,103 @@
+"""Reading a table as a market of products, as conjoint users write one: with names, and perhaps without ids."""
+
+import numpy as np
+
+from ..data.arrangement import lay_out
+from ..data.columns import wanted_columns
+from ..data.expansion import uses_alt
+from ..data.layout import Scenario
+from ..data.name_checks import name_problems
+from ..errors import InputError, refuse, suggestion
+from ..model.responses import response_type
+from ..spec.schema import Spec
+from ..tables.spelling import fold
+from ..tables.table import Table
+from .fitted import Fitted
+
+POSITION = "alternative"  # the column that numbers unlabelled alternatives, in results
+_HIDDEN_POSITION = "position in the situation"  # the same in the table, where the user may have an `alternative`
+_NAME_COLUMNS = ("product", "product_name", "name", "label", "concept", "profile", "option")
+_MOST_PRODUCTS = 100  # a column with more distinct texts holds ids, and a share for each would say nothing
+_MOST_ROWS_OF_ONE_MARKET = 1000
+
+
+def _needs_no_labels(spec: Spec) -> bool:
+    """Whether the alternatives' labels play no part in the model."""
+    available = spec.data.available or ""
+    if not isinstance(spec.utility, str) or not isinstance(available, str) or spec.kernel.nests:
+        return False
+    is_open = response_type(spec).takes_new_alternatives or spec.kernel.covariance == "independent"
+    return is_open and not uses_alt(spec, spec.utility + available)
+
+
+def _without_ids(fitted: Fitted) -> None:
+    """Let the table do without its columns of situations and of alternatives."""
+    options = fitted.spec.data
+    table = fitted.table
+    if options.situation and not table.has(options.situation) and len(table) <= _MOST_ROWS_OF_ONE_MARKET:
+        fitted.table = table.with_column(options.situation, ["1"] * len(table))
+        whose = "each person's rows" if options.person else "its rows"
+        fitted.notes.append(f"{table.name} has no `{options.situation}`, so {whose} are taken as one market.")
+    if options.alternative and not table.has(options.alternative) and _needs_no_labels(fitted.spec):
+        fitted.spec = fitted.spec.updated(data={"alternative": None}).model_copy(update={"alternatives": None})
+
+
+def _names_products(table: Table, column: str, rows: np.ndarray, situations: np.ndarray) -> bool:
+    """Whether each of rows[cells] has a label that no other in its one of situations[cells] has."""
+    labels = table.labels(column).ignoring_case()
+    codes = labels.codes[rows]
+    pairs = situations.astype(np.int64) * len(labels.names) + codes
+    return bool(codes.min() >= 0) and len(np.unique(pairs)) == len(pairs)
+
+
+def _guess_names(fitted: Fitted, rows: np.ndarray, situations: np.ndarray) -> str | None:
+    """A column that the model does not use, and that is text or is called something like `product`."""
+    table = fitted.table
+    is_used = wanted_columns(fitted.run.spec)
+    unused = [name for name in table.header if name.strip() and table.has_one(name) and not is_used(name)]
+    for name in sorted(unused, key=lambda name: fold(name) not in _NAME_COLUMNS):
+        labels = table.labels(name)
+        has_words = any(character.isalpha() for character in "".join(labels.names[:_MOST_PRODUCTS]))
+        is_likely = (has_words or fold(name) in _NAME_COLUMNS) and len(labels.names) <= _MOST_PRODUCTS
+        if is_likely and _names_products(table, name, rows, situations):
+            fitted.notes.append(f"The products are named by the column `{name}`; --label names another.")
+            return name
+    return None
+
+
+def as_market(fitted: Fitted, label: str | None, is_new_data: bool) -> np.ndarray | None:
+    """Give unlabelled alternatives the user's names, or else their positions, so that a scenario can name them.
+
+    It changes `fitted.spec` and `fitted.table`. For unlabelled alternatives it returns positions[table rows] as text.
+    """
+    if is_new_data:
+        _without_ids(fitted)
+    options = fitted.spec.data
+    if options.alternative or not options.situation:
+        if label:
+            raise InputError("--label names unlabelled alternatives, and these have labels already.")
+        return None
+
+    table = fitted.table
+    refuse(name_problems(fitted.spec, table))
+    layout = lay_out(fitted.spec, table, Scenario())
+    positions = np.full(len(table), "", dtype=object)
+    positions[layout.row] = (layout.alt + 1).astype(str)
+    passing = layout.passes_filter[layout.row]
+    cells = (layout.row[passing], layout.situation[passing])
+    if label and not table.has(label):
+        raise InputError(f"--label {label}: {table.name} has no such column. {suggestion(label, table.header)}")
+    if label and not _names_products(table, label, *cells):
+        raise InputError(f"--label {label}: every row needs a name, and no two rows of a situation may share one.")
+    if is_new_data and not label:
+        label = _guess_names(fitted, *cells)
+    if not label:
+        label = _HIDDEN_POSITION
+        fitted.table = table.with_column(label, positions.tolist())
+    fitted.spec = fitted.spec.updated(data={"alternative": label})
+    return positions
+
+
+def shown_column(name: str) -> str:
+    """The heading, in results, of a column of the table."""
+    return POSITION if name == _HIDDEN_POSITION else name

@@ -1,0 +1,123 @@
+"""How a scenario's change in consumer surplus can be measured, if at all; equations (20) and (21)."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..data.layout import Scenario
+from ..inference.population import Worth
+from ..spec.algebra import contains
+from .attributes import Attributes, Describes
+from .demand_area import cost_changes
+from .fitted import Bound, Fitted
+from .margins import ROUNDING, evaluated
+from .money import Money
+
+_WITHHELD = "The change in consumer surplus is not given"
+
+
+class Plan(NamedTuple):
+    """With neither `worth` nor `rises`, it is the change in the log-sum, in utility."""
+
+    unit: str
+    worth: Worth | None = None  # of a unit of log-sum
+    rises: np.ndarray | None = None  # [cells]: of the cost, for the area beside the demand curve
+
+
+class Surplus:
+    def __init__(self, fitted: Fitted, before: Bound, attributes: Attributes, money: Money | None) -> None:
+        self._fitted = fitted
+        self._before = before
+        self._attributes = attributes
+        self._money = money
+
+    def _why_not_identified(self, after: Bound, scenario: Scenario) -> str | None:
+        """Choices show only differences between alternatives, and not what changes the utility of them all."""
+        old = self._before.model.data.covariates
+        for name, columns in after.model.data.covariates.items():
+            if any(not np.array_equal(values, old[name][column]) for column, values in columns.items()):
+                return f"`{name}` changes people's tastes, and the welfare of different tastes cannot be compared"
+        for attribute in map(self._attributes.written_out, scenario.changed_names):
+            is_cost = self._money and attribute.overlaps(self._money.cost.attribute)
+            if is_cost or not any(attribute.nodes):
+                continue
+            describes = self._attributes.describes(attribute)
+            if describes is Describes.PERSON:
+                return (
+                    f"`{attribute.name}` describes the person or the situation, and choices show only how it affects "
+                    "one alternative against another. Any figure would depend on which alternative is the base"
+                )
+            if describes is Describes.EITHER:
+                self._fitted.warnings.append(
+                    f"The surplus takes `{attribute.name}` to describe only the alternatives whose utility has it. If "
+                    "it describes the person or the situation, the surplus is not identified; do not report it."
+                )
+        return None
+
+    def _has_one_value_of_money(self, money: Money, after: Bound, scenario: Scenario) -> bool:
+        """Whether, within each situation, money is worth the same in every alternative, before and after."""
+        every_name = dict.fromkeys(name for values in scenario.changes.values() for name in values)
+        changed = [node for name in every_name for nodes in self._attributes.written_out(name).nodes for node in nodes]
+        changed += [node for nodes in money.cost.attribute.nodes for node in nodes]
+        expressions = money.expressions
+        if any(contains(node, changed) for utility in expressions.utilities for node in utility.values()):
+            return False
+        if len(expressions.utilities) > 1:
+            labels = self._before.layout.labels
+            utilities = [expressions.utilities[labels.index(scenario.like(label))] for label in after.layout.labels]
+            expressions = expressions._replace(utilities=utilities)
+        data = self._before.model.data
+        by_situation = money.margin.columns[data.row_start[:-1]]
+        afterwards = evaluated(after.layout, expressions)
+        is_priced = afterwards.is_present
+        situations = np.concatenate([data.situation_of_row, after.model.data.situation_of_row[is_priced]])
+        columns = np.vstack([money.margin.columns, afterwards.columns[is_priced]])
+        return np.allclose(columns, by_situation[situations], rtol=ROUNDING, atol=0)
+
+    def _worth(self, situations: slice, coefficients: list[np.ndarray]) -> np.ndarray:
+        assert self._money
+        model = self._before.model
+        return 1 / self._money.margin.on(model.data.row_start[situations]).at(model.utility, coefficients)
+
+    def _why_no_log_sum(self, after: Bound, scenario: Scenario) -> str | None:
+        response = self._before.model.response
+        if not response.has_log_sum:
+            return f"{response.name} has no log-sum"
+        if self._money and not self._has_one_value_of_money(self._money, after, scenario):
+            return "the marginal utility of money differs between the alternatives, or changes in the scenario"
+        if self._money and not self._money.ratio_has_mean():
+            return "the marginal utility of money comes arbitrarily near 0, so the mean in money does not exist"
+        return None
+
+    def plan(self, after: Bound, scenario: Scenario) -> Plan | None:
+        """None, with a note or a warning of the reason, where no figure should be given."""
+        fitted = self._fitted
+        money = self._money
+        say = fitted.warnings.append if money else fitted.notes.append
+        if reason := self._why_not_identified(after, scenario):
+            say(f"{_WITHHELD}, since it is not identified: {reason}.")
+            return None
+        obstacle = self._why_no_log_sum(after, scenario)
+        if not money:
+            hint = "name the cost with --cost, or its coefficient with --price"
+            say(
+                f"{_WITHHELD}: {obstacle}. For a change of costs, {hint}."
+                if obstacle
+                else f"For consumer surplus in money, {hint}."
+            )
+            return None if obstacle else Plan("utility")
+
+        unit = f"units of {money.cost.unit}"
+        if not obstacle:
+            fitted.warnings += money.warnings()
+            fitted.notes += money.notes()
+            return Plan(unit, worth=self._worth)
+        has_same_offers = np.array_equal(after.model.data.alt, self._before.model.data.alt)
+        rises = cost_changes(self._attributes, money, scenario) if has_same_offers else None
+        if rises is None:
+            say(f"{_WITHHELD}: {obstacle}. Here it can be given only for a scenario that changes just the cost.")
+            return None
+        fitted.notes.append(
+            f"The surplus is the area beside the demand curve, as costs move together, since {obstacle}."
+        )
+        return Plan(unit, rises=rises)

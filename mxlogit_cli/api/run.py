@@ -1,0 +1,255 @@
+"""A fitted model, for Python programs."""
+
+import os
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..errors import InputError
+
+if TYPE_CHECKING:
+    import pyarrow
+
+    from ..analysis.common import Analysis
+    from ..analysis.predict import Request
+    from ..runs.stored import StoredRun
+    from ..runs.tables import Columns
+
+PathLike = str | os.PathLike[str]
+Names = str | Sequence[str]
+
+
+def path_or_frame(data: Any) -> Any:
+    """A file's name as a `Path`, which is how the readers tell it from a frame. Anything else stays as it is."""
+    return Path(data) if isinstance(data, str | os.PathLike) else data
+
+
+def _as_sequence(given: Names) -> Sequence[str]:
+    """A lone string stands for a list of one, not for its characters."""
+    return [given] if isinstance(given, str) else given
+
+
+def _warn(texts: Sequence[str], depth: int) -> None:
+    """`depth` is how many calls lie between the user's code and this one."""
+    for text in texts:
+        warnings.warn(text, stacklevel=depth + 2)
+
+
+def _as_table(analysis: "Analysis", columns: "Columns | None" = None) -> "pyarrow.Table":
+    """The analysis's table, or other columns of it. Its notes go into the metadata, and its warnings are issued."""
+    from ..runs.tables import as_arrow
+
+    _warn(analysis.warnings, depth=2)
+    table = as_arrow(analysis.table if columns is None else columns)
+    return table.replace_schema_metadata({"notes": "\n".join(analysis.notes)}) if analysis.notes else table
+
+
+def _scenario(data: Any, options: dict[str, Any]) -> "Request":
+    from ..analysis.predict import Request
+
+    lists: dict[str, Any] = {
+        key: _as_sequence(value) for key, value in options.items() if key in ("change", "remove", "add", "cost")
+    }
+    return Request(path_or_frame(data), **options | lists)
+
+
+class Run:
+    """A fitted model. Get one from `estimate` or `load_run`.
+
+    Its methods do what the commands of the same names do, and their keywords are those commands' options.
+    """
+
+    def __init__(self, stored: "StoredRun") -> None:
+        self._stored = stored
+
+    def __repr__(self) -> str:
+        verdict = "converged" if self.converged else "NOT converged"
+        return f"<mxlogit run: log-likelihood {self.log_likelihood:.3f}, {verdict}>"
+
+    @property
+    def results(self) -> dict[str, Any]:
+        """The contents of results.json."""
+        return self._stored.results
+
+    @property
+    def converged(self) -> bool:
+        return self.results["converged"]
+
+    @property
+    def log_likelihood(self) -> float:
+        return self.results["log_likelihood"]
+
+    @property
+    def estimates(self) -> "pyarrow.Table":
+        """The columns of estimates.csv."""
+        import pyarrow
+
+        from ..inference.entries import ESTIMATE_COLUMNS
+
+        entries = self.results["parameters"]
+        columns = {"parameter": list(entries)}
+        for name in ESTIMATE_COLUMNS:
+            # The type is stated, because a column may hold nothing but nulls.
+            columns[name] = pyarrow.array([entry[name] for entry in entries.values()], "float64")
+        return pyarrow.table(columns)
+
+    @property
+    def covariance(self) -> "pyarrow.Table":
+        """The columns of covariance.csv: `parameter`, and then one for each parameter."""
+        import pyarrow
+
+        names = list(self.results["parameters"])
+        rows = self._stored.numbers("covariance.csv", slice(1, None))
+        columns = [pyarrow.array(column, "float64", from_pandas=True) for column in zip(*rows, strict=True)]
+        return pyarrow.table([pyarrow.array(names), *columns], ["parameter", *names])
+
+    def predict(
+        self,
+        data: PathLike | Any = None,
+        *,
+        conditional: bool = False,
+        change: Names = (),
+        remove: Names = (),
+        add: Names = (),
+        label: str | None = None,
+    ) -> "pyarrow.Table":
+        """A `probability` for each available alternative."""
+        from ..analysis.predict import predict
+
+        options = {"conditional": conditional, "change": change, "remove": remove, "add": add, "label": label}
+        return _as_table(predict(self._stored, _scenario(data, options), intervals=False))
+
+    def shares(self, data: PathLike | Any = None, **options: Any) -> "pyarrow.Table":
+        """Market shares with intervals. It takes the keywords of `predict`, and `over` for a demand curve."""
+        from ..analysis.predict import predict
+
+        analysis = predict(self._stored, _scenario(data, options))
+        return _as_table(analysis, next(iter(analysis.summaries.values())))
+
+    def surplus(self, data: PathLike | Any = None, **options: Any) -> dict[str, Any]:
+        """A scenario's change in consumer surplus. It takes the keywords of `predict`, and `cost` or `price`.
+
+        The keys are those of `surplus` in `predict --json`. Where there is no figure, InputError says why.
+        """
+        from ..analysis.predict import predict
+        from ..runs.tables import as_strict_json
+
+        request = _scenario(data, options)
+        if request.over or not request.has_scenario:
+            raise InputError("surplus needs one scenario: give `change`, `add` or `remove`, and not `over`.")
+        analysis = predict(self._stored, request)
+        if not analysis.as_json["surplus"]:
+            raise InputError("\n".join([*analysis.warnings, *analysis.notes]))
+        _warn(analysis.warnings, depth=1)
+        return as_strict_json(analysis.as_json["surplus"])
+
+    def conditionals(self) -> "pyarrow.Table":
+        """Each person's tastes, given their choices."""
+        from ..analysis.conditionals import conditionals
+
+        return _as_table(conditionals(self._stored))
+
+    def elasticities(
+        self,
+        data: PathLike | Any = None,
+        *,
+        variable: Names = (),
+        alternative: Names = (),
+        label: str | None = None,
+    ) -> "pyarrow.Table":
+        """Own and cross elasticities, and marginal effects."""
+        from ..analysis.elasticities import elasticities
+
+        analysis = elasticities(
+            self._stored, _as_sequence(variable), _as_sequence(alternative), path_or_frame(data), label
+        )
+        return _as_table(analysis)
+
+    def wtp(
+        self,
+        *,
+        cost: Names = (),
+        attribute: Names = (),
+        price: str | None = None,
+        coefficient: Names = (),
+        by: str | None = None,
+        scale: float = 1.0,
+        method: str = "delta",
+        replications: int | None = None,
+    ) -> "pyarrow.Table":
+        """The distribution of willingness to pay."""
+        from ..analysis.wtp import Request, wtp
+
+        request = Request(
+            price=price,
+            cost=_as_sequence(cost),
+            coefficients=_as_sequence(coefficient),
+            attributes=_as_sequence(attribute),
+            by=by,
+            scale=scale,
+            method=method,
+            replications=replications,
+        )
+        return _as_table(wtp(self._stored, request))
+
+    def importance(self, *, group: Names = ()) -> "pyarrow.Table":
+        """Each attribute's range of utility, as a share of all."""
+        from ..analysis.importance import importance
+
+        return _as_table(importance(self._stored, _as_sequence(group)))
+
+    def derive(self, *definitions: str) -> "pyarrow.Table":
+        """A row for each `NAME = EXPRESSION` in the parameters, with its standard error."""
+        from ..analysis.derive import as_columns, derive
+        from ..runs.tables import as_arrow
+
+        derived = derive(self._stored, definitions)
+        _warn(derived.warnings, depth=1)
+        return as_arrow(as_columns(derived.entries))
+
+    def test(self, *restrictions: str) -> dict[str, Any]:
+        """The joint Wald test of each `LEFT = RIGHT`, with the keys of `test --json`."""
+        from ..analysis.derive import wald_test
+        from ..runs.tables import as_strict_json
+
+        tested = wald_test(self._stored, restrictions)
+        _warn(tested.warnings, depth=1)
+        return as_strict_json(tested._asdict())
+
+    def compare(self, *others: "Run", force: bool = False) -> dict[str, Any]:
+        """This run and others, with the keys of `compare --json`. Runs in memory are called `run1`, `run2`, ..."""
+        import dataclasses
+
+        from ..analysis.compare import compare
+        from ..output.comparison import as_json
+
+        runs = [run._stored for run in (self, *others)]
+        named = [run if run.folder else dataclasses.replace(run, name=f"run{k}") for k, run in enumerate(runs, 1)]
+        comparison = compare(named, force)
+        _warn(comparison.warnings, depth=1)
+        return as_json(comparison)
+
+    def simulate(self, data: PathLike | Any = None, *, seed: int | None = None) -> "pyarrow.Table":
+        """The design, with choices drawn from the fitted model."""
+        from ..analysis.simulate import simulate
+
+        return _as_table(simulate(self._stored, path_or_frame(data), seed=seed))
+
+    def report(self, format: str = "html") -> str:
+        """The text of the report, as `html`, `markdown` or `latex`."""
+        from ..output.formats import Format
+        from ..output.report import of_run
+
+        if format not in list(Format):
+            raise InputError(f"a report's format is {', '.join(Format)}, and not `{format}`.")
+        return of_run(self._stored, Format(format))
+
+    def verify(self) -> dict[str, Any]:
+        """Fit again and compare, with the keys of `verify --json`."""
+        from ..fitting.tasks import Runner
+        from ..runs.verify import Tolerances, verify
+
+        if not self._stored.folder:
+            raise InputError("only a run directory can be verified. Pass `out` to `estimate`.")
+        return verify(self._stored, None, Tolerances(), Runner)

@@ -1,0 +1,111 @@
+"""Measures of fit, for one run and on a common footing for several. This module imports nothing heavy.
+
+Throughout, `results` is the contents of results.json, and `weights` is its `data.weights`, or None without any.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from ..spec.schema import Spec
+
+if TYPE_CHECKING:
+    import numpy as np
+
+Results = Mapping[str, Any]
+Weights = Mapping[str, Any] | None
+
+# Weights that were rounded, or filtered a little, still pass for having a mean of 1.
+_MEAN_WEIGHT_TOLERANCE = 0.02
+_NULL_ROUNDING = 1e-6  # relative: weights may have been saved as 32-bit floats
+
+
+class Footing(NamedTuple):
+    """What makes the criteria of fits to the same choices comparable."""
+
+    weight_scale: float  # log-likelihoods are divided by this
+    size: float  # the N of BIC
+    notes: list[str]
+
+    def criteria(self, results: Results) -> dict[str, float]:
+        log_likelihood = results["log_likelihood"] / self.weight_scale
+        return information_criteria(log_likelihood, results["free_parameters"], self.size)
+
+
+def accurate_log_likelihood(results: Results) -> float:
+    """The best figure that a run has: that of its check on adaptive draws, if it made one."""
+    simulation: Results = results["simulation"] or {}
+    return simulation.get("accurate_log_likelihood", results["log_likelihood"])
+
+
+def have_same_null(first: Results, second: Results) -> bool:
+    """It tells a ranking from its first choices, and one depth of ranking from another."""
+    is_close = math.isclose(first["null_log_likelihood"], second["null_log_likelihood"], rel_tol=_NULL_ROUNDING)
+    return is_close and first["situations"] == second["situations"]
+
+
+def have_same_sample(first: Results, second: Results) -> bool:
+    """As far as their records show, without the data."""
+    return have_same_null(first, second) and first["data"]["sample_sha256"] == second["data"]["sample_sha256"]
+
+
+def rho_squared(results: Results) -> dict[str, float | None]:
+    """McFadden's measures, against the null log-likelihood."""
+    null = results["null_log_likelihood"]
+    if not null:
+        return {"rho_squared": None, "adjusted_rho_squared": None}
+    return {
+        "rho_squared": 1 - results["log_likelihood"] / null,
+        "adjusted_rho_squared": 1 - (results["log_likelihood"] - results["free_parameters"]) / null,
+    }
+
+
+def information_criteria(log_likelihood: float, parameters: int, size: float) -> dict[str, float]:
+    return {"aic": 2 * parameters - 2 * log_likelihood, "bic": math.log(size) * parameters - 2 * log_likelihood}
+
+
+def describe_weights(by_person: "np.ndarray") -> dict[str, Any]:
+    """Someone of weight 0 is not in the sample."""
+    weights = by_person[by_person > 0]
+    return {
+        "people": len(weights),
+        "mean": float(weights.mean()),
+        "equal": bool(weights.min() == weights.max()),
+        "whole": bool((weights == weights.round()).all()),
+    }
+
+
+def are_counts(spec: Spec, weights: Weights) -> bool:
+    """Whether a weight stands for so many identical people. A spec says so by its type of standard errors."""
+    return bool(weights and weights["whole"]) and spec.standard_errors.type in ("hessian", "bhhh")
+
+
+def weight_scale(spec: Spec, weights: Weights) -> float:
+    """The factor by which the mere scale of the weights multiplies the log-likelihood."""
+    return weights["mean"] if weights and not are_counts(spec, weights) else 1.0
+
+
+def is_rescaled(scale: float) -> bool:
+    return abs(scale - 1) > _MEAN_WEIGHT_TOLERANCE
+
+
+def sample_size(spec: Spec, people: int, weights: Weights) -> float:
+    if not weights:
+        return people
+    return weights["people"] * weights["mean"] if are_counts(spec, weights) else weights["people"]
+
+
+def common_footing(specs: Sequence[Spec], people: Sequence[int], weights: Sequence[Weights]) -> Footing:
+    """For fits to the same choices. Where some treat them as a panel and others do not, the panel's count is taken."""
+    sizes = list(map(sample_size, specs, people, weights))
+    smallest = sizes.index(min(sizes))
+    scale = weight_scale(specs[smallest], weights[smallest])
+    notes = []
+    if is_rescaled(scale):
+        notes.append(f"The weights average {scale:.4g}. AIC, BIC and tests are those of weights that average 1.")
+    if max(sizes) > min(sizes):
+        notes.append(
+            f"The fits count from {min(sizes):,.0f} to {max(sizes):,.0f} people in the same choices, so BIC takes "
+            f"N = {min(sizes):,.0f} for all."
+        )
+    return Footing(scale, min(sizes), notes)

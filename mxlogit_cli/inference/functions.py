@@ -1,0 +1,184 @@
+"""Functions of the reported parameters: their estimates with standard errors, and Wald tests of them.
+
+The errors come from the delta method or, after a bootstrap, from the function's value in each replicate.
+"""
+
+import math
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..data.evaluate import calculate
+from ..errors import InputError, listing, spec_error, suggestion
+from ..spec.algebra import derivative, substitute, subtrees
+from ..spec.expression import Apply, ExpressionError, Name, Node, distinct_names, excerpt, parse
+from ..spec.schema import Spec
+from .entries import HELD, INTERVAL_QUANTILES, NEAR_ZERO_ERRORS, Entry, make_entry
+
+_CLASS_PREFIX = re.compile(r"class\d+\.")
+# Of the restrictions' correlations. Below it, one restriction follows from the others, but for rounding.
+_LEAST_EIGENVALUE = 1e-9
+_CONTRADICTION = 1e-4  # in standard errors: a restriction that follows from the others then holds to far less
+
+
+class Estimates(NamedTuple):
+    """What a run says about its parameters."""
+
+    entries: Mapping[str, Entry]  # `parameters` in results.json
+    covariance: np.ndarray  # [parameters, parameters]; NaN for those without a standard error
+    replicates: np.ndarray | None  # [converged replicates, parameters]
+
+
+class _Spread(NamedTuple):
+    """Some functions at the estimates, and how they vary from sample to sample."""
+
+    values: np.ndarray  # [functions]
+    covariance: np.ndarray  # [functions, functions]; NaN if there is a reason
+    reason: str | None = None
+    intervals: np.ndarray | None = None  # [functions, 2], if they are not the normal ones
+
+
+class WaldTest(NamedTuple):
+    statistic: float
+    df: int
+    p_value: float
+
+
+class Vocabulary:
+    """Writes expressions in parameters alone. They may also use the names that were defined before them."""
+
+    def __init__(self, parameters: Sequence[str]) -> None:
+        self._meanings: dict[str, Node] = {name: Name(name) for name in parameters}
+        prefixes = (_CLASS_PREFIX.match(name) for name in parameters)
+        self._prefixes = list(dict.fromkeys(prefix[0] for prefix in prefixes if prefix))
+
+    def _unknown(self, name: str) -> ExpressionError:
+        own = [known for known in self._meanings if _CLASS_PREFIX.sub("", known).startswith(f"{name}.")]
+        advice = f"Use {listing(own)}." if own else suggestion(name, self._meanings)
+        return ExpressionError(f"uses `{name}`, which is not a parameter. {advice}")
+
+    def expand(self, node: Node) -> dict[str, Node]:
+        """By a class's prefix. Where a name lacks its class, there is a function for each; otherwise one, under ``."""
+        if any(isinstance(part, str) for part in subtrees(node)):
+            raise ExpressionError("holds text. Put a parameter's name in backticks, not in quotes.")
+        names = distinct_names(node)
+        by_class = [name for name in names if name not in self._meanings]
+        for name in by_class:
+            if not self._prefixes or any(prefix + name not in self._meanings for prefix in self._prefixes):
+                raise self._unknown(name)
+        functions = {}
+        for prefix in self._prefixes if by_class else [""]:
+            full_names = {name: prefix + name if name in by_class else name for name in names}
+            functions[prefix] = substitute(node, {Name(name): self._meanings[full_names[name]] for name in names})
+        return functions
+
+    def define(self, name: str, text: str) -> dict[str, Node]:
+        """The functions that a definition stands for, by the names under which they are reported."""
+        functions = {prefix + name: node for prefix, node in self.expand(parse(text)).items()}
+        for full_name in functions:
+            if self._meanings.get(full_name) == Name(full_name):
+                raise ExpressionError(f"has the name of the parameter `{full_name}`. Call it something else.")
+        self._meanings |= functions
+        return functions
+
+
+def functions_in_spec(spec: Spec, vocabulary: Vocabulary) -> dict[str, Node]:
+    """Those under `derived`, by their reported names. The vocabulary gains them."""
+    functions: dict[str, Node] = {}
+    for name, text in (spec.derived or {}).items():
+        try:
+            functions |= vocabulary.define(name, text)
+        except ExpressionError as error:
+            raise spec_error(f"derived.{name}", f"derived.{name} {error}") from None
+    return functions
+
+
+def _from_replicates(functions: Sequence[Node], values: np.ndarray, by_name: Mapping[str, np.ndarray]) -> _Spread:
+    count = len(next(iter(by_name.values())))
+    drawn = np.array([np.broadcast_to(calculate(node, by_name), count) for node in functions])
+    undefined = int((~np.isfinite(drawn)).any(axis=0).sum())
+    if undefined:
+        blank = np.full((len(values), len(values)), np.nan)
+        return _Spread(values, blank, f"it is undefined in {undefined} of the {count} replicates")
+    if not np.ptp(drawn, axis=1).any():
+        return _Spread(values, np.zeros((len(values), len(values))), HELD)
+    intervals = np.quantile(drawn, INTERVAL_QUANTILES, axis=1).T
+    return _Spread(values, np.atleast_2d(np.cov(drawn)), intervals=intervals)
+
+
+def _spread(functions: Sequence[Node], estimates: Estimates) -> _Spread:
+    entries = estimates.entries
+    point = {name: entry["estimate"] for name, entry in entries.items()}
+    values = np.array([calculate(node, point) for node in functions], dtype=float)
+    if estimates.replicates is not None:
+        return _from_replicates(functions, values, dict(zip(entries, estimates.replicates.T, strict=True)))
+
+    used = dict.fromkeys(name for node in functions for name in distinct_names(node))
+    uncertain = [name for name in used if not entries[name].get("held") and entries[name].get("reason") != HELD]
+    for name in uncertain:
+        if reason := entries[name].get("reason"):
+            blank = np.full((len(values), len(values)), np.nan)
+            return _Spread(values, blank, f"`{name}` has none, as {reason}")
+    slopes = np.array([[calculate(derivative(node, [Name(name)]), point) for name in uncertain] for node in functions])
+    places = [list(entries).index(name) for name in uncertain]
+    covariance = slopes @ estimates.covariance[np.ix_(places, places)] @ slopes.T
+    return _Spread(values, covariance, None if uncertain else HELD)
+
+
+def estimate_of(function: Node, estimates: Estimates) -> Entry:
+    spread = _spread([function], estimates)
+    value = float(spread.values[0])
+    if not math.isfinite(value):
+        return make_entry(math.nan, math.nan, "it is undefined at the estimates")
+    variance = float(spread.covariance[0, 0])
+    if math.isinf(variance):
+        return make_entry(value, math.nan, "it has no derivative at the estimates")
+    interval = None if spread.intervals is None else spread.intervals[0].tolist()
+    return make_entry(value, variance, spread.reason, interval)
+
+
+def _divisors(function: Node) -> Iterator[Node]:
+    for part in subtrees(function):
+        match part:
+            case Apply("/", (_, divisor)):
+                yield divisor
+            case Apply("**", (base, float(exponent))) if exponent < 0:
+                yield base
+
+
+def warnings_about(name: str, function: Node, estimates: Estimates) -> Iterator[str]:
+    if math.isnan(estimate_of(function, estimates)["estimate"]):
+        yield f"`{name}` is undefined at the estimates. Look for a division by 0, or a log or root of a negative value."
+        return
+    for divisor in _divisors(function):
+        size = abs(estimate_of(divisor, estimates)["z"])
+        if size < NEAR_ZERO_ERRORS:
+            yield (
+                f"`{name}` divides by `{excerpt(divisor)}`, which is only {size:.1f} standard errors from 0. So the "
+                "ratio could be far larger, or of the other sign, and its standard error means little."
+            )
+
+
+def wald_test(differences: Sequence[Node], estimates: Estimates) -> WaldTest:
+    """Of the hypothesis that all the differences are 0. One that follows from the others is not counted."""
+    from scipy.special import chdtrc  # the upper tail of the chi-square distribution
+
+    spread = _spread(differences, estimates)
+    if not np.isfinite(spread.values).all():
+        raise InputError("a restriction is undefined at the estimates. Look for a division by 0, or a log of one.")
+    errors = np.sqrt(np.maximum(np.diag(spread.covariance), 0))
+    if not (np.isfinite(errors) & (errors > 0)).all():
+        reason = spread.reason or HELD
+        raise InputError(f"a restriction has no standard error, so it cannot be tested: {reason}. Leave it out.")
+    eigenvalues, axes = np.linalg.eigh(spread.covariance / np.outer(errors, errors))
+    along_axes = axes.T @ (spread.values / errors)
+    counts = eigenvalues > _LEAST_EIGENVALUE
+    if (np.abs(along_axes[~counts]) > _CONTRADICTION).any():
+        raise InputError(
+            "the restrictions cannot be tested together: they contradict each other, or one repeats another in a "
+            "different form, or there are more of them than clusters or replicates. Leave some out."
+        )
+    statistic = float((along_axes[counts] ** 2 / eigenvalues[counts]).sum())
+    return WaldTest(statistic, int(counts.sum()), float(chdtrc(counts.sum(), statistic)))

@@ -1,0 +1,151 @@
+"""The whole decision: the kernel, the class shares, and each class's tastes."""
+
+import contextlib
+import itertools
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...model.model import Model
+from ...model.parameters.table import NONE
+from .alignment import Alignment
+from .centres import solve_centres
+from .requirements import NotNestedError, Requirements, insist, is_same
+from .sides import Side, reduce_designs
+from .variation import ClassOf, Variation, check_joint_moves, find_loads
+
+_MOST_PERMUTED_CLASSES = 4  # with more, classes that the specs tell apart are paired only by their numbers
+
+
+class Restriction(NamedTuple):
+    is_on_boundary: bool  # a spread is 0, or a covariance singular
+    has_fewer_classes: bool
+
+
+def _relabelled(key: Hashable, labels: Mapping[str, str]) -> Hashable:
+    if isinstance(key, tuple | frozenset):
+        return type(key)(_relabelled(part, labels) for part in key)
+    return labels.get(key, key) if isinstance(key, str) else key
+
+
+def _match_kernels(restricted: Side, general: Side, alignment: Alignment, needs: Requirements) -> None:
+    own = restricted.model.response
+    other = general.model.response
+    are_logit = all(response.contains_logit or response.name == "logit" for response in (own, other))
+    insist(are_logit or own.name == other.name)
+    features = other.features()
+    values = {}
+    for key, feature in own.features().items():
+        value = restricted.values[restricted.parameters.response_index[feature.place]]
+        values[_relabelled(key, alignment.labels)] = value
+        insist(_relabelled(key, alignment.labels) in features or value == feature.neutral)
+    for key, feature in features.items():
+        place = general.parameters.response_index[feature.place]
+        value = values.get(key, feature.neutral)
+        if value is None:  # it is logit at values that it does not state
+            insist(own.name == "logit" and place in general.parameters.free)
+        else:
+            needs.set(place, value, size=1.0)
+
+
+def _log_odds(side: Side) -> np.ndarray:
+    """[people, classes], up to a constant for each person."""
+    parameters = side.parameters
+    if parameters.has_membership:
+        return parameters.membership_columns @ side.values[parameters.membership_index].T
+    return np.tile(np.log(side.values[parameters.share_index]), (side.model.data.people, 1))
+
+
+def _match_shares(
+    restricted: Side,
+    general: Side,
+    source: Sequence[int],
+    alignment: Alignment,
+    needs: Requirements,
+) -> None:
+    parameters = general.parameters
+    log_odds = _log_odds(restricted)[alignment.people[0]][:, source]
+    log_odds = log_odds - log_odds[:, [0]]
+    if parameters.has_membership:
+        columns = parameters.membership_columns[alignment.people[1]]
+        for c in range(1, parameters.classes):
+            needs.fit(parameters.membership_index[c], columns, log_odds[:, c], has_free_constant=False)
+        return
+    insist(is_same(log_odds, np.broadcast_to(log_odds[0], log_odds.shape)))
+    odds = np.exp(log_odds[0])
+    for place, share in zip(parameters.share_index, odds / odds.sum(), strict=True):
+        needs.set(place, share)
+
+
+def _match_tastes(
+    restricted: Side,
+    general: Side,
+    source: Sequence[int],
+    alignment: Alignment,
+    needs: Requirements,
+    rng: np.random.Generator,
+) -> bool:
+    """Make general class c equal to restricted class source[c]. Returns whether that puts any on a boundary."""
+    classes = range(len(source))
+    targets = [ClassOf(restricted, c, restricted.centre(c)) for c in source]
+    wanted = np.array([restricted.utilities(target.centre) for target in targets])
+    places = np.array([general.centre_places(c) for c in classes])
+    centres = solve_centres(general, np.array([general.centre(c) for c in classes]), places, wanted)
+    loads = [find_loads(targets[c], ClassOf(general, c, centres[c])) for c in classes]
+
+    # A coefficient such as a lognormal can be scaled to match another, but not shifted.
+    for c in classes:
+        for e, k in enumerate(general.random_places):
+            if loads[c][e].any() and not general.can_shift(e):
+                centres[c, k] = loads[c][e] @ targets[c].centre[restricted.random_places]
+                places[c, k] = NONE
+    centres = solve_centres(general, centres, places, wanted)
+
+    is_on_boundary = False
+    for c in classes:
+        matched = ClassOf(general, c, centres[c])
+        check_joint_moves(targets[c], matched, loads[c], rng)
+        is_on_boundary |= Variation(targets[c], matched, needs, alignment).match(loads[c])
+    return is_on_boundary
+
+
+def _pairings(restricted: Side, general: Side) -> Iterator[Sequence[int]]:
+    """Ways to give each general class a restricted one. Classes that are alike in the spec need only one."""
+    own = restricted.parameters
+    other = general.parameters
+    plain = [min(c, own.classes - 1) for c in range(other.classes)]
+    yield plain
+    if other.spec_names_classes and other.classes <= _MOST_PERMUTED_CLASSES:
+        yield from sorted(set(itertools.permutations(plain)) - {tuple(plain)})
+
+
+def _tastes_vary(side: Side) -> bool:
+    first_class = ClassOf(side, 0, side.centre(0))
+    return side.parameters.classes > 1 or any(map(first_class.varies, range(len(side.random_places))))
+
+
+def find_restriction(
+    models: tuple[Model, Model],
+    estimates: tuple[Mapping[str, float], Mapping[str, float]],
+    alignment: Alignment,
+) -> Restriction | None:
+    """How the first model restricts the second, or None if it does not."""
+    if any(model.grid for model in models) or models[0].spec.classes > models[1].spec.classes:
+        return None
+    restricted, general = map(Side, models, estimates)
+    rng = np.random.default_rng(0)
+    restricted.make_arbitrary(rng)
+    if _tastes_vary(restricted) and not alignment.has_same_people:
+        return None
+    reduce_designs(restricted, general, alignment)
+
+    has_fewer_classes = restricted.parameters.classes < general.parameters.classes
+    for source in _pairings(restricted, general):
+        with contextlib.suppress(NotNestedError):
+            needs = Requirements(general.parameters)
+            _match_kernels(restricted, general, alignment, needs)
+            if len(source) > 1 and not has_fewer_classes:
+                _match_shares(restricted, general, source, alignment, needs)
+            return Restriction(_match_tastes(restricted, general, source, alignment, needs, rng), has_fewer_classes)
+    return None

@@ -1,0 +1,120 @@
+"""One model of a pair, cut down to what decides nesting. K counts its coefficients."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ...model.model import Model
+from ...model.parameters.table import NONE, Role
+from .alignment import Alignment, person_of_row
+
+_BLOCK_ROWS = 1 << 15  # of the designs, which are factored a block at a time to save memory
+_JITTER = 0.1  # arbitrary values stay near the estimates, since a lognormal nests only one sign of a fixed coefficient
+_LEAST_SIZE = 1e-3  # in units: so that an estimate of 0 becomes arbitrary too
+
+
+class Side:
+    """Its centre is each coefficient's value at s = 0, followed by those shifts of a mean that enter linearly.
+
+    Such a shift is the same as an interaction in the utility, and is treated as one.
+    """
+
+    def __init__(self, model: Model, estimates: Mapping[str, float]) -> None:
+        self.model = model
+        parameters = model.parameters
+        self.parameters = parameters
+        self.values = np.array([*(estimates[name] for name in parameters.names), 0.0])  # as reported; NONE gives 0
+        self.random_places = [list(parameters.coefficients).index(name) for name in parameters.random]  # [D] into K
+        self.columns = np.empty((0, 0))  # [reduced rows, terms + linear shifts]; see `reduce_designs`
+
+        shifted = parameters.mean_shifts.target.argmax(axis=1).tolist() if parameters.mean_shifts.names else []
+        self._shifted = [self.random_places[d] for d in shifted]  # [shifts] into K
+        self.is_linear_shift = np.array([self._is_linear(d) for d in shifted], dtype=bool)
+        units = model.utility.units(model.term_sizes)
+        covariate_sizes = np.abs(parameters.mean_shifts.columns).max(axis=0, initial=0)
+        self.units = np.append(units, (units[self._shifted] / covariate_sizes)[self.is_linear_shift])  # [centre]
+
+    def can_shift(self, d: int) -> bool:
+        """Whether random coefficient d keeps its shape when its first parameter moves."""
+        return self.parameters.families[d].is_centred and not self.parameters.is_zero_bounded[d]
+
+    def _is_linear(self, d: int) -> bool:
+        return self.can_shift(d) and self.model.utility.sole_term(self.random_places[d]) is not None
+
+    def make_arbitrary(self, rng: np.random.Generator) -> None:
+        """Move every parameter that is not held."""
+        parameters = self.parameters
+        for k, parameter in enumerate(parameters.table):
+            if parameters.is_held[k]:
+                continue
+            if parameter.role is Role.CORRELATION:  # small enough for any of them to make a valid matrix
+                self.values[k] = rng.uniform(_JITTER, 1) / len(parameters.random)
+                continue
+            is_coefficient = parameter.role is Role.FIXED
+            unit = self.units[list(parameters.coefficients).index(parameter.coefficient)] if is_coefficient else 1.0
+            self.values[k] = (self.values[k] or _LEAST_SIZE * unit) * (1 - _JITTER * rng.random())
+        open_shares = parameters.share_index[parameters.is_open_share]
+        held_shares = parameters.share_index[~parameters.is_open_share]
+        if len(open_shares):
+            self.values[open_shares] *= (1 - self.values[held_shares].sum()) / self.values[open_shares].sum()
+
+    def first_and_second(self, c: int, d: int) -> tuple[float, float]:
+        first = self.values[self.parameters.first_index[c, d]]
+        second = self.values[self.parameters.second_index[c, d]]
+        return first, abs(first) if self.parameters.is_zero_bounded[d] else second
+
+    def centre(self, c: int) -> np.ndarray:
+        parameters = self.parameters
+        centre = self.values[parameters.fixed_index[c]] * parameters.signs
+        for d, k in enumerate(self.random_places):
+            first, second = self.first_and_second(c, d)
+            centre[k] = parameters.families[d].values(np.array([first]), np.array([second]), np.zeros(1))[0]
+        return np.append(centre, self.values[parameters.mean_shifts.raw_index[c]][self.is_linear_shift])
+
+    def centre_places(self, c: int) -> np.ndarray:
+        """[centre]: the free parameter that moves each, or NONE."""
+        parameters = self.parameters
+        places = parameters.fixed_index[c].copy()
+        for d, k in enumerate(self.random_places):
+            places[k] = (parameters.first_index if parameters.families[d].first else parameters.second_index)[c, d]
+        places = np.append(places, parameters.mean_shifts.raw_index[c][self.is_linear_shift])
+        return np.where(np.isin(places, parameters.free), places, NONE)
+
+    def full_columns(self, rows: np.ndarray, people: np.ndarray) -> np.ndarray:
+        """[rows, terms + linear shifts], for some rows of the design, which belong to people[rows]."""
+        x = self.model.design.x[rows]
+        shifts = self.parameters.mean_shifts.columns[people]
+        interactions = [
+            x[:, self.model.utility.sole_term(k)] * shifts[:, j] * self.parameters.signs[k]
+            for j, k in enumerate(self._shifted)
+            if self.is_linear_shift[j]
+        ]
+        return np.column_stack([x, *interactions])
+
+    def utilities(self, centre: np.ndarray) -> np.ndarray:
+        """[reduced rows]."""
+        count = len(self.parameters.coefficients)
+        return self.columns @ np.append(self.model.utility.values(centre[:count]), centre[count:])
+
+    def slopes(self, centre: np.ndarray) -> np.ndarray:
+        """[reduced rows, centre]: the derivatives of `utilities`."""
+        count = len(self.parameters.coefficients)
+        terms = self.model.utility.term_count
+        by_coefficient = self.columns[:, :terms] @ self.model.utility.slopes(centre[None, :count])[0]
+        return np.hstack([by_coefficient, self.columns[:, terms:]])
+
+
+def reduce_designs(first: Side, second: Side, alignment: Alignment) -> None:
+    """Give both sides columns with few rows and the same linear relations as their designs, by a QR factoring."""
+    sides = (first, second)
+    people = [person_of_row(side.model) for side in sides]
+    triangle = None
+    for begin in range(0, len(alignment.rows[0]), _BLOCK_ROWS):
+        blocks = []
+        for side, order, person in zip(sides, alignment.rows, people, strict=True):
+            rows = order[begin : begin + _BLOCK_ROWS]
+            blocks.append(side.full_columns(rows, person[rows]))
+        block = np.hstack(blocks)
+        triangle = np.linalg.qr(block if triangle is None else np.vstack([triangle, block]), mode="r")
+    assert triangle is not None
+    first.columns, second.columns = np.hsplit(triangle, [blocks[0].shape[1]])

@@ -1,0 +1,62 @@
+"""Warnings about clusters and weights, which make standard errors and criteria mislead."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from . import criteria
+
+if TYPE_CHECKING:  # it is slow to import, and a stored run needs only the first of these checks
+    from ..model.model import Model
+
+# Below about this many, clustered errors are known to be too small on average, and to vary widely.
+_FEW_CLUSTERS = 30
+WEIGHT_SCALE_ADVICE = "Do not choose a model by these figures: use `mxlogit compare` or `sweep`, which rescale them"
+
+
+def few_clusters_warning(clusters: int | None, parameters: int) -> Iterator[str]:
+    """`clusters` is None for a fit without clustered standard errors."""
+    if clusters is None or clusters >= max(_FEW_CLUSTERS, parameters + 1):
+        return
+    harm = "are likely to be too small, and their tests to reject too often"
+    if clusters <= parameters:
+        harm = f"mean little: {parameters} parameters need more clusters than that"
+    yield (
+        f"There are only {clusters} clusters, so the clustered standard errors {harm}. Cluster by something finer, "
+        "such as the person."
+    )
+
+
+def _about_clusters(model: "Model") -> Iterator[str]:
+    spec = model.spec
+    column = spec.data.cluster
+    if not column:
+        return
+    if spec.standard_errors.type != "none":
+        weighted_clusters = len(set(model.data.clusters[model.data.weights > 0].tolist()))
+        yield from few_clusters_warning(weighted_clusters, len(model.parameters))
+    tastes_vary = spec.has_random or spec.classes > 1 or spec.is_grid
+    if tastes_vary and not spec.data.person:
+        yield (
+            "`data.cluster` does not make a panel: without `data.person`, tastes are drawn anew for every situation. "
+            f"If `{column}` marks people, each with tastes of their own, set `data.person: {column}`."
+        )
+
+
+def _about_weights(model: "Model") -> Iterator[str]:
+    spec = model.spec
+    if not spec.data.weight:
+        return
+    scale = criteria.weight_scale(spec, criteria.describe_weights(model.data.weights))
+    if not criteria.is_rescaled(scale):
+        return
+    affected = "the log-likelihood, AIC, BIC and adjusted rho-squared"
+    if spec.standard_errors.type in ("hessian", "bhhh"):
+        affected = f"the standard errors, {affected}"
+    yield (
+        f"The weights average {scale:.4g}, and {affected} depend on that scale. {WEIGHT_SCALE_ADVICE}, or divide "
+        f"`data.weight` by {scale:.6g}."
+    )
+
+
+def sample_warnings(model: "Model") -> list[str]:
+    return [*_about_clusters(model), *_about_weights(model)]

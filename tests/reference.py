@@ -72,20 +72,34 @@ def tastes(spec, p, z, person):
     }
 
 
-def log_probabilities(spec, p, utility, labels):
-    """[draws, alternatives], under logit or nested logit."""
+def through_nests(spec, p, utility, labels):
+    """The log-sum[draws] and the log-probabilities[draws, alternatives], under logit or any network of nests."""
     nests = spec.get("kernel", {}).get("nests", {})
-    groups = [(np.isin(labels, members), p.get(f"{name}.lambda", p.get("lambda"))) for name, members in nests.items()]
-    groups += [(labels == label, 1.0) for label in labels if not any(label in members for members in nests.values())]
-    groups = [
-        (inside, scale, special.logsumexp(utility[:, inside] / scale, axis=1))
-        for inside, scale in groups
-        if inside.any()
-    ]
-    total, logs = special.logsumexp([scale * value for _, scale, value in groups], axis=0), np.empty_like(utility)
-    for inside, scale, value in groups:
-        logs[:, inside] = utility[:, inside] / scale + ((scale - 1) * value - total)[:, None]
-    return logs
+    inside = [member for members in nests.values() for member in members]
+
+    def visit(name, members, scale):
+        """A nest's log-term, and each alternative's log-probability within it; or None if it is empty."""
+        parts = []
+        for member in members:
+            if member in labels:
+                part = utility[:, list(labels).index(member)], np.where(labels == member, 0.0, -np.inf)
+            else:
+                part = member in nests and visit(member, nests[member], p.get(f"{member}.lambda", p.get("lambda")))
+            if part:
+                parts.append(((part[0] + np.log(p.get(f"{name}.allocation.{member}", 1.0))) / scale, part[1]))
+        if not parts:
+            return None
+        total = special.logsumexp([value for value, _ in parts], axis=0)
+        return scale * total, special.logsumexp([(value - total)[:, None] + logs for value, logs in parts], axis=0)
+
+    if not nests:
+        return special.logsumexp(utility, axis=1), special.log_softmax(utility, axis=1)
+    return visit("", [name for name in [*nests, *labels] if name not in inside], 1.0)
+
+
+def log_probabilities(spec, p, utility, labels):
+    """[draws, alternatives]."""
+    return through_nests(spec, p, utility, labels)[1]
 
 
 def given_tastes(spec, p, beta, rows):

@@ -15,6 +15,11 @@ from mxlogit_cli.model.parameters.values import point_of
 DATA = panel(normal_tastes(12, [0.8, 0.5, -0.6], [0.4, 0.3, 0.3]), tasks=5, alternatives=5, ragged=True)
 HALTON = {"type": "halton", "count": 37}
 NESTS = {"type": "nested", "nests": {"n": ["a", "b"], "m": ["c", "d"]}}
+# Three levels, with an alternative in three nests and a nest in two.
+NETWORK = {
+    "type": "nested",
+    "nests": {"top": ["n", "m", "e"], "n": ["a", "b", "in"], "m": ["b", "in"], "in": ["c", "b"]},
+}
 ALL = {"correlated": "all"}
 
 
@@ -44,6 +49,8 @@ MODELS = {
     "mixture": linear("normal", "normal", "fixed", mixing={"classes": 2, "correlated": "all", "shared": ["b2"]}),
     "nested": linear("fixed", "fixed", "fixed", kernel=NESTS, mixing={"classes": 2}),
     "mixed nested": linear("normal", "fixed", "fixed", kernel=NESTS | {"shared_lambda": True}),
+    "network": linear("fixed", "fixed", "fixed", kernel=NETWORK, mixing={"classes": 2}),
+    "mixed network": linear("normal", "fixed", "fixed", kernel=NETWORK, hold={"m.allocation.b": 0.2}),
 }
 PROBITS = {
     "probit": linear("fixed", "fixed", "fixed", kernel="probit"),

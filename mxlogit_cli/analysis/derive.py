@@ -112,7 +112,8 @@ def _boundary_warnings(run: StoredRun, differences: dict[str, Node]) -> Iterator
             case Apply("+", (Name(name), Apply("-", (float(value),)))) | Apply(
                 "+", (float(value), Apply("-", (Name(name),)))
             ):
-                if value in _BOUNDARIES.get(run.results["parameters"][name].get("role"), ()):
+                role = "share" if ".allocation." in name else run.results["parameters"][name].get("role")
+                if value in _BOUNDARIES.get(role, ()):
                     yield (
                         f"`{text}` lies on a boundary, where the Wald test does not hold. Fit the restricted model, "
                         "and use `mxlogit compare`."

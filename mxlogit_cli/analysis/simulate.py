@@ -12,9 +12,7 @@ from ..fitting.defaults import with_defaults
 from ..inference.population import Component, Population, Sampler, coefficient_values
 from ..model.mixture import Mixture
 from ..model.model import Model
-from ..model.parameters.table import Role
 from ..model.parameters.values import Point
-from ..model.responses.base import Offers
 from ..model.seeds import Purpose, generator
 from ..runs.stored import StoredRun
 from ..runs.study import read_inputs
@@ -41,13 +39,12 @@ def _stated_point(model: Model) -> Point:
     if model.grid:
         raise spec_error("coefficients", "a spec cannot state a grid's shares. Simulate from a fitted run instead.")
     given = parameters.started_values() | parameters.held_values
-    unstated = [
-        parameter for k, parameter in enumerate(parameters.table) if k not in given and not parameter.is_derived
-    ]
-    if sum(parameter.role is Role.SHARE for parameter in unstated) == 1:  # it takes what the others leave
-        unstated = [parameter for parameter in unstated if parameter.role is not Role.SHARE]
+    unstated = [k for k, parameter in enumerate(parameters.table) if k not in given and not parameter.is_derived]
+    for group in parameters.share_groups:
+        if len(left_out := set(unstated).intersection(group.tolist())) == 1:  # it takes what the others leave
+            unstated.remove(left_out.pop())
     if unstated:
-        names = listing([parameter.name for parameter in unstated], _LISTED_PARAMETERS)
+        names = listing([parameters.names[k] for k in unstated], _LISTED_PARAMETERS)
         message = f"to simulate, `start` or `hold` must state every parameter. These have no value: {names}."
         raise spec_error("start", message)
     return starting.with_given(model, np.zeros(len(parameters.table)))
@@ -87,7 +84,7 @@ def _draw_utilities(model: Model, mixture: Mixture, rng: np.random.Generator) ->
     """[rows]: utilities with their errors, or anything else that is highest for the alternative chosen."""
     data = model.data
     tastes = _draw_tastes(model, mixture, rng)
-    errors = model.response.draw_errors(mixture.response_values, Offers(data.row_start, data.alt, None), rng)
+    errors = model.response.draw_errors(mixture.response_values, model.offers, rng)
     if errors is not None:
         terms = model.utility.values(tastes)[data.person_of_situation[data.situation_of_row]]
         return np.einsum("rm,rm->r", data.x, terms) + errors

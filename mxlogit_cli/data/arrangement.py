@@ -79,7 +79,7 @@ def lay_out(spec: Spec, table: Table, scenario: Scenario) -> Layout:
 
 
 def _with_added_alternatives(layout: Layout) -> Layout:
-    """Each new alternative gets a copy of the cells of the one that it is like, and joins that one's nest."""
+    """Each new alternative gets a copy of the cells of the one that it is like."""
     added = layout.scenario.added
     passing = np.flatnonzero(layout.passes_filter[layout.row])
     first_passing = passing[starts_of(layout.situation[passing])[:-1]]
@@ -93,13 +93,8 @@ def _with_added_alternatives(layout: Layout) -> Layout:
     order = np.lexsort((alt, layout.situation[copied]))
     copied = copied[order]
 
-    nests = {
-        name: (*members, *(label for label, like in added.items() if like in members))
-        for name, members in (layout.spec.kernel.nests or {}).items()
-    }
     return dataclasses.replace(
         layout,
-        spec=layout.spec.updated(kernel={"nests": nests or None}),
         codes=layout.codes | {label: label for label in added},
         row=layout.row[copied],
         person=layout.person[copied],

@@ -44,6 +44,7 @@ class ChoiceData:
     clusters: np.ndarray  # [people], numbered from 0
     covariates: CovariateColumns  # each column is [people]
     alternatives: list[str]
+    acts_as: np.ndarray  # [alternatives]: its own number, or for a new one, that of the one that it is like
 
     @property
     def people(self) -> int:
@@ -108,6 +109,7 @@ class ChoiceData:
             clusters=clusters,
             covariates=kept_covariates,
             alternatives=self.alternatives,
+            acts_as=self.acts_as,
         )
 
     def split_last(self) -> tuple["ChoiceData", "ChoiceData"]:
@@ -180,6 +182,8 @@ def _choice_data(layout: Layout, formulas: Formulas) -> ChoiceData:
 
     row_start = starts_of(layout.situation)
     person_of_situation = layout.person[row_start[:-1]]
+    alternatives = layout.labels or _numbered_alternatives(layout)
+    number_of = {label: number for number, label in enumerate(alternatives)}
     return ChoiceData(
         x=x,
         alt=layout.alt,
@@ -191,7 +195,8 @@ def _choice_data(layout: Layout, formulas: Formulas) -> ChoiceData:
         weights=weights,
         clusters=clusters,
         covariates=personal_covariates,
-        alternatives=layout.labels or _numbered_alternatives(layout),
+        alternatives=alternatives,
+        acts_as=np.array([number_of[layout.scenario.like(label)] for label in alternatives], dtype=np.int32),
     )
 
 

@@ -48,7 +48,8 @@ def _labels_used(spec: Spec) -> Iterator[tuple[Key, str]]:
             yield expression.key, expression.alternative
     for nest, members in (spec.kernel.nests or {}).items():
         for label in members:
-            yield ("kernel", "nests", nest), label
+            if label not in (spec.kernel.nests or {}):
+                yield ("kernel", "nests", nest), label
 
 
 def _absent_utilities(spec: Spec, labels: Sequence[str]) -> Iterator[Problem]:

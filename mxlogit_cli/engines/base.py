@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 from ..errors import Problem
 from ..model.model import Model
-from ..model.responses import is_simulated
+from ..model.responses import is_simulated, response_type
 from ..optimize.loop import Loop
 from ..spec.schema import Spec
 from .solution import Solution
@@ -20,6 +20,7 @@ _MAX_ITERATIONS = 1000
 _STARTS_PER_CLASS = 8
 _MOST_STARTS = 48
 _SIMULATED_STARTS = 12  # they miss a maximum that draws a third of the starts less than once in a hundred fits
+_KERNEL_STARTS = 4  # with overlapping nests, from a third to all of the starts found the best of six real models
 _MOST_BATCHES = 4  # of that many starts, while the best value is in doubt
 
 
@@ -47,7 +48,7 @@ class Engine(ABC):
 
     def options(self, spec: Spec) -> dict[str, Any]:
         """The keys of `algorithm` that it takes, with their defaults for this model. Any other is refused."""
-        starts = 1
+        starts = _KERNEL_STARTS if response_type(spec).has_local_maxima(spec) else 1
         max_starts = None
         if spec.classes > 1 and spec.algorithm.starts is None:
             starts = _SIMULATED_STARTS if is_simulated(spec) else min(_STARTS_PER_CLASS * spec.classes, _MOST_STARTS)

@@ -242,4 +242,12 @@ def examine(model: Model) -> Examination:
     fit = starting.fit_plain(model)
     refuse(_separation(model, fit))
     typical = starting.plain_coefficients(model, fit)
-    return Examination(typical, [*_size_warnings(model), *warnings, *_sign_warnings(model, typical)])
+    return Examination(
+        typical,
+        [
+            *_size_warnings(model),
+            *warnings,
+            *model.response.warnings_about_offers(model.design_offers),
+            *_sign_warnings(model, typical),
+        ],
+    )

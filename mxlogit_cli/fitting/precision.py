@@ -45,7 +45,9 @@ def leans_on(slopes: np.ndarray, curvature: Curvature, axes: np.ndarray) -> np.n
 
 def has_std_error(model: Model, solution: Solution, slopes: np.ndarray, curvature: Curvature) -> np.ndarray:
     """[reported], given their `reported_slopes`."""
-    is_fixed = ~slopes.any(axis=1) | is_pinned(slopes, solution.pins.is_free, model.at(solution.point).reported())
+    values = model.at(solution.point)
+    is_fixed = ~slopes.any(axis=1) | is_pinned(slopes, solution.pins.is_free, values.reported())
+    is_fixed[model.parameters.response_index[model.response.on_boundary(values.response_values)]] = True
     return ~is_fixed & ~leans_on(slopes, curvature, ~curvature.is_sound)
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from ..engines import engine_of
 from ..likelihood import plain_logit
 from ..model.model import Model
-from ..model.parameters.table import NONE, Role
+from ..model.parameters.table import Role
 from ..model.parameters.values import Point, point_of
 from ..model.seeds import Purpose, generator
 from .splitting import split_people
@@ -84,10 +84,11 @@ def with_given(model: Model, values: np.ndarray) -> Point:
     given = parameters.started_values()
     values = values.copy()
     values[list(given)] = list(given.values())
-    shares = [k for k in parameters.share_index.tolist() if k != NONE]
-    unset = [k for k in shares if k not in given]
-    if unset:
-        values[unset] = (1 - sum(given.get(k, 0.0) for k in shares)) / len(unset)
+    for group in parameters.share_groups:
+        stated = given if group is parameters.share_index else given | parameters.held_values
+        unset = [k for k in group.tolist() if k not in stated]
+        if unset:
+            values[unset] = (1 - sum(stated.get(k, 0.0) for k in group.tolist())) / len(unset)
     return point_of(parameters, values)
 
 

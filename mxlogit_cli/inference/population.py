@@ -17,7 +17,6 @@ from ..likelihood.posterior import KEPT_DRAW_BYTES, Beliefs, Posterior
 from ..model.mixture import Mixture
 from ..model.model import Estimate, Model
 from ..model.parameters.distribution import Distribution
-from ..model.responses.base import Offers
 from ..native import threads
 from ..native.buffers import DOUBLE_BYTES, WIDTH, buffer, pad, padded
 
@@ -93,7 +92,7 @@ class Population:
         dimensions = len(model.parameters.random)
         self._draws = DrawSet(adaptive_options(model.spec), count, dimensions, np.arange(data.people), Stream.ANALYSING)
         self._panel = Panel(data.person_start, data.row_start, data.x)
-        self._response_argument = model.response.bind(Offers(data.row_start, data.alt, None))
+        self._response_argument = model.response.bind(model.offers)
         self._place_in_posterior = np.full(data.people, _UNKNOWN)
         if posterior:
             place_of_id = {name: n for n, name in enumerate(posterior.model.data.person_ids)}

@@ -91,13 +91,20 @@ class Model:
         x = self.design.x
         return np.sqrt(np.einsum("rm,rm->m", x, x) / max(len(x), 1))
 
+    @property
+    def offers(self) -> Offers:
+        """For prediction. To the response, a new alternative is the one that it is like."""
+        return Offers(self.data.row_start, self.data.acts_as[self.data.alt], None)
+
+    @property
+    def design_offers(self) -> Offers:
+        design = self.design
+        return Offers(design.row_start, self.data.alt[design.rejected], self.data.alt[design.chosen])
+
     @functools.cached_property
     def response_argument(self) -> Callable[[np.ndarray], ResponseArgument | None]:
         """From the response's parameters to its compiled argument for the design, or to None if they are invalid."""
-        design = self.design
-        return self.response.bind(
-            Offers(design.row_start, self.data.alt[design.rejected], self.data.alt[design.chosen])
-        )
+        return self.response.bind(self.design_offers)
 
     @property
     def null_log_likelihood(self) -> float:

@@ -73,6 +73,12 @@ def _utilities(model: Model) -> Sheet:
     return Sheet.of_facts("Utilities", dict(zip(labels, texts, strict=True)))
 
 
+def _nests(model: Model) -> list[Sheet]:
+    """One sheet, or none for a kernel without a structure to draw."""
+    rows = [[line] for line in model.response.outline()]
+    return [Sheet("Nests", header=[], rows=rows, numeric=[False])] if rows else []
+
+
 def _parameters(model: Model) -> Sheet:
     """Each parameter's kind, which is its coefficient's distribution or else its role, and how it gets its value."""
     parameters = model.parameters
@@ -119,6 +125,7 @@ def sheets(study: Study) -> list[Sheet]:
         _choice_shares(model.data),
         *([_ranges(study)] if study.ranges else []),
         _utilities(model),
+        *_nests(model),
         _parameters(model),
         _planned_fit(model),
     ]

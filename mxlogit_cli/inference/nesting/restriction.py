@@ -2,7 +2,7 @@
 
 import contextlib
 import itertools
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -23,30 +23,15 @@ class Restriction(NamedTuple):
     has_fewer_classes: bool
 
 
-def _relabelled(key: Hashable, labels: Mapping[str, str]) -> Hashable:
-    if isinstance(key, tuple | frozenset):
-        return type(key)(_relabelled(part, labels) for part in key)
-    return labels.get(key, key) if isinstance(key, str) else key
-
-
 def _match_kernels(restricted: Side, general: Side, alignment: Alignment, needs: Requirements) -> None:
-    own = restricted.model.response
-    other = general.model.response
-    are_logit = all(response.contains_logit or response.name == "logit" for response in (own, other))
-    insist(are_logit or own.name == other.name)
-    features = other.features()
-    values = {}
-    for key, feature in own.features().items():
-        value = restricted.values[restricted.parameters.response_index[feature.place]]
-        values[_relabelled(key, alignment.labels)] = value
-        insist(_relabelled(key, alignment.labels) in features or value == feature.neutral)
-    for key, feature in features.items():
-        place = general.parameters.response_index[feature.place]
-        value = values.get(key, feature.neutral)
-        if value is None:  # it is logit at values that it does not state
-            insist(own.name == "logit" and place in general.parameters.free)
-        else:
-            needs.set(place, value, size=1.0)
+    places = general.parameters.response_index
+    reported = restricted.values[restricted.parameters.response_index]
+    values = general.model.response.values_to_equal(restricted.model.response, reported, alignment.labels)
+    insist(values is not None)
+    for place, value in values or ():
+        needs.set(places[place], value, size=1.0)
+    unstated = np.delete(places, [place for place, _ in values or ()])
+    insist(not general.parameters.is_held[unstated].any())
 
 
 def _log_odds(side: Side) -> np.ndarray:

@@ -53,10 +53,11 @@ class Side:
             is_coefficient = parameter.role is Role.FIXED
             unit = self.units[list(parameters.coefficients).index(parameter.coefficient)] if is_coefficient else 1.0
             self.values[k] = (self.values[k] or _LEAST_SIZE * unit) * (1 - _JITTER * rng.random())
-        open_shares = parameters.share_index[parameters.is_open_share]
-        held_shares = parameters.share_index[~parameters.is_open_share]
-        if len(open_shares):
-            self.values[open_shares] *= (1 - self.values[held_shares].sum()) / self.values[open_shares].sum()
+        for group in parameters.share_groups:
+            is_held = parameters.is_held[group]
+            if not is_held.all():
+                left = 1 - self.values[group[is_held]].sum()
+                self.values[group[~is_held]] *= left / self.values[group[~is_held]].sum()
 
     def first_and_second(self, c: int, d: int) -> tuple[float, float]:
         first = self.values[self.parameters.first_index[c, d]]

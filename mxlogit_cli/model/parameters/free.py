@@ -27,6 +27,10 @@ class Parameters(ParameterTable):
 
         is_free = ~self.is_held & ~np.array([parameter.is_derived for parameter in self.table])
         is_free[self.share_index[self.is_open_share][:1]] = False  # the first takes what the others leave
+        response_places = self.response_index.tolist()
+        response.take_held({response_places.index(k): v for k, v in self.held_values.items() if k in response_places})
+        for group in (self.response_index[places] for places in response.share_groups()):
+            is_free[group[~self.is_held[group]][-1:]] = False
         self.free = np.flatnonzero(is_free)  # [theta] into raw
         self.place = np.full(len(self.table) + 1, NONE)  # [raw] into theta
         self.place[self.free] = np.arange(len(self.free))

@@ -107,6 +107,10 @@ class ParameterTable:
         self.table: list[Parameter] = []
         self.class_index = self._add_classes(formulas, blocks)  # [classes, entries]: what relabelling classes moves
         self.response_index = self._add_response()
+        # The places of parameters that are estimated as shares of 1: the classes', and any of the response's.
+        self.share_groups = [self.response_index[places] for places in response.share_groups()]
+        if self.classes > 1 and not self.has_membership:
+            self.share_groups.insert(0, self.share_index)
         self.names = [parameter.name for parameter in self.table]
         if len(set(self.names)) < len(self.names):
             repeated = next(name for name in self.names if self.names.count(name) > 1)
@@ -234,9 +238,8 @@ class ParameterTable:
             self.membership_index[c, j] = self._add(Parameter(f"{prefix}membership.{name}", Role.MEMBERSHIP, unit=unit))
 
     def _add_response(self) -> np.ndarray:
-        is_positive = self.response.has_positive_parameters
         places = [
-            self._add(Parameter(name, Role.RESPONSE, is_logarithmic=is_positive))
+            self._add(Parameter(name, Role.RESPONSE, is_logarithmic=self.response.is_positive(name)))
             for name in self.response.starting_values
         ]
         return np.array(places, dtype=int)

@@ -199,6 +199,7 @@ def point_of(parameters: Parameters, reported: np.ndarray, orders: np.ndarray | 
     """The inverse of `ParameterValues.reported`. Held parameters keep their own values."""
     values = np.append(reported, 0.0)
     values[list(parameters.held_values)] = list(parameters.held_values.values())
+    values[parameters.response_index] = parameters.response.unreported(values[parameters.response_index])
     raw = values.copy()
     logs = np.flatnonzero(parameters.is_logarithmic)
     raw[logs] = np.log(values[logs])

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -18,13 +18,6 @@ class Offers(NamedTuple):
     row_start: np.ndarray  # [situations + 1]
     alt: np.ndarray  # [rows]
     chosen: np.ndarray | None  # [situations]: the chosen alternative, which has no row; None for prediction
-
-
-class Feature(NamedTuple):
-    """Something that a response's parameter governs, such as one nest."""
-
-    place: int  # among the response's parameters
-    neutral: float | None  # the value at which it is as if the feature were absent, if there is one
 
 
 class Response(ABC):
@@ -49,6 +42,11 @@ class Response(ABC):
         """Whatever in a spec of this kernel cannot work."""
         return iter(())
 
+    @classmethod
+    def has_local_maxima(cls, spec: Spec) -> bool:
+        """Whether a fit should have several starts, even without classes."""
+        return False
+
     @abstractmethod
     def bind(self, offers: Offers) -> Callable[[np.ndarray], ResponseArgument | None]:
         """A function from values[its parameters] to the compiled argument, or to None if they are invalid."""
@@ -61,20 +59,52 @@ class Response(ABC):
         """values[its parameters] in the form that users see, if several forms give the same model."""
         return values
 
+    def unreported(self, reported: np.ndarray) -> np.ndarray:
+        """Values that have this reported form."""
+        return reported
+
+    def is_positive(self, name: str) -> bool:
+        """Whether a parameter is estimated through its logarithm."""
+        return self.has_positive_parameters
+
     def bounds(self) -> dict[str, tuple[float, float]]:
         """The range of each reported parameter that has one, by its name."""
-        return dict.fromkeys(self.starting_values, (0.0, math.inf)) if self.has_positive_parameters else {}
+        return {name: (0.0, math.inf) for name in self.starting_values if self.is_positive(name)}
+
+    def share_groups(self) -> list[list[int]]:
+        """The places of parameters that are reported as shares of 1. The last of each that is not held is not free."""
+        return []
+
+    def take_held(self, held: Mapping[int, float]) -> None:
+        """Learn which of its parameters the spec holds, by their places, and at what."""
+        return
 
     def tested_against_one(self) -> list[str]:
         """The parameters that have no effect at 1, so that their test against 0 says little."""
         return []
 
-    def features(self) -> dict[Hashable, Feature]:
-        """What its parameters govern, under keys that do not depend on the user's names for them.
+    def values_to_equal(
+        self,
+        other: "Response",
+        reported: np.ndarray,
+        labels: Mapping[str, str],
+    ) -> list[tuple[int, float]] | None:
+        """The places and values of its parameters at which it equals another, or None if there are none.
 
-        A key may hold alternatives' labels, in tuples and frozensets. Two responses are compared by these.
+        `reported` are the other's values, and `labels` map the other's alternatives to its own. A parameter that is
+        left out must be free.
         """
-        return {name: Feature(place, None) for place, name in enumerate(self.starting_values)}
+        if other.name == self.name and list(other.starting_values) == list(self.starting_values):
+            return list(enumerate(reported.tolist()))
+        return [] if other.name == "logit" and self.contains_logit else None
+
+    def outline(self) -> list[str]:
+        """The lines of a drawing of its structure, if it has any."""
+        return []
+
+    def warnings_about_offers(self, offers: Offers) -> Iterator[str]:
+        """What the choice sets show to be amiss, before a fit."""
+        return iter(())
 
     def warnings(self, values: np.ndarray, covariance: np.ndarray) -> Iterator[str]:
         """What a user should know about the estimates values[its parameters], whose covariance may be NaN."""
@@ -83,6 +113,10 @@ class Response(ABC):
     def floors(self) -> dict[int, float]:
         """The least size at which it can be simulated well, for each parameter that has one, by its place."""
         return {}
+
+    def on_boundary(self, values: np.ndarray) -> list[int]:
+        """The places of the parameters that have come to rest at the end of their range."""
+        return []
 
     def boundary_warnings(self, values: np.ndarray) -> Iterator[str]:
         """The same, where they lie on a boundary."""

@@ -1,217 +1,284 @@
-"""Nested logit; equation (12) of docs/mathematics.md."""
+"""Nested logit, in which nests may hold nests and may overlap; equation (12) of docs/mathematics.md."""
 
+import itertools
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping
 
 import numpy as np
 
 from ...errors import Problem, listing, spec_error
-from ...native.compiling import helper, inlined
-from ...native.elementary import exp, log
-from ...native.lanes import Lanes, add_to, get, maximum, put, splat
 from ...spec.schema import Kernel, Spec
-from .base import Feature, Offers, Response
+from .allocations import Allocation
+from .base import Offers, Response
+from .nest_kernel import LINK_BUFFERS, SLOT_BUFFERS, NestedArgument
+from .nest_network import Arc, Network
 
-_STARTING_LAMBDA = 0.8  # inside (0, 1], and near the logit that the other starting values come from
+_STARTING_LAMBDA = 0.8  # times the parent's: inside (0, 1], and near the logit that the other starting values come from
 _EDGE_LAMBDA = 0.01  # below this, the choice within a nest is all but deterministic
-_SURE_ERRORS = 1.96  # a lambda that is fewer standard errors than this above 1 may well be 1
-_NONE = -1  # for a nest whose lambda is no parameter, and for no nest
-
-# A nest that is not on offer keeps finite but negligible values, so that it needs no branch.
-_ABSENT_UTILITY = -1e200
-_ABSENT_MASS = 1e-250
-_ABSENT_INCLUSIVE_VALUE = -1e100
-_BELOW_ANY_NEST = -1e300
+_SURE_ERRORS = 1.96  # a lambda that is fewer standard errors than this above its parent's may well equal it
+_LARGE_RATIO = 2  # past this, a lambda's error grows with it, and the two are compared by their logarithms
+_EDGE_ALLOCATION = 1e-4  # a fit that runs to an allocation of 0 stops far nearer than this
+_MOST_LINES = 200  # of a drawing of the nests
+_NONE = -1  # for the root, whose lambda is no parameter
 
 
-class NestedArgument(NamedTuple):
-    parameters: int
-    work_rows: int
-    lambdas: np.ndarray  # [nests]; the last nest has lambda 1, and holds the alternatives that stand alone
-    parameter_of: np.ndarray  # [nests]: which parameter a nest's lambda is, or -1
-    row_nest: np.ndarray  # [rows]
-    chosen_nest: np.ndarray  # [situations]
+def _lambda_name(nest: str) -> str:
+    return f"{nest}.lambda"
 
 
-class _NestWork(NamedTuple):
-    """Each is [nests, WIDTH]. Utilities here are divided by their nest's lambda."""
+def _memberships(spec: Spec) -> Counter[str]:
+    """In how many nests each member stands."""
+    return Counter(member for members in (spec.kernel.nests or {}).values() for member in set(members))
 
-    inclusive: np.ndarray  # the inclusive value; before that, the highest utility
-    share: np.ndarray  # the nest's probability
-    mass: np.ndarray  # the sum of exponentials, relative to the highest
-    mean: np.ndarray  # the mean utility under the probabilities within the nest
+
+def _surely_exceeds(pair: np.ndarray, covariance: np.ndarray) -> bool:
+    """Whether the first of two lambdas is above the second by more than their covariance[2, 2] explains."""
+    gap = pair[0] - pair[1]
+    slopes = np.array([1.0, -1.0])
+    if pair[0] > _LARGE_RATIO * pair[1]:
+        gap = np.log(pair[0] / pair[1])
+        slopes = slopes / pair
+    return bool(gap > _SURE_ERRORS * np.sqrt(max(slopes @ covariance @ slopes, 0)))
 
 
 class Nested(Response):
+    """Its parameters are the lambdas, and then the allocations. In `values` an allocation is an angle, unless held."""
+
     name = "nested"
     options = {"nests": None, "shared_lambda": False}
     contains_logit = True
-    has_positive_parameters = True
 
     @classmethod
     def spec_problems(cls, spec: Spec) -> Iterator[Problem]:
         nests = spec.kernel.nests or {}
         if not nests:
             yield Problem(("kernel",), "a nested kernel needs `nests: {name: [alternatives]}`.")
+        memberships = _memberships(spec)
         for name, members in nests.items():
-            if len(members) < 2:
-                message = f"nest `{name}` needs two alternatives or more. Leave it out, and they stand alone."
-                yield Problem(("kernel", "nests", name), message)
-        counts = Counter(label for members in nests.values() for label in members)
-        repeated = [label for label, count in counts.items() if count > 1]
-        if repeated:
-            message = f"{listing(repeated)} stands in the nests more than once. Nests cannot overlap."
-            yield Problem(("kernel", "nests"), message)
+            key = ("kernel", "nests", name)
+            if repeated := [member for member, count in Counter(members).items() if count > 1]:
+                yield Problem(key, f"nest `{name}` lists {listing(repeated)} twice.")
+            elif len(members) == 1 and memberships[members[0]] > 1:
+                if not spec.kernel.shared_lambda and _lambda_name(name) not in spec.hold:
+                    advice = f"To let part of `{members[0]}` stand alone, add `hold: {{{_lambda_name(name)}: 1}}`."
+                    yield Problem(key, f"nest `{name}` has one member, so its lambda is not identified. {advice}")
+            elif len(members) < 2:
+                advice = "It needs two members or more. Leave it out, and an alternative stands alone."
+                yield Problem(key, f"nest `{name}` has too few members for its lambda to be identified. {advice}")
+
+    @classmethod
+    def has_local_maxima(cls, spec: Spec) -> bool:
+        return max(_memberships(spec).values(), default=0) > 1
 
     def __init__(self, options: Kernel, alternatives: list[str]) -> None:
         super().__init__(options, alternatives)
         nests = options.nests or {}
-        self._nests = nests
-        for name, members in nests.items():
-            if len(members) == len(alternatives):
-                message = f"nest `{name}` holds every alternative, so its lambda is only a scale."
-                raise spec_error("kernel.nests", message)
+        self.network = network = Network(nests, alternatives)
+        self._declared = [network.names.index(name) for name in nests]  # the nests' numbers
+        self._lambda_places = np.full(network.root + 1, _NONE)  # [nests + 1]
         if options.shared_lambda:
-            names = ["lambda"]
-            parameter_of = [0] * len(nests)
+            if any(network.depth(nest) > 1 for nest in self._declared):
+                message = "with one lambda for all, a nest within a nest would have no effect. Remove `shared_lambda`."
+                raise spec_error("kernel.shared_lambda", message)
+            self.starting_values = {"lambda": _STARTING_LAMBDA}
+            self._lambda_places[self._declared] = 0
         else:
-            names = [f"{name}.lambda" for name in nests]
-            parameter_of = list(range(len(nests)))
-        self.starting_values = dict.fromkeys(names, _STARTING_LAMBDA)
-        self._parameter_of = np.array([*parameter_of, _NONE])
-        nest_of_label = {label: nest for nest, members in enumerate(nests.values()) for label in members}
-        self._nest_of = np.array([nest_of_label.get(label, len(nests)) for label in alternatives])
+            for name, nest in zip(nests, self._declared, strict=True):
+                self._lambda_places[nest] = len(self.starting_values)
+                self.starting_values[_lambda_name(name)] = _STARTING_LAMBDA ** network.depth(nest)
+        self._lambda_names = list(self.starting_values)
+
+        self._allocation_places: dict[int, int] = {}  # by the number of the arc
+        self._shared_arcs = network.shared_members()
+        for numbers in self._shared_arcs:
+            for number in numbers:
+                self._allocation_places[number] = len(self.starting_values)
+                self.starting_values[self._allocation_name(network.arcs[number])] = 1 / len(numbers)
+        if len(self.starting_values) < len(self._lambda_names) + len(self._allocation_places):
+            raise spec_error("kernel.nests", "two parameters of the nests would have one name. Rename a nest.")
+        self.take_held({})
+
+    def _allocation_name(self, arc: Arc) -> str:
+        return f"{self.network.names[arc.nest]}.allocation.{arc.member}"
+
+    # Its parameters.
+
+    def is_positive(self, name: str) -> bool:
+        return name in self._lambda_names
+
+    def bounds(self) -> dict[str, tuple[float, float]]:
+        return {name: (0.0, np.inf if self.is_positive(name) else 1.0) for name in self.starting_values}
+
+    def share_groups(self) -> list[list[int]]:
+        return [[self._allocation_places[number] for number in numbers] for numbers in self._shared_arcs]
+
+    def take_held(self, held: Mapping[int, float]) -> None:
+        self._held = held
+        self._allocations = [Allocation(places, held) for places in self.share_groups()]
+
+    def reported(self, values: np.ndarray) -> np.ndarray:
+        reported = values.copy()
+        for allocation in self._allocations:
+            reported[allocation.places] = allocation.shares(values)
+        return reported
+
+    def unreported(self, reported: np.ndarray) -> np.ndarray:
+        values = reported.copy()
+        for allocation in self._allocations:
+            values[allocation.open] = allocation.angles(reported)
+        return values
+
+    def tested_against_one(self) -> list[str]:
+        return self._lambda_names
+
+    def _lambdas(self, values: np.ndarray) -> np.ndarray:
+        """[nests + 1]."""
+        return np.append(values, 1.0)[self._lambda_places]
 
     def bind(self, offers: Offers) -> Callable[[np.ndarray], NestedArgument]:
-        row_nest = self._nest_of[offers.alt]
-        chosen_nest = row_nest[:0] if offers.chosen is None else self._nest_of[offers.chosen]
+        plan = self.network.plan(offers)
+        arcs = len(self.network.arcs)
+        slots = self.network.root + 2 + int(np.diff(offers.row_start).max())
+        links = int(np.diff(plan.link_start[plan.group_start]).max())
 
         def argument(values: np.ndarray) -> NestedArgument:
+            log_allocations = np.zeros(arcs)
+            allocation_slopes = np.zeros((arcs if self._allocations else 0, len(values)))
+            for numbers, allocation in zip(self._shared_arcs, self._allocations, strict=True):
+                log_allocations[numbers] = allocation.log_shares(values)
+                allocation_slopes[numbers] = allocation.log_slopes(values)
             return NestedArgument(
                 parameters=len(values),
-                work_rows=len(_NestWork._fields) * len(self._parameter_of),
-                lambdas=np.append(values, 1.0)[self._parameter_of],
-                parameter_of=self._parameter_of,
-                row_nest=row_nest,
-                chosen_nest=chosen_nest,
+                work_rows=SLOT_BUFFERS * slots + LINK_BUFFERS * links,
+                slots=slots,
+                links=links,
+                plan=plan,
+                lambdas=self._lambdas(values),
+                lambda_places=self._lambda_places,
+                log_allocations=log_allocations,
+                allocation_slopes=allocation_slopes,
             )
 
         return argument
 
-    def tested_against_one(self) -> list[str]:
-        return list(self.starting_values)
+    # What a user should know.
 
-    def features(self) -> dict[Hashable, Feature]:
-        places = self._parameter_of.tolist()
-        return {frozenset(members): Feature(places[nest], 1.0) for nest, members in enumerate(self._nests.values())}
+    def outline(self) -> list[str]:
+        network = self.network
 
-    def warnings(self, values: np.ndarray, covariance: np.ndarray) -> Iterator[str]:
-        errors = np.sqrt(np.nan_to_num(np.diag(covariance)))
-        for name, value, error in zip(self.starting_values, values, errors, strict=True):
-            if value > 1 + _SURE_ERRORS * error or value < _EDGE_LAMBDA:
-                where = "outside (0, 1]" if value > 1 else "at the edge of (0, 1]"
+        def lines_under(nest: int, indent: str) -> Iterator[str]:
+            members = network.members(nest)
+            for arc in members:
+                is_last = arc is members[-1]
+                is_shared = network.arcs.index(arc) in self._allocation_places
+                yield f"{indent}{'`-' if is_last else '|-'} {arc.member}{' (in part)' if is_shared else ''}"
+                if arc.is_nest:
+                    yield from lines_under(network.names.index(arc.member), indent + ("   " if is_last else "|  "))
+
+        lines = list(itertools.islice(lines_under(network.root, ""), _MOST_LINES + 1))
+        return ["all", *lines[:_MOST_LINES], *(["..."] if len(lines) > _MOST_LINES else [])]
+
+    def warnings_about_offers(self, offers: Offers) -> Iterator[str]:
+        plan = self.network.plan(offers)
+        has_rivals = np.bincount(plan.group_nest, np.diff(plan.link_start) > 1, self.network.root + 1) > 0
+        for place, name in enumerate(self._lambda_names):
+            if place not in self._held and not has_rivals[self._lambda_places == place].any():
                 yield (
-                    f"`{name}` is {value:.3g}, {where}, the range that agrees with utility maximisation. "
-                    "Try other nests."
+                    f"`{name}` is not identified, since no two members of its nest are ever on offer together. "
+                    "Leave the nest out."
                 )
 
+    def _lambda_warnings(self, values: np.ndarray, covariance: np.ndarray) -> Iterator[str]:
+        network = self.network
+        lambdas = self._lambdas(values)
+        padded = np.pad(np.nan_to_num(covariance), (0, 1))  # for the root's
+        for nest in self._declared:
+            place = self._lambda_places[nest]
+            start = f"`{self._lambda_names[place]}` is {lambdas[nest]:.3g}"
+            if lambdas[nest] < _EDGE_LAMBDA:
+                yield f"{start}, at the edge of (0, 1], the range that agrees with utility maximisation."
+            for parent in network.parents(nest) if len(network.members(nest)) > 1 else ():
+                other = self._lambda_places[parent]
+                if not _surely_exceeds(lambdas[[nest, parent]], padded[np.ix_([place, other], [place, other])]):
+                    continue
+                if parent == network.root:
+                    yield f"{start}, outside (0, 1], the range that agrees with utility maximisation."
+                else:
+                    yield (
+                        f"{start}, above the {lambdas[parent]:.3g} of `{network.names[parent]}`, which holds it. That "
+                        "does not agree with utility maximisation."
+                    )
 
-@inlined
-def _nest_work(response: NestedArgument, work: np.ndarray) -> _NestWork:
-    nests = len(response.lambdas)
-    return _NestWork(work[:nests], work[nests : 2 * nests], work[2 * nests : 3 * nests], work[3 * nests :])
+    def warnings(self, values: np.ndarray, covariance: np.ndarray) -> Iterator[str]:
+        return (f"{text} Try other nests." for text in dict.fromkeys(self._lambda_warnings(values, covariance)))
 
+    def on_boundary(self, values: np.ndarray) -> list[int]:
+        reported = self.reported(values)
+        places = []
+        for allocation in self._allocations:
+            empty = [place for place in allocation.open if reported[place] < _EDGE_ALLOCATION]
+            if empty and len(allocation.open) > 1:
+                places += allocation.open if len(empty) + 1 == len(allocation.open) else empty
+        return places
 
-@helper
-def _split(response: NestedArgument, first_row: int, chosen: int, utility: np.ndarray, work: np.ndarray) -> Lanes:
-    """Turn one situation's utility[rows, WIDTH] into probabilities within nests, and return the log-sum.
+    def boundary_warnings(self, values: np.ndarray) -> Iterator[str]:
+        reported = self.reported(values)
+        names = list(self.starting_values)
+        if empty := [names[place] for place in self.on_boundary(values) if reported[place] < _EDGE_ALLOCATION]:
+            yield (
+                f"{listing(empty)} has gone to 0, so the maximum lies on a boundary: the model fits as well without "
+                "that member in that nest. The other standard errors are those of that simpler model."
+            )
 
-    `chosen` is the nest of one more alternative, with utility 0, or -1. It fills the `_NestWork` in `work`.
-    """
-    inclusive, share, mass, mean = _nest_work(response, work)
-    nests = len(response.lambdas)
-    for nest in range(nests):
-        put(inclusive, nest, 0.0 if nest == chosen else _ABSENT_UTILITY)
-        put(mass, nest, _ABSENT_MASS)
-        put(mean, nest, 0.0)
-    for row in range(len(utility)):
-        nest = response.row_nest[first_row + row]
-        put(utility, row, get(utility, row) * (1.0 / response.lambdas[nest]))
-        put(inclusive, nest, maximum(get(utility, row), get(inclusive, nest)))
+    # Against another model.
 
-    if chosen >= 0:
-        add_to(mass, chosen, exp(0.0 - get(inclusive, chosen)))
-    for row in range(len(utility)):
-        nest = response.row_nest[first_row + row]
-        odds = exp(get(utility, row) - get(inclusive, nest))
-        add_to(mass, nest, odds)
-        add_to(mean, nest, odds * get(utility, row))
-        put(utility, row, odds)
+    def values_to_equal(
+        self,
+        other: Response,
+        reported: np.ndarray,
+        labels: Mapping[str, str],
+    ) -> list[tuple[int, float]] | None:
+        """Nests are known by the alternatives under them. Overlapping ones are matched only with the same network."""
+        own_keys = self.network.alternatives_under()
+        if isinstance(other, Nested):
+            keys = [frozenset(labels.get(label, label) for label in key) for key in other.network.alternatives_under()]
+            lambdas = other._lambdas(reported)
+        elif other.name == "logit":
+            keys = own_keys[-1:]
+            lambdas = np.ones(1)
+        else:
+            return None
+        if self._allocations or other.share_groups():
+            return self._values_of_same_network(other, reported, labels, keys) if isinstance(other, Nested) else None
 
-    highest = splat(_BELOW_ANY_NEST)
-    for nest in range(nests):
-        add_to(inclusive, nest, log(get(mass, nest)))
-        put(mean, nest, get(mean, nest) / get(mass, nest))
-        highest = maximum(get(inclusive, nest) * response.lambdas[nest], highest)
-    denominator = splat(0.0)
-    for nest in range(nests):
-        put(share, nest, exp(get(inclusive, nest) * response.lambdas[nest] - highest))
-        denominator += get(share, nest)
-    for nest in range(nests):
-        put(share, nest, get(share, nest) / denominator)
-        put(inclusive, nest, maximum(get(inclusive, nest), _ABSENT_INCLUSIVE_VALUE))
-    for row in range(len(utility)):
-        put(utility, row, get(utility, row) / get(mass, response.row_nest[first_row + row]))
-    return highest + log(denominator)
+        def lambda_around(key: frozenset[str], among: Collection[frozenset[str]]) -> float:
+            """The other model's, for the smallest of some nests that holds all of a key's alternatives."""
+            holding = [nest for nest, one in enumerate(keys[:-1]) if one in among and key <= one]
+            return float(lambdas[min(holding, key=lambda nest: len(keys[nest]), default=_NONE)])
 
+        # A nest has no effect where its lambda is its parent's.
+        if any(lambdas[nest] != lambda_around(key, own_keys) for nest, key in enumerate(keys[:-1])):
+            return None
+        return [(self._lambda_places[nest], lambda_around(own_keys[nest], own_keys)) for nest in self._declared]
 
-@helper
-def log_likelihood(
-    response: NestedArgument,
-    row_start: np.ndarray,
-    begin: int,
-    end: int,
-    first_draw: int,
-    utility: np.ndarray,
-    gradient: np.ndarray,
-    work: np.ndarray,
-) -> Lanes:
-    """See kernels/response.py."""
-    inclusive, share, _, mean = _nest_work(response, work)
-    result = splat(0.0)
-    for situation in range(begin, end):
-        first_row = row_start[situation]
-        chosen = response.chosen_nest[situation]
-        rows = utility[first_row - row_start[begin] : row_start[situation + 1] - row_start[begin]]
-        log_sum = _split(response, first_row, chosen, rows, work)
-        result += get(inclusive, chosen) * (response.lambdas[chosen] - 1.0) - log_sum
+    def _values_of_same_network(
+        self,
+        other: "Nested",
+        reported: np.ndarray,
+        labels: Mapping[str, str],
+        other_keys: list[frozenset[str]],
+    ) -> list[tuple[int, float]] | None:
+        own = self._places_by_role(self.network.alternatives_under(), {})
+        others = other._places_by_role(other_keys, labels)
+        if own.keys() != others.keys() or len(own) < len(self.network.arcs) + self.network.root:
+            return None
+        return [(place, reported[others[role]]) for role, place in own.items() if place != _NONE]
 
-        same_nest_slope = (response.lambdas[chosen] - 1.0) / response.lambdas[chosen]
-        for row in range(len(rows)):
-            nest = response.row_nest[first_row + row]
-            put(rows, row, get(rows, row) * ((same_nest_slope if nest == chosen else 0.0) - get(share, nest)))
-        for nest in range(len(response.lambdas)):
-            if response.parameter_of[nest] != _NONE:
-                by_lambda = get(share, nest) * (get(mean, nest) - get(inclusive, nest))
-                if nest == chosen:
-                    by_lambda += get(inclusive, nest) - get(mean, nest) * same_nest_slope
-                add_to(gradient, response.parameter_of[nest], by_lambda)
-    return result
-
-
-@helper
-def probabilities(
-    response: NestedArgument,
-    situation: int,
-    first_row: int,
-    first_draw: int,
-    utility: np.ndarray,
-    work: np.ndarray,
-) -> Lanes:
-    """See kernels/response.py."""
-    log_sum = _split(response, first_row, np.int64(_NONE), utility, work)
-    share = _nest_work(response, work).share
-    for row in range(len(utility)):
-        put(utility, row, get(utility, row) * get(share, response.row_nest[first_row + row]))
-    return log_sum
+    def _places_by_role(self, keys: list[frozenset[str]], labels: Mapping[str, str]) -> dict[Hashable, int]:
+        """The parameter of each nest and of each arc, or -1, under keys that do not depend on the nests' names."""
+        network = self.network
+        places: dict[Hashable, int] = {keys[nest]: self._lambda_places[nest] for nest in self._declared}
+        for number, arc in enumerate(network.arcs):
+            member = keys[network.names.index(arc.member)] if arc.is_nest else labels.get(arc.member, arc.member)
+            places[arc.nest == network.root, keys[arc.nest], member] = self._allocation_places.get(number, _NONE)
+        return places

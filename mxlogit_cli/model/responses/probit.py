@@ -1,6 +1,6 @@
 """Probit, by the GHK simulator; equation (13) of docs/mathematics.md. J counts all the alternatives."""
 
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ from ...native.compiling import helper, inlined
 from ...native.elementary import exp, log
 from ...native.lanes import Lanes, add_to, get, load, put, splat
 from ...spec.schema import Kernel, Spec
-from .base import Feature, Offers, Response
+from .base import Offers, Response
 
 _RIDGE = 1e-12  # lets a covariance that is singular but for rounding be factored
 # GHK divides by the factor's diagonal, and at 0 its likelihood is a step function. So a fit stops at this size, where
@@ -93,12 +93,19 @@ class Probit(Response):
         is_diagonal = self._rows == self._columns
         return {name: (0.0, np.inf) for name, marked in zip(self.starting_values, is_diagonal, strict=True) if marked}
 
-    def features(self) -> dict[Hashable, Feature]:
+    def values_to_equal(
+        self,
+        other: Response,
+        reported: np.ndarray,
+        labels: Mapping[str, str],
+    ) -> list[tuple[int, float]] | None:
         """An element of the factor means the same only where the alternatives have the same order."""
-        features: dict[Hashable, Feature] = {}
-        for place, (row, column) in enumerate(zip(self._rows.tolist(), self._columns.tolist(), strict=True)):
-            features[tuple(self._alternatives), row, column] = Feature(place, float(self._independent[row, column]))
-        return features
+        if not isinstance(other, Probit):
+            return None
+        if not other.starting_values:  # its errors are independent
+            return list(enumerate(self.starting_values.values()))
+        has_same_order = [labels.get(label) for label in other._alternatives] == self._alternatives
+        return list(enumerate(reported.tolist())) if has_same_order and self.starting_values else None
 
     def floors(self) -> dict[int, float]:
         return dict.fromkeys(np.flatnonzero(self._rows == self._columns).tolist(), _LEAST_DIAGONAL)

@@ -13,6 +13,7 @@ import against_commit
 import against_peers
 import everyday
 import honesty
+import nonlinear
 import papers
 import scale
 import speed
@@ -52,6 +53,7 @@ BENCHMARKS = [
     speed.commands,
     speed.large_file,
     speed.bootstrap,
+    nonlinear.curves,
     scale.scale,
     honesty.draws,
     honesty.seeds,

@@ -6,6 +6,15 @@ import numpy as np
 from scipy import special, stats
 
 PRIMES = (2, 3, 5, 7, 11, 13)
+FUNCTIONS = {
+    "exp": np.exp,
+    "log": np.log,
+    "sqrt": np.sqrt,
+    "abs": np.abs,
+    "min": np.minimum,
+    "max": np.maximum,
+    "boxcox": special.boxcox,
+}
 
 
 def radical_inverse(index, base):
@@ -105,7 +114,7 @@ def log_probabilities(spec, p, utility, labels):
 def given_tastes(spec, p, beta, rows):
     """[draws]: the log-probability of one person's choices or rankings."""
     utility = eval(
-        spec["utility"], {}, {k: v[None] for k, v in rows.items()} | {k: v[:, None] for k, v in beta.items()}
+        spec["utility"], FUNCTIONS, {k: v[None] for k, v in rows.items()} | {k: v[:, None] for k, v in beta.items()}
     )
     total = 0.0
     for task in np.unique(rows["task"]):

@@ -21,6 +21,7 @@ NETWORK = {
     "nests": {"top": ["n", "m", "e"], "n": ["a", "b", "in"], "m": ["b", "in"], "in": ["c", "b"]},
 }
 ALL = {"correlated": "all"}
+CURVED = "b1 * boxcox(x1 * x1 + w, b2) + w ** b2 * x2 - exp(b3) * x3 * (1 + 0.1 * b1)"
 
 
 def of(kind, **rest):
@@ -51,10 +52,16 @@ MODELS = {
     "mixed nested": linear("normal", "fixed", "fixed", kernel=NESTS | {"shared_lambda": True}),
     "network": linear("fixed", "fixed", "fixed", kernel=NETWORK, mixing={"classes": 2}),
     "mixed network": linear("normal", "fixed", "fixed", kernel=NETWORK, hold={"m.allocation.b": 0.2}),
+    "curved": linear("fixed", "fixed", "fixed", utility=CURVED),
+    "curved classes": linear("fixed", "fixed", "fixed", utility=CURVED, mixing={"classes": 3}, kernel=NESTS),
+    "mixed beside a curve": linear("lognormal", "fixed", "normal", utility=CURVED, mixing=ALL | {"classes": 2}),
+    "mixed in a curve": linear("normal", "normal", "fixed", utility=CURVED, mixing=ALL),
+    "ranked curves": linear("fixed", "gamma", "uniform", utility=CURVED, data={"choice": None, "rank": "rank"}),
 }
 PROBITS = {
     "probit": linear("fixed", "fixed", "fixed", kernel="probit"),
     "mixed probit": linear("normal", "fixed", "fixed", kernel="probit"),
+    "curved probit": linear("fixed", "fixed", "fixed", utility=CURVED, kernel="probit"),
 }
 
 
@@ -101,7 +108,8 @@ def test_scores_with_plain_draws(name):
 
 @pytest.mark.parametrize("likelihood", [msl_likelihood, em_likelihood])
 @pytest.mark.parametrize(
-    "name", ["normals", "transformed", "positive", "covariates", "wtp", "held", "mixture", "mixed nested"]
+    "name",
+    ["normals", "transformed", "positive", "covariates", "wtp", "held", "mixture", "mixed nested", "mixed in a curve"],
 )
 def test_scores_with_adaptive_draws_away_from_their_anchor(name, likelihood):
     model, point, _ = somewhere(MODELS[name])

@@ -14,10 +14,11 @@ from support import SPECS, linear, normal_tastes, panel, study_of
 from mxlogit_cli import InputError
 from mxlogit_cli.data.evaluate import evaluate
 from mxlogit_cli.runs.study import prepare, read_inputs
-from mxlogit_cli.spec.algebra import derivative, multiply_out
+from mxlogit_cli.spec.algebra import derivative
 from mxlogit_cli.spec.dump import as_yaml
-from mxlogit_cli.spec.expression import parse, show
+from mxlogit_cli.spec.expression import names, parse, show
 from mxlogit_cli.spec.load import read_spec
+from mxlogit_cli.spec.terms import as_expression, multiply_out
 from mxlogit_cli.tables.files import from_frame
 
 DATA = panel(normal_tastes(20, [1.0, -0.5], [0, 0]), tasks=3)
@@ -176,7 +177,8 @@ def test_showing_and_multiplying_out_keep_the_value(text):
     np.testing.assert_allclose(value(parse(show(parse(text)))), value(parse(text)), atol=1e-9)
     if text.count("**") < 2 and text.count("k") < 5:
         terms = multiply_out(parse(text), {"k1", "k2"})
-        total = sum(value(node) * 0.3 ** term.count("k1") * (-2) ** term.count("k2") for term, node in terms.items())
+        assert not any({"k1", "k2"}.intersection(names(column)) for column in terms.values())
+        total = value(as_expression(terms))
         np.testing.assert_allclose(total, value(parse(text)), atol=1e-9)
 
 

@@ -10,8 +10,9 @@ import numpy as np
 
 from ..data.evaluate import evaluate
 from ..errors import InputError, suggestion
-from ..spec.algebra import Scope, contains, derivative, subtrees
+from ..spec.algebra import contains, derivative, subtrees
 from ..spec.expression import ALT, Apply, Name, Node, distinct_names, names, parse, quote
+from ..spec.scope import Scope
 from ..spec.uses import expressions
 from ..tables.spelling import fold
 from .fitted import Bound
@@ -56,13 +57,20 @@ class Attributes:
         self.labels = (bound.layout.labels or [ALT])[: len(self.utilities)]  # by which each utility was written out
         self.cells = bound.layout.cells_by_utility(len(self.utilities))
 
+    def columns_in(self, node: Node) -> list[str]:
+        """The names in a term's column, but for its inner coefficients."""
+        return [name for name in distinct_names(node) if name not in self.bound.model.parameters.coefficients]
+
+    def has_coefficients(self, node: Node) -> bool:
+        return self.columns_in(node) != distinct_names(node)
+
     @functools.cached_property
     def _columns(self) -> list[dict[str, tuple[Node, ...]]]:
         """For each utility, the spellings of each of its columns, by the name without its case."""
         by_utility = []
         for utility in self.utilities:
             spellings: dict[str, tuple[Node, ...]] = {}
-            for name in dict.fromkeys(name for node in utility.values() for name in names(node)):
+            for name in dict.fromkeys(name for node in utility.values() for name in self.columns_in(node)):
                 spellings[fold(name)] = (*spellings.get(fold(name), ()), Name(name))
             by_utility.append(spellings)
         return by_utility
@@ -76,8 +84,9 @@ class Attributes:
         """What a name means in the spec's own expressions: a variable if there is one, and otherwise a column."""
         by_utility: list[tuple[Node, ...]] = []
         for label, utility in zip(self.labels, self.utilities, strict=True):
-            node = Scope(self.spec.variables, label).expand(quote(name))
-            by_utility.append((node,) if any(contains(term, [node]) for term in utility.values()) else ())
+            node = Scope(self.spec, label).expand(quote(name))
+            is_data = not self.has_coefficients(node)
+            by_utility.append((node,) if is_data and any(contains(term, [node]) for term in utility.values()) else ())
         return Attribute(name, by_utility)
 
     def find(self, name: str, option: str, notes: list[str]) -> Attribute:
@@ -155,7 +164,7 @@ class Attributes:
         """Whether every utility has a term of nothing else. The fit then shows that it differs by alternative."""
         alone: list[set[int]] = [set() for _ in self.utilities]
         for number, m, node in self.uses(attribute):
-            if set(names(node)) <= {name for own in attribute.nodes[number] for name in names(own)}:
+            if set(self.columns_in(node)) <= {name for own in attribute.nodes[number] for name in names(own)}:
                 alone[number].add(m)
         return bool(set.intersection(*alone))
 

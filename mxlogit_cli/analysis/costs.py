@@ -1,7 +1,7 @@
 """Which attribute is the cost, and in what unit: from `--cost`, from `--price`, or by a guess."""
 
 import functools
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from ..data.evaluate import evaluate
 from ..errors import InputError, listing, suggestion
 from ..model.model import Model
-from ..spec.algebra import derivative
+from ..spec.algebra import derivative, times
 from ..spec.expression import Apply, Name, Node, excerpt, names
 from .attributes import Attribute, Attributes, Describes
 from .margins import ROUNDING, orientation
@@ -68,7 +68,7 @@ def _without_constants(node: Node) -> Node:
 
 def _varying_columns(attributes: Attributes, node: Node) -> list[Attribute]:
     """The smooth columns in an expression, less flags and people's characteristics if others remain."""
-    smooth = [name for name in dict.fromkeys(names(node)) if derivative(node, [Name(name)]) != 0.0]
+    smooth = [name for name in attributes.columns_in(node) if derivative(node, [Name(name)]) != 0.0]
     columns = [attributes.column(name) for name in smooth]
     if len(columns) > 1:
         columns = [one for one in columns if not attributes.is_flag(one)] or columns
@@ -85,11 +85,33 @@ def _has_only_switches(attributes: Attributes, slope: Node) -> bool:
 def _constant_rate(attributes: Attributes, number: int, node: Node, subject: Sequence[Node]) -> float | None:
     """The size of the node's slope in the subject, if it is one number wherever it is not 0."""
     slope = derivative(node, subject)
+    if attributes.has_coefficients(slope):
+        return None
     sizes = np.abs(evaluate(slope, attributes.table, attributes.layout.row[attributes.cells[number]]))
     sizes = sizes[sizes > 0]
     if not len(sizes) or np.ptp(sizes) > ROUNDING * sizes[0] or not _has_only_switches(attributes, slope):
         return None
     return float(sizes[0])
+
+
+def _data_factors(attributes: Attributes, node: Node) -> Iterator[Node]:
+    """The factors of a curve that are data alone, such as `cost` in `income ** elasticity * cost`."""
+    if not attributes.has_coefficients(node):
+        yield node
+    elif isinstance(node, Apply) and node.operator in ("*", "-", "/"):
+        for factor in node.arguments[:1] if node.operator == "/" else node.arguments:
+            yield from _data_factors(attributes, factor)
+
+
+def _cost_in_curve(attributes: Attributes, number: int, node: Node) -> tuple[Node, ...]:
+    """The one column that is named as a price, or else the one that the curve is proportional to."""
+    columns = _varying_columns(attributes, node)
+    named = [one for one in columns if is_named_as_price(one.name, attributes.data.alternatives)]
+    outside = _varying_columns(attributes, times(*_data_factors(attributes, node)))
+    for candidates in (columns, named, outside):
+        if len(candidates) == 1:
+            return candidates[0].nodes[number]
+    raise InputError(f"it is not clear which column of `{excerpt(node)}` is the cost. Name it with --cost.")
 
 
 def _subject(attributes: Attributes, number: int, node: Node) -> tuple[tuple[Node, ...], float]:
@@ -98,6 +120,8 @@ def _subject(attributes: Attributes, number: int, node: Node) -> tuple[tuple[Nod
     It is the one column there that describes the alternative. Among several, it is one that is named as a price and
     is merely added to the others, or else the whole, as with `distance * rate`.
     """
+    if attributes.has_coefficients(node):
+        return _cost_in_curve(attributes, number, node), 1.0
     columns = _varying_columns(attributes, node)
     if len(columns) > 1:
         named = [one for one in columns if is_named_as_price(one.name, attributes.data.alternatives)]
@@ -117,7 +141,7 @@ def cost_of_coefficient(attributes: Attributes, model: Model, price: str, notes:
     signs: dict[int, float] = {}
     rates: dict[int, float | None] = {}
     for number, node in enumerate(multiplied):
-        if node is not None and next(names(node), None):
+        if node is not None and attributes.columns_in(node):
             nodes[number], signs[number] = _subject(attributes, number, node)
             is_absent = not len(attributes.cells[number])
             rates[number] = 1.0 if is_absent else _constant_rate(attributes, number, node, nodes[number])
@@ -131,9 +155,8 @@ def cost_of_coefficient(attributes: Attributes, model: Model, price: str, notes:
     if None in rates.values():
         unit = name
         rates = dict.fromkeys(rates, 1.0)
-        notes.append(
-            f"`{price}` multiplies `{excerpt(multiplied[first] or 0.0)}`. Money is measured in `{name}` itself."
-        )
+        verb = "stands in" if model.utility.is_inner[k] else "multiplies"
+        notes.append(f"`{price}` {verb} `{excerpt(multiplied[first] or 0.0)}`. Money is measured in `{name}` itself.")
     # In long data the same column may be the cost of other alternatives, through other coefficients.
     sources = [number if number in nodes else first for number in range(len(multiplied))]
     attribute = Attribute(name, [nodes[source] for source in sources])
@@ -179,9 +202,13 @@ def guess_price(attributes: Attributes, model: Model, notes: list[str]) -> str:
             f"{listing(coefficients, _LISTED_COEFFICIENTS)}."
         )
 
-    def complexity(k: int) -> tuple[int, int]:
+    def complexity(k: int) -> tuple[bool, int, int]:
         term = model.formulas.terms[model.utility.simplest_terms(k)[0]]
-        return len(term), max(len(list(names(node))) for node in multiplied[k] if node is not None)
+        return (
+            coefficients[k] not in term.product,
+            len(term.product),
+            max(len(list(names(node))) for node in multiplied[k] if node is not None),
+        )
 
     price = coefficients[min(candidates, key=complexity)]  # the others are its interactions
     notes.append(f"`{price}` is taken as the price coefficient; --price or --cost names another.")

@@ -10,8 +10,9 @@ import numpy as np
 from ..data.evaluate import evaluate
 from ..data.layout import Scenario
 from ..inference.population import Prediction
-from ..spec.algebra import Scope, contains, derivative, substitute, times
+from ..spec.algebra import contains, derivative, substitute, times
 from ..spec.expression import Apply, Node, combine, quote
+from ..spec.scope import Scope
 from .attributes import Attributes
 from .common import Linearised, situation_weights
 from .fitted import Bound, Fitted
@@ -50,7 +51,7 @@ def _cost_per_unit(cost: tuple[Node, ...], changed: Node, terms: list[Node]) -> 
 
 def _rise(attributes: Attributes, money: Money, number: int, label: str, changes: Mapping[str, str]) -> Node | None:
     """That of one alternative's cost, in money. `number` is its utility's."""
-    scope = Scope(attributes.spec.variables, label)
+    scope = Scope(attributes.spec, label)
     terms = list(attributes.utilities[number].values())
     cost = money.cost.attribute.nodes[number]
     new_values = {scope.expand(quote(name)): scope.expand(text) for name, text in changes.items()}

@@ -9,14 +9,17 @@ import numpy as np
 
 from .. import limits
 from ..data.choices import CovariateColumns, covariate_nodes
+from ..data.curves import Curve
 from ..data.evaluate import evaluate
 from ..errors import InputError, listing, suggestion
 from ..inference.population import Population
 from ..kernels.predict import Changes
 from ..model.model import Estimate
 from ..runs.stored import StoredRun
-from ..spec.algebra import Scope, derivative
+from ..spec.algebra import derivative
 from ..spec.expression import ALT, Name, Node, names, quote
+from ..spec.scope import Scope
+from ..spec.terms import coefficients_in
 from ..tables.spelling import fold
 from . import margins
 from .attributes import Attribute, Attributes, column_not_variable
@@ -35,8 +38,9 @@ class _Column(NamedTuple):
 
     name: str
     values: np.ndarray  # [rows]
-    terms: np.ndarray  # those that it enters
+    terms: np.ndarray  # those that it enters, but for curves
     term_slopes: np.ndarray  # [rows, those terms]
+    curve_slopes: Sequence[Curve]
     covariate_slopes: CovariateColumns  # empty unless it moves a personal variable
     changed: dict[str, int]  # the label and number of each alternative for which it is changed
     is_steep: np.ndarray  # [rows]: its slope is infinite there, as that of a square root at 0, and is left out
@@ -60,7 +64,7 @@ def _used_columns(bound: Bound) -> dict[str, _Subject]:
     spellings: dict[str, set[str]] = {}
     for node in _inputs(bound):
         for name in dict.fromkeys(names(node)):
-            if derivative(node, [Name(name)]) != 0.0:
+            if name not in bound.model.parameters.coefficients and derivative(node, [Name(name)]) != 0.0:
                 spellings.setdefault(fold(name), set()).add(name)
     return {key: _Subject(min(own), tuple(map(Name, sorted(own)))) for key, own in spellings.items()}
 
@@ -70,10 +74,11 @@ def _variables(bound: Bound, name: str) -> list[_Subject]:
     spec = bound.model.spec
     subjects = {}
     for label in bound.model.data.alternatives:
-        scope = Scope(spec.variables, label)
+        scope = Scope(spec, label)
         if (spelling := name.replace(ALT, label)) in scope.variables:
             node = scope.expand(quote(spelling))
-            subjects[node] = _Subject(spelling, (node,))
+            if not coefficients_in(node, spec.coefficients):
+                subjects[node] = _Subject(spelling, (node,))
     inputs = _inputs(bound)
     return [one for one in subjects.values() if any(derivative(node, one.nodes) != 0.0 for node in inputs)]
 
@@ -118,7 +123,7 @@ def _differentiate(bound: Bound, attributes: Attributes, subject: _Subject, only
     """`only` are the alternatives for which the column may change. By default they are all."""
     data = bound.model.data
     attribute = Attribute(subject.name, [subject.nodes] * len(attributes.utilities))
-    terms, term_slopes = margins.evaluated(bound.layout, margins.slopes_in(bound, attribute))
+    terms, term_slopes, curves = margins.evaluated(bound, margins.slopes_in(bound, attribute))
     entered = np.unique(data.alt[term_slopes.any(axis=1)]).tolist()
     covariate_slopes, has_steep_tastes = _covariate_slopes(bound, subject)
     is_steep = np.isinf(term_slopes).any(axis=1) | has_steep_tastes[data.person_of_situation[data.situation_of_row]]
@@ -132,7 +137,10 @@ def _differentiate(bound: Bound, attributes: Attributes, subject: _Subject, only
         changed = {"all": _ALL}
     else:
         changed = {data.alternatives[j]: j for j in entered if not only or data.alternatives[j] in only}
-    return _Column(subject.name, values, terms, term_slopes, covariate_slopes, changed, is_steep)
+    is_flat = ~bound.model.utility.is_curved[terms]
+    return _Column(
+        subject.name, values, terms[is_flat], term_slopes[:, is_flat], curves, covariate_slopes, changed, is_steep
+    )
 
 
 def _check_size(changes: int, labels: list[str]) -> None:
@@ -162,14 +170,16 @@ def _changing_columns(bound: Bound, requested: list[_Subject], only: Sequence[st
 def _compiled_changes(columns: list[_Column], alt: np.ndarray) -> Changes:
     column_of_change = np.array([k for k, column in enumerate(columns) for _ in column.changed])
     entry_edges = np.cumsum([0, *(len(column.terms) for column in columns)])
+    has_curves = np.array([bool(column.curve_slopes) for column in columns])
     return Changes(
         entries=np.column_stack([entry_edges[column_of_change], entry_edges[column_of_change + 1]]),
         alternative=np.array([j for column in columns for j in column.changed.values()]),
         column=column_of_change,
         term=np.concatenate([column.terms for column in columns]),
-        slopes=np.hstack([column.term_slopes for column in columns]),
+        slopes=np.ascontiguousarray(np.hstack([column.term_slopes for column in columns])),
         levels=np.column_stack([column.values for column in columns]),
         alt=alt,
+        curved_place=np.where(has_curves, np.cumsum(has_curves) - 1, -1),
     )
 
 
@@ -202,7 +212,8 @@ class _Responder:
         estimate = self._bound.moved(moves)
         sampler = self._population.sampler(estimate)
         probabilities = self._population.predict(sampler).probabilities
-        by_log_column, by_column = self._population.responses(sampler, self._changes)
+        curve_slopes = [column.curve_slopes for column in self._columns if column.curve_slopes]
+        by_log_column, by_column = self._population.responses(sampler, self._changes, curve_slopes)
         for change, k in enumerate(self._changes.column):
             column = self._columns[k]
             if column.covariate_slopes:

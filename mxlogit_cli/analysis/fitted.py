@@ -14,7 +14,9 @@ from ..data.columns import wanted_columns
 from ..data.layout import Layout, Scenario
 from ..data.name_checks import name_problems
 from ..errors import InputError, listing, refuse
+from ..fitting.curve_checks import refuse_undefined
 from ..fitting.spec_checks import unknown_names
+from ..model.domain import median_tastes
 from ..model.grid import GridShares
 from ..model.model import Estimate, Model
 from ..model.parameters.values import Point, point_of
@@ -44,6 +46,12 @@ class Bound:
     @property
     def directions(self) -> int:
         return len(self.shocks)
+
+    @functools.cached_property
+    def typical(self) -> np.ndarray:
+        """[K]: the median coefficients of the largest class or grid point."""
+        mixture = self.model.at(self.estimate)
+        return median_tastes(self.model, mixture, int(mixture.shares.mean(axis=0).argmax()))
 
     def moved(self, moves: np.ndarray) -> Estimate:
         """The estimate after moves[directions] along the shocks."""
@@ -128,6 +136,7 @@ class Fitted:
         if model.grid:
             rows = np.array(self.run.numbers("grid.csv", slice(None)))
             shares = GridShares(model.grid.points(rows[:, :-1]), rows[:, -1])
+            refuse_undefined(model, layout.table, model.at(shares), with_slopes=False)
             return Bound(model, layout, shares, shocks=np.empty((0, 0)))
         stored = self.run.results["parameters"]
         if list(stored) != model.parameters.names:
@@ -135,6 +144,7 @@ class Fitted:
                 f"{self.run.name}: spec.yaml and results.json no longer describe the same model. Fit it again."
             )
         point = point_of(model.parameters, np.array([entry["estimate"] for entry in stored.values()], dtype=float))
+        refuse_undefined(model, layout.table, model.at(point), with_slopes=False)
         return Bound(model, layout, point, self._shocks(model, point))
 
     def _shocks(self, model: Model, point: Point) -> np.ndarray:

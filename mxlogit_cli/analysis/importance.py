@@ -95,8 +95,7 @@ def _by_person(bound: Bound, attributes: Attributes, margin: Margin) -> Margin:
     counts &= np.isfinite(margin.columns).all(axis=1)
     people = data.person_of_situation[data.situation_of_row][counts]
     seen = np.maximum(np.bincount(people, minlength=data.people), 1)
-    means = [np.bincount(people, column, data.people) / seen for column in margin.columns[counts].T]
-    return Margin(margin.terms, np.array(means).reshape(-1, data.people).T)
+    return margin.on(counts).averaged(lambda column: np.bincount(people, column, data.people) / seen, data.people)
 
 
 def _contrasts(bound: Bound, attributes: Attributes, group: _Group) -> list[Margin]:

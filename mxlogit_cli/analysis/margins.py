@@ -1,13 +1,15 @@
 """Marginal utilities: how much utility changes with an attribute, in each cell of the data and for any tastes."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..data.choices import term_matrix
+from ..data.curves import Curve, make_curves
 from ..data.evaluate import evaluate
 from ..data.layout import Layout
+from ..model.curves import curve_values, curved_utility
 from ..model.utility import TermColumns, Utility
 from ..spec.algebra import contains, derivative
 from ..spec.expression import Apply, Node, names
@@ -23,17 +25,33 @@ class Margin(NamedTuple):
     """A sum over some terms, each times a column. Its rows are cells, unless they are said to be something else."""
 
     terms: np.ndarray
-    columns: np.ndarray  # [rows, those terms]
+    columns: np.ndarray  # [rows, those terms]; for a term that has curves, their sum at typical tastes
+    curves: tuple[Curve, ...] = ()
 
     def on(self, rows: np.ndarray | slice) -> "Margin":
-        return Margin(self.terms, self.columns[rows])
+        return Margin(self.terms, self.columns[rows], tuple(curve.on(rows) for curve in self.curves))
+
+    def averaged(self, average: Callable[[np.ndarray], np.ndarray], rows: int) -> "Margin":
+        """`average` takes a column to its means over so many sets of rows. A curve is taken at the mean of its data."""
+        columns = np.array([average(column) for column in self.columns.T]).reshape(-1, rows).T
+        return Margin(self.terms, columns, tuple(curve.averaged(average) for curve in self.curves))
 
     def at(self, utility: Utility, coefficients: Sequence[np.ndarray]) -> np.ndarray:
         """[rows, sets], for K coefficients that are each a number or an array[rows or 1, sets]."""
-        total = np.zeros((len(self.columns), 1))
-        for column, term in zip(self.columns.T, utility.broadcast_values(coefficients, self.terms), strict=True):
-            total = total + column[:, None] * term
+        total = np.zeros((len(self.columns), 1)) + curved_utility(self.curves, utility, coefficients)
+        is_flat = ~utility.is_curved[self.terms]
+        products = utility.broadcast_values(coefficients, self.terms[is_flat])
+        for column, product in zip(self.columns.T[is_flat], products, strict=True):
+            total = total + column[:, None] * product
         return total
+
+    @property
+    def data_columns(self) -> list[np.ndarray]:
+        """All that tells its rows apart, each [rows]."""
+        inputs = [
+            np.nan_to_num(values, posinf=0, neginf=0) for curve in self.curves for values in curve.inputs.values()
+        ]
+        return [*self.columns.T, *inputs]
 
     @property
     def varies(self) -> bool:
@@ -46,16 +64,27 @@ class Margin(NamedTuple):
         return self.columns.any(axis=1) & np.isfinite(self.columns).all(axis=1)
 
 
-def evaluated(layout: Layout, expressions: TermColumns) -> Margin:
-    """A derivative may be infinite, as that of a square root at 0. Where a factor of 0 meets such a one, it is 0."""
+def evaluated(bound: Bound, expressions: TermColumns, layout: Layout | None = None) -> Margin:
+    """On the bound model's cells, or on those of another layout.
+
+    A derivative may be infinite, as that of a square root at 0. Where a factor of 0 meets such a one, it is 0.
+    """
+    layout = layout or bound.layout
     columns = term_matrix(layout, expressions.keys, expressions.utilities, must_be_finite=False)
+    numbered = list(zip(expressions.terms.tolist(), expressions.keys, strict=True))
+    curves = []
+    for curve in make_curves(layout, numbered, expressions.utilities, must_be_finite=False):
+        typical = curve_values(curve, bound.model.utility, bound.typical)[:, 0]
+        columns[:, np.searchsorted(expressions.terms, curve.term)] += typical
+        curves.append(curve._replace(weights=curve.weights * np.isfinite(typical)))  # `columns` tells of the rest
     columns[np.isnan(columns)] = 0
-    return Margin(expressions.terms, columns)
+    return Margin(expressions.terms, columns, tuple(curves))
 
 
 def _without_zeros(margin: Margin) -> Margin:
     is_used = margin.columns.any(axis=0)
-    return Margin(margin.terms[is_used], margin.columns[:, is_used])
+    terms = margin.terms[is_used]
+    return Margin(terms, margin.columns[:, is_used], tuple(curve for curve in margin.curves if curve.term in terms))
 
 
 def slopes_in(bound: Bound, attribute: Attribute) -> TermColumns:
@@ -67,7 +96,7 @@ def slopes_in(bound: Bound, attribute: Attribute) -> TermColumns:
 
 def of_attribute(bound: Bound, attribute: Attribute) -> Margin:
     """The derivative of each alternative's utility in its own value of the attribute."""
-    return _without_zeros(evaluated(bound.layout, slopes_in(bound, attribute)))
+    return _without_zeros(evaluated(bound, slopes_in(bound, attribute)))
 
 
 def _at_levels(node: Node, levels: Mapping[Node, Level]) -> Node:
@@ -95,7 +124,7 @@ def at_levels(bound: Bound, attributes: Sequence[Attribute], levels: Sequence[Le
             return changed
         return float(evaluate(changed, table, np.zeros(1, dtype=int))[0])  # so that other levels' dummies drop out
 
-    return _without_zeros(evaluated(bound.layout, bound.model.utility.with_columns(with_levels)))
+    return _without_zeros(evaluated(bound, bound.model.utility.with_columns(with_levels)))
 
 
 def difference(first: Margin, second: Margin) -> Margin:
@@ -104,7 +133,8 @@ def difference(first: Margin, second: Margin) -> Margin:
     columns[:, np.searchsorted(terms, first.terms)] = first.columns
     with np.errstate(invalid="ignore"):
         columns[:, np.searchsorted(terms, second.terms)] -= second.columns
-    return _without_zeros(Margin(terms, columns))
+    subtracted = (curve._replace(weights=-curve.weights) for curve in second.curves)
+    return _without_zeros(Margin(terms, columns, (*first.curves, *subtracted)))
 
 
 def orientation(node: Node) -> float:

@@ -22,18 +22,21 @@ _FAR_OUT = 30.0  # a normal so far out that a coefficient is at the end of its r
 _MOST_CORNER_COEFFICIENTS = 6
 
 
-def _filled(bound: Bound, columns: np.ndarray, is_priced: np.ndarray) -> np.ndarray:
-    """columns[cells, n], where a cell without a cost has the mean of its situation's, person's or everyone's."""
+def _filled(bound: Bound, margin: Margin, is_priced: np.ndarray) -> Margin:
+    """A cell without a cost gets the mean of its situation's, or else its person's, or else everyone's."""
     data = bound.model.data
-    columns = np.where(is_priced[:, None], columns, 0.0)
-    filled = columns.copy()
     situations = data.situation_of_row
-    for groups in (np.zeros_like(situations), data.person_of_situation[situations], situations):  # the last wins
-        counts = np.bincount(groups, is_priced)
-        takes = ~is_priced & (counts[groups] > 0)
-        for j, column in enumerate(columns.T):
-            filled[takes, j] = np.bincount(groups, column)[groups[takes]] / counts[groups[takes]]
-    return filled
+
+    def fill(column: np.ndarray) -> np.ndarray:
+        column = np.where(is_priced, column, 0.0)
+        filled = column.copy()
+        for groups in (np.zeros_like(situations), data.person_of_situation[situations], situations):  # the last wins
+            counts = np.bincount(groups, is_priced)
+            takes = ~is_priced & (counts[groups] > 0)
+            filled[takes] = np.bincount(groups, column)[groups[takes]] / counts[groups[takes]]
+        return filled
+
+    return margin.averaged(fill, len(situations))
 
 
 def _percent(share: float) -> str:
@@ -61,13 +64,13 @@ class Money:
         bound = self._bound
         self.cost = cost
         self.expressions: TermColumns = bound.model.utility.with_columns(loss)
-        own = evaluated(bound.layout, self.expressions)
+        own = evaluated(bound, self.expressions)
         self.is_priced = own.is_present & self._attributes.is_product  # [cells]
         if not self.is_priced.any():
             raise InputError(
                 f"`{cost.attribute.name}` has no effect on utility in these data, so it cannot be the cost."
             )
-        self.margin = Margin(own.terms, _filled(bound, own.columns, self.is_priced))
+        self.margin = _filled(bound, own, self.is_priced)
         self._sample = TasteSample(bound, [self.margin], *cell_weights(bound.model, self.is_priced), _DRAWS)
 
     def _values(self) -> tuple[np.ndarray, np.ndarray]:
@@ -155,7 +158,7 @@ class Money:
         left = factors if numerator is None else factors - model.utility.common_factors(numerator)
         if not all(map(mixture.inverse_has_mean, np.flatnonzero(left > 0).tolist())):
             return False
-        if len(self.margin.terms) == 1:
+        if len(self.margin.terms) == 1 and not self.margin.curves:
             return True
         return self._keeps_its_sign([d for d, k in self._sample.drawn.items() if not factors[k]])
 

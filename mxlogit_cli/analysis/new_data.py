@@ -4,14 +4,14 @@ import numpy as np
 
 from ..errors import listing
 from ..model.responses import response_type
-from ..spec.algebra import Scope
 from ..spec.expression import Apply, combine, names, parse, show
 from ..spec.schema import Spec
+from ..spec.scope import Scope
 from ..tables.table import Table
 
 
 def _is_usable(spec: Spec, table: Table, expression: str) -> bool:
-    return all(table.has(name) for name in names(Scope(spec.variables).expand(expression)))
+    return all(table.has(name) for name in names(Scope(spec).expand(expression)))
 
 
 def _usable_filter(spec: Spec, table: Table, text: str, notes: list[str]) -> str | None:

@@ -8,8 +8,10 @@ import numpy as np
 
 from ..errors import InputError, listing, spec_error
 from ..fitting import starting
+from ..fitting.curve_checks import refuse_undefined
 from ..fitting.defaults import with_defaults
 from ..inference.population import Component, Population, Sampler, coefficient_values
+from ..model.curves import curved_utility
 from ..model.mixture import Mixture
 from ..model.model import Model
 from ..model.parameters.values import Point
@@ -63,7 +65,9 @@ def _from_spec(spec: Path, data: Any, settings: Sequence[str]) -> _Source:
     notes: list[str] = []
     with inputs.source.locating():
         model, layout = bind_model(for_design(with_defaults(inputs.spec), inputs.table, notes), inputs.table)
-        return _Source(Bound(model, layout, _stated_point(model), shocks=np.empty((0, 0))), inputs.spec.data, notes)
+        point = _stated_point(model)
+        refuse_undefined(model, inputs.table, model.at(point), with_slopes=False)
+        return _Source(Bound(model, layout, point, shocks=np.empty((0, 0))), inputs.spec.data, notes)
 
 
 def _draw_tastes(model: Model, mixture: Mixture, rng: np.random.Generator) -> np.ndarray:
@@ -86,8 +90,9 @@ def _draw_utilities(model: Model, mixture: Mixture, rng: np.random.Generator) ->
     tastes = _draw_tastes(model, mixture, rng)
     errors = model.response.draw_errors(mixture.response_values, model.offers, rng)
     if errors is not None:
-        terms = model.utility.values(tastes)[data.person_of_situation[data.situation_of_row]]
-        return np.einsum("rm,rm->r", data.x, terms) + errors
+        by_row = tastes[data.person_of_situation[data.situation_of_row]]
+        curved = curved_utility(data.curves, model.utility, list(by_row.T[..., None]))
+        return np.einsum("rm,rm->r", data.x, model.utility.values(by_row)) + curved[:, 0] + errors
 
     def own_tastes(people: np.ndarray) -> list[Component]:
         return [Component(list(tastes[people].T[..., None]), np.ones((len(people), 1)))]

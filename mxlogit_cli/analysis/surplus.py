@@ -68,7 +68,7 @@ class Surplus:
             expressions = expressions._replace(utilities=utilities)
         data = self._before.model.data
         by_situation = money.margin.columns[data.row_start[:-1]]
-        afterwards = evaluated(after.layout, expressions)
+        afterwards = evaluated(self._before, expressions, after.layout)
         is_priced = afterwards.is_present
         situations = np.concatenate([data.situation_of_row, after.model.data.situation_of_row[is_priced]])
         columns = np.vstack([money.margin.columns, afterwards.columns[is_priced]])

@@ -48,7 +48,7 @@ class TasteSample:
         self.drawn = {d: place_of[name] for d, name in enumerate(parameters.random) if is_needed[place_of[name]]}
 
         present = np.flatnonzero(weights)
-        columns = [column[present] for margin in margins for column in margin.columns.T]
+        columns = [column[present] for margin in margins for column in margin.data_columns]
         columns += [column[people[present]] for group in model.data.covariates.values() for column in group.values()]
         rows, self._weights = _profiles(columns, weights[present])
         count = size if self.drawn else max(size * _SETS_PER_POINT // sets, _LEAST_POINTS)

@@ -150,7 +150,8 @@ def _figures(fitted: Fitted, bound: Bound, money: Money, lines: list[Line], requ
 def _targets(fitted: Fitted, attributes: Attributes, money: Money, request: Request) -> tuple[str, list[Target]]:
     """What they are, which heads their column, and the targets."""
     bound = fitted.as_fitted
-    if request.attributes or (request.cost and not request.coefficients):
+    is_by_attribute = request.cost or wtp_targets.needs_attributes(bound, money)
+    if request.attributes or (is_by_attribute and not request.coefficients):
         return "attribute", wtp_targets.of_attributes(bound, attributes, money, request.attributes, fitted.notes)
     return "coefficient", wtp_targets.of_coefficients(bound, attributes, money, request.coefficients, fitted.notes)
 

@@ -100,13 +100,37 @@ def _shared_columns(bound: Bound, attributes: Attributes, money: Money, places: 
     return shared
 
 
+def _is_in_curves(bound: Bound, k: int) -> bool:
+    utility = bound.model.utility
+    return bool(utility.is_curved[utility.terms_with(k)].any())
+
+
+def _other_coefficients(bound: Bound, money: Money) -> list[int]:
+    """All but the price's, and those that only shape the cost's curves."""
+    utility = bound.model.utility
+    is_of_cost = np.isin(np.arange(utility.term_count), money.margin.terms)
+    places = [k for k, name in enumerate(utility.names) if name != money.cost.price]
+    return [k for k in places if not (utility.is_inner[k] and is_of_cost[utility.terms_with(k)].all())]
+
+
+def needs_attributes(bound: Bound, money: Money) -> bool:
+    """Whether some coefficient is part of a curve, where no one coefficient is the marginal utility."""
+    return any(_is_in_curves(bound, k) for k in _other_coefficients(bound, money))
+
+
 def of_coefficients(
     bound: Bound, attributes: Attributes, money: Money, given: Sequence[str], notes: list[str]
 ) -> list[Target]:
     """By default, every coefficient but the price's."""
     model = bound.model
-    chosen = given or [name for name in model.parameters.coefficients if name != money.cost.price]
+    chosen = given or [model.utility.names[k] for k in _other_coefficients(bound, money)]
     places = [coefficient_place(model, name) for name in chosen]
+    for name, k in zip(chosen, places, strict=True):
+        if _is_in_curves(bound, k):
+            raise InputError(
+                f"--coefficient {name}: it is part of a nonlinear term, so it is not the marginal utility of anything. "
+                "Name the column with --attribute."
+            )
     if shared := _shared_columns(bound, attributes, money, places):
         notes.append(
             f"More than one term holds {listing(shared)}, and a coefficient's row values only its own term. For the "

@@ -7,9 +7,10 @@ import numpy as np
 
 from .. import limits
 from ..errors import listing, spec_error, suggestion
-from ..spec.algebra import Monomial, Polynomial, collect_terms, times
+from ..spec.algebra import times
 from ..spec.expression import ALT, Apply, Name, Node
 from ..spec.schema import Category, Spec
+from ..spec.terms import Term, TermSum, collect_terms
 from ..tables.labels import ABSENT, match_labels, natural_order
 from ..tables.spelling import fold
 from ..tables.table import Table
@@ -85,19 +86,19 @@ def dummies(value: Node, category: Category) -> dict[str, Node]:
 
 def coded_coefficients(
     coefficients: Container[str],
-    monomials: Sequence[Monomial],
+    terms: Sequence[Term],
     categories: Mapping[str, Category],
 ) -> dict[str, Category]:
     """Find the coefficients that always multiply one category, and so get a value for each of its coded levels.
 
-    `categories` are by column. Each that occurs in the monomials must have exactly one such coefficient beside it.
+    `categories` are by column. Each that occurs in the terms must have exactly one such coefficient beside it.
     """
     # For each coefficient, the categories that it multiplies. None stands for a term that has no category.
     partners: dict[str, set[Category | None]] = defaultdict(set)
-    for monomial in monomials:
-        columns = _category_columns(monomial, categories)
+    for term in terms:
+        columns = category_columns(term, categories)
         partner = categories[columns[0]] if columns else None
-        for name in monomial:
+        for name in term.product:
             if name in coefficients:
                 partners[name].add(partner)
 
@@ -106,9 +107,9 @@ def coded_coefficients(
         if partner is not None and not other_partners:
             coded[name] = partner
 
-    for monomial in monomials:
-        columns = _category_columns(monomial, categories)
-        coded_factors = [name for name in monomial if name in coded]
+    for term in terms:
+        columns = category_columns(term, categories)
+        coded_factors = [name for name in term.product if name in coded]
         if columns and (len(columns) > 1 or len(coded_factors) != 1):
             raise spec_error(
                 "utility",
@@ -119,37 +120,36 @@ def coded_coefficients(
     return coded
 
 
-def _category_columns(monomial: Monomial, categories: Container[str]) -> list[str]:
-    return [name for name in monomial if name in categories]
+def category_columns(term: Term, categories: Container[str]) -> list[str]:
+    return [name for name in term.product if name in categories]
 
 
 def with_dummies(
-    polynomial: Polynomial,
+    terms: TermSum,
     coded: Container[str],
     categories: Mapping[str, Category],
     new_values: Mapping[str, Node],
-) -> Polynomial:
+) -> TermSum:
     """Replace each term such as `b * colour` with `b.red * (colour == "red")` and so on, for each coded level.
 
     `coded` names the coefficients that go with a category. `new_values` are what a scenario puts in place of
     categorical columns.
     """
-    terms = []
-    for monomial, factor in polynomial.items():
-        columns = _category_columns(monomial, categories)
+    replaced = []
+    for term, factor in terms.items():
+        columns = category_columns(term, categories)
         if not columns:
-            terms.append((monomial, factor))
+            replaced.append((term, factor))
             continue
         column = columns[0]
         value = new_values.get(column, Name(column))
         for level, dummy in dummies(value, categories[column]).items():
-            level_monomial = _monomial_of_level(monomial, column, level, coded)
-            terms.append((level_monomial, times(dummy, factor)))
-    return collect_terms(terms)
+            replaced.append((_term_of_level(term, column, level, coded), times(dummy, factor)))
+    return collect_terms(replaced)
 
 
-def _monomial_of_level(monomial: Monomial, column: str, level: str, coded: Container[str]) -> Monomial:
+def _term_of_level(term: Term, column: str, level: str, coded: Container[str]) -> Term:
     """Take the category out of a product, and give its coefficient the name of one level's."""
-    coefficients = [name for name in monomial if name != column]
+    coefficients = [name for name in term.product if name != column]
     renamed = [f"{name}.{level}" if name in coded else name for name in coefficients]
-    return tuple(sorted(renamed))
+    return term._replace(product=tuple(sorted(renamed)))

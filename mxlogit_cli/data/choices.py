@@ -7,18 +7,20 @@ from typing import Any
 import numpy as np
 
 from ..errors import Problem, refuse, spec_error
-from ..spec.algebra import Monomial, Polynomial
 from ..spec.expression import ALT, Name, Node, quote
 from ..spec.schema import Spec
+from ..spec.terms import Term, TermSum
 from ..spec.uses import covariates
 from ..tables.table import Table
 from .arrangement import lay_out
 from .categories import dummies, with_levels
 from .choice_sets import keep_offered
+from .curves import Curve, make_curves
 from .evaluate import evaluate
 from .expansion import expand
 from .formulas import Formulas, make_formulas
 from .layout import Layout, Scenario, starts_of
+from .means import with_means
 from .outcomes import read_outcomes
 from .people import person_clusters, person_covariate, person_ids, person_weights
 from .row_faults import refuse_error_cells
@@ -33,7 +35,8 @@ _AFTER_EVERY_RANK = np.iinfo(np.int32).max
 class ChoiceData:
     """A row for each available alternative; rows are grouped by situation, and situations by person."""
 
-    x: np.ndarray  # [rows, terms]: what multiplies each product of coefficients
+    x: np.ndarray  # [rows, terms]: what multiplies each product of coefficients; 0 for a term that has curves
+    curves: list[Curve]
     alt: np.ndarray  # [rows] into alternatives
     rank: np.ndarray  # [rows]: lowest is best, 0 is not ranked
     table_row: np.ndarray  # [rows] into the table that was read
@@ -99,6 +102,7 @@ class ChoiceData:
             kept_covariates[name] = {column: values[people] for column, values in columns.items()}
         return ChoiceData(
             x=self.x[rows],
+            curves=[curve.on(rows) for curve in self.curves],
             alt=self.alt[rows],
             rank=self.rank[rows],
             table_row=self.table_row[rows],
@@ -122,6 +126,8 @@ class ChoiceData:
 
 def _are_equal(one: Any, other: Any) -> bool:
     """Compare arrays, lists, or mappings of them."""
+    if isinstance(one, list) and any(isinstance(item, Curve) for item in [*one, *other]):
+        return len(one) == len(other) and all(map(Curve.is_same_as, one, other))
     if isinstance(one, dict):
         return list(one) == list(other) and all(_are_equal(one[key], other[key]) for key in one)
     return np.array_equal(one, other)
@@ -135,23 +141,29 @@ def build_choices(
 ) -> tuple[ChoiceData, Formulas, Layout]:
     """Check the table against the spec, and compute the numbers that the model needs.
 
-    The layout has a cell for each row of the ChoiceData, and its spec has the categories' levels filled in. When
-    `predicting`, a coefficient may go unused.
+    The layout has a cell for each row of the ChoiceData, and its spec has the means and the categories' levels filled
+    in. When `predicting`, a coefficient may go unused.
     """
     layout = lay_out(spec, table, scenario or Scenario())
     read_outcomes(layout)
     keep_offered(layout)
-    layout.spec = with_levels(layout)
+    without_means = with_levels(layout)
+    layout.spec = with_means(without_means, layout)
     formulas = make_formulas(layout.spec, table, layout.labels, layout.scenario)
     if not predicting:
         _refuse_unused_coefficients(layout.spec, formulas)
+    cells = len(layout.row)
     data = _choice_data(layout, formulas)
+    if layout.spec is not without_means and len(layout.row) < cells:  # the means took in rows that are now dropped
+        layout.spec = with_means(without_means, layout)
+        formulas = make_formulas(layout.spec, table, layout.labels, layout.scenario)
+        data = _choice_data(layout, formulas)
     refuse_error_cells(table, layout.row)
     return data, formulas, layout
 
 
 def _refuse_unused_coefficients(spec: Spec, formulas: Formulas) -> None:
-    used = {formulas.declared[name] for term in formulas.terms for name in term}
+    used = {formulas.declared[name] for term in formulas.terms for name in term.coefficients}
     refuse(
         Problem(("coefficients", name), f"the coefficient `{name}` is never used. Put it in a utility, or remove it.")
         for name in spec.coefficients
@@ -162,6 +174,7 @@ def _refuse_unused_coefficients(spec: Spec, formulas: Formulas) -> None:
 def _choice_data(layout: Layout, formulas: Formulas) -> ChoiceData:
     """Evaluate all that the model uses, and drop from the layout the situations in which any of it is missing."""
     x = term_matrix(layout, formulas.terms, formulas.utilities)
+    curves = make_curves(layout, list(enumerate(formulas.terms)), formulas.utilities)
     cell_weights = _cell_weights(layout)
     cell_covariates = _cell_covariates(layout)
     _note_missing_clusters(layout)
@@ -169,6 +182,7 @@ def _choice_data(layout: Layout, formulas: Formulas) -> ChoiceData:
     kept = layout.drop_lacking()
     if not kept.all():
         x = x[kept]
+        curves = [curve.on(kept) for curve in curves]
         if cell_weights is not None:
             cell_weights = cell_weights[kept]
 
@@ -186,6 +200,7 @@ def _choice_data(layout: Layout, formulas: Formulas) -> ChoiceData:
     number_of = {label: number for number, label in enumerate(alternatives)}
     return ChoiceData(
         x=x,
+        curves=curves,
         alt=layout.alt,
         rank=layout.rank,
         table_row=layout.row,
@@ -202,16 +217,18 @@ def _choice_data(layout: Layout, formulas: Formulas) -> ChoiceData:
 
 def term_matrix(
     layout: Layout,
-    terms: list[Monomial],
-    utilities: list[Polynomial],
+    terms: list[Term],
+    utilities: list[TermSum],
     must_be_finite: bool = True,
 ) -> np.ndarray:
-    """Return [cells, terms]: what multiplies each term, given one utility for all alternatives or one for each."""
+    """Return [cells, terms]: each term's column, or 0 for a curve. There is one utility for all, or one for each."""
     x = np.zeros((len(layout.row), len(terms)))
     column_of_term = {term: column for column, term in enumerate(terms)}
     for cells, utility in zip(layout.cells_by_utility(len(utilities)), utilities, strict=True):
         rows = slice(None) if len(utilities) == 1 else cells  # a slice is faster to write through
         for term, node in utility.items():
+            if term.inner:
+                continue
             values = layout.values(node, cells) if must_be_finite else evaluate(node, layout.table, layout.row[cells])
             x[rows, column_of_term[term]] = values
     return x

@@ -24,6 +24,11 @@ class Design:
     chosen: np.ndarray  # [choices]: row of the ChoiceData
 
     @property
+    def column_sizes(self) -> np.ndarray:
+        """[terms]: the typical difference between alternatives, or 0."""
+        return np.sqrt(np.einsum("rm,rm->m", self.x, self.x) / max(len(self.x), 1))
+
+    @property
     def rows_per_person(self) -> np.ndarray:
         return np.diff(self.row_start[self.person_start])
 

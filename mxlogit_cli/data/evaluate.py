@@ -6,10 +6,12 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from ..errors import InputError, suggestion
+from ..spec.algebra import BOXCOX_SLOPE
 from ..spec.expression import COMPARISONS, Apply, Name, Node
 from ..tables.numerals import parse_number
 from ..tables.spelling import TRUTH_WORDS, fold
 from ..tables.table import Table
+from . import boxcox
 
 # An array[rows], or one number where an expression is the same on every row.
 _Value = np.ndarray | np.float64
@@ -85,6 +87,9 @@ def _apply(node: Apply, operands: Iterable[_Value]) -> _Value:
     operator = node.operator
     if operator in ("and", "or", "not"):
         return _logic(operator, operands)
+    if operator in ("boxcox", BOXCOX_SLOPE):
+        x, power = map(np.asarray, operands)
+        return (boxcox.of_log if operator == "boxcox" else boxcox.slope_of_log)(np.log(x), power)
     ufunc = _UFUNCS[operator]
     if operator in COMPARISONS:
         return _compare(ufunc, *operands)

@@ -3,10 +3,11 @@
 from collections.abc import Mapping
 
 from ..errors import spec_error, suggestion
-from ..spec.algebra import Scope
-from ..spec.expression import ALT, ExpressionError, Node, distinct_names
+from ..spec.expression import ALT, ExpressionError, Node, distinct_names, excerpt
 from ..spec.schema import Spec
+from ..spec.scope import Scope
 from ..tables.table import Table
+from .means import means_in
 
 
 def expand(
@@ -22,7 +23,7 @@ def expand(
     Every name in the result is a column of the table or, in a utility alone, a coefficient.
     """
     try:
-        node = Scope(spec.variables, alt, changes).expand(text)
+        node = Scope(spec, alt, changes).expand(text)
     except ExpressionError as error:
         raise spec_error(key, f"{key} {error}.") from None
     for name in distinct_names(node):
@@ -32,6 +33,12 @@ def expand(
         elif not table.has(name):
             advice = suggestion(name, table.header)
             raise spec_error(key, f"{key} needs a column `{name}`, which {table.name} lacks. {advice}")
+    for mean in means_in(node):
+        raise spec_error(
+            key,
+            f"{key} needs `{excerpt(mean)}`, which has no value there. Means are taken over the fitted data, for the "
+            "utilities, the weight and personal variables. Write the number in its place.",
+        )
     return node
 
 

@@ -77,7 +77,8 @@ def _alternatives_by_column(layout: Layout, formulas: Formulas) -> dict[str, set
         table = layout.table
         for alternative, utility in enumerate(formulas.utilities):
             for name in {name for node in utility.values() for name in names(node)}:
-                alternatives[table.header[table.place(name)]].add(alternative)
+                if name not in formulas.coefficients:
+                    alternatives[table.header[table.place(name)]].add(alternative)
     return alternatives
 
 

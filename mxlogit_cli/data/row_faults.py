@@ -38,6 +38,12 @@ def refuse_missing(table: Table, options: Data, rows: np.ndarray, node: Node) ->
     )
 
 
+def refuse_no_values(table: Table, rows: np.ndarray, node: Node) -> None:
+    """Refuse the mean of an expression that has no value on any of these rows."""
+    reason = _why_not_finite(node, table, rows.min())
+    raise InputError(f"{table.name}: `{excerpt(node)}` has no values to take the mean of: {reason}. Mend the data.")
+
+
 def refuse_unknown_codes(table: Table, column: str, rows: np.ndarray, expected: str, codes: Iterable[str]) -> None:
     """Refuse these rows, on which a column holds none of the alternatives' codes. `expected` says what it should."""
     if not len(rows):

@@ -23,6 +23,7 @@ _ZERO_EIGENVALUE = 1e-11  # of columns' correlations: what rounding leaves of an
 _CLEAR_EIGENVALUE = 1e-8  # so far above that, that rounding cannot make the difference
 _LEAST_LOADING = 1e-4  # a column with less weight in a dependence is not part of it
 _LEAST_SQUARE = 1e-300  # guards a division for a column of zeros
+_INNER_MOVE = 0.03  # in units: off any special value, such as a power of 1, but seldom out of a curve's domain
 
 # Under separation, plain logit's last step still lowers some rejected alternatives' utility by a good amount, and
 # raises none by more than a sliver of that.
@@ -34,6 +35,14 @@ _INVOLVED_SHARE = 0.01  # terms and rows with less than this share of the larges
 class Examination(NamedTuple):
     typical: np.ndarray  # [K]: plain logit's coefficients
     warnings: list[str]
+
+
+class _Tangent(NamedTuple):
+    """The utility near some coefficients."""
+
+    coefficients: np.ndarray  # [K]
+    slopes: np.ndarray  # [tangent's columns, K]
+    gram: np.ndarray  # [tangent's columns, tangent's columns]: their cross products
 
 
 def _variables(model: Model, terms: np.ndarray) -> str:
@@ -51,7 +60,7 @@ def _without_variation(model: Model) -> Iterator[Problem]:
     estimated = {parameters.table[k].coefficient for k in parameters.free}
     for k, name in enumerate(parameters.coefficients):
         terms = model.utility.terms_with(k)
-        if name in estimated and not model.term_sizes[terms].any():
+        if name in estimated and not model.term_sizes[terms].any() and not model.utility.is_curved[terms].any():
             yield _at_coefficient(
                 model,
                 name,
@@ -122,32 +131,65 @@ def _shifts_freely(model: Model) -> np.ndarray:
     return np.array([name not in shaped for name in parameters.coefficients])
 
 
-def _collinear(model: Model, among: np.ndarray, gram: np.ndarray) -> Iterator[tuple[list[str], str]]:
-    """Sets of the coefficients of a mask among[K] that the data cannot tell apart, and the end of a sentence on why.
+def _standardised(model: Model) -> np.ndarray:
+    """A mask[K] of the random coefficients that vary around a held centre, as a factor or a random scale does."""
+    parameters = model.parameters
+    spreads = zip(parameters.random, parameters.second_index[0].tolist(), strict=True)
+    varying = [name for name, place in spreads if parameters.held_values.get(place) != 0]
+    return np.isin(model.utility.names, varying) & ~_has_free_centre(model)
 
-    gram[terms, terms] holds the cross products of the terms' columns.
-    """
-    if not among.any():
-        return
+
+def _tangents(model: Model) -> list[_Tangent]:
+    """At coefficients with no special values, and again with other values of those that are standardised."""
+    utility = model.utility
     known = starting.known_coefficients(model)
     # Roots of different numbers stand in for the unknown, so that nothing cancels by coincidence.
     unrelated = model.parameters.units * np.sqrt(np.arange(2, len(known) + 2))
-    coefficients = np.where(np.isnan(known) | (known == 0), unrelated, known)
-    slopes = model.utility.slopes(coefficients[None])[0][:, among]
-    names = np.array(list(model.parameters.coefficients))[among]
-    for dependent in _dependent_sets(slopes.T @ gram @ slopes):
-        group = names[dependent].tolist()
-        terms = slopes[:, dependent].any(axis=1)
-        scaled_slopes = slopes[:, dependent] * model.term_sizes[:, None] * coefficients[among][dependent]
-        if np.linalg.matrix_rank(scaled_slopes) < len(group):  # no data could tell them apart
-            reason = (
-                "appear only in products that fix their scale no further. Hold one, or give one term no coefficient"
-            )
-        elif len(group) > 1 and all(isinstance(node, float) for node in model.utility.expressions(terms)):
-            reason = "are a full set of constants, and only their differences matter. Remove one, or hold it at 0"
-        else:
-            reason = f"multiply collinear terms ({_variables(model, terms)}). Remove one, or hold it at 0"
-        yield group, reason
+    plain = np.where((np.isnan(known) | (known == 0)) & ~utility.is_inner, unrelated, known)
+    is_standardised = _standardised(model)
+    is_moved = utility.is_inner & (_has_free_centre(model) | is_standardised)
+    points = [plain + _INNER_MOVE * unrelated * is_moved]
+    if is_standardised.any():
+        points.append(points[0] + np.where(utility.is_inner, _INNER_MOVE, 1.0) * unrelated * is_standardised)
+
+    tangents: list[_Tangent] = []
+    for point in points:
+        design = model.tangent_at(point)
+        if model.data.curves and not np.isfinite(design.x).all():
+            point = plain
+            design = model.tangent_at(point)
+        is_known = tangents and not model.data.curves
+        gram = tangents[0].gram if is_known else plain_logit.bohning_bound(design, model.weights)
+        tangents.append(_Tangent(point, utility.tangent_slopes(point[None])[0], gram))
+    return tangents
+
+
+def _why_collinear(model: Model, group: np.ndarray, tangent: _Tangent) -> str:
+    """The end of a sentence about the coefficients at some places."""
+    utility = model.utility
+    terms = np.any([utility.terms_with(k) for k in group], axis=0)
+    if utility.is_curved[terms].any():
+        if len(group) > 1:
+            return "cannot be told apart, since the utility's derivatives in them are collinear. Remove or hold one"
+        if utility.names[group[0]] in utility.compared:
+            return "stands only in a condition, so utility has no derivative in it. Hold it, or write a smooth step"
+        return f"makes no difference between alternatives through {_variables(model, terms)}. Remove or hold it"
+    scaled_slopes = tangent.slopes[: len(terms), group] * model.term_sizes[:, None] * tangent.coefficients[group]
+    if np.linalg.matrix_rank(scaled_slopes) < len(group):  # no data could tell them apart
+        return "appear only in products that fix their scale no further. Hold one, or give one term no coefficient"
+    if len(group) > 1 and all(isinstance(node, float) for node in utility.expressions(terms)):
+        return "are a full set of constants, and only their differences matter. Remove one, or hold it at 0"
+    return f"multiply collinear terms ({_variables(model, terms)}). Remove one, or hold it at 0"
+
+
+def _collinear(model: Model, among: np.ndarray, tangents: list[_Tangent]) -> Iterator[tuple[list[str], str]]:
+    """Sets of the coefficients of a mask among[K] that the data cannot tell apart, and the end of a sentence on why."""
+    if not among.any():
+        return
+    products = np.sum([one.slopes[:, among].T @ one.gram @ one.slopes[:, among] for one in tangents], axis=0)
+    for dependent in _dependent_sets(products):
+        group = np.flatnonzero(among)[dependent]
+        yield [model.utility.names[k] for k in group], _why_collinear(model, group, tangents[0])
 
 
 def _separation_pattern(model: Model, is_ruled_out: np.ndarray, is_affected: np.ndarray) -> str:
@@ -226,14 +268,14 @@ def examine(model: Model) -> Examination:
         refuse([Problem(("data",), message)])
     refuse([*_without_variation(model), *_collinear_covariates(model)])
 
-    gram = plain_logit.bohning_bound(model.design, model.weights)
+    tangents = _tangents(model)
     is_free = _has_free_centre(model)
     shifts = is_free & _shifts_freely(model)
     refuse(
         _at_coefficient(model, group[-1], f"{listing(group)} {reason}.")
-        for group, reason in _collinear(model, shifts, gram)
+        for group, reason in _collinear(model, shifts, tangents)
     )
-    shaped_sets = [] if (shifts == is_free).all() else list(_collinear(model, is_free, gram))
+    shaped_sets = [] if (shifts == is_free).all() else list(_collinear(model, is_free, tangents))
     warnings = [
         f"{listing(group)} {reason}; as it stands, only the shapes of their distributions tell them apart."
         for group, reason in shaped_sets

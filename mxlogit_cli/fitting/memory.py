@@ -27,6 +27,8 @@ def memory_needed(model: Model) -> float:
     count = spec.draws.count or _USUAL_COUNT
     per_person = _COPIES_OF_SCORES * len(parameters) + _MATRICES_PER_PERSON * parameters.classes * dimensions**2
     needed = _LIBRARY_BYTES + _COPIES_OF_DATA * model.data.x.nbytes + DOUBLE_BYTES * people * per_person
+    if model.data.curves:  # each class has a tangent of its own
+        needed += DOUBLE_BYTES * len(model.design.x) * model.utility.tangent_count * (parameters.classes + 1)
     if model.is_simulated:
         needed += min(DOUBLE_BYTES * people * count * (dimensions + 1), (spec.draws.memory_mb or 0) * 1e6)
     return needed + engine_of(spec).extra_bytes(model, count)

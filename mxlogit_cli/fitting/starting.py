@@ -4,6 +4,7 @@ import numpy as np
 
 from ..engines import engine_of
 from ..likelihood import plain_logit
+from ..model.domain import is_defined
 from ..model.model import Model
 from ..model.parameters.table import Role
 from ..model.parameters.values import Point, point_of
@@ -23,10 +24,14 @@ _RESPONSE_NOISE = 0.2  # small, since these parameters change the scale of all t
 # With random coefficients, a split of the people found the best maximum twice as often as noise did, so all but one
 # start in this many is a split. Without, the two did equally well and noise is cheaper, so only extra starts are.
 _STARTS_PER_SCATTERED = 4
+_MOST_RETREATS = 12  # each halves the way from plain logit to a start at which a curve is undefined
 
 
 def known_coefficients(model: Model) -> np.ndarray:
-    """[K]: the value of each whose centre is held at the same value in every class, else NaN."""
+    """[K]: the value of each whose centre is held at the same value in every class, else NaN.
+
+    Inner coefficients count as held at the model's reference, where its design has the curves.
+    """
     parameters = model.parameters
     known = np.full(len(parameters.coefficients), np.nan)
     for k, name in enumerate(parameters.coefficients):
@@ -38,7 +43,23 @@ def known_coefficients(model: Model) -> np.ndarray:
         value, *others = (parameters.held_values.get(place) for place in index.tolist())
         if value is not None and all(other == value for other in others):
             known[k] = value * parameters.signs[k]
-    return known
+    return known if model.reference is None else np.where(model.utility.is_inner, model.reference, known)
+
+
+def stated_centres(model: Model) -> np.ndarray:
+    """[K]: the first class's median of each that `start` or `hold` places, else NaN."""
+    parameters = model.parameters
+    stated = np.full(len(parameters.table) + 1, np.nan)
+    for place, value in (parameters.started_values() | parameters.held_values).items():
+        stated[place] = value
+    centres = stated[parameters.fixed_index[0]] * parameters.signs
+    for d, (name, family) in enumerate(zip(parameters.random, parameters.families, strict=True)):
+        first = stated[parameters.first_index[0, [d]]] if family.first else np.zeros(1)
+        is_symmetric = family.is_centred or family.has_underlying_normal
+        second = np.zeros(1) if is_symmetric else stated[parameters.second_index[0, [d]]]
+        if not np.isnan(first + second).any():
+            centres[model.utility.names.index(name)] = family.values(first, second, np.zeros(1))[0]
+    return centres
 
 
 def fit_plain(model: Model) -> plain_logit.PlainFit:
@@ -47,16 +68,18 @@ def fit_plain(model: Model) -> plain_logit.PlainFit:
     return plain_logit.fit(model.design, model.weights, model.term_sizes, known_terms)
 
 
-def plain_coefficients(model: Model, fit: plain_logit.PlainFit) -> np.ndarray:
-    """[K] that match the terms' estimates, going by the best-measured terms."""
+def matching_coefficients(model: Model, fit: plain_logit.PlainFit, known: np.ndarray) -> np.ndarray:
+    """[K] that match the terms' estimates, going by the best-measured terms. Those of known[K] are kept unless NaN."""
     with np.errstate(all="ignore"):
         z_values = np.nan_to_num(np.abs(fit.terms) / np.sqrt(np.diag(fit.covariance)))
-    return model.utility.solve(
-        terms=fit.terms * model.response.utility_scale,
-        strength=z_values,
-        known=known_coefficients(model),
-        fallback=model.parameters.units * model.parameters.signs,
-    )
+    fallback = model.parameters.units * model.parameters.signs
+    return model.utility.solve(fit.terms, z_values, known, fallback)
+
+
+def plain_coefficients(model: Model, fit: plain_logit.PlainFit) -> np.ndarray:
+    """The same, on the scale of the model's response."""
+    scaled = fit._replace(terms=fit.terms * model.response.utility_scale)
+    return matching_coefficients(model, scaled, known_coefficients(model))
 
 
 def _default_values(model: Model, centres: np.ndarray) -> np.ndarray:
@@ -117,6 +140,24 @@ def _split_values(model: Model, rng: np.random.Generator) -> np.ndarray:
     return values
 
 
+def _point_of_start(model: Model, values: np.ndarray, number: int, nudge: np.ndarray) -> Point:
+    if number == 0:
+        return with_given(model, values)
+    return Point(point_of(model.parameters, values).theta + nudge)
+
+
+def _retreated(model: Model, values: np.ndarray, typical: np.ndarray) -> np.ndarray:
+    """Reported values whose inner coefficients are half as far from typical[K], and half as spread out."""
+    parameters = model.parameters
+    plain = _default_values(model, np.tile(typical, (parameters.classes, 1)))
+    for d, family in enumerate(parameters.families):
+        if family.has_location():
+            plain[parameters.second_index[:, d]] = 0
+    inner = np.array(model.utility.names)[model.utility.is_inner]
+    is_inner = np.isin([parameter.coefficient or "" for parameter in parameters.table], inner)
+    return np.where(is_inner, (values + plain) / 2, values)
+
+
 def starting_point(model: Model, typical: np.ndarray, number: int) -> Point:
     """Start `number`, around plain logit's typical[K]. Start 0 is that fit, or the spec's. Classes start apart."""
     parameters = model.parameters
@@ -128,13 +169,18 @@ def starting_point(model: Model, typical: np.ndarray, number: int) -> Point:
         values = _default_values(model, _scattered(model, centres, rng))
     else:
         values = _default_values(model, centres)
-    if number == 0:
-        return with_given(model, values)
 
-    spreads = np.unique(parameters.second_index)
-    values[spreads] *= np.exp(_SPREAD_NOISE * rng.standard_normal(len(spreads)))
-    for k, value in parameters.started_values().items():
-        if parameters.table[k].role is Role.CORRELATION:  # it may be needed to make a valid matrix with held ones
-            values[k] = value
-    theta = point_of(parameters, values).theta
-    return Point(theta + _RESPONSE_NOISE * rng.standard_normal(len(theta)) * parameters.with_role(Role.RESPONSE))
+    if number > 0:
+        spreads = np.unique(parameters.second_index)
+        values[spreads] *= np.exp(_SPREAD_NOISE * rng.standard_normal(len(spreads)))
+        for k, value in parameters.started_values().items():
+            if parameters.table[k].role is Role.CORRELATION:  # it may be needed to make a valid matrix with held ones
+                values[k] = value
+    nudge = _RESPONSE_NOISE * rng.standard_normal(len(parameters)) * parameters.with_role(Role.RESPONSE)
+
+    for _ in range(_MOST_RETREATS):
+        point = _point_of_start(model, values, number, nudge)
+        if not model.data.curves or is_defined(model, model.at(point)):
+            return point
+        values = _retreated(model, values, typical)
+    return point if number == 0 else starting_point(model, typical, 0)  # the checks have seen to start 0

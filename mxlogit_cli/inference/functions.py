@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..data.evaluate import calculate
+from ..data.means import means_in
 from ..errors import InputError, listing, spec_error, suggestion
 from ..spec.algebra import derivative, substitute, subtrees
 from ..spec.expression import Apply, ExpressionError, Name, Node, distinct_names, excerpt, parse
@@ -63,6 +64,8 @@ class Vocabulary:
         """By a class's prefix. Where a name lacks its class, there is a function for each; otherwise one, under ``."""
         if any(isinstance(part, str) for part in subtrees(node)):
             raise ExpressionError("holds text. Put a parameter's name in backticks, not in quotes.")
+        if means_in(node):
+            raise ExpressionError("uses `mean`, which is for the data. Write the number, from the run's spec.yaml.")
         names = distinct_names(node)
         by_class = [name for name in names if name not in self._meanings]
         for name in by_class:

@@ -3,17 +3,19 @@
 A set is a draw, a class or a grid point. K counts the coefficients.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from ..data.curves import Curve
 from ..integration.draws import PIECE_BYTES, DrawSet, Stream, adaptive_options
 from ..kernels import points
 from ..kernels.predict import Changes, average, respond
 from ..kernels.response import ResponseArgument
 from ..kernels.utility import Panel
 from ..likelihood.posterior import KEPT_DRAW_BYTES, Beliefs, Posterior
+from ..model.curves import curved_utility
 from ..model.mixture import Mixture
 from ..model.model import Estimate, Model
 from ..model.parameters.distribution import Distribution
@@ -30,6 +32,10 @@ class Component(NamedTuple):
 
     values: list[np.ndarray]  # [K]: each a number, or [people or 1, sets]
     weights: np.ndarray  # [people, sets]
+
+    def values_of(self, turns: np.ndarray) -> list[np.ndarray]:
+        """Those that differ by person get a row for each of turns[n], which are places among the people."""
+        return [value[turns] if np.ndim(value) and len(value) > 1 else value for value in self.values]
 
 
 class Sampler(NamedTuple):
@@ -111,6 +117,8 @@ class Population:
         rows = (
             model.data.people * model.utility.term_count + model.data.situations * model.response.simulated_dimensions
         )
+        if model.data.curves:
+            rows += len(model.data.x)
         people = np.arange(model.data.people)
         pieces = DOUBLE_BYTES * sets * rows // PIECE_BYTES + _LEAST_PIECES
         return [people[piece] for piece in threads.slices(len(people), pieces)]
@@ -162,8 +170,25 @@ class Population:
         data = self.model.data
         situations = slice(*data.person_start[[people[0], people[-1] + 1]])
         turns = data.person_of_situation[situations] - people[0]
-        values = [value[turns] if np.ndim(value) and len(value) > 1 else value for value in component.values]
-        return np.broadcast_to(worth(situations, values), (len(turns), sets))
+        return np.broadcast_to(worth(situations, component.values_of(turns)), (len(turns), sets))
+
+    def _rows(self, people: np.ndarray) -> slice:
+        data = self.model.data
+        return slice(*data.row_start[data.person_start[[people[0], people[-1] + 1]]])
+
+    def _curved(self, by_sum: Sequence[Sequence[Curve]], component: Component, people: np.ndarray) -> np.ndarray:
+        """[sums, these people's rows, padded sets]: what each list of curves comes to; empty without curves."""
+        if not any(by_sum):
+            return np.empty((len(by_sum), 0, 0))
+        data = self.model.data
+        rows = self._rows(people)
+        turns = data.person_of_situation[data.situation_of_row[rows]] - people[0]
+        values = component.values_of(turns)
+        sets = component.weights.shape[1]
+        sums = np.zeros((len(by_sum), len(turns), padded(sets)))
+        for total, curves in zip(sums, by_sum, strict=True):
+            total[:, :sets] = curved_utility([curve.on(rows) for curve in curves], self.model.utility, values)
+        return sums
 
     def predict(self, sampler: Sampler, worth: Worth | None = None) -> Prediction:
         data = self.model.data
@@ -174,7 +199,7 @@ class Population:
 
         def work(people: np.ndarray) -> None:
             response = self._response(argument, people)
-            rows = slice(*data.row_start[data.person_start[[people[0], people[-1] + 1]]])
+            rows = self._rows(people)
             for component in sampler.components(people):
                 # The leading terms that are plain numbers need not go through every set.
                 terms = self.model.utility.broadcast_values(component.values)
@@ -189,6 +214,7 @@ class Population:
                     pad(component.weights),
                     pad(self._worth(worth, component, people)),
                     fixed_utility,
+                    self._curved([data.curves], component, people)[0],
                     points.work_buffers(response, len(data.alternatives), len(terms) - fixed_terms),
                     probabilities,
                     log_sums,
@@ -198,16 +224,25 @@ class Population:
         totals = np.add.reduceat(probabilities, data.row_start[:-1])  # simulated ones add up to 1 only nearly
         return Prediction(probabilities / totals[data.situation_of_row], log_sums)
 
-    def responses(self, sampler: Sampler, changes: Changes) -> Responses:
-        """The changes are taken in batches, since each has sums for every alternative, piece and lane."""
+    def responses(self, sampler: Sampler, changes: Changes, curved_slopes: Sequence[Sequence[Curve]]) -> Responses:
+        """`curved_slopes` are the curves' derivatives in each column that enters any.
+
+        The changes are taken in batches, since each has sums for every alternative, piece and lane.
+        """
         pieces = self.pieces(sampler.mixture)
         sums_per_change = len(Responses._fields) * len(self.model.data.alternatives) * (len(pieces) + WIDTH)
         count = len(changes.column)
         batches = threads.slices(count, count * sums_per_change // _SUMS_PER_BATCH + 1)
-        by_batch = [self._batch_responses(sampler, changes.part(batch), pieces) for batch in batches]
+        by_batch = [self._batch_responses(sampler, changes.part(batch), curved_slopes, pieces) for batch in batches]
         return Responses(*np.concatenate(by_batch, axis=1))
 
-    def _batch_responses(self, sampler: Sampler, changes: Changes, pieces: list[np.ndarray]) -> np.ndarray:
+    def _batch_responses(
+        self,
+        sampler: Sampler,
+        changes: Changes,
+        curved_slopes: Sequence[Sequence[Curve]],
+        pieces: list[np.ndarray],
+    ) -> np.ndarray:
         """[2, changes, alternatives]: the fields of `Responses`."""
         data = self.model.data
         alternatives = len(data.alternatives)
@@ -229,7 +264,9 @@ class Population:
                     int(people[0]),
                     _stacked(terms, component),
                     pad(component.weights * data.weights[people, None]),
+                    self._curved([data.curves], component, people)[0],
                     changes,
+                    self._curved(curved_slopes, component, people),
                     points.work_buffers(response, alternatives, len(terms)),
                     scratch,
                     *sums,

@@ -7,12 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..kernels.curves import DrawnCurves
 from ..kernels.integrate import Memory, Weighting, integrate, work_buffers
 from ..kernels.placement import Placement
 from ..kernels.response import ResponseArgument
 from ..kernels.tastes import Tastes, taste_buffers
 from ..kernels.totals import Sizes, Sums, blank_sums, total_buffers
 from ..kernels.utility import Terms
+from ..model.domain import is_defined
 from ..model.families.base import TABLE_NODES
 from ..model.model import Model
 from ..model.parameters.distribution import Distribution
@@ -34,7 +36,9 @@ class Integrand(NamedTuple):
     """One class's likelihood, as a function of z."""
 
     response: ResponseArgument
+    x: np.ndarray  # [rows, tangent's columns]
     terms: Terms
+    curves: DrawnCurves | None
     distribution: Distribution
 
 
@@ -44,10 +48,16 @@ def integrands(model: Model, values: ParameterValues) -> list[Integrand] | None:
     distributions = [values.distribution(c) for c in range(model.parameters.classes)]
     if response is None or not all(np.isfinite(distribution.factor).all() for distribution in distributions):
         return None
-    return [
-        Integrand(response, model.utility.compiled_terms(factors), distribution)
-        for factors, distribution in zip(model.utility.values(values.fixed), distributions, strict=True)
-    ]
+    if model.utility.is_drawn.any() and not is_defined(model, values):  # even if no draw would have shown it
+        return None
+    by_class = []
+    for fixed, distribution in zip(values.fixed, distributions, strict=True):
+        x = model.panel_at(fixed).x
+        if model.data.curves and not np.isfinite(x).all():
+            return None
+        terms = model.utility.compiled_terms(fixed)
+        by_class.append(Integrand(response, x, terms, model.drawn_curves(fixed), distribution))
+    return by_class
 
 
 class Request(NamedTuple):
@@ -203,13 +213,14 @@ class Integrator:
             shown = np.empty((len(units) if request.show else 0, padded(draw_set.count)))
             integrate(
                 response,
-                self._panel,
+                self._panel._replace(x=integrand.x),
                 integrand.terms,
+                integrand.curves,
                 tastes,
                 draws,
                 placement,
                 Weighting(request.memory.value, request.saved, request.power, shown),
-                work_buffers(response, sizes),
+                work_buffers(response, integrand.curves, sizes),
                 taste_buffers(dimensions),
                 total_buffers(sizes),
                 sums,

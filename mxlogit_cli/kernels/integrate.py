@@ -10,6 +10,7 @@ from ..native.buffers import WIDTH, named_buffers
 from ..native.compiling import Kernel, inlined
 from ..native.elementary import exp
 from ..native.lanes import Lanes, any_above, largest, load, put, splat, store, total
+from .curves import CurveWork, DrawnCurves, add_curves, chain_to_curves, chain_to_inner, curve_buffers
 from .placement import Draws, Placement, place
 from .response import ResponseArgument, log_likelihood
 from .tastes import DrawnTastes, Tastes, draw_tastes
@@ -50,9 +51,10 @@ class Work(NamedTuple):
     by_term: np.ndarray  # [random terms, WIDTH]
     by_beta: np.ndarray  # [D + 1, WIDTH]
     response: np.ndarray  # [work_rows, WIDTH]
+    curves: CurveWork
 
 
-def work_buffers(response: ResponseArgument, sizes: Sizes) -> Work:
+def work_buffers(response: ResponseArgument, curves: DrawnCurves | None, sizes: Sizes) -> Work:
     _, buffers = named_buffers(
         node=sizes.dimensions,
         z=sizes.dimensions,
@@ -63,7 +65,7 @@ def work_buffers(response: ResponseArgument, sizes: Sizes) -> Work:
         by_beta=sizes.dimensions + 1,
         response=response.work_rows,
     )
-    return Work(np.empty(sizes.rows), **buffers)
+    return Work(np.empty(sizes.rows), **buffers, curves=curve_buffers(curves, sizes.rows, sizes.dimensions))
 
 
 @inlined
@@ -71,6 +73,7 @@ def _forward(
     response: ResponseArgument,
     panel: Panel,
     terms: Terms,
+    curves: DrawnCurves | None,
     tastes: Tastes,
     person: int,
     x: np.ndarray,
@@ -85,6 +88,8 @@ def _forward(
     draw_tastes(tastes, person, work.z, drawn)
     random_terms(terms, drawn.beta, work.terms)
     multiply(x, len(terms.fixed_factors), work.terms, work.fixed_utility, work.utility)
+    if curves is not None:
+        add_curves(curves, panel, person, drawn.beta, work.terms, work.utility, work.curves)
     for p in range(response.parameters):
         put(work.by_response, p, 0.0)
     begin = panel.person_start[person]
@@ -109,6 +114,7 @@ def _log_importance(weighting: Weighting, person: int, first_draw: int, placed: 
 @inlined
 def _backward(
     terms: Terms,
+    curves: DrawnCurves | None,
     tastes: Tastes,
     x: np.ndarray,
     summed_rows: int,
@@ -121,7 +127,11 @@ def _backward(
     add_weighted(totals.by_utility, work.utility, summed_rows, weight)
     add_weighted(totals.by_response, work.by_response, len(work.by_response), weight)
     chain_to_terms(x, len(terms.fixed_factors), work.utility, work.by_term)
+    if curves is not None:
+        chain_to_curves(curves, len(x), work.utility, work.by_term, work.curves)
     chain_to_coefficients(terms, drawn.beta, work.by_term, weight, work.by_beta, totals.by_random_factor)
+    if curves is not None:
+        chain_to_inner(curves, work.terms, weight, work.by_beta, work.curves)
     add_taste_slopes(totals, work.by_beta, tastes.sign, drawn, work.node, weight)
 
 
@@ -130,6 +140,7 @@ def integrate(
     response: ResponseArgument,
     panel: Panel,
     terms: Terms,
+    curves: DrawnCurves | None,
     tastes: Tastes,
     draws: Draws,
     placement: Placement,
@@ -161,7 +172,7 @@ def integrate(
         for first_draw in range(0, nodes.shape[1], WIDTH):
             placed = place(placement, person, nodes, first_draw, work.node, work.z)
             if evaluates:
-                given_draw = _forward(response, panel, terms, tastes, person, x, first_draw, work, drawn)
+                given_draw = _forward(response, panel, terms, curves, tastes, person, x, first_draw, work, drawn)
             else:
                 given_draw = load(weighting.saved, person, first_draw)
             log_weight = _log_importance(weighting, person, first_draw, placed, given_draw)
@@ -183,7 +194,7 @@ def integrate(
             expected += weight * given_draw
             add_moments(totals, work.node, weight)
             if evaluates:
-                _backward(terms, tastes, x, summed_rows, weight, work, drawn, totals)
+                _backward(terms, curves, tastes, x, summed_rows, weight, work, drawn, totals)
 
         scale = 1.0 / total(mass)
         out.log_likelihood[person] = reference - math.log(scale)

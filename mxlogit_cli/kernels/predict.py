@@ -17,6 +17,13 @@ _UTILITY_STEP = 3e-7
 _LEAST_SLOPE = 1e-100  # keeps the step finite for a change that moves no utility
 
 
+@inlined
+def _add_curved(curved: np.ndarray, first_row: int, first_set: int, utility: np.ndarray) -> None:
+    """Add some of curved[rows, padded sets] to utility[alternatives, WIDTH], unless it is empty."""
+    for row in range(len(utility) if len(curved) else 0):
+        add_to(utility, row, load(curved, first_row + row, first_set))
+
+
 @Kernel
 def average(
     response: ResponseArgument,
@@ -26,6 +33,7 @@ def average(
     weights: np.ndarray,
     worth: np.ndarray,
     fixed_utility: np.ndarray,
+    curved: np.ndarray,
     work: Work,
     probability: np.ndarray,
     surplus: np.ndarray,
@@ -33,8 +41,9 @@ def average(
     """Add to probability[rows] and surplus[situations] for the people from `first_person` on.
 
     terms[people at hand, varying terms, padded sets] go with the last columns of panel.x, and fixed_utility[rows] is
-    what the other columns give. `weights` is [people at hand, padded sets]. worth[situations at hand or 1,
-    padded sets] is what a unit of log-sum adds to the surplus.
+    what the other columns give. curved[rows at hand or 0, padded sets] is what the curves give. `weights` is
+    [people at hand, padded sets]. worth[situations at hand or 1, padded sets] is what a unit of log-sum adds to the
+    surplus.
     """
     first_situation = panel.person_start[first_person]
     fixed_terms = panel.x.shape[1] - terms.shape[1]
@@ -49,6 +58,7 @@ def average(
                 high = panel.row_start[situation + 1]
                 utility = work.utility[: high - low]
                 multiply(panel.x[low:high], fixed_terms, work.terms, fixed_utility[low:high], utility)
+                _add_curved(curved, low - panel.row_start[first_situation], first_set, utility)
                 log_sum = probabilities(response, situation, low, first_set, utility, work.response)
                 place = min(situation - first_situation, len(worth) - 1)
                 surplus[situation] += total(log_sum * weight * load(worth, place, first_set))
@@ -66,6 +76,7 @@ class Changes(NamedTuple):
     slopes: np.ndarray  # [rows, entries]: the derivative of the term's x in the column
     levels: np.ndarray  # [rows, columns]: the columns' values
     alt: np.ndarray  # [rows]
+    curved_place: np.ndarray  # [columns]: its place among the columns that enter curves, or -1
 
     def part(self, which: slice) -> "Changes":
         """Some of the changes."""
@@ -93,7 +104,7 @@ def _utility_slopes(
     terms: np.ndarray,
     out: np.ndarray,
 ) -> tuple[Lanes, float]:
-    """Write out[rows, WIDTH], the derivatives of one situation's utilities in a change.
+    """Finish out[rows, WIDTH], the derivatives of one situation's utilities in a change. It has the curves' part.
 
     Returns the size of the largest, and the value of the column that changes.
     """
@@ -102,6 +113,7 @@ def _utility_slopes(
     for row in range(len(out)):
         slope = splat(0.0)
         if changes.alternative[change] < 0 or changes.alternative[change] == changes.alt[first_row + row]:
+            slope = get(out, row)
             level = changes.levels[first_row + row, changes.column[change]]
             for entry in range(changes.entries[change, 0], changes.entries[change, 1]):
                 slope += get(terms, changes.term[entry]) * changes.slopes[first_row + row, entry]
@@ -117,7 +129,9 @@ def respond(
     first_person: int,
     terms: np.ndarray,
     weights: np.ndarray,
+    curved: np.ndarray,
     changes: Changes,
+    curved_slopes: np.ndarray,
     work: Work,
     scratch: np.ndarray,
     by_log_column: np.ndarray,
@@ -125,9 +139,11 @@ def respond(
 ) -> None:
     """Add up the derivatives of the probabilities in each change, and in its logarithm.
 
-    terms[people at hand, terms, padded sets] and `weights` are as for `average`, and `scratch` is
-    [2, alternatives, WIDTH]. It adds to by_log_column and by_column, both [changes, alternatives, WIDTH].
+    terms[people at hand, terms, padded sets], `weights` and `curved` are as for `average`.
+    curved_slopes[columns that enter curves, rows at hand, padded sets] are the derivatives of `curved`, and `scratch`
+    is [2, alternatives, WIDTH]. It adds to by_log_column and by_column, both [changes, alternatives, WIDTH].
     """
+    first_row = panel.row_start[panel.person_start[first_person]]
     for turn in range(len(weights)):
         person = first_person + turn
         for first_set in range(0, weights.shape[1], WIDTH):
@@ -139,6 +155,7 @@ def respond(
                 before = scratch[0][:rows]
                 after = scratch[1][:rows]
                 multiply(panel.x[low : low + rows], 0, work.terms, work.zeros, work.utility)
+                _add_curved(curved, low - first_row, first_set, work.utility[:rows])
                 for row in range(rows):
                     put(before, row, get(work.utility, row))
                 probabilities(response, situation, low, first_set, before, work.response)
@@ -146,6 +163,11 @@ def respond(
                 for change in range(len(changes.column)):
                     if not _is_on_offer(changes, change, low, rows):
                         continue
+                    for row in range(rows):
+                        put(after, row, 0.0)
+                    place = changes.curved_place[changes.column[change]]
+                    if place >= 0:
+                        _add_curved(curved_slopes[place], low - first_row, first_set, after)
                     steepest, level = _utility_slopes(changes, change, low, work.terms, after)
                     step = _UTILITY_STEP / steepest
                     for row in range(rows):

@@ -1,13 +1,15 @@
 """The likelihood of models that need no draws, with or without latent classes.
 
-A class's slots are its coefficients, and then the response's parameters.
+A class's slots are its coefficients, and then the response's parameters. The terms here are those of the tangent.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from ..kernels import points
+from ..kernels.utility import Panel
 from ..model.model import Model
 from ..model.parameters.values import ParameterValues, Point
 from ..native import threads
@@ -34,6 +36,17 @@ def _unpack(triangles: np.ndarray, classes: int, terms: int) -> np.ndarray:
     return by_class[:classes, row * (row + 1) // 2 + column]
 
 
+def _sharing_columns(model: Model, coefficients: np.ndarray) -> Iterator[tuple[np.ndarray, Panel]]:
+    """Groups of the coefficients[sets, K] that agree inside the curves, and so can share a pass; and their columns."""
+    if not model.data.curves:
+        yield np.arange(len(coefficients)), model.panel
+        return
+    _, group = np.unique(coefficients[:, model.utility.is_inner], axis=0, return_inverse=True)
+    for number in range(group.max() + 1):
+        members = np.flatnonzero(group == number)
+        yield members, model.panel_at(coefficients[members[0]])
+
+
 class Exact(Likelihood):
     def __init__(self, model: Model, anchor: Point) -> None:
         super().__init__(model, anchor)
@@ -56,13 +69,36 @@ class Exact(Likelihood):
         return self._latest[1]
 
     def _pass(self, values: ParameterValues, weights: np.ndarray | None) -> ClassPass:
+        groups = []
+        passes = []
+        for members, panel in _sharing_columns(self.model, values.fixed):
+            groups.append(members)
+            passes.append(self._group_pass(values, members, panel, None if weights is None else weights[:, members]))
+        if len(passes) == 1:
+            return passes[0]
+        order = np.argsort(np.concatenate(groups))
+        return ClassPass(
+            np.hstack([one.log_likelihoods for one in passes])[:, order],
+            np.concatenate([one.slopes for one in passes])[order],
+            np.concatenate([one.chain for one in passes])[order],
+            None if weights is None else np.concatenate([one.information for one in passes])[order],
+        )
+
+    def _group_pass(
+        self,
+        values: ParameterValues,
+        members: np.ndarray,
+        panel: Panel,
+        weights: np.ndarray | None,
+    ) -> ClassPass:
+        """For the classes `members`, whose weights[people, members] these are."""
         model = self.model
         model.tally["passes"] += 1
-        classes = model.parameters.classes
-        term_count = model.utility.term_count
+        classes = len(members)
+        term_count = model.utility.tangent_count
         response = model.response_argument(values.response_values)
         assert response, "only a simulated response can have invalid parameters"
-        terms = pad(model.utility.values(values.fixed).T)
+        terms = pad(model.utility.tangent_values(values.fixed[members]).T)
         padded_weights = np.empty((0, 0)) if weights is None else pad(weights)
         blocks = 0 if weights is None else padded(classes) // WIDTH
 
@@ -73,7 +109,7 @@ class Exact(Likelihood):
         def work(number: int) -> None:
             points.evaluate(
                 response,
-                model.panel,
+                panel,
                 self._pieces[number].start,
                 self._pieces[number].stop,
                 terms,
@@ -85,11 +121,13 @@ class Exact(Likelihood):
             )
 
         threads.for_each(work, range(len(self._pieces)))
+        if model.data.curves and not np.isfinite(panel.x).all():  # a step has left the curves' domain
+            log_likelihoods[:] = np.nan
         information = None if weights is None else _unpack(triangles.sum(axis=0), classes, term_count)
-        return ClassPass(log_likelihoods[:, :classes], slopes, self._chain(values), information)
+        return ClassPass(log_likelihoods[:, :classes], slopes, self._chain(values)[members], information)
 
     def _chain(self, values: ParameterValues) -> np.ndarray:
-        by_coefficient = self.model.utility.slopes(values.fixed) * self.model.parameters.signs
+        by_coefficient = self.model.utility.tangent_slopes(values.fixed) * self.model.parameters.signs
         classes, terms, coefficients = by_coefficient.shape
         response_parameters = len(values.response_values)
         chain = np.zeros((classes, terms + response_parameters, coefficients + response_parameters))
@@ -117,15 +155,14 @@ class Exact(Likelihood):
         return Evaluation(self.model.weights, by_class.log_likelihoods + np.log(values.shares), make_scores)
 
 
-def log_likelihoods_at(model: Model, coefficients: np.ndarray, response_values: np.ndarray) -> np.ndarray:
-    """[people, sets], for coefficients[sets, K] that are the same for everyone. It runs on the calling thread."""
+def _log_likelihoods(model: Model, panel: Panel, coefficients: np.ndarray, response_values: np.ndarray) -> np.ndarray:
     response = model.response_argument(response_values)
-    terms = pad(model.utility.values(coefficients).T)
+    terms = pad(model.utility.tangent_values(coefficients).T)
     log_likelihoods = np.empty((model.data.people, terms.shape[1]))
     not_wanted = np.empty((0, 0, 0))
     points.evaluate(
         response,
-        model.panel,
+        panel,
         0,
         model.data.people,
         terms,
@@ -136,3 +173,13 @@ def log_likelihoods_at(model: Model, coefficients: np.ndarray, response_values: 
         not_wanted,
     )
     return log_likelihoods[:, : len(coefficients)]
+
+
+def log_likelihoods_at(model: Model, coefficients: np.ndarray, response_values: np.ndarray) -> np.ndarray:
+    """[people, sets], for coefficients[sets, K] that are the same for everyone. It runs on the calling thread."""
+    if not model.data.curves:
+        return _log_likelihoods(model, model.panel, coefficients, response_values)
+    log_likelihoods = np.empty((model.data.people, len(coefficients)))
+    for members, panel in _sharing_columns(model, coefficients):
+        log_likelihoods[:, members] = _log_likelihoods(model, panel, coefficients[members], response_values)
+    return log_likelihoods

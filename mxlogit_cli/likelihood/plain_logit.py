@@ -26,6 +26,7 @@ class PlainFit(NamedTuple):
     terms: np.ndarray  # [terms]: the estimates
     covariance: np.ndarray  # [terms, terms]
     last_step: np.ndarray  # [terms]: large only if the estimates are running off to infinity
+    value: float  # the log-likelihood
 
 
 class _Derivatives(NamedTuple):
@@ -151,4 +152,4 @@ def fit(design: Design, weights: np.ndarray, sizes: np.ndarray, known: np.ndarra
             break
         terms = terms + step
         current = trial
-    return PlainFit(terms, covariance, step)
+    return PlainFit(terms, covariance, step, current.value)

@@ -68,7 +68,7 @@ class Simulated(Likelihood):
     def scores(self, values: ParameterValues, classes: list[ClassIntegrals], posterior: np.ndarray) -> np.ndarray:
         """[people, theta], with each class's weighted by posterior[people, classes]."""
         parameters = self.model.parameters
-        term_slopes = self.model.utility.slopes(values.fixed) * parameters.signs
+        term_slopes = self.model.utility.tangent_slopes(values.fixed) * parameters.signs
         total = np.zeros((len(posterior), len(values.natural)), order="F")  # it is filled a column at a time
         for c, one_class in enumerate(classes):
             by_natural = total if len(classes) == 1 else np.zeros_like(total)

@@ -50,6 +50,13 @@ class Grid:
         places = self.places(points)
         return np.column_stack([axis[places[name]] for name, axis in self.axes.items()])
 
+    def points_along(self, marked: np.ndarray) -> np.ndarray:
+        """A point for each combination of the coefficients of a mask marked[K]."""
+        points = np.zeros(1, dtype=int)
+        for axis, is_marked in zip(self.axes.values(), marked, strict=True):
+            points = (points[:, None] * len(axis) + np.arange(len(axis) if is_marked else 1)).ravel()
+        return points
+
     def points(self, coefficients: np.ndarray) -> np.ndarray:
         """The inverse of `coefficients`."""
         points = np.zeros(len(coefficients), dtype=int)

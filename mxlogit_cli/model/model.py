@@ -1,9 +1,10 @@
 """A spec joined to its data: everything that an engine needs, and nothing about files."""
 
 import copy
+import dataclasses
 import functools
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar, overload
 
 import numpy as np
@@ -11,9 +12,11 @@ import numpy as np
 from ..data.choices import ChoiceData
 from ..data.design import Design, make_design
 from ..data.formulas import Formulas
+from ..kernels.curves import DrawnCurves
 from ..kernels.response import ResponseArgument
 from ..kernels.utility import Panel
 from ..spec.schema import Spec
+from .curves import CurveColumns
 from .grid import Grid, GridShares, GridValues
 from .mixture import Mixture
 from .parameters.free import Parameters
@@ -27,15 +30,26 @@ Estimate = Point | GridShares
 
 
 class Model:
-    def __init__(self, spec: Spec, formulas: Formulas, data: ChoiceData, units: np.ndarray | None = None) -> None:
-        """units[K] scale theta. By default they come from the data, which then need choices."""
+    def __init__(
+        self,
+        spec: Spec,
+        formulas: Formulas,
+        data: ChoiceData,
+        units: np.ndarray | None = None,
+        reference: np.ndarray | None = None,
+    ) -> None:
+        """units[K] scale theta. By default they come from the data, which then need choices.
+
+        A model with curves that is to be fitted has typical coefficients, reference[K], at which `design` has them.
+        """
+        self.reference = reference
         self.spec = spec
         self.formulas = formulas
         self.data = data
         self.utility = Utility(formulas)
         self.response = response_type(spec)(spec.kernel, data.alternatives)
         if units is None:
-            units = self.utility.units(self.term_sizes)
+            units = self.units_at(reference)
         self.parameters = Parameters(spec, formulas, data, units, self.response)
         self.grid = Grid(self.parameters) if spec.is_grid else None
         self.reported_names = self.grid.reported_names if self.grid else self.parameters.names
@@ -75,11 +89,53 @@ class Model:
     @property
     def has_kinks(self) -> bool:
         """Whether its simulated likelihood has corners."""
-        return any(family.has_kink for family in self.parameters.families)
+        return self.utility.has_kinks or any(family.has_kink for family in self.parameters.families)
+
+    @functools.cached_property
+    def _flat_design(self) -> Design:
+        """With 0 for every curve."""
+        return make_design(self.data)
 
     @functools.cached_property
     def design(self) -> Design:
-        return make_design(self.data)
+        return self._flat_design if self.reference is None else self.design_at(self.reference)
+
+    @functools.cached_property
+    def _curve_columns(self) -> tuple[CurveColumns, CurveColumns]:
+        """The curves that no draw changes, and then the others."""
+        is_drawn = self.utility.is_drawn
+        steady = [curve for curve in self.data.curves if not is_drawn[curve.term]]
+        drawn = [curve for curve in self.data.curves if is_drawn[curve.term]]
+        return CurveColumns(steady, self.utility), CurveColumns(drawn, self.utility)
+
+    def _tangent_columns(self, coefficients: np.ndarray, curves: Sequence[CurveColumns]) -> np.ndarray:
+        design = self._flat_design
+        if not self.data.curves:
+            return design.x
+        x = np.zeros((len(design.x), self.utility.tangent_count))
+        x[:, : self.utility.term_count] = design.x
+        for columns in curves:
+            columns.add_to(x, design, len(self.data.x), coefficients)
+        return x
+
+    def tangent_at(self, coefficients: np.ndarray) -> Design:
+        """The design with the columns of the utility's tangent at coefficients[K]. They may not be finite."""
+        return dataclasses.replace(self._flat_design, x=self._tangent_columns(coefficients, self._curve_columns))
+
+    def design_at(self, coefficients: np.ndarray) -> Design:
+        """The same, with just the terms' own columns."""
+        tangent = self.tangent_at(coefficients)
+        return dataclasses.replace(tangent, x=np.ascontiguousarray(tangent.x[:, : self.utility.term_count]))
+
+    def panel_at(self, fixed: np.ndarray) -> Panel:
+        """For the kernels: the tangent at one class's fixed[K], with 0 for the curves of `drawn_curves`."""
+        return self.panel._replace(x=self._tangent_columns(fixed, self._curve_columns[:1]))
+
+    def drawn_curves(self, fixed: np.ndarray) -> DrawnCurves | None:
+        """Those with a random coefficient inside, for a class whose other coefficients are fixed[K]."""
+        if not self.utility.is_drawn.any():
+            return None
+        return self._curve_columns[1].compiled(self._flat_design, len(self.data.x), fixed, self.parameters.random)
 
     @property
     def panel(self) -> Panel:
@@ -88,8 +144,13 @@ class Model:
     @functools.cached_property
     def term_sizes(self) -> np.ndarray:
         """[terms]: the typical difference between alternatives, or 0."""
-        x = self.design.x
-        return np.sqrt(np.einsum("rm,rm->m", x, x) / max(len(x), 1))
+        return self.design.column_sizes
+
+    def units_at(self, coefficients: np.ndarray | None) -> np.ndarray:
+        """[K]: the size at which each coefficient moves utility by about 1, near coefficients[K] if it has curves."""
+        if coefficients is None or not self.data.curves:
+            return self.utility.units(self.term_sizes)
+        return self.utility.tangent_units(self.tangent_at(coefficients).column_sizes, coefficients)
 
     @property
     def offers(self) -> Offers:
@@ -127,12 +188,14 @@ class Model:
         if not self.data.is_same_as(other.data):
             return False
         self.data = other.data
-        self.design = other.design
+        self._flat_design = other._flat_design
+        vars(self).pop("design", None)
         return True
 
     def __getstate__(self) -> dict[str, Any]:
         """What is sent to a Dask worker, which rebuilds the rest."""
-        kept = {name: value for name, value in vars(self).items() if name not in ("design", "response_argument")}
+        rebuilt = ("_flat_design", "design", "_curve_columns", "response_argument")
+        kept = {name: value for name, value in vars(self).items() if name not in rebuilt}
         return kept | {"_cache": {}}
 
     def _copy(self) -> "Model":
@@ -157,7 +220,7 @@ class Model:
 
     def on_data(self, data: ChoiceData) -> "Model":
         """The same model on other people, or other situations. Use `carry` to take an estimate there."""
-        return Model(self.spec, self.formulas, data, self.parameters.units)
+        return Model(self.spec, self.formulas, data, self.parameters.units, self.reference)
 
     def carry(self, estimate: Estimate, other: "Model") -> Estimate:
         """The estimate in another model's terms. Theta's scale depends on the data's covariates."""

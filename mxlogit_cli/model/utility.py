@@ -1,8 +1,12 @@
 """The utility as a function of the coefficients; equation (1) of docs/mathematics.md.
 
-It is a sum of terms, each a product of coefficients times a column of the data. Nothing else in the Python code knows
-that the terms are products: it asks here for their values, their derivatives and their structure. K counts the
-coefficients, and a mask is an array of booleans.
+It is a sum of terms, each a product of coefficients times a column. Nothing else in the Python code knows that the
+terms are products: it asks here for their values, their derivatives and their structure. K counts the coefficients,
+and a mask is an array of booleans.
+
+A column may be a curve, with inner coefficients. Near any one point, the utility is then matched in value and in slope
+by its tangent, which is a sum of products again. The tangent has the terms' columns at that point, and after them a
+column for each curve's derivative in each of its inner coefficients. Without curves, the tangent is the utility.
 """
 
 import functools
@@ -15,19 +19,22 @@ import numpy as np
 from .. import limits
 from ..data.formulas import Formulas
 from ..kernels.utility import Terms
-from ..spec.algebra import Polynomial, times
-from ..spec.expression import Name, Node, combine, show
+from ..spec.algebra import subtrees
+from ..spec.expression import COMPARISONS, Apply, Node, excerpt, names, show
+from ..spec.terms import Term, TermSum, as_expression
 
 # With more terms, as a category of many levels has, least squares takes a noticeable time.
 _MANY_TERMS = 200
+_JUMPING = (*COMPARISONS, "in", "and", "or", "not")
+_CORNERED = ("min", "max", "abs")
 
 
 class TermColumns(NamedTuple):
     """Other columns for some of the terms, such as the derivatives of their own."""
 
     terms: np.ndarray
-    keys: list[tuple[str, ...]]  # the same, as keys of `utilities`
-    utilities: list[Polynomial]  # for each utility, the expression for each such term's column
+    keys: list[Term]  # the same, as keys of `utilities`
+    utilities: list[TermSum]  # for each utility, the expression for each such term's column
 
 
 def _index_table(rows: list[list[int]], filler: int) -> np.ndarray:
@@ -40,17 +47,31 @@ class Utility:
     def __init__(self, formulas: Formulas) -> None:
         self._formulas = formulas
         self.term_count = len(formulas.terms)
-        count = len(formulas.coefficients)
-        place = {name: k for k, name in enumerate(formulas.coefficients)}
-        # [terms, degree]: the coefficients of each term, padded with K, which stands for 1.
-        self._members = _index_table([[place[name] for name in term] for term in formulas.terms], count)
-        # [terms, K]: how often each coefficient stands in each term.
+        self.names = tuple(formulas.coefficients)
+        count = len(self.names)
+        place = {name: k for k, name in enumerate(self.names)}
+        # [terms, degree]: the coefficients of each term's product, padded with K, which stands for 1.
+        self._members = _index_table([[place[name] for name in term.product] for term in formulas.terms], count)
+        # [terms, K]: how often each coefficient stands in each product.
         self._powers = np.array([np.bincount(row, minlength=count + 1)[:count] for row in self._members])
 
+        # The tangent's columns of derivatives: each one's term, and its inner coefficient.
+        pairs = [(m, place[name]) for m, term in enumerate(formulas.terms) for name in term.inner]
+        self._sloped_terms, self._sloped_coefficients = np.array(pairs, dtype=int).reshape(-1, 2).T
+        self.tangent_count = self.term_count + len(pairs)
+        self._is_inside: np.ndarray = np.zeros(self._powers.shape, dtype=bool)  # [terms, K]
+        self._is_inside[self._sloped_terms, self._sloped_coefficients] = True
+        self.is_inner: np.ndarray = self._is_inside.sum(axis=0) > 0  # [K]
+        self.is_curved: np.ndarray = self._is_inside.sum(axis=1) > 0  # [terms]
+        self._enters = self._is_inside | (self._powers > 0)  # [terms, K]
+
         random = [name for name, coefficient in formulas.coefficients.items() if coefficient.is_random]
-        random_members = [[random.index(name) for name in term if name in random] for term in formulas.terms]
-        self._random_members = _index_table([members for members in random_members if members], len(random))
-        self.random_term_count = len(self._random_members)
+        is_random = np.isin(self.names, random)
+        self.is_drawn: np.ndarray = self._is_inside @ is_random  # [terms]: its column differs from draw to draw
+        self.fixed_term_count = int((~self._enters[:, is_random].any(axis=1)).sum())
+        later_terms = [*formulas.terms[self.fixed_term_count :], *(formulas.terms[m] for m, _ in pairs)]
+        random_members = [[random.index(name) for name in term.product if name in random] for term in later_terms]
+        self._random_members = _index_table(random_members, len(random))
 
     # Values and derivatives.
 
@@ -73,20 +94,36 @@ class Utility:
             slopes[:, np.arange(self.term_count), self._members[:, k]] += others.prod(axis=2)
         return slopes[..., :count]
 
+    def tangent_values(self, coefficients: np.ndarray) -> np.ndarray:
+        """[sets, tangent's columns]: what each is multiplied by, at the coefficients[sets, K] where it touches."""
+        return np.hstack([self.values(coefficients), np.zeros((len(coefficients), len(self._sloped_terms)))])
+
+    def tangent_slopes(self, coefficients: np.ndarray) -> np.ndarray:
+        """[sets, tangent's columns, K]: the derivatives of `tangent_values`."""
+        slopes = self.slopes(coefficients)
+        if not len(self._sloped_terms):
+            return slopes
+        products = self.values(coefficients)[:, self._sloped_terms, None]
+        return np.hstack([slopes, products * (self._sloped_coefficients[:, None] == np.arange(len(self.names)))])
+
+    def slope_column(self, term: int, inner: str) -> int:
+        """The tangent's column for a curve's derivative in one of its inner coefficients."""
+        is_it = (self._sloped_terms == term) & (self._sloped_coefficients == self.names.index(inner))
+        return self.term_count + int(is_it.argmax())
+
     def broadcast_values(
         self,
-        coefficients: Sequence[np.ndarray],
+        coefficients: Sequence[np.ndarray | float],
         terms: np.ndarray | slice = slice(None),
     ) -> list[np.ndarray | float]:
         """As `values`, for K coefficients that are each a number or an array. A term of numbers stays a number."""
         count = len(coefficients)
         return [math.prod(coefficients[k] for k in members if k < count) for members in self._members[terms].tolist()]
 
-    def compiled_terms(self, factors: np.ndarray) -> Terms:
-        """The kernel's argument. factors[terms] are the `values` with every random coefficient at 1."""
-        factors = np.ascontiguousarray(factors)
-        fixed_terms = self.term_count - self.random_term_count
-        return Terms(factors[:fixed_terms], factors[fixed_terms:], self._random_members)
+    def compiled_terms(self, fixed: np.ndarray) -> Terms:
+        """The kernel's argument for the tangent, from the coefficients fixed[K], which has 1 for each random one."""
+        (factors,) = self.tangent_values(fixed[None])
+        return Terms(factors[: self.fixed_term_count], factors[self.fixed_term_count :], self._random_members)
 
     def with_columns(self, change: Callable[[int, int, Node], Node]) -> TermColumns:
         """The columns that `change` makes from a utility's number, a term and its expression there, but those of 0."""
@@ -110,6 +147,20 @@ class Utility:
         if is_one_to_one and len(powers) > _MANY_TERMS:  # least squares would give the same
             return np.exp(-log_sizes @ powers)
         return np.exp(np.linalg.lstsq(powers, -log_sizes)[0])
+
+    def tangent_units(self, sizes: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
+        """The same with curves, given the sizes[tangent's columns] of the tangent at coefficients[K]."""
+        term_sizes = sizes[: self.term_count]
+        units = self.units(term_sizes)
+        # A curve counts as at least 1 in utility, or a weak one would give its inner coefficients huge units.
+        (products,) = np.abs(self.values(coefficients[None]))
+        least_products = self._powers.any(axis=1) / np.where(term_sizes > 0, term_sizes, np.inf)
+        effects = sizes[self.term_count :] * np.maximum(products, least_products)[self._sloped_terms]
+        slopes = np.sqrt(np.bincount(self._sloped_coefficients, effects**2, len(units)))
+        own_sizes = np.maximum(np.abs(coefficients), 1.0)
+        inner_units = np.minimum(1 / np.where(slopes > 0, slopes, 1.0), own_sizes)
+        is_in_product = self._powers.any(axis=0)
+        return np.where(self.is_inner, np.minimum(inner_units, np.where(is_in_product, units, np.inf)), units)
 
     def known_values(self, known: np.ndarray) -> np.ndarray:
         """[terms]: the values that follow from known[K]. NaN stands for unknown in both."""
@@ -138,16 +189,16 @@ class Utility:
 
     def terms_with(self, k: int) -> np.ndarray:
         """A mask[terms] of those that coefficient k enters."""
-        return self._powers[:, k] > 0
+        return self._enters[:, k]
 
     def coefficients_in(self, terms: np.ndarray) -> np.ndarray:
         """A mask[K] of those that enter the terms of a mask[terms]."""
-        return self._powers[terms].any(axis=0)
+        return self._enters[terms].any(axis=0)
 
     def sole_term(self, k: int) -> int | None:
-        """The term that is just coefficient k times a column, if k enters in no other way."""
+        """The term that is just coefficient k times a column of the data, if k enters in no other way."""
         terms = np.flatnonzero(self.terms_with(k))
-        if len(terms) == 1 and self._powers[terms[0]].sum() == 1:
+        if len(terms) == 1 and self._powers[terms[0]].sum() == 1 and not self.is_curved[terms[0]]:
             return int(terms[0])
         return None
 
@@ -166,33 +217,49 @@ class Utility:
         return self._powers[is_product].any(axis=0) & self._powers[~is_product].any(axis=0)
 
     def nonlinear_term(self, moving: np.ndarray, random: np.ndarray) -> str | None:
-        """A term in which one of the mask moving[K] multiplies another, or one of the mask random[K]."""
-        is_nonlinear = (self._powers @ moving > 0) & (self._powers @ (moving | random) > 1)
+        """A term in which one of the mask moving[K] meets another, one of the mask random[K], or a curve."""
+        is_nonlinear = self._enters[:, moving].any(axis=1) & (self.is_curved | (self._powers @ (moving | random) > 1))
         if not is_nonlinear.any():
             return None
-        return " * ".join(self._formulas.terms[int(is_nonlinear.argmax())])
+        m = int(is_nonlinear.argmax())
+        term = self._formulas.terms[m]
+        column = self.expressions(np.arange(self.term_count) == m)[0] if term.inner else 1.0
+        return excerpt(as_expression({term: column}))
+
+    def _inner_under(self, operators: Sequence[str]) -> list[str]:
+        parts = (part for node in self.expressions(self.is_curved) for part in subtrees(node))
+        under = (
+            name for part in parts if isinstance(part, Apply) and part.operator in operators for name in names(part)
+        )
+        return [name for name in dict.fromkeys(under) if name in self.names]
+
+    @functools.cached_property
+    def compared(self) -> list[str]:
+        """The coefficients that stand in a condition, where utility may jump."""
+        return self._inner_under(_JUMPING)
+
+    @functools.cached_property
+    def has_kinks(self) -> bool:
+        """Whether its slope in a coefficient may change abruptly."""
+        return bool(self.compared or self._inner_under(_CORNERED))
 
     # In the spec's words.
 
     def expressions(self, terms: np.ndarray) -> list[Node]:
-        """The expressions in the data behind the terms of a mask[terms], over all the utilities."""
+        """The columns of the terms of a mask[terms], over all the utilities."""
         keys = [key for key, is_marked in zip(self._formulas.terms, terms, strict=True) if is_marked]
         return [utility[key] for key in keys for utility in self._formulas.utilities if key in utility]
 
     @functools.cached_property
     def expressions_by_term(self) -> list[dict[int, Node]]:
-        """For each utility, the expression in the data behind each term that it has."""
+        """For each utility, the column of each term that it has."""
         place_of_key = {key: m for m, key in enumerate(self._formulas.terms)}
         return [{place_of_key[key]: node for key, node in utility.items()} for utility in self._formulas.utilities]
 
     def all_expressions(self) -> list[Node]:
-        """Every expression in the data, utility by utility."""
+        """Every column, utility by utility."""
         return [node for utility in self._formulas.utilities for node in utility.values()]
 
     def written_out(self) -> list[str]:
         """The text of each alternative's utility, or of the one that serves for all."""
-        texts = []
-        for utility in self._formulas.utilities:
-            products = [times(*map(Name, key), node) for key, node in utility.items()]
-            texts.append(show(combine("+", products or [0.0])))
-        return texts
+        return [show(as_expression(utility)) for utility in self._formulas.utilities]

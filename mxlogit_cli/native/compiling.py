@@ -53,14 +53,17 @@ def _announce() -> None:
 
 
 class Kernel:
-    """A compiled entry point that releases the GIL. It has one variant for each type of its first argument."""
+    """A compiled entry point that releases the GIL.
+
+    It has a variant for each type of its first argument, and for each choice of the arguments that are None.
+    """
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
-        self._variants: dict[type, Any] = {}
+        self._variants: dict[tuple[Any, ...], Any] = {}
 
     def __call__(self, *arguments: Any) -> Any:
-        kind = type(arguments[0])
+        kind = (type(arguments[0]), *[argument is None for argument in arguments])
         if kind not in self._variants:
             with _one_at_a_time:
                 if kind not in self._variants:  # another thread may have got there first

@@ -106,6 +106,16 @@ def if_above(typer: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
 
 
 @intrinsic
+def if_equal(typer: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+    """Lane by lane, `then if a == b else otherwise`."""
+
+    def emit(builder: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+        return builder.select(builder.fcmp_ordered("==", a, b), then, otherwise)
+
+    return LANES(a, b, then, otherwise), on_vectors(emit)
+
+
+@intrinsic
 def maximum(typer: Any, a: Any, b: Any) -> Any:
     """The larger of each pair. A NaN in `a` is kept."""
     return LANES(a, b), on_vectors(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", b, a), b, a))

@@ -12,17 +12,19 @@ import numpy as np
 from ..data.arrangement import FILTERED
 from ..data.choices import ChoiceData, build_choices
 from ..data.columns import wanted_columns
+from ..data.formulas import Formulas
 from ..data.name_checks import name_problems
 from ..data.ranges import Range, examine_ranges
 from ..data.rounded_ids import rounded_id_warnings
 from ..engines import engine_of
 from ..errors import InputError, Problem, SpecError, counted, refuse
-from ..fitting import defaults, identification, spec_checks, starting
+from ..fitting import curve_checks, curve_starts, defaults, identification, spec_checks, starting
 from ..fitting.memory import memory_problems
 from ..inference.criteria import describe_weights
 from ..inference.functions import Vocabulary, functions_in_spec
 from ..inference.sample_checks import sample_warnings
-from ..model.model import Model
+from ..model.grid import GridShares
+from ..model.model import Estimate, Model
 from ..spec.expression import Node
 from ..spec.load import read_spec
 from ..spec.rules import file_options
@@ -131,6 +133,33 @@ def _naming_suspects(suspicions: list[str]) -> Iterator[None]:
         raise InputError("\n".join([str(error), *suspicions])) from None
 
 
+def _model(spec: Spec, formulas: Formulas, data: ChoiceData, table: Table) -> Model:
+    """The units of a model with curves depend on where it is, so its typical coefficients are found first."""
+    if not data.curves:
+        return Model(spec, formulas, data)
+    unscaled = Model(spec, formulas, data, units=np.ones(len(formulas.coefficients)))
+    if not len(unscaled.design.x):  # which is refused next
+        return unscaled
+    reference = curve_starts.typical_coefficients(unscaled)
+    curve_checks.refuse_undefined_at(unscaled, table, reference)
+    return Model(spec, formulas, data, reference=reference)
+
+
+def _check_start(model: Model, typical: np.ndarray, held_out: ChoiceData | None, table: Table) -> None:
+    """Refuse a faulty `start`, and curves that are undefined there or anywhere on a grid."""
+    start: Estimate
+    if model.grid:
+        points = model.grid.points_along(model.utility.is_inner)
+        start = GridShares(points, np.full(len(points), 1 / len(points)))
+    else:
+        start = starting.starting_point(model, typical, 0)
+    if model.data.curves:
+        curve_checks.refuse_undefined(model, table, model.at(start))
+        if held_out:
+            later = model.on_data(held_out)
+            curve_checks.refuse_undefined(later, table, later.at(model.carry(start, later)), with_slopes=False)
+
+
 def prepare(inputs: Inputs) -> Study:
     """Build the model, and refuse it unless it is identified and its engine can fit it."""
     suspicions = list(rounded_id_warnings(inputs.table, inputs.spec.data))
@@ -143,12 +172,12 @@ def prepare(inputs: Inputs) -> Study:
         held_out = None
         if spec.data.holdout:
             data, held_out = data.split_last()
-        model = Model(spec, formulas, data)
+        model = _model(spec, formulas, data, inputs.table)
         derived = functions_in_spec(spec, Vocabulary(model.reported_names))
         typical, warnings = identification.examine(model)
         refuse([*memory_problems(model), *engine_of(spec).model_problems(model)])
-        if not model.grid:
-            starting.starting_point(model, typical, 0)  # it refuses a faulty `start`
+        _check_start(model, typical, held_out, inputs.table)
+        warnings += curve_checks.curve_warnings(model, inputs.table)
 
     dropped = {reason: count for reason, count in layout.dropped.items() if count}
     warnings += [f"Dropped {counted(count, reason)}." for reason, count in dropped.items() if reason != FILTERED]

@@ -199,6 +199,7 @@ class Spec(Section):
     alternatives: Alternatives | None = _key(None, "Label to code, or a list where they are the same.")
     variables: dict[Text, Expression] = _key({}, "Named expressions.")
     categories: dict[Text, Category] = _key({}, "Categorical columns, each with its base level.")
+    means: dict[Text, float] | None = _key(None, "The value of each `mean(...)`. Found in the data if omitted.")
     utility: PerAlternative = Field(description="One expression for all alternatives, or one each.")
     coefficients: dict[Text, Coefficient] = Field(min_length=1)
     mixing: Mixing = Mixing()

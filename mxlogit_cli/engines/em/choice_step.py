@@ -17,8 +17,10 @@ _LEAST_CURVATURE = 1e-3  # bounds the step along a direction that the weighted d
 
 def _expected_total(evaluation: Evaluation, classes: Sequence[ClassIntegrals]) -> float:
     """The expected log-likelihood of everyone's choices, with the evaluation's weights for people and classes."""
+    if not classes:  # the parameters are outside the model
+        return -np.inf
     total = 0.0
-    for one_class, posterior in zip(classes, evaluation.posterior.T, strict=False):  # none if outside the model
+    for one_class, posterior in zip(classes, evaluation.posterior.T, strict=True):
         total += evaluation.weights @ (posterior * one_class.integrals.sums.expected)
     return float(total)
 

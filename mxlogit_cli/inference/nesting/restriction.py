@@ -89,6 +89,7 @@ def _match_tastes(
 
     is_on_boundary = False
     for c in classes:
+        general.check_curves_matter(c, centres[c])
         matched = ClassOf(general, c, centres[c])
         check_joint_moves(targets[c], matched, loads[c], rng)
         is_on_boundary |= Variation(targets[c], matched, needs, alignment).match(loads[c])

@@ -7,10 +7,12 @@ import numpy as np
 from ...model.model import Model
 from ...model.parameters.table import NONE, Role
 from .alignment import Alignment, person_of_row
+from .requirements import insist
 
 _BLOCK_ROWS = 1 << 15  # of the designs, which are factored a block at a time to save memory
 _JITTER = 0.1  # arbitrary values stay near the estimates, since a lognormal nests only one sign of a fixed coefficient
 _LEAST_SIZE = 1e-3  # in units: so that an estimate of 0 becomes arbitrary too
+_LEAST_EFFECT = 1e-6  # on utility, of one unit of a coefficient: more than solving for the centres leaves
 
 
 class Side:
@@ -26,11 +28,12 @@ class Side:
         self.values = np.array([*(estimates[name] for name in parameters.names), 0.0])  # as reported; NONE gives 0
         self.random_places = [list(parameters.coefficients).index(name) for name in parameters.random]  # [D] into K
         self.columns = np.empty((0, 0))  # [reduced rows, terms + linear shifts]; see `reduce_designs`
+        self.rows = np.empty(0, dtype=int)  # if it has curves: the row of its design that each of those is
 
         shifted = parameters.mean_shifts.target.argmax(axis=1).tolist() if parameters.mean_shifts.names else []
         self._shifted = [self.random_places[d] for d in shifted]  # [shifts] into K
         self.is_linear_shift = np.array([self._is_linear(d) for d in shifted], dtype=bool)
-        units = model.utility.units(model.term_sizes)
+        units = model.units_at(self._coefficients(0))
         covariate_sizes = np.abs(parameters.mean_shifts.columns).max(axis=0, initial=0)
         self.units = np.append(units, (units[self._shifted] / covariate_sizes)[self.is_linear_shift])  # [centre]
 
@@ -64,13 +67,17 @@ class Side:
         second = self.values[self.parameters.second_index[c, d]]
         return first, abs(first) if self.parameters.is_zero_bounded[d] else second
 
-    def centre(self, c: int) -> np.ndarray:
+    def _coefficients(self, c: int) -> np.ndarray:
         parameters = self.parameters
         centre = self.values[parameters.fixed_index[c]] * parameters.signs
         for d, k in enumerate(self.random_places):
             first, second = self.first_and_second(c, d)
             centre[k] = parameters.families[d].values(np.array([first]), np.array([second]), np.zeros(1))[0]
-        return np.append(centre, self.values[parameters.mean_shifts.raw_index[c]][self.is_linear_shift])
+        return centre
+
+    def centre(self, c: int) -> np.ndarray:
+        shifts = self.values[self.parameters.mean_shifts.raw_index[c]]
+        return np.append(self._coefficients(c), shifts[self.is_linear_shift])
 
     def centre_places(self, c: int) -> np.ndarray:
         """[centre]: the free parameter that moves each, or NONE."""
@@ -92,23 +99,45 @@ class Side:
         ]
         return np.column_stack([x, *interactions])
 
+    def _tangent_and_shifts(self, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Their columns, on the reduced rows."""
+        terms, shifts = np.hsplit(self.columns, [self.model.utility.term_count])
+        return self.model.tangent_at(coefficients).x[self.rows] if self.model.data.curves else terms, shifts
+
     def utilities(self, centre: np.ndarray) -> np.ndarray:
         """[reduced rows]."""
-        count = len(self.parameters.coefficients)
-        return self.columns @ np.append(self.model.utility.values(centre[:count]), centre[count:])
+        coefficients, shift_values = np.split(centre, [len(self.parameters.coefficients)])
+        tangent, shifts = self._tangent_and_shifts(coefficients)
+        with np.errstate(invalid="ignore"):  # a curve may be undefined there
+            return tangent @ self.model.utility.tangent_values(coefficients[None])[0] + shifts @ shift_values
 
     def slopes(self, centre: np.ndarray) -> np.ndarray:
         """[reduced rows, centre]: the derivatives of `utilities`."""
-        count = len(self.parameters.coefficients)
-        terms = self.model.utility.term_count
-        by_coefficient = self.columns[:, :terms] @ self.model.utility.slopes(centre[None, :count])[0]
-        return np.hstack([by_coefficient, self.columns[:, terms:]])
+        coefficients = centre[: len(self.parameters.coefficients)]
+        tangent, shifts = self._tangent_and_shifts(coefficients)
+        insist(np.isfinite(tangent).all())
+        return np.hstack([tangent @ self.model.utility.tangent_slopes(coefficients[None])[0], shifts])
+
+    def check_curves_matter(self, c: int, centre: np.ndarray) -> None:
+        """If a curve drops out at class c's centre, its inner coefficients are lost too, and no usual test applies."""
+        is_inner = np.append(self.model.utility.is_inner, np.zeros(self.is_linear_shift.sum(), dtype=bool))
+        if (is_estimated := is_inner & (self.centre_places(c) != NONE)).any():
+            effects = np.abs(self.slopes(centre) * self.units).max(axis=0)
+            insist((effects[is_estimated] > _LEAST_EFFECT).all())
 
 
 def reduce_designs(first: Side, second: Side, alignment: Alignment) -> None:
-    """Give both sides columns with few rows and the same linear relations as their designs, by a QR factoring."""
+    """Give both sides columns with few rows and the same linear relations as their designs, by a QR factoring.
+
+    Curves have no fixed columns, so with them all the rows are kept.
+    """
     sides = (first, second)
     people = [person_of_row(side.model) for side in sides]
+    if any(side.model.data.curves for side in sides):
+        for side, rows, person in zip(sides, alignment.rows, people, strict=True):
+            side.rows = rows
+            side.columns = side.full_columns(rows, person[rows])
+        return
     triangle = None
     for begin in range(0, len(alignment.rows[0]), _BLOCK_ROWS):
         blocks = []

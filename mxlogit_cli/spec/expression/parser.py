@@ -20,9 +20,14 @@ from ...errors import suggestion
 from .tokens import Token, TokenKind, tokenize
 from .tree import ALT, COMPARISONS, Apply, ExpressionError, Name, Node, combine
 
-_FUNCTIONS_OF_ONE = ("log", "exp", "sqrt", "abs")
-_FUNCTIONS_OF_SEVERAL = ("min", "max")
-FUNCTIONS = _FUNCTIONS_OF_ONE + _FUNCTIONS_OF_SEVERAL
+_ONE_VALUE = (range(1, 2), "one")
+_SEVERAL_VALUES = (range(2, limits.EXPRESSION_SIZE), "several")
+# How many arguments each function takes, and the same in words.
+FUNCTIONS = {
+    **dict.fromkeys(("log", "exp", "sqrt", "abs", "mean"), _ONE_VALUE),
+    **dict.fromkeys(("min", "max"), _SEVERAL_VALUES),
+    "boxcox": (range(2, 3), "two, as in `boxcox(time, power)`"),
+}
 
 # The same text is parsed for each check and each alternative. Trees are frozen, so callers can share them.
 _CACHED_TREES = 1024
@@ -165,10 +170,9 @@ class _Parser:
         if function not in FUNCTIONS:
             raise ExpressionError(f"calls `{function}`, which is not a function. {suggestion(function, FUNCTIONS)}")
         arguments = self.items(")")
-        has_several = len(arguments) > 1
-        takes_several = function in _FUNCTIONS_OF_SEVERAL
-        if has_several != takes_several:
-            raise ExpressionError(f"gives `{function}` {len(arguments)} value(s); min and max take several, others one")
+        counts, in_words = FUNCTIONS[function]
+        if len(arguments) not in counts:
+            raise ExpressionError(f"gives `{function}` {len(arguments)} value(s), and it takes {in_words}")
         return Apply(function, tuple(arguments))
 
     def items(self, closing_bracket: str) -> list[Node]:

@@ -40,7 +40,8 @@ def show(node: Node, within: int = 0) -> str:
     if isinstance(node, str):
         return f'"{node}"'
     if not isinstance(node, Apply):
-        return f"{node:.{_SIGNIFICANT_DIGITS}g}"
+        number = f"{node:.{_SIGNIFICANT_DIGITS}g}"
+        return f"({number})" if node < 0 and within > _BINDING["**"] else number
 
     operator = node.operator
     if operator not in _BINDING:

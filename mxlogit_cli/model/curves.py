@@ -1,0 +1,109 @@
+"""The values of curves, which are columns with coefficients inside them; equation (1) of docs/mathematics.md.
+
+K counts the coefficients, and a cell is a row of the ChoiceData.
+"""
+
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..data.boxcox import absorbing_product
+from ..data.curves import Curve
+from ..data.design import Design
+from ..kernels.curves import DrawnCurves
+from ..spec.algebra import derivative, times
+from ..spec.expression import Name, Node, distinct_names
+from .program import Program, Step, Value
+from .utility import Utility
+
+_PROGRAMS_KEPT = 512  # enough for all the curves of a model and of its margins
+
+
+@functools.lru_cache(maxsize=_PROGRAMS_KEPT)
+def _program(shape: Node, coefficients: tuple[str, ...]) -> Program:
+    return Program([shape], coefficients)
+
+
+def curve_values(curve: Curve, utility: Utility, coefficients: Sequence[Value] | np.ndarray) -> np.ndarray:
+    """[rows, sets or 1], for K coefficients that are each a number or an array[rows or 1, sets]."""
+    given: dict[str, Value] = {name: values[:, None] for name, values in curve.inputs.items()}
+    given.update(zip(utility.names, coefficients, strict=True))
+    (values,) = _program(curve.shape, utility.names).results(given)
+    with np.errstate(all="ignore"):
+        return absorbing_product(curve.weights[:, None], values)
+
+
+def curved_utility(curves: Sequence[Curve], utility: Utility, coefficients: Sequence[Value]) -> np.ndarray:
+    """What some curves add to utility, each times its term's product. The shapes are those of `curve_values`."""
+    products = utility.broadcast_values(coefficients, np.array([curve.term for curve in curves], dtype=int))
+    total = np.zeros((1, 1))
+    with np.errstate(all="ignore"):
+        for curve, product in zip(curves, products, strict=True):
+            total = total + curve_values(curve, utility, coefficients) * product
+    return total
+
+
+class CurveColumns:
+    """Some curves and their derivatives in their inner coefficients, as columns of a tangent; see `Utility`."""
+
+    def __init__(self, curves: Sequence[Curve], utility: Utility) -> None:
+        self._utility = utility
+        self._data: dict[str, Value] = {}
+        expressions: list[Node] = []
+        self._columns: list[int] = []  # for each expression, the column that it adds to
+        self._terms: list[int] = []  # and its curve's term
+        self._subjects: list[str | None] = []  # and the coefficient that it is the derivative in
+        for number, curve in enumerate(curves):
+            weights = Name(f"`weights {number}")
+            self._data |= curve.inputs | {weights.name: curve.weights}
+            inner = [name for name in distinct_names(curve.shape) if name in utility.names]
+            for subject in (None, *inner):
+                expression = derivative(curve.shape, [Name(subject)]) if subject else curve.shape
+                expressions.append(expression if curve.weights.all() else times(expression, weights))
+                self._columns.append(utility.slope_column(curve.term, subject) if subject else curve.term)
+                self._terms.append(curve.term)
+                self._subjects.append(subject)
+        self._program = Program(expressions, utility.names)
+
+    def _given(self, coefficients: np.ndarray) -> dict[str, Value]:
+        return self._data | dict(zip(self._utility.names, coefficients, strict=True))
+
+    def add_to(self, x: np.ndarray, design: Design, cells: int, coefficients: np.ndarray) -> None:
+        """Add them to x[rows of the design, tangent's columns], at coefficients[K]."""
+        chosen = np.repeat(design.chosen, np.diff(design.row_start))
+        with np.errstate(all="ignore"):
+            for column, values in zip(self._columns, self._program.results(self._given(coefficients)), strict=True):
+                values = np.broadcast_to(values, cells)
+                x[:, column] += values[design.rejected] - values[chosen]
+
+    def compiled(self, design: Design, cells: int, fixed: np.ndarray, random: Sequence[str]) -> DrawnCurves:
+        """For the kernel. What no draw changes is worked out here, at the coefficients fixed[K]."""
+        program = self._program
+        drawn = program.depending_on(random)
+        steady = program.run(self._given(fixed), skipped=set(drawn))
+        steps = {place: source for place in drawn if isinstance(source := program.sources[place], Step)}
+        needed = [*program.outputs, *(place for step in steps.values() for place in (step.first, step.second))]
+        inputs = [place for place in dict.fromkeys(needed) if place in steady]
+
+        in_kernel = {place: k for k, place in enumerate(inputs)}
+        for place in drawn:
+            if isinstance(source := program.sources[place], Name):
+                in_kernel[place] = len(inputs) + random.index(source.name)
+        in_kernel |= {place: len(inputs) + len(random) + k for k, place in enumerate(steps)}
+
+        input_columns = np.empty((cells, len(inputs)))
+        for k, place in enumerate(inputs):
+            input_columns[:, k] = steady[place]
+        rows = [(step.operation, in_kernel[step.first], in_kernel[step.second]) for step in steps.values()]
+        subjects = [random.index(name) if name in random else len(random) for name in self._subjects]
+        return DrawnCurves(
+            inputs=input_columns,
+            rejected=design.rejected,
+            chosen=design.chosen,
+            steps=np.array(rows, dtype=np.int64).reshape(-1, 3),
+            outputs=np.array([in_kernel[place] for place in program.outputs], dtype=np.int64),
+            column=np.array(self._columns, dtype=np.int64) - self._utility.fixed_term_count,
+            term=np.array(self._terms, dtype=np.int64) - self._utility.fixed_term_count,
+            coefficient=np.array(subjects, dtype=np.int64),
+        )

@@ -1,0 +1,108 @@
+"""Multiplying an expression out into terms: each a product of coefficients times a column.
+
+A column is an expression in the data. If it has coefficients inside it too, as `time ** power` has, it is a curve.
+"""
+
+import functools
+from collections import defaultdict
+from collections.abc import Container, Iterable
+from typing import NamedTuple
+
+from .. import limits
+from .algebra import times
+from .expression import Apply, ExpressionError, Name, Node, combine, names
+
+_ARITHMETIC = ("+", "-", "*", "/", "**")
+# The powers of a coefficient that are written as repeated products.
+_WHOLE_EXPONENTS = range(1, limits.TERM_DEGREE + 1)
+
+
+class Term(NamedTuple):
+    """Both are sorted names of coefficients."""
+
+    product: tuple[str, ...] = ()  # those that multiply the column; the empty product is 1
+    inner: tuple[str, ...] = ()  # those inside the column
+
+    @property
+    def coefficients(self) -> tuple[str, ...]:
+        return self.product + self.inner
+
+    def times(self, other: "Term") -> "Term":
+        return Term(tuple(sorted(self.product + other.product)), tuple(sorted({*self.inner, *other.inner})))
+
+
+TermSum = dict[Term, Node]  # each term's column
+
+NO_COEFFICIENTS = Term()
+
+
+def coefficients_in(node: Node, coefficients: Container[str]) -> tuple[str, ...]:
+    """Sorted, and once each."""
+    return tuple(sorted({name for name in names(node) if name in coefficients}))
+
+
+def collect_terms(terms: Iterable[tuple[Term, Node]]) -> TermSum:
+    """Add up the columns of equal terms."""
+    addends: dict[Term, list[Node]] = defaultdict(list)
+    for term, column in terms:
+        addends[term].append(column)
+    return {term: combine("+", columns) for term, columns in addends.items()}
+
+
+def as_expression(terms: TermSum) -> Node:
+    """The inverse of `multiply_out`."""
+    products = [times(*map(Name, term.product), column) for term, column in terms.items()]
+    return combine("+", products or [0.0])
+
+
+def multiply_out(node: Node, coefficients: Container[str], categories: Container[str] = ()) -> TermSum:
+    """A category that stands as a factor is kept in the product, for the caller to replace with dummies."""
+    if isinstance(node, Name) and (node.name in coefficients or node.name in categories):
+        return {Term((node.name,)): 1.0}
+    if isinstance(node, Apply) and _is_arithmetic(node):
+        # A divisor or an exponent stays whole.
+        arguments = node.arguments[:1] if node.operator in ("/", "**") else node.arguments
+        operands = [multiply_out(argument, coefficients, categories) for argument in arguments]
+        if any(list(operand) != [NO_COEFFICIENTS] for operand in operands):
+            return _apply_to_sums(node, operands, coefficients)
+    return {Term(inner=coefficients_in(node, coefficients)): node}
+
+
+def _is_arithmetic(node: Apply) -> bool:
+    if node.operator == "**":
+        exponent = node.arguments[1]
+        return isinstance(exponent, float) and exponent in _WHOLE_EXPONENTS
+    return node.operator in _ARITHMETIC
+
+
+def _apply_to_sums(node: Apply, operands: list[TermSum], coefficients: Container[str]) -> TermSum:
+    """Apply the node's operator to its multiplied-out arguments."""
+    match node:
+        case Apply("+"):
+            return collect_terms(item for operand in operands for item in operand.items())
+        case Apply("-"):
+            return {term: Apply("-", (column,)) for term, column in operands[0].items()}
+        case Apply("/", (_, divisor)):
+            below = Term(inner=coefficients_in(divisor, coefficients))
+            return collect_terms(
+                (term.times(below), Apply("/", (column, divisor))) for term, column in operands[0].items()
+            )
+        case Apply("**", (_, float(exponent))):
+            return functools.reduce(_multiply, operands * int(exponent))
+    return functools.reduce(_multiply, operands)
+
+
+def _degree(terms: TermSum) -> int:
+    return max(len(term.product) for term in terms)
+
+
+def _multiply(left: TermSum, right: TermSum) -> TermSum:
+    if len(left) * len(right) > limits.TERMS or _degree(left) + _degree(right) > limits.TERM_DEGREE:
+        raise ExpressionError(
+            f"multiplies out past the limit of {limits.TERMS:,} terms, or of {limits.TERM_DEGREE} coefficients in one"
+        )
+    products = []
+    for left_term, left_column in left.items():
+        for right_term, right_column in right.items():
+            products.append((left_term.times(right_term), times(left_column, right_column)))
+    return collect_terms(products)

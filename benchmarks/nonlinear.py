@@ -14,7 +14,7 @@ _HALTON = {"type": "halton", "count": 300}
 
 
 def _swiss_route(draws: Spec, **elasticities: str | float) -> Spec:
-    """Sensitivity to cost falls with income and with the trip's length. An elasticity is a distribution, or a number."""
+    """Sensitivity to cost varies with income and trip length. An elasticity is a distribution, or a number."""
     powers = {name: name if isinstance(value, str) else value for name, value in elasticities.items()}
     cost = "b_tc * income ** {e_income} * length ** {e_length}".format(**powers)
     coefficients = {"b_tt": _NEGATIVE_LOGNORMAL, "b_tc": _NEGATIVE_LOGNORMAL, "b_hw": "fixed", "b_ch": "fixed"}

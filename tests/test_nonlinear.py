@@ -203,6 +203,12 @@ def test_a_step_into_an_undefined_region_is_rejected():
     assert not results["converged"]
 
 
+def test_a_term_of_the_wrong_sign_is_pointed_out():
+    results = fit(model("exp(b_c) * price + b_t * time"), SURVEY)
+    assert warned(results, "fits best where `exp(b_c) * price` vanishes")
+    assert values(results)["b_t"] == pytest.approx(values(fit(model("b_t * time"), SURVEY))["b_t"], rel=1e-3)
+
+
 # Means.
 
 

@@ -104,7 +104,6 @@ DOUBLING = "variables: {v0: x1, " + ", ".join(f"v{k + 1}: v{k} + v{k}" for k in 
         ("kernel: {type: nested, nests: {n: [a, e]}}", [], "`e` is not an alternative"),
         ("mixing: {correlated: [[b1, b2]]}", [], "`b2` is not a random coefficient"),
         ("", ["coefficients.b1=johnson_sb"], "needs `bounds"),
-        ("", ["utility=exp(b1) * x1 + b2 * x2"], "coefficient `b1` inside"),
         ("", ["utility=__import__('os')"], "not a function"),
         ("variables: {u: v, v: u + 1}", ["utility=b1 * u + b2 * x2"], "in a circle"),
         ("#" * 1_000_001, [], "limit of 1,000,000 bytes"),

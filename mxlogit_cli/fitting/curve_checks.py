@@ -16,7 +16,9 @@ from ..spec.algebra import derivative, subtrees
 from ..spec.expression import Apply, Name, Node, distinct_names, excerpt
 from ..spec.terms import coefficients_in
 from ..tables.table import Table
+from .starting import stated_centres
 
+_VANISHED = 0.005  # a term whose typical difference between alternatives is less than this changes no choice
 _DATA_ADVICE = (
     "A log, or a power that is estimated, needs a positive number. Shift or mend the data, filter such rows out, or "
     "switch the term off there, as in `(x > 0) * ...`."
@@ -125,6 +127,8 @@ def _powers_of_zero(model: Model, table: Table) -> dict[Node, list[np.ndarray]]:
 
 
 def curve_warnings(model: Model, table: Table) -> Iterator[str]:
+    if not model.data.curves:
+        return
     parameters = model.parameters
     estimated = {parameters.table[k].coefficient for k in parameters.free}
     for exponent, parts in _powers_of_zero(model, table).items():
@@ -134,6 +138,15 @@ def curve_warnings(model: Model, table: Table) -> Iterator[str]:
                 f"0 is raised to the power `{excerpt(exponent)}` on {counted(len(rows), 'rows')} "
                 f"({table.where(rows)}), so the fit keeps that power above 0. If the 0 stands for something that does "
                 "not apply, switch the term off there, as in `(x > 0) * ...`."
+            )
+    stated = stated_centres(model)
+    for m, term in enumerate(model.formulas.terms):
+        is_free = np.isnan(stated[np.isin(model.utility.names, term.inner)]).any()
+        if is_free and not term.product and model.term_sizes[m] < _VANISHED:
+            column = model.utility.expressions(np.arange(model.utility.term_count) == m)[0]
+            yield (
+                f"Plain logit fits best where `{excerpt(column)}` vanishes, so {listing(term.inner)} may run off or "
+                "stop at an edge. If the term can have only one sign, check that it is the right one."
             )
     if compared := [name for name in model.utility.compared if name in estimated]:
         yield (

@@ -15,7 +15,7 @@ from ..data.design import Design
 from ..likelihood import plain_logit
 from ..model.model import Model
 from ..spec.algebra import subtrees
-from ..spec.expression import Apply, Name
+from ..spec.expression import Apply, Name, distinct_names
 from . import starting
 
 _POWERS = (1.0, 0.5, -0.5)  # not 0, at which `x ** power` is a constant
@@ -27,9 +27,8 @@ _MOST_CANDIDATES = 100  # each costs a plain logit
 _MOST_SCANS = 2  # the second matters where one coefficient was tried while another made the curve undefined or flat
 
 _MOST_STEPS = 20
-_MOST_TRIALS = 30  # of one step
-_FIRST_SHRINKAGE = 2.0  # of a step that is too long. It is squared each time, since off a plateau one is far too long
-_MOST_SHRINKAGE = 1e4
+_MOST_TRIALS = 20  # of one step
+_LONGEST_STEP = 4  # times the size of a coefficient, or of 1; off a plateau, a whole step would be far too long
 _PLATEAU_GAIN = 2.0  # where a step promises more than this and a short one gains nothing, the curve is flat there
 _LEAST_GAIN = 0.05  # of log-likelihood: a start needs no more, and candidates that are this close are tied
 _SAMPLE_SITUATIONS = 20_000  # enough to place a start, in a second or so
@@ -65,9 +64,16 @@ def _scale_factors(curve: Curve) -> list[float]:
     return [1.0, *notable, *(1 / number for number in notable)]
 
 
-def _sizes_from_data(curve: Curve) -> Iterator[float]:
+def _nearest_inputs(curve: Curve, name: str) -> list[str]:
+    """Those in the smallest part of a curve that has both the coefficient and data."""
+    parts = (distinct_names(part) for part in subtrees(curve.shape))
+    with_both = [names for names in parts if name in names and curve.inputs.keys() & names]
+    return [other for other in min(with_both, key=len, default=[]) if other in curve.inputs]
+
+
+def _sizes_from_data(curve: Curve, name: str) -> Iterator[float]:
     """Values at which a coefficient would matter if it shifted, divided or multiplied a curve's data."""
-    for column in curve.inputs.values():
+    for column in map(curve.inputs.__getitem__, _nearest_inputs(curve, name)):
         column = column[(curve.weights != 0) & (column != 0) & np.isfinite(column)]
         is_flag = (np.abs(column) == 1).all()
         for factor in [] if is_flag else _scale_factors(curve):
@@ -95,9 +101,10 @@ def _candidates(model: Model, k: int) -> list[float]:
     if np.isfinite(high - low):
         return [low + share * (high - low) for share in _BOUNDED_SHARES]
     values = list(_POWERS)
-    if not _is_only_a_power(model, model.utility.names[k]):
-        curves = [curve for curve in model.data.curves if Name(model.utility.names[k]) in subtrees(curve.shape)]
-        sizes = (float(f"{size:.2g}") for curve in curves for size in _sizes_from_data(curve))  # near ones are merged
+    name = model.utility.names[k]
+    if not _is_only_a_power(model, name):
+        sizes = (size for curve in model.data.curves for size in _sizes_from_data(curve, name))
+        sizes = (float(f"{size:.2g}") for size in sizes)  # near ones are merged
         values = [*_PLAIN_NUMBERS, *(sign * size for size in sizes for sign in (1, -1))]
     return [float(value) for value in dict.fromkeys(values) if low < value < high][:_MOST_CANDIDATES]
 
@@ -153,8 +160,8 @@ class _Search:
             return None
         sought = np.flatnonzero(self._is_sought)
         low, high = np.array([_limits(self._model, k) for k in sought.tolist()]).T
-        length = 1.0
-        shrinkage = _FIRST_SHRINKAGE
+        longest = _LONGEST_STEP * np.maximum(np.abs(current.coefficients), 1)
+        length = 1 / max(1.0, (np.abs(step) / longest).max())
         too_long = too_short = 0.0  # neither is known yet
         for _ in range(_MOST_TRIALS):
             moved = current.coefficients + length * step
@@ -167,8 +174,7 @@ class _Search:
                 too_short = length
             else:
                 return None
-            length = np.sqrt(too_long * too_short) if too_short else length / shrinkage
-            shrinkage = min(shrinkage**2, _MOST_SHRINKAGE)
+            length = (too_long + too_short) / 2
         return None
 
 

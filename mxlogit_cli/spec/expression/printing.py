@@ -56,7 +56,8 @@ def show(node: Node, within: int = 0) -> str:
 
 def excerpt(node: Node) -> str:
     """Write the start of an expression, for a message."""
-    return show(node)[:_EXCERPT_CHARACTERS]
+    text = show(node)
+    return text if len(text) <= _EXCERPT_CHARACTERS else f"{text[:_EXCERPT_CHARACTERS]}..."
 
 
 def _binding_needed(operator: str, place: int) -> int:

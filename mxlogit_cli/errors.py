@@ -39,6 +39,14 @@ class SpecError(InputError):
         return "\n".join(problem.message for problem in self.problems)
 
 
+class LocatedError(InputError):
+    """Problems of the spec, once the message has their line numbers."""
+
+    def __init__(self, message: str, problems: Iterable[Problem] = ()) -> None:
+        super().__init__(message)
+        self.problems = list(problems)
+
+
 def spec_error(key: str, message: str, word: str = "") -> SpecError:
     """Make the error for one problem, at a key such as `data.path`.
 

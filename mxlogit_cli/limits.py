@@ -15,6 +15,9 @@ SPEC_VALUES = 200_000  # with YAML aliases written out
 NESTING = 60  # of YAML, and of an expression; both are read by recursion, which Python limits
 EXPRESSION_SIZE = 50_000  # names, numbers and operators, with variables written out
 
+# The data.
+JOINED_ROWS = 500_000_000  # a key that is repeated in both files multiplies their rows
+
 # The model.
 TERMS = 5_000  # products of coefficients; each is a column of the data
 TERM_DEGREE = 8  # coefficients in one product

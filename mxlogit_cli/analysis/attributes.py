@@ -166,7 +166,8 @@ class Attributes:
         for number, m, node in self.uses(attribute):
             if set(self.columns_in(node)) <= {name for own in attribute.nodes[number] for name in names(own)}:
                 alone[number].add(m)
-        return bool(set.intersection(*alone))
+        outside = self.spec.data.outside
+        return bool(set.intersection(*(own for own, label in zip(alone, self.labels, strict=True) if label != outside)))
 
     def _describes_in_wide_data(self, attribute: Attribute) -> Describes:
         users = [number for number, nodes in enumerate(attribute.nodes) if nodes]

@@ -11,7 +11,7 @@ from ..runs.stored import StoredRun
 from ..runs.tables import Columns
 
 if TYPE_CHECKING:
-    from ..data.choices import ChoiceData
+    from ..data.choice_data import ChoiceData
 
 SHARE_BOUNDS = (0.0, 1.0)
 
@@ -61,7 +61,7 @@ def with_intervals(
 
 def situation_weights(data: "ChoiceData") -> np.ndarray:
     """[situations], which add up to 1."""
-    weights = data.weights[data.person_of_situation]
+    weights = data.situation_weights
     return weights / weights.sum()
 
 

@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+from ..data.choices import for_fitting
 from ..errors import InputError
 from ..inference import criteria
 from ..inference.likelihood_ratio import LikelihoodRatioTest, NamedFit, likelihood_ratio_test
@@ -65,7 +66,8 @@ def _warnings(runs: Sequence[StoredRun]) -> Iterator[str]:
 def _with_data(run: StoredRun, warnings: list[str]) -> NamedFit | None:
     """The run with its model, or None, and a warning, if its data cannot be read."""
     try:
-        return NamedFit(run.name, run.results, Fitted(run).as_fitted.model)
+        model = Fitted(run).as_fitted.model
+        return NamedFit(run.name, run.results, model.on_data(for_fitting(model.spec, model.data)))
     except InputError as error:
         warnings.append(f"{run.name} gets no likelihood-ratio test, since that needs its data: {error}")
         return None
@@ -74,7 +76,7 @@ def _with_data(run: StoredRun, warnings: list[str]) -> NamedFit | None:
 def _paired(runs: Sequence[StoredRun], fits: Sequence[NamedFit | None], warnings: list[str]) -> Alignment | None:
     """How the choices of two runs pair up, or None if they are the same only as far as their records show."""
     first, second = runs
-    is_same_file = first.results["data"]["sha256"] == second.results["data"]["sha256"]
+    is_same_file = criteria.file_hashes(first.results) == criteria.file_hashes(second.results)
     if fits[0] and fits[1]:
         if alignment := align(fits[0].model, fits[1].model, is_same_file):
             return alignment
@@ -106,7 +108,8 @@ def _on_same_data(runs: Sequence[StoredRun]) -> Comparison:
     tests.sort(key=lambda test: (names.index(test.restricted), names.index(test.general)))
 
     weights = [fit.weights if fit else run.results["data"].get("weights") for run, fit in zip(runs, fits, strict=True)]
-    footing = criteria.common_footing([run.spec for run in runs], [run.results["people"] for run in runs], weights)
+    people = [criteria.choosers(run.spec, run.results["people"], run.results["data"]) for run in runs]
+    footing = criteria.common_footing([run.spec for run in runs], people, weights)
     for run, own_weights in zip(runs, weights, strict=True):
         if run.spec.data.weight and not own_weights:
             warnings.append(f"Without its data, the AIC and BIC of {run.name} depend on the scale of its weights.")

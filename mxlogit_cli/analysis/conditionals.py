@@ -58,6 +58,10 @@ def conditionals(run: StoredRun) -> Analysis:
     implied = run.results["implied"]
     if not implied:
         raise InputError(f"{run.name} has no random coefficients or classes, so everyone has the same tastes.")
+    if run.spec.data.count and not run.spec.data.person:
+        raise InputError(
+            f"{run.name} was fitted to counts without `data.person`, so it has no one whose tastes to tell."
+        )
     fitted = Fitted(run)
     model = fitted.as_fitted.model
     estimate = fitted.as_fitted.estimate

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from ..data.columns import ID_KEYS
 from ..spec.encoding import FALLBACK_ENCODING
 from ..spec.schema import Data
 from ..tables import cells
@@ -16,6 +15,8 @@ def _numbers(table: Table, place: int) -> np.ndarray | None:
     """[table rows], or None if the column is better copied as it was typed."""
     numbers = cells.plain_numbers(table.columns[place])
     name = table.header[place]
+    if table.is_joined(place) and table.has_one(name) and table.is_converted(name) and table.is_numeric(name):
+        return table.numbers(name)  # its file may have another decimal mark
     if place in table.stored_numbers and table.has_one(name) and table.is_converted(name) and table.is_numeric(name):
         return table.numbers(name)  # a workbook's column may mix true numbers, typed ones and blanks
     if place in table.value_labels and table.has_one(name) and table.is_converted(name):
@@ -49,6 +50,9 @@ def _column(table: Table, place: int, is_id: bool) -> np.ndarray:
 
 def copied_columns(table: Table, options: Data, rows: np.ndarray) -> dict[str, np.ndarray]:
     """Every column that was read, on these rows."""
-    ids = {fold(getattr(options, key) or "") for key in ID_KEYS}
+    ids = {
+        fold(name)
+        for name in (*options.id_columns.values(), *(text for key, text in options.outcomes if key != "count"))
+    }
     names = {place: table.header[place] for place in table.columns}
     return {name: _column(table, place, is_id=fold(name) in ids)[rows] for place, name in names.items()}

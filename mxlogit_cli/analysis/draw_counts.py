@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..data.choices import ChoiceData
+from ..data.choice_data import ChoiceData
 from ..integration.draws import analysis_count
 from .common import situation_weights
 

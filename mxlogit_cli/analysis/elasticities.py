@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import limits
-from ..data.choices import CovariateColumns, covariate_nodes
+from ..data.choice_data import CovariateColumns
+from ..data.choices import covariate_nodes
 from ..data.curves import Curve
 from ..data.evaluate import evaluate
 from ..errors import InputError, listing, suggestion

@@ -16,6 +16,7 @@ from ..data.name_checks import name_problems
 from ..errors import InputError, listing, refuse
 from ..fitting.curve_checks import refuse_undefined
 from ..fitting.spec_checks import unknown_names
+from ..inference.criteria import file_hashes
 from ..model.domain import median_tastes
 from ..model.grid import GridShares
 from ..model.model import Estimate, Model
@@ -24,7 +25,7 @@ from ..optimize.differences import jacobian
 from ..runs.stored import StoredRun
 from ..runs.tables import Columns
 from ..spec.schema import Spec
-from ..tables import files
+from ..tables import assembly, files
 from ..tables.table import Table
 from .common import Analysis, Linearised, warnings_of_run
 from .new_data import for_design
@@ -75,31 +76,41 @@ class Fitted:
         self.run = run
         self.notes: list[str] = []  # how the figures were made
         self.warnings: list[str] = list(warnings_of_run(run))  # why they may be wrong
-        self._wanted = None if also is None else wanted_columns(run.spec, also)
+        self._used = wanted_columns(run.spec, also or ())
+        self._wanted = None if also is None else self._used
+        self._folder = run.folder or Path()
         if data is None:
             self.table = self._own_table
             self.spec = run.spec
         else:
-            self.table = files.read_table(data, files.options_for(data, run.spec.data), self._wanted)
+            table = files.read_table(data, files.options_for(data, run.spec.data), self._wanted)
+            table = assembly.with_needed_joins(table, run.spec.data, self._folder, self._used, self.notes)
+            self.table = assembly.with_situations(table, run.spec.data, may_lack=True)
+            self.warnings += table.warnings
             self.spec = for_design(run.spec, self.table, self.notes)
 
     @functools.cached_property
     def _own_table(self) -> Table:
-        source = self.run.data_source
-        if isinstance(source, Path) and not source.exists():
-            raise InputError(
-                f"{self.run.name} was fitted to {source}, which is no longer there. Put it back, or mend `data.path` "
-                "in the run's spec.yaml."
-            )
-        if files.fingerprint(source) != self.run.results["data"]["sha256"]:
-            name = source if isinstance(source, Path) else "The data"
-            raise InputError(
-                f"{name} has changed since {self.run.name} was fitted (its SHA-256 differs). Restore it or fit again; "
-                "to apply the old estimates to it on purpose, pass it with --data."
-            )
-        table = files.read_table(source, self.run.spec.data, self._wanted)
-        table.follow_run(self.run.results["data"]["detected"])
-        return table
+        run = self.run
+        keys = ["data.path", *(["data.join"] * len(run.join_paths))]
+        for source, key, sha256 in zip(
+            [run.data_source, *run.join_paths], keys, file_hashes(run.results), strict=False
+        ):
+            if isinstance(source, Path) and not source.exists():
+                raise InputError(
+                    f"{run.name} was fitted to {source}, which is no longer there. Put it back, or mend `{key}` "
+                    "in the run's spec.yaml."
+                )
+            if files.fingerprint(source) != sha256:
+                name = source if isinstance(source, Path) else "The data"
+                raise InputError(
+                    f"{name} has changed since {run.name} was fitted (its SHA-256 differs). Restore it or fit again; "
+                    "to apply the old estimates to it on purpose, pass the data with --data."
+                )
+        table = files.read_table(run.data_source, run.spec.data, self._wanted)
+        table.follow_run(run.results["data"]["detected"])
+        table, _ = assembly.with_joins(table, run.spec.data, self._folder, wanted_columns(run.spec), self._wanted)
+        return assembly.with_situations(table, run.spec.data)
 
     def bound(self, scenario: Scenario | None = None) -> Bound:
         """On this object's table."""
@@ -119,7 +130,7 @@ class Fitted:
         layout.keep(situations[model.data.situation_of_row])
         data = model.data.subset(situations)
         if not data.weights.any():  # a model needs some weight, though a person's own tastes do not depend on it
-            data = replace(data, weights=np.ones(data.people))
+            data = replace(data, weights=np.ones(data.people), stated_weights=np.ones(data.situations))
         return self._with_estimate(model.on_data(data), layout)
 
     def as_fitted_among(self, person_ids: np.ndarray) -> Bound | None:

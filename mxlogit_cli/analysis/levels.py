@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..data.categories import levels_in_column
+from ..data.categories import category_values, levels_in_column
 from ..data.evaluate import evaluate
-from ..spec.expression import ALT, Name
+from ..spec.expression import Name
 from ..spec.schema import Category
 from ..tables.labels import match_labels
 from ..tables.spelling import fold
@@ -18,8 +18,8 @@ Level = float | str
 
 def category_of(attributes: Attributes, attribute: Attribute) -> Category | None:
     for label, nodes in zip(attributes.labels, attribute.nodes, strict=True):
-        for template, category in attributes.spec.categories.items():
-            if Name(template.replace(ALT, label)) in nodes:
+        for category, value in category_values(attributes.spec, label).values():
+            if value in nodes:
                 return category
     return None
 

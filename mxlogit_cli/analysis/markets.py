@@ -34,10 +34,11 @@ def _without_ids(fitted: Fitted) -> None:
     """Let the table do without its columns of situations and of alternatives."""
     options = fitted.spec.data
     table = fitted.table
-    if options.situation and not table.has(options.situation) and len(table) <= _MOST_ROWS_OF_ONE_MARKET:
-        fitted.table = table.with_column(options.situation, ["1"] * len(table))
+    column = options.situation_column
+    if column and not table.has(column) and len(table) <= _MOST_ROWS_OF_ONE_MARKET:
+        fitted.table = table.with_column(column, ["1"] * len(table))
         whose = "each person's rows" if options.person else "its rows"
-        fitted.notes.append(f"{table.name} has no `{options.situation}`, so {whose} are taken as one market.")
+        fitted.notes.append(f"{table.name} has no `{column}`, so {whose} are taken as one market.")
     if options.alternative and not table.has(options.alternative) and _needs_no_labels(fitted.spec):
         fitted.spec = fitted.spec.updated(data={"alternative": None}).model_copy(update={"alternatives": None})
 
@@ -82,8 +83,9 @@ def as_market(fitted: Fitted, label: str | None, is_new_data: bool) -> np.ndarra
     refuse(name_problems(fitted.spec, table))
     layout = lay_out(fitted.spec, table, Scenario())
     positions = np.full(len(table), "", dtype=object)
-    positions[layout.row] = (layout.alt + 1).astype(str)
-    passing = layout.passes_filter[layout.row]
+    has_row = ~layout.is_outside
+    positions[layout.row[has_row]] = (layout.alt[has_row] + 1).astype(str)
+    passing = layout.passes_filter[layout.row] & has_row
     cells = (layout.row[passing], layout.situation[passing])
     if label and not table.has(label):
         raise InputError(f"--label {label}: {table.name} has no such column. {suggestion(label, table.header)}")

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from ..data.columns import alternative_codes, is_expression
 from ..errors import listing
 from ..model.responses import response_type
-from ..spec.expression import Apply, combine, names, parse, show
+from ..spec.expression import ALT, Apply, combine, names, parse, show
 from ..spec.schema import Spec
 from ..spec.scope import Scope
 from ..tables.table import Table
@@ -37,10 +38,22 @@ def _with_new_alternatives(spec: Spec, table: Table) -> Spec:
     return spec.model_copy(update={"alternatives": codes | {label: label for label in new_labels}})
 
 
+def _has_counts(spec: Spec, table: Table) -> bool:
+    text = spec.data.count or ""
+    labels = list(alternative_codes(spec, table)) or [ALT]
+    columns = [text.replace(ALT, label) for label in labels]
+    if not all(map(table.has, columns)):
+        return is_expression(spec, table, text, labels)
+    return any((table.numbers(column) > 0).any() for column in columns)
+
+
 def for_design(spec: Spec, table: Table, notes: list[str]) -> Spec:
     """The spec, less whatever refers to choices or to optional columns that the table lacks. It adds to `notes`."""
     data = spec.data
-    changes: dict[str, str | None] = dict.fromkeys(["choice", "rank", "holdout", "cluster"])
+    changes: dict[str, str | None] = dict.fromkeys(["choice", "worst", "best_worst", "rank", "holdout", "cluster"])
+    if data.count and not _has_counts(spec, table):
+        changes["count"] = None
+        notes.append(f"{table.name} has no counts in `{data.count}`, so each situation counts as one choice.")
     if data.person and not table.has(data.person):
         changes["person"] = None
         notes.append(f"{table.name} has no `{data.person}`, so each situation is taken as a person.")

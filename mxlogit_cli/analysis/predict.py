@@ -71,7 +71,6 @@ class _Simulator:
         self.forecaster = Forecaster(fitted, self.before, request.conditional, intervals)
         self._baselines: dict[tuple[int, bool], _Market] = {}
         if request.has_scenario:
-            fitted.spec = fitted.spec.updated(data={"choice": None, "rank": None})  # what was chosen may be taken away
             attributes = Attributes(self.before)
             is_in_money = request.price or request.cost
             money = find_money(fitted, self.before, attributes, request.price, request.cost) if is_in_money else None
@@ -138,7 +137,7 @@ def _as_they_are(fitted: Fitted, market: _Market, positions: np.ndarray | None) 
     data = market.bound.model.data
     shares: dict[str, Any] = {"alternative": data.alternatives}
     if data.rank.any():
-        shares["observed"] = market_shares(data, data.chosen)
+        shares["observed"] = market_shares(data, data.observed)
     shares |= _share_columns(market.shares)
     table = probability_table([market.bound], [market.probabilities], positions)
     return fitted.analysis(table, {"Market shares": shares}, {"shares": as_records(shares), "surplus": None})
@@ -201,6 +200,8 @@ def predict(run: StoredRun, request: Request, intervals: bool = True) -> Analysi
         )
     positions = as_market(fitted, request.label, is_new_data=request.data is not None)
 
+    if run.spec.data.best_worst == "paired":
+        fitted.notes.append("The probabilities are those of a plain choice of the best, and not of the best of a pair.")
     simulator = _Simulator(fitted, request, intervals)
     if request.conditional:
         fitted.notes.append(

@@ -16,7 +16,7 @@ def _identifiers(bound: Bound) -> dict[str, np.ndarray]:
     options = bound.model.spec.data
     data = bound.model.data
     columns = {}
-    for name in (options.person, options.situation):
+    for name in (options.person, options.situation_column):
         if name:
             labels = bound.layout.table.labels(name)
             columns[name] = np.array(labels.names, dtype=object)[labels.codes[data.table_row]]
@@ -39,7 +39,9 @@ def _in_users_terms(
     changes is left out, and a new product's are blank.
     """
     situations, rows, alt = cells
-    is_new = alt >= len(before.model.data.alternatives)
+    labels = before.model.data.alternatives
+    outside = before.model.spec.data.outside
+    is_new = (alt >= len(labels)) | (alt == (labels.index(outside) if outside else -1))  # neither has a row
     names = before.model.spec.data.alternative or POSITION
     own = {}
     if shown_column(names) != POSITION:

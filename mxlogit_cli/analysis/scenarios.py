@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 
+from ..data.categories import category_values
+from ..data.formulas import has_one_utility
 from ..data.layout import Scenario
 from ..errors import InputError, listing, suggestion
 from ..model.responses import response_type
@@ -45,9 +47,9 @@ class ScenarioMaker:
 
     def _known_levels(self, label: str, name: str) -> Sequence[str]:
         """What a category or a column of text may be set to. There are none for a number."""
-        for template, category in self._spec.categories.items():
-            if template.replace(ALT, label) == name:
-                return category.levels or ()
+        for own_name, (category, value) in category_values(self._spec, label).items():
+            if name == own_name or value == Name(name):
+                return [*(category.levels or ()), *(category.ignore or ())]
         table = self._attributes.table
         texts = list(_texts_matched_with(self._spec, label, name))
         if not texts or not table.has_one(name):
@@ -107,18 +109,21 @@ class ScenarioMaker:
     def _check_described(self, product: Product) -> None:
         """A product that is like no other needs a value for every attribute."""
         attributes = self._attributes
-        if len(attributes.utilities) > 1 or not self._spec.data.situation:
+        if not has_one_utility(self._spec) or not self._spec.data.situation:
             raise InputError(
                 f"--add {product.label}: the alternatives have utilities or columns of their own, so say whose it "
                 f'takes, as in "{product.label} like {self._labels[0]}: ...".'
             )
+        inside = int(attributes.labels[0] == self._spec.data.outside)  # a utility that is not the outside option's
         spelled = [self._spellings.get(fold(value.name), value.name) for value in product.values]
-        given: dict[Node, Node] = {node: 0.0 for name in spelled for node in attributes.written_out(name).nodes[0]}
-        left = [substitute(node, given) for node in attributes.utilities[0].values()]
+        given: dict[Node, Node] = {node: 0.0 for name in spelled for node in attributes.written_out(name).nodes[inside]}
+        left = [substitute(node, given) for node in attributes.utilities[inside].values()]
         left += [
             parse(self._value(ALT, name, value.value)) for name, value in zip(spelled, product.values, strict=True)
         ]
-        needed = [one for one in attributes.of_alternatives() if any(contains(node, one.nodes[0]) for node in left)]
+        needed = [
+            one for one in attributes.of_alternatives() if any(contains(node, one.nodes[inside]) for node in left)
+        ]
         if needed:
             raise InputError(
                 f"--add {product.label}: it has no value of its own for {listing(one.name for one in needed)}. Give "

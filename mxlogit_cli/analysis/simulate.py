@@ -6,11 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..data.design import ordered_pairs
 from ..errors import InputError, listing, spec_error
 from ..fitting import starting
 from ..fitting.curve_checks import refuse_undefined
 from ..fitting.defaults import with_defaults
+from ..inference.criteria import describe_counts
 from ..inference.population import Component, Population, Sampler, coefficient_values
+from ..integration.draws import analysis_count
 from ..model.curves import curved_utility
 from ..model.mixture import Mixture
 from ..model.model import Model
@@ -18,20 +21,18 @@ from ..model.parameters.values import Point
 from ..model.seeds import Purpose, generator
 from ..runs.stored import StoredRun
 from ..runs.study import read_inputs
-from ..spec.expression import ALT
 from ..spec.schema import Data
 from .common import Analysis, market_shares
-from .copied_columns import copied_columns
 from .fitted import Bound, Fitted, bind_model
 from .new_data import for_design
+from .simulated_columns import Answers, Writer
 
 _LISTED_PARAMETERS = 30
-_KEYS_OF_ONE_FILE = ("format", "encoding", "delimiter", "header_line", "sheet")
 
 
 class _Source(NamedTuple):
     bound: Bound
-    options: Data  # as they were written, with the columns that the choices go to
+    options: Data  # as they were written, with the columns that the answers go to
     notes: list[str]
     warnings: Sequence[str] = ()
 
@@ -84,67 +85,92 @@ def _draw_tastes(model: Model, mixture: Mixture, rng: np.random.Generator) -> np
     return tastes
 
 
-def _draw_utilities(model: Model, mixture: Mixture, rng: np.random.Generator) -> np.ndarray:
-    """[rows]: utilities with their errors, or anything else that is highest for the alternative chosen."""
+def _systematic_utilities(model: Model, tastes: np.ndarray) -> np.ndarray:
+    """[rows], without their errors, for tastes[people, K]."""
     data = model.data
-    tastes = _draw_tastes(model, mixture, rng)
-    errors = model.response.draw_errors(mixture.response_values, model.offers, rng)
-    if errors is not None:
-        by_row = tastes[data.person_of_situation[data.situation_of_row]]
-        curved = curved_utility(data.curves, model.utility, list(by_row.T[..., None]))
-        return np.einsum("rm,rm->r", data.x, model.utility.values(by_row)) + curved[:, 0] + errors
+    by_row = tastes[data.person_of_situation[data.situation_of_row]]
+    curved = curved_utility(data.curves, model.utility, list(by_row.T[..., None]))
+    return np.einsum("rm,rm->r", data.x, model.utility.values(by_row)) + curved[:, 0]
+
+
+def _probabilities(model: Model, mixture: Mixture, tastes: np.ndarray, count: int) -> np.ndarray:
+    """[rows], for tastes[people, K]. A simulated response takes so many draws."""
 
     def own_tastes(people: np.ndarray) -> list[Component]:
-        return [Component(list(tastes[people].T[..., None]), np.ones((len(people), 1)))]
+        values = [np.repeat(column[:, None], count, axis=1) for column in tastes[people].T]
+        return [Component(values, np.full((len(people), count), 1 / count))]
 
-    probabilities = Population(model, count=1).predict(Sampler(mixture, own_tastes)).probabilities
+    return Population(model, count).predict(Sampler(mixture, own_tastes)).probabilities
+
+
+def _draw_utilities(model: Model, mixture: Mixture, tastes: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """[rows]: utilities with their errors, or anything else that is highest for the alternative chosen."""
+    errors = model.response.draw_errors(mixture.response_values, model.offers, rng)
+    if errors is not None:
+        return _systematic_utilities(model, tastes) + errors
+    probabilities = _probabilities(model, mixture, tastes, count=1)
     return np.log(probabilities) + rng.gumbel(size=len(probabilities))  # the highest has just those probabilities
 
 
-def _ranks(model: Model, utilities: np.ndarray) -> np.ndarray:
-    """[rows]: each alternative's place in its situation, from 1."""
-    situation = model.data.situation_of_row
-    ranks = np.empty(len(situation), dtype=int)
-    ranks[np.lexsort((-utilities, situation))] = np.arange(len(situation)) - model.data.row_start[situation] + 1
+def _ranks(groups: np.ndarray, utilities: np.ndarray) -> np.ndarray:
+    """Each item's place in its group, from 1. The groups are in order."""
+    ranks = np.empty(len(groups), dtype=int)
+    ranks[np.lexsort((-utilities, groups))] = np.arange(len(groups)) - np.searchsorted(groups, groups) + 1
     return ranks
 
 
-def _with_choices(source: _Source, ranks: np.ndarray) -> dict[str, Any]:
-    """The design's rows that are in use, with the choices or ranks in the columns that the spec names."""
-    data = source.bound.model.data
-    layout = source.bound.layout
-    table = layout.table
-    options = source.options
-    rows, place_of_row = np.unique(data.table_row, return_inverse=True)
-    columns = copied_columns(table, options, rows)
+def _draw_best_and_worst(model: Model, tastes: np.ndarray, form: str, rng: np.random.Generator) -> Answers:
+    situations = model.data.situation_of_row
+    utilities = _systematic_utilities(model, tastes)
+    if form == "paired":
+        first, second = ordered_pairs(model.data)
+        is_chosen = _ranks(situations[first], utilities[first] - utilities[second] + rng.gumbel(size=len(first))) == 1
+        cells = np.arange(len(utilities))
+        return Answers(np.where(np.isin(cells, first[is_chosen]), 1, 2), np.isin(cells, second[is_chosen]))
+    ranks = _ranks(situations, utilities + rng.gumbel(size=len(utilities)))
+    aversions = rng.gumbel(size=len(utilities)) - utilities
+    if form == "sequential":
+        aversions[ranks == 1] = -np.inf
+    return Answers(ranks, _ranks(situations, aversions) == 1)
 
-    def fill(name: str, marked: np.ndarray, values: np.ndarray) -> None:
-        """Put values[rows], where marked[rows], into a column. Its other cells are blank."""
-        column = np.full(len(rows), None, dtype=object)
-        column[place_of_row[marked]] = values[marked].tolist()
-        columns[table.header[table.place(name)] if table.has(name) else name] = column
 
-    is_chosen = ranks == 1
-    everywhere = np.ones(len(ranks), dtype=bool)
-    if options.situation and options.rank:
-        fill(options.rank, everywhere, ranks)
-    elif options.situation:
-        fill(options.choice or "", everywhere, is_chosen.astype(int))
-    elif options.rank:
-        for j, label in enumerate(layout.labels):
-            fill(options.rank.replace(ALT, label), data.alt == j, ranks)
+def _draw_counts(source: _Source, tastes: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """[rows]. Each situation keeps its total. Without `data.person`, every unit of that is another person's choice."""
+    model = source.bound.model
+    data = model.data
+    count = analysis_count(data.people)
+    if source.options.person:
+        draws = count if model.response.is_simulated else 1
+        probabilities = _probabilities(model, model.at(source.bound.estimate), tastes, draws)
     else:
-        fill(options.choice or "", is_chosen, np.array(list(layout.codes.values()), dtype=object)[data.alt])
-    return columns
+        population = Population(model, count)
+        probabilities = population.predict(population.sampler(source.bound.estimate)).probabilities
+    totals = np.ones(data.situations) if data.total_counts is None else data.total_counts
+    if (described := describe_counts(data)) and not described["whole"]:
+        source.notes.append("Shares have no number of choices to draw, so they are the model's probabilities.")
+        return probabilities * totals[data.situation_of_row]
+    by_situation = np.split(probabilities, data.row_start[1:-1])
+    return np.concatenate([rng.multinomial(round(total), own) for total, own in zip(totals, by_situation, strict=True)])
 
 
-def _reading_notes(options: Data) -> list[str]:
-    """Say which of the spec's keys describe the design's file, and would not fit the one that is written."""
-    keys = [key for key in _KEYS_OF_ONE_FILE if getattr(options, key)]
-    if not keys:
-        return []
-    settings = " ".join(f"--set data.{key}=" for key in keys)
-    return [f"The simulated data are not laid out as the design's file is. To estimate from them, add `{settings}`."]
+def _draw_answers(source: _Source, rng: np.random.Generator) -> Answers:
+    model = source.bound.model
+    options = source.options
+    mixture = model.at(source.bound.estimate)
+    tastes = _draw_tastes(model, mixture, rng)
+    if options.count:
+        return Answers(counts=_draw_counts(source, tastes, rng))
+    if options.worst:
+        return _draw_best_and_worst(model, tastes, options.best_worst or "sequential", rng)
+    return Answers(_ranks(model.data.situation_of_row, _draw_utilities(model, mixture, tastes, rng)))
+
+
+def _shares(model: Model, answers: Answers) -> np.ndarray:
+    """[alternatives]."""
+    if answers.counts is None:
+        return market_shares(model.data, np.asarray(answers.ranks) == 1)
+    totals = np.add.reduceat(answers.counts, model.data.row_start[:-1])
+    return market_shares(model.data, answers.counts / totals[model.data.situation_of_row])
 
 
 def simulate(
@@ -154,9 +180,9 @@ def simulate(
     source = _from_spec(origin, data, settings) if isinstance(origin, Path) else _from_run(origin, data, settings)
     model = source.bound.model
     seed = model.spec.draws.seed if seed is None else seed
-    utilities = _draw_utilities(model, model.at(source.bound.estimate), generator(seed, Purpose.SIMULATION))
-    ranks = _ranks(model, utilities)
-    shares = {"alternative": model.data.alternatives, "share": market_shares(model.data, ranks == 1)}
+    answers = _draw_answers(source, generator(seed, Purpose.SIMULATION))
+    writer = Writer(source.bound.layout, source.options)
+    writer.write(answers)
+    shares = {"alternative": model.data.alternatives, "share": _shares(model, answers)}
     title = f"Simulated choices of {model.data.people:,} people in {model.data.situations:,} situations (seed {seed})"
-    notes = [*source.notes, *_reading_notes(source.options)]
-    return Analysis(_with_choices(source, ranks), {title: shares}, notes, source.warnings)
+    return Analysis(writer.columns, {title: shares}, [*source.notes, *writer.notes()], source.warnings)

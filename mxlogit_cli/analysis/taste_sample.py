@@ -92,8 +92,9 @@ class TasteSample:
 
 
 def cell_weights(model: Model, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The people[cells] and weights[cells] with which each person's cells of the mask counts[cells] count equally."""
+    """The people[cells] and weights[cells] that share each person's weight among their cells of a mask[cells]."""
     data = model.data
     people = data.person_of_situation[data.situation_of_row]
-    per_person = np.bincount(people, counts, data.people)
-    return people, counts * (data.weights / np.maximum(per_person, 1))[people]
+    shares = counts if data.relative_weights is None else counts * data.relative_weights[data.situation_of_row]
+    per_person = np.bincount(people, shares, data.people)
+    return people, shares * (data.weights / np.where(per_person > 0, per_person, 1))[people]

@@ -159,7 +159,7 @@ def _targets(fitted: Fitted, attributes: Attributes, money: Money, request: Requ
 def _lines(bound: Bound, targets: list[Target], groups: dict[str, np.ndarray]) -> list[Line]:
     """Those of everyone come first. A line that has nobody is left out."""
     data = bound.model.data
-    has_weight = data.weights[data.person_of_situation[data.situation_of_row]] > 0
+    has_weight = data.situation_weights[data.situation_of_row] > 0
     lines = []
     for group, members in [(None, has_weight), *groups.items()]:
         lines += [Line(one._replace(counts=one.counts & members & has_weight), group) for one in targets]

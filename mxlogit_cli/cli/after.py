@@ -204,15 +204,16 @@ def importance(
     deliver(functools.partial(compute_importance, stored, group or ()), out=out, threads=threads, quiet=quiet)
 
 
-def _data_of_spec(spec_file: Path, settings: Sequence[str]) -> Path | None:
-    """The data file that a spec names, if it names one."""
+def _data_of_spec(spec_file: Path, settings: Sequence[str]) -> list[Path]:
+    """The data files that a spec names."""
     from ..spec.load import read_spec
 
     try:
         spec, source, _ = read_spec(spec_file, settings)
     except InputError:  # --set may complete the spec, and otherwise the simulation says what is wrong
-        return None
-    return source.folder / Path(spec.data.path).expanduser() if spec.data.path else None
+        return []
+    paths = [spec.data.path, *(join.path for join in spec.data.join or ())]
+    return [source.folder / Path(path).expanduser() for path in paths if path]
 
 
 def simulate(
@@ -234,7 +235,7 @@ def simulate(
 
     stored = open_protected_run(source, outputs=[out]) if source.is_dir() else None
     if not stored:  # the spec's own data are kept even when --data or --set names others
-        protect([source, _data_of_spec(source, settings or ()), _data_of_spec(source, ())], outputs=[out])
+        protect([source, *_data_of_spec(source, settings or ()), *_data_of_spec(source, ())], outputs=[out])
     protect([data], outputs=[out])
 
     analyse = functools.partial(

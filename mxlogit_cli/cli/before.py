@@ -13,7 +13,22 @@ from . import options
 
 _EXAMPLE_FOLDER = Path(__file__).parent.parent / "example"
 # A name with one of these endings is meant as data even if there is no such file, so no folder is made of it.
-_DATA_ENDINGS = (".csv", ".tsv", ".txt", ".dat", ".gz", ".parquet", ".xlsx", ".dta", ".sav")
+_DATA_ENDINGS = (
+    ".csv",
+    ".tsv",
+    ".txt",
+    ".dat",
+    ".gz",
+    ".parquet",
+    ".xlsx",
+    ".dta",
+    ".sav",
+    ".rds",
+    ".rdata",
+    ".rda",
+    ".sas7bdat",
+    ".xpt",
+)
 
 
 def _write_file(path: Path, content: bytes) -> None:
@@ -38,14 +53,21 @@ def _names_data(target: Path) -> bool:
     return target.is_dir() and any(target.glob("part*.parquet"))
 
 
-def _draft_spec(data: Path, out: Path | None, force: bool) -> None:
-    from ..data.draft import draft
+def _draft_spec(data: Path, out: Path | None, sheet: str | None, force: bool) -> None:
+    from ..drafting.draft import draft
 
     name_without_endings = data.name.split(".")[0]
     spec = out or Path(f"{name_without_endings}.yaml")
     protect([data], outputs=[spec])
-    _write_new_files({spec: draft(data, spec.parent).encode()}, force)
-    terminal.say(f"Drafted {spec}. Look over the lines marked `guessed`, then run:\n  mxlogit check {spec}")
+    drafted = draft(data, spec.parent, sheet)
+    _write_new_files({spec: drafted.text.encode()}, force)
+    source = f" from the sheet `{drafted.sheet}`" if drafted.sheet else ""
+    verdict = "" if drafted.trouble else ", and it passes the checks"
+    terminal.say(
+        f"Drafted {spec}{source}{verdict}. Look over the lines marked `guessed`, then run:\n  mxlogit check {spec}"
+    )
+    if drafted.trouble:
+        terminal.warn([f"The draft does not pass the checks yet: {drafted.trouble}"])
 
 
 def _copy_example(folder: Path, force: bool) -> None:
@@ -64,6 +86,10 @@ def init(
         Path | None,
         typer.Option("-o", "--out", help="The drafted spec, or the example's folder."),
     ] = None,
+    sheet: Annotated[
+        str | None,
+        typer.Option(help="The sheet of a workbook, or the frame in an .RData file."),
+    ] = None,
     force: Annotated[
         bool,
         typer.Option("--force", help="Replace files of the same name."),
@@ -71,7 +97,9 @@ def init(
 ) -> None:
     """Write a runnable example, or draft a spec from a data file."""
     if _names_data(target):
-        _draft_spec(target, out, force)
+        _draft_spec(target, out, sheet, force)
+    elif sheet:
+        raise InputError(f"--sheet goes with a data file, and there is none at {target}.")
     else:
         _copy_example(out or target, force)
 

@@ -17,5 +17,5 @@ def open_protected_run(folder: Path, outputs: Sequence[Path | None]) -> "StoredR
     require_distinct(outputs)
     run = open_run(folder)
     run_files = [folder / name for name in (*run.results["files"], CHECKPOINT_FILE)]
-    protect([run.data_source, *run_files], outputs)
+    protect([run.data_source, *run.join_paths, *run_files], outputs)
     return run

@@ -53,6 +53,8 @@ def lay_out(spec: Spec, table: Table, scenario: Scenario) -> Layout:
         alt = named_alternatives(table, options.alternative, codes, entries.row)
         unknown_rows = entries.row[(alt < 0) & screening.passes_filter[entries.row]]
         refuse_unknown_codes(table, options.alternative, unknown_rows, "an alternative of the spec", codes.values())
+        if options.outside and (alt == list(codes).index(options.outside)).any():
+            raise spec_error("data.outside", f"`{options.outside}` has rows in {table.name}, so remove `data.outside`.")
     elif options.situation:
         alt = np.zeros(len(entries.row), dtype=int)  # nothing names them, so they stay in the file's order
     else:
@@ -75,32 +77,52 @@ def lay_out(spec: Spec, table: Table, scenario: Scenario) -> Layout:
         situation=situation,
         alt=alt.astype(np.int32),
     )
+    if options.outside and options.situation:
+        layout = _with_outside_option(layout, options.outside)
     return _with_added_alternatives(layout) if scenario.added else layout
 
 
-def _with_added_alternatives(layout: Layout) -> Layout:
-    """Each new alternative gets a copy of the cells of the one that it is like."""
-    added = layout.scenario.added
+def _first_passing_cells(layout: Layout) -> np.ndarray:
+    """For each situation that has any, a cell that passes the filter."""
     passing = np.flatnonzero(layout.passes_filter[layout.row])
-    first_passing = passing[starts_of(layout.situation[passing])[:-1]]
-    cells = [np.arange(len(layout.row))]
-    alts = [layout.alt]
-    for number, like in enumerate(added.values(), len(layout.labels)):
-        cells.append(np.flatnonzero(layout.alt == layout.labels.index(like)) if like else first_passing)
-        alts.append(np.full(len(cells[-1]), number, dtype=np.int32))
-    copied = np.concatenate(cells)
-    alt = np.concatenate(alts)
+    return passing[starts_of(layout.situation[passing])[:-1]]
+
+
+def _with_copies(layout: Layout, codes: dict[str, str], copies: dict[str, np.ndarray]) -> Layout:
+    """With new codes, in which some alternatives get a copy of some cells."""
+    labels = list(codes)
+    copied = np.concatenate([np.arange(len(layout.row)), *copies.values()])
+    new_alts = [np.full(len(cells), labels.index(label), dtype=np.int32) for label, cells in copies.items()]
+    alt = np.concatenate([layout.alt, *new_alts])
     order = np.lexsort((alt, layout.situation[copied]))
     copied = copied[order]
-
     return dataclasses.replace(
         layout,
-        codes=layout.codes | {label: label for label in added},
+        codes=codes,
         row=layout.row[copied],
         person=layout.person[copied],
         situation=layout.situation[copied],
         alt=alt[order],
     )
+
+
+def _with_outside_option(layout: Layout, label: str) -> Layout:
+    """It borrows a row of its situation, for what describes the person. Unlabelled alternatives get numbers."""
+    numbers = (str(place + 1) for place in range(layout.alt.max() + 1))
+    codes = layout.codes or {number: number for number in numbers}
+    if not layout.codes and label in codes:
+        raise spec_error("data.outside", f"`{label}` is the number of a row of the situation. Give it a name.")
+    return _with_copies(layout, {**codes, label: codes.get(label, label)}, {label: _first_passing_cells(layout)})
+
+
+def _with_added_alternatives(layout: Layout) -> Layout:
+    """Each new alternative gets a copy of the cells of the one that it is like."""
+    copies = {}
+    for label, like in layout.scenario.added.items():
+        copies[label] = (
+            np.flatnonzero(layout.alt == layout.labels.index(like)) if like else _first_passing_cells(layout)
+        )
+    return _with_copies(layout, layout.codes | {label: label for label in copies}, copies)
 
 
 def _screen_rows(spec: Spec, table: Table) -> _Screening:
@@ -110,7 +132,7 @@ def _screen_rows(spec: Spec, table: Table) -> _Screening:
     passes_filter = np.ones(len(table), dtype=bool)
     if options.filter:
         condition = expand(spec, table, "data.filter", options.filter)
-        truth = evaluate(condition, table, np.arange(len(table)))
+        truth = evaluate(condition, table, np.arange(len(table)), blanks_spread=options.missing == "drop")
         is_unknown = np.isnan(truth)
         refuse_missing(table, options, np.flatnonzero(is_unknown), condition)
         dropped["rows with a missing value in the filter"] += int(is_unknown.sum())
@@ -118,7 +140,7 @@ def _screen_rows(spec: Spec, table: Table) -> _Screening:
         passes_filter = (truth != 0) & ~is_unknown
 
     has_ids = np.ones(len(table), dtype=bool)
-    for column in (options.person, options.situation, options.alternative):
+    for column in (options.person, options.situation_column, options.alternative):
         if column:
             is_missing = table.is_missing(column)
             faulty_rows = np.flatnonzero(is_missing & passes_filter)
@@ -131,7 +153,7 @@ def _screen_rows(spec: Spec, table: Table) -> _Screening:
 
 def _identify(table: Table, options: Data, rows: np.ndarray) -> _Entries:
     """Find each row's person and situation. Without ids, each row is a situation and each situation a person."""
-    situation = table.labels(options.situation).codes[rows] if options.situation else rows
+    situation = table.labels(options.situation_column).codes[rows] if options.situation_column else rows
     person = table.labels(options.person).codes[rows] if options.person else situation
     # Situation ids may restart for each person, so it takes both to tell situations apart.
     situation_key = person.astype(np.int64) * (len(table) + 1) + situation

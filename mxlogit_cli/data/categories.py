@@ -1,45 +1,70 @@
-"""Categorical columns: finding their levels, and replacing them with a dummy for each level but the base."""
+"""Categories: finding their levels, and the column that stands for each level."""
 
-from collections import defaultdict
-from collections.abc import Container, Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from .. import limits
 from ..errors import listing, spec_error, suggestion
-from ..spec.algebra import times
-from ..spec.expression import ALT, Apply, Name, Node
+from ..spec.expression import ALT, Apply, ExpressionError, Name, Node, names, quote
 from ..spec.schema import Category, Spec
-from ..spec.terms import Term, TermSum, collect_terms
+from ..spec.scope import Scope
+from ..tables.cells import as_text
 from ..tables.labels import ABSENT, match_labels, natural_order
 from ..tables.spelling import fold
 from ..tables.table import Table
+from .evaluate import CodedLevel, evaluate
 from .layout import Layout
+from .means import means_in
 
 # With fewer, there is only the base.
 _LEAST_LEVELS = 2
 
 
+def category_values(spec: Spec, label: str) -> dict[str, tuple[Category, Node]]:
+    """By name, each category of one alternative, and what it is of: a column, or a variable written out."""
+    scope = Scope(spec, label)
+    values = {}
+    for template, category in spec.categories.items():
+        try:
+            values[template.replace(ALT, label)] = category, scope.expand(quote(template))
+        except ExpressionError as error:
+            raise spec_error(f"categories.{template}", f"categories.{template} {error}.") from None
+    return values
+
+
 def with_levels(layout: Layout) -> Spec:
     """Return the layout's spec, with each category's levels filled in from the cells in use."""
-    categories = {}
-    for template, category in layout.spec.categories.items():
-        present = _levels_present(layout, template)
-        categories[template] = _completed(template, category, present, layout.table.name)
+    if not layout.spec.categories:
+        return layout.spec
+    present: dict[str, dict[str, str]] = {template: {} for template in layout.spec.categories}
+    cells_by_label = zip(layout.labels, layout.cells_by_alternative(), strict=False)
+    for label, cells in cells_by_label if layout.labels else [(ALT, np.arange(len(layout.row)))]:
+        if label == layout.spec.data.outside or label in layout.scenario.added:
+            continue
+        values = category_values(layout.spec, label)
+        for template, levels in present.items():
+            _, node = values[template.replace(ALT, label)]
+            levels |= {fold(level): level for level in _levels_of(layout, template, node, layout.row[cells])}
+    categories = {
+        template: _completed(template, category, list(present[template].values()), layout.table.name)
+        for template, category in layout.spec.categories.items()
+    }
     return layout.spec.model_copy(update={"categories": categories})
 
 
-def _levels_present(layout: Layout, template: str) -> list[str]:
-    """List the levels that occur. The columns of a name with `{alt}` share one set of levels."""
-    if ALT in template:
-        levels = []
-        for number, label in enumerate(layout.labels):
-            rows = layout.row[layout.alt == number]
-            levels += levels_in_column(layout.table, template.replace(ALT, label), rows)
-    else:
-        levels = levels_in_column(layout.table, template, layout.row)
-    by_folded_name = {fold(level): level for level in levels}
-    return list(by_folded_name.values())
+def _levels_of(layout: Layout, template: str, node: Node, rows: np.ndarray) -> list[str]:
+    if any(name in layout.spec.coefficients for name in names(node)) or means_in(node):
+        message = f"`{template}` is a category, so it can hold neither a coefficient nor a mean."
+        raise spec_error(f"categories.{template}", message)
+    if not all(map(layout.table.has, names(node))):  # a name with {alt} need not have a column for every alternative
+        return []
+    if isinstance(node, Name):
+        return levels_in_column(layout.table, node.name, rows)
+    if isinstance(node, str):
+        return [node] if len(rows) else []
+    values = evaluate(node, layout.table, rows)
+    return [as_text(value) for value in np.unique(values[np.isfinite(values)]).tolist()]
 
 
 def levels_in_column(table: Table, column: str, rows: np.ndarray) -> list[str]:
@@ -53,10 +78,25 @@ def levels_in_column(table: Table, column: str, rows: np.ndarray) -> list[str]:
     return [value_labels.get(name, name) for name in stored_names]
 
 
+def _not_ignored(name: str, category: Category, present: list[str]) -> list[str]:
+    """Where the levels are still to be found, one that is ignored has to occur, or it may be misspelt."""
+    ignored = category.ignore or ()
+    places = match_labels(present, ignored)
+    for place, level in enumerate(() if category.levels else ignored):
+        if place not in places:
+            message = f"`{name}` has no level `{level}` to ignore. {suggestion(level, present)}"
+            raise spec_error(f"categories.{name}", message)
+    return [level for level, place in zip(present, places, strict=True) if place == ABSENT]
+
+
 def _completed(name: str, category: Category, present: list[str], table_name: str) -> Category:
     """Check a category against the levels present. Return it with all its levels, and its base spelled as one."""
     key = f"categories.{name}"
-    levels = category.levels or tuple(present[place] for place in natural_order(present))
+    present = _not_ignored(name, category, present)
+    levels: Sequence[str] = [present[place] for place in natural_order(present)]
+    if category.levels:
+        is_kept = match_labels(category.levels, category.ignore or ()) == ABSENT
+        levels = [level for level, kept in zip(category.levels, is_kept, strict=True) if kept]
     if len(levels) > limits.CATEGORY_LEVELS:
         raise spec_error(key, f"`{name}` has {len(levels):,} levels, past the limit of {limits.CATEGORY_LEVELS:,}.")
 
@@ -64,92 +104,30 @@ def _completed(name: str, category: Category, present: list[str], table_name: st
     undeclared = [level for level, place in zip(present, places, strict=True) if place == ABSENT]
     if undeclared:
         message = f"`{name}` holds {listing(undeclared)} in {table_name}; its levels are {listing(levels)}."
-        raise spec_error(key, message)
+        raise spec_error(key, f"{message} A level that adds nothing, as on an opt-out's row, goes in `ignore`.")
 
-    base_place = match_labels([category.base], levels)[0]
-    if base_place == ABSENT:
-        raise spec_error(key, f"`{name}` has no level `{category.base}`. {suggestion(category.base, levels)}")
-    if len(levels) < _LEAST_LEVELS:
+    base = category.base
+    if base is not None:
+        base_place = match_labels([base], levels)[0]
+        if base_place == ABSENT:
+            raise spec_error(key, f"`{name}` has no level `{base}`. {suggestion(base, levels)}")
+        base = levels[base_place]
+    if len(levels) < (1 if category.coding == "full" else _LEAST_LEVELS):
         raise spec_error(key, f"`{name}` has only one level, so it cannot explain anything.")
-    return Category(base=levels[base_place], levels=levels)
+    return category.model_copy(update={"base": base, "levels": tuple(levels)})
 
 
 def coded_levels(category: Category) -> list[str]:
-    """List the levels that get a dummy and a coefficient: all but the base, once each."""
-    return [level for level in dict.fromkeys(category.levels or ()) if level != category.base]
+    """List the levels that get a column and a coefficient, once each. The base does so only with full coding."""
+    return [
+        level for level in dict.fromkeys(category.levels or ()) if level != category.base or category.coding == "full"
+    ]
 
 
 def dummies(value: Node, category: Category) -> dict[str, Node]:
-    """Map each coded level to the expression that is 1 where `value` is that level."""
-    return {level: Apply("==", (value, level)) for level in coded_levels(category)}
-
-
-def coded_coefficients(
-    coefficients: Container[str],
-    terms: Sequence[Term],
-    categories: Mapping[str, Category],
-) -> dict[str, Category]:
-    """Find the coefficients that always multiply one category, and so get a value for each of its coded levels.
-
-    `categories` are by column. Each that occurs in the terms must have exactly one such coefficient beside it.
-    """
-    # For each coefficient, the categories that it multiplies. None stands for a term that has no category.
-    partners: dict[str, set[Category | None]] = defaultdict(set)
-    for term in terms:
-        columns = category_columns(term, categories)
-        partner = categories[columns[0]] if columns else None
-        for name in term.product:
-            if name in coefficients:
-                partners[name].add(partner)
-
-    coded = {}
-    for name, (partner, *other_partners) in partners.items():
-        if partner is not None and not other_partners:
-            coded[name] = partner
-
-    for term in terms:
-        columns = category_columns(term, categories)
-        coded_factors = [name for name in term.product if name in coded]
-        if columns and (len(columns) > 1 or len(coded_factors) != 1):
-            raise spec_error(
-                "utility",
-                f"the category `{columns[0]}` must be multiplied by one coefficient of its own, used with nothing "
-                f'else, and by no other category. For a single level, write `({columns[0]} == "level")`.',
-                columns[0],
-            )
-    return coded
-
-
-def category_columns(term: Term, categories: Container[str]) -> list[str]:
-    return [name for name in term.product if name in categories]
-
-
-def with_dummies(
-    terms: TermSum,
-    coded: Container[str],
-    categories: Mapping[str, Category],
-    new_values: Mapping[str, Node],
-) -> TermSum:
-    """Replace each term such as `b * colour` with `b.red * (colour == "red")` and so on, for each coded level.
-
-    `coded` names the coefficients that go with a category. `new_values` are what a scenario puts in place of
-    categorical columns.
-    """
-    replaced = []
-    for term, factor in terms.items():
-        columns = category_columns(term, categories)
-        if not columns:
-            replaced.append((term, factor))
-            continue
-        column = columns[0]
-        value = new_values.get(column, Name(column))
-        for level, dummy in dummies(value, categories[column]).items():
-            replaced.append((_term_of_level(term, column, level, coded), times(dummy, factor)))
-    return collect_terms(replaced)
-
-
-def _term_of_level(term: Term, column: str, level: str, coded: Container[str]) -> Term:
-    """Take the category out of a product, and give its coefficient the name of one level's."""
-    coefficients = [name for name in term.product if name != column]
-    renamed = [f"{name}.{level}" if name in coded else name for name in coefficients]
-    return term._replace(product=tuple(sorted(renamed)))
+    """Map each coded level to an expression that is 1 where `value` is that level, and with effects -1 at the base."""
+    is_level: dict[str, Node] = {level: Apply("==", (value, CodedLevel(level))) for level in coded_levels(category)}
+    if category.coding != "effects":
+        return is_level
+    at_base = Apply("-", (Apply("==", (value, CodedLevel(category.base))),))
+    return {level: Apply("+", (dummy, at_base)) for level, dummy in is_level.items()}

@@ -19,7 +19,8 @@ def offered_cells(layout: Layout) -> np.ndarray:
     for label, cells in _groups_with_one_availability(layout).items():
         like = scenario.like(label)
         text = available.get(like) if isinstance(available, dict) else available
-        if text and like not in scenario.added:
+        has_no_data = like in scenario.added or (like == layout.spec.data.outside and isinstance(available, str))
+        if text and not has_no_data:
             condition = expand(layout.spec, layout.table, "data.available", text, like, scenario.changes.get(label))
             candidates = cells[offered[cells]]
             offered[candidates] = layout.values(condition, candidates) != 0
@@ -30,14 +31,14 @@ def _groups_with_one_availability(layout: Layout) -> dict[str, np.ndarray]:
     """Return the cell numbers by label, or all of them under ALT if one expression serves every alternative."""
     available = layout.spec.data.available
     may_differ = isinstance(available, dict) or uses_alt(layout.spec, available or "") or layout.scenario.changes
-    if layout.labels and may_differ:
+    if layout.labels and (may_differ or layout.spec.data.outside):
         return dict(zip(layout.labels, layout.cells_by_alternative(), strict=True))
     return {ALT: np.arange(len(layout.row))}
 
 
 def keep_offered(layout: Layout) -> None:
     """Apply the filter and availability to a layout whose outcomes have been read, and check what remains."""
-    chosen_but_filtered = (layout.rank == 1) & ~layout.passes_filter[layout.row]
+    chosen_but_filtered = ((layout.rank == 1) | _is_worst(layout)) & ~layout.passes_filter[layout.row]
     layout.drop_situations(chosen_but_filtered, "situations whose chosen row the filter removed")
     layout.keep(layout.passes_filter[layout.row])
 
@@ -47,10 +48,28 @@ def keep_offered(layout: Layout) -> None:
 
     _refuse_duplicate_rows(layout)
     _refuse_unavailable_choices(layout, offered)
-    if layout.spec.data.choice or layout.spec.data.rank:
+    if layout.has_outcomes and layout.count is None:
         _refuse_no_choice(layout)
         _refuse_ties(layout)
+        _refuse_faulty_worst(layout)
     layout.keep(offered)
+    if layout.spec.data.count:
+        layout.drop_situations(layout.total_count[layout.situation] == 0, "situations whose counts are all 0")
+
+
+def _is_worst(layout: Layout) -> np.ndarray:
+    return np.zeros(len(layout.row), dtype=bool) if layout.is_worst is None else layout.is_worst
+
+
+def _refuse_faulty_worst(layout: Layout) -> None:
+    if layout.is_worst is None:
+        return
+    marks = np.bincount(layout.situation, layout.is_worst)[layout.situation]
+    layout.refuse(marks == 0, "has no worst alternative", "Mark one, or remove it with `data.filter`.")
+    layout.refuse(marks > 1, "has two or more worst alternatives", "Keep one.")
+    if layout.spec.data.best_worst != "marginal":
+        advice = "Mend it, or remove it with `data.filter`. Only `best_worst: marginal` allows that."
+        layout.refuse(layout.is_worst & (layout.rank > 0), "has the same alternative as best and worst", advice)
 
 
 def _first_marked_label(layout: Layout, marked: np.ndarray) -> str:
@@ -69,7 +88,7 @@ def _refuse_duplicate_rows(layout: Layout) -> None:
 
 
 def _refuse_unavailable_choices(layout: Layout, offered: np.ndarray) -> None:
-    chosen_but_unavailable = (layout.rank > 0) & ~offered
+    chosen_but_unavailable = ((layout.rank > 0) | _is_worst(layout)) & ~offered
     if chosen_but_unavailable.any():
         fault = "has a chosen alternative that is unavailable"
         if layout.labels:
@@ -79,7 +98,10 @@ def _refuse_unavailable_choices(layout: Layout, offered: np.ndarray) -> None:
 
 def _refuse_no_choice(layout: Layout) -> None:
     has_choice = layout.shares_situation_with(layout.rank > 0)
-    layout.refuse(~has_choice, "has no chosen alternative", "Mark one, or remove it with `data.filter`.")
+    advice = "Mark one, or remove it with `data.filter`. If these people chose none, add `data.outside: none`."
+    if layout.situation_count == len(layout.row):
+        advice = "Every situation has one row. Check `data.situation`, which can also be so many rows: `{rows: 4}`."
+    layout.refuse(~has_choice, "has no chosen alternative", advice)
 
 
 def _refuse_ties(layout: Layout) -> None:

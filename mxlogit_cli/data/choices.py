@@ -1,136 +1,26 @@
-"""ChoiceData: the validated numbers that a model is fitted to, or predicts for."""
-
-import functools
-from dataclasses import dataclass, fields
-from typing import Any
+"""From a table and a spec to ChoiceData."""
 
 import numpy as np
 
-from ..errors import Problem, refuse, spec_error
-from ..spec.expression import ALT, Name, Node, quote
+from ..errors import Problem, refuse
+from ..spec.expression import ALT, Node, quote
 from ..spec.schema import Spec
 from ..spec.terms import Term, TermSum
 from ..spec.uses import covariates
 from ..tables.table import Table
 from .arrangement import lay_out
 from .categories import dummies, with_levels
+from .choice_data import ChoiceData, CovariateColumns
 from .choice_sets import keep_offered
-from .curves import Curve, make_curves
+from .curves import make_curves
 from .evaluate import evaluate
 from .expansion import expand
 from .formulas import Formulas, make_formulas
 from .layout import Layout, Scenario, starts_of
 from .means import with_means
 from .outcomes import read_outcomes
-from .people import person_clusters, person_covariate, person_ids, person_weights
+from .people import person_clusters, person_covariate, person_ids, stated_weights
 from .row_faults import refuse_error_cells
-
-# By a covariate's name in the spec, and then by the name of each of its columns. A category has several.
-CovariateColumns = dict[str, dict[str, np.ndarray]]
-
-_AFTER_EVERY_RANK = np.iinfo(np.int32).max
-
-
-@dataclass(frozen=True)
-class ChoiceData:
-    """A row for each available alternative; rows are grouped by situation, and situations by person."""
-
-    x: np.ndarray  # [rows, terms]: what multiplies each product of coefficients; 0 for a term that has curves
-    curves: list[Curve]
-    alt: np.ndarray  # [rows] into alternatives
-    rank: np.ndarray  # [rows]: lowest is best, 0 is not ranked
-    table_row: np.ndarray  # [rows] into the table that was read
-    row_start: np.ndarray  # [situations + 1] into rows
-    person_start: np.ndarray  # [people + 1] into situations
-    person_ids: np.ndarray  # [people] of text
-    weights: np.ndarray  # [people]
-    clusters: np.ndarray  # [people], numbered from 0
-    covariates: CovariateColumns  # each column is [people]
-    alternatives: list[str]
-    acts_as: np.ndarray  # [alternatives]: its own number, or for a new one, that of the one that it is like
-
-    @property
-    def people(self) -> int:
-        return len(self.person_start) - 1
-
-    @property
-    def situations(self) -> int:
-        return len(self.row_start) - 1
-
-    @property
-    def cluster_count(self) -> int:
-        return int(self.clusters.max()) + 1
-
-    @functools.cached_property
-    def situation_of_row(self) -> np.ndarray:
-        return np.repeat(np.arange(self.situations), np.diff(self.row_start))
-
-    @functools.cached_property
-    def person_of_situation(self) -> np.ndarray:
-        return np.repeat(np.arange(self.people), np.diff(self.person_start))
-
-    @functools.cached_property
-    def chosen(self) -> np.ndarray:
-        """[rows]: whether it is the best ranked of its situation."""
-        rank = self.rank_with_unranked_last()
-        best_rank = np.minimum.reduceat(rank, self.row_start[:-1])
-        return (self.rank > 0) & (rank == best_rank[self.situation_of_row])
-
-    @property
-    def is_last_of_person(self) -> np.ndarray:
-        """[situations]."""
-        is_last = np.zeros(self.situations, dtype=bool)
-        is_last[self.person_start[1:] - 1] = True
-        return is_last
-
-    def rank_with_unranked_last(self) -> np.ndarray:
-        """Return [rows]: ranks by which the rows that are not ranked sort after all the others."""
-        return np.where(self.rank > 0, self.rank, _AFTER_EVERY_RANK)
-
-    def is_same_as(self, other: "ChoiceData") -> bool:
-        return all(_are_equal(getattr(self, field.name), getattr(other, field.name)) for field in fields(self))
-
-    def subset(self, situations: np.ndarray) -> "ChoiceData":
-        """Keep only the situations that a boolean array[situations] marks, and the people who have any."""
-        rows = situations[self.situation_of_row]
-        sizes = np.diff(self.row_start)[situations]
-        person_of_situation = self.person_of_situation[situations]
-        people = np.unique(person_of_situation)
-        _, clusters = np.unique(self.clusters[people], return_inverse=True)
-        kept_covariates = {}
-        for name, columns in self.covariates.items():
-            kept_covariates[name] = {column: values[people] for column, values in columns.items()}
-        return ChoiceData(
-            x=self.x[rows],
-            curves=[curve.on(rows) for curve in self.curves],
-            alt=self.alt[rows],
-            rank=self.rank[rows],
-            table_row=self.table_row[rows],
-            row_start=np.concatenate([[0], np.cumsum(sizes)]),
-            person_start=starts_of(person_of_situation),
-            person_ids=self.person_ids[people],
-            weights=self.weights[people],
-            clusters=clusters,
-            covariates=kept_covariates,
-            alternatives=self.alternatives,
-            acts_as=self.acts_as,
-        )
-
-    def split_last(self) -> tuple["ChoiceData", "ChoiceData"]:
-        """Return everything but each person's last situation, and then those last situations."""
-        is_last = self.is_last_of_person
-        if is_last.all():
-            raise spec_error("data.holdout", "everyone has one situation, so holding out the last leaves nothing.")
-        return self.subset(~is_last), self.subset(is_last)
-
-
-def _are_equal(one: Any, other: Any) -> bool:
-    """Compare arrays, lists, or mappings of them."""
-    if isinstance(one, list) and any(isinstance(item, Curve) for item in [*one, *other]):
-        return len(one) == len(other) and all(map(Curve.is_same_as, one, other))
-    if isinstance(one, dict):
-        return list(one) == list(other) and all(_are_equal(one[key], other[key]) for key in one)
-    return np.array_equal(one, other)
 
 
 def build_choices(
@@ -187,7 +77,7 @@ def _choice_data(layout: Layout, formulas: Formulas) -> ChoiceData:
             cell_weights = cell_weights[kept]
 
     clusters = person_clusters(layout)
-    weights = person_weights(layout, cell_weights)
+    weights, relative_weights = stated_weights(layout, cell_weights)
     personal_covariates: CovariateColumns = {}
     for name, columns in cell_covariates.items():
         personal_covariates[name] = {
@@ -196,6 +86,12 @@ def _choice_data(layout: Layout, formulas: Formulas) -> ChoiceData:
 
     row_start = starts_of(layout.situation)
     person_of_situation = layout.person[row_start[:-1]]
+    by_situation = np.ones(len(row_start) - 1) if cell_weights is None else cell_weights[row_start[:-1]]
+    totals = layout.total_count[layout.situation[row_start[:-1]]] if layout.spec.data.count else None
+    if totals is not None and layout.spec.data.person:
+        relative_weights = totals if relative_weights is None else relative_weights * totals
+    elif totals is not None:
+        weights = weights * totals
     alternatives = layout.labels or _numbered_alternatives(layout)
     number_of = {label: number for number, label in enumerate(alternatives)}
     return ChoiceData(
@@ -208,11 +104,22 @@ def _choice_data(layout: Layout, formulas: Formulas) -> ChoiceData:
         person_start=starts_of(person_of_situation),
         person_ids=person_ids(layout),
         weights=weights,
+        stated_weights=by_situation,
         clusters=clusters,
         covariates=personal_covariates,
         alternatives=alternatives,
         acts_as=np.array([number_of[layout.scenario.like(label)] for label in alternatives], dtype=np.int32),
+        relative_weights=relative_weights,
+        is_worst=layout.is_worst,
+        best_worst=layout.spec.data.best_worst,
+        shares=None if layout.count is None else layout.count / layout.total_count[layout.situation],
+        total_counts=totals,
     )
+
+
+def for_fitting(spec: Spec, data: ChoiceData) -> ChoiceData:
+    """The data as the likelihood takes them, in which each person's choices share their tastes."""
+    return data.ungrouped() if spec.data.count and not spec.data.person else data
 
 
 def term_matrix(
@@ -235,18 +142,18 @@ def term_matrix(
 
 
 def covariate_nodes(layout: Layout) -> dict[str, dict[str, Node]]:
-    """Return the expression for each column of each covariate. A category has one for each level but its base."""
+    """Return the expression for each column of each covariate. A category has one for each coded level."""
     spec = layout.spec
     changes = layout.scenario.changes.get(ALT, {})
     nodes = {}
     for key, name in covariates(spec):
         section = str(key[0])
+        value = expand(spec, layout.table, section, quote(name), ALT, changes)
         if name in spec.categories:
-            value = expand(spec, layout.table, section, changes[name]) if name in changes else Name(name)
             dummy_of_level = dummies(value, spec.categories[name])
             nodes[name] = {f"{name}.{level}": dummy for level, dummy in dummy_of_level.items()}
         else:
-            nodes[name] = {name: expand(spec, layout.table, section, quote(name), ALT, changes)}
+            nodes[name] = {name: value}
     return nodes
 
 

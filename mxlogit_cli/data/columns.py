@@ -1,27 +1,29 @@
 """Which columns a spec uses, and which alternatives it has."""
 
+import contextlib
 import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ..spec.expression import ALT, names, parse
-from ..spec.schema import Spec
+from ..spec.expression import ALT, ExpressionError, Name, names, parse
+from ..spec.schema import SITUATION, Spec
+from ..spec.scope import Scope
 from ..spec.uses import covariates, expressions
 from ..tables.spelling import fold
 from ..tables.table import Table, Wanted
 
-# The keys of `data` that name a column, and not an expression.
-ID_KEYS = ("person", "situation", "alternative", "choice", "rank", "cluster")
+_PLACEHOLDER = re.compile(f"{re.escape(ALT)}|{re.escape(SITUATION)}")
 
 
 def wanted_columns(spec: Spec, also: Sequence[str] = ()) -> Wanted:
     """Make a test of whether a column could be one that the spec, or the expressions in `also`, use.
 
-    The alternatives may not be known before the data are read, so `{alt}` in a name matches anything.
+    The alternatives may not be known before the data are read, so `{alt}` in a name matches anything, as
+    `{situation}` does.
     """
     folded_names = {fold(name) for name in _names_used(spec, also)}
-    templates = [name for name in folded_names if ALT in name]
+    templates = [name for name in folded_names if _PLACEHOLDER.search(name)]
     any_template = re.compile("|".join(_template_pattern(template) for template in templates))
 
     def is_wanted(column: str) -> bool:
@@ -39,15 +41,35 @@ def _names_used(spec: Spec, also: Sequence[str]) -> set[str]:
     texts = [expression.text for expression in expressions(spec)]
     for text in [*texts, *also]:
         used.update(names(parse(text)))
-    for key in ID_KEYS:
-        column = getattr(spec.data, key)
-        if column:
-            used.add(column)
+    used.update(spec.data.id_columns.values())
+    used.update(name for join in spec.data.join or () for name in join.by)
+    for _, text in spec.data.outcomes:
+        used.add(text)
+        with contextlib.suppress(ExpressionError):  # a column's name need not be an expression
+            used.update(names(parse(text)))
     return used
 
 
 def _template_pattern(template: str) -> str:
-    return re.escape(template).replace(re.escape(ALT), ".+")
+    return ".+".join(map(re.escape, _PLACEHOLDER.split(template)))
+
+
+def with_columns(spec: Spec, labels: Sequence[str]) -> list[str]:
+    """The labels of the alternatives that have data, which are all but the outside option."""
+    return [label for label in labels if label != spec.data.outside]
+
+
+def is_expression(spec: Spec, table: Table, text: str, labels: Sequence[str]) -> bool:
+    """Whether a key that usually names a column, such as `choice`, holds a variable or an expression instead."""
+    labels = with_columns(spec, labels) or [ALT]
+    if all(table.has(text.replace(ALT, label)) for label in labels):
+        return False
+    try:
+        nodes = [Scope(spec, label).expand(text) for label in labels]
+    except ExpressionError:
+        return False
+    is_just_a_name = isinstance(parse(text), Name) and text not in spec.variables
+    return not is_just_a_name and all(any(names(node)) and all(map(table.has, names(node))) for node in nodes)
 
 
 def alternative_codes(spec: Spec, table: Table) -> dict[str, str]:
@@ -55,14 +77,17 @@ def alternative_codes(spec: Spec, table: Table) -> dict[str, str]:
 
     The result is empty if the alternatives are unlabelled.
     """
-    if spec.alternatives:
-        return spec.alternatives
-    if isinstance(spec.utility, dict):
-        return {label: label for label in spec.utility}
     column = spec.data.alternative
-    if column and table.has(column):
-        return {label: label for label in table.labels(column).ignoring_case().names}
-    return {}
+    if spec.alternatives:
+        codes = spec.alternatives
+    elif isinstance(spec.utility, dict):
+        codes = {label: label for label in spec.utility}
+    elif column and table.has(column):
+        codes = {label: label for label in table.labels(column).ignoring_case().names}
+    else:
+        return {}
+    outside = spec.data.outside
+    return codes | {outside: outside} if outside and outside not in codes else codes
 
 
 def named_alternatives(table: Table, column: str, codes: Mapping[str, str], rows: np.ndarray) -> np.ndarray:

@@ -1,4 +1,7 @@
-"""The value of an expression on rows of a table. A missing value is NaN, and spreads to whatever depends on it."""
+"""The value of an expression on rows of a table. A missing value is NaN.
+
+It spreads to whatever depends on it, but 0 times a missing value is 0.
+"""
 
 import functools
 from collections.abc import Iterable, Mapping
@@ -42,14 +45,23 @@ _UNKNOWN = 0.5
 _LABELS_SEARCHED = 1000
 
 
-def evaluate(node: Node, table: Table, rows: np.ndarray) -> np.ndarray:
-    """Return read-only floats[rows]. A condition is 1 where it is true, and 0 where it is false."""
+class CodedLevel(str):
+    """A category's level, in a comparison that the user did not write and so is not warned about."""
+
+    __slots__ = ()
+
+
+def evaluate(node: Node, table: Table, rows: np.ndarray, blanks_spread: bool = False) -> np.ndarray:
+    """Return read-only floats[rows]. A condition is 1 where it is true, and 0 where it is false.
+
+    With `blanks_spread`, even 0 times a missing value is missing.
+    """
     with np.errstate(all="ignore"):
-        values = np.asarray(_value(node, table, rows), dtype=float)
+        values = np.asarray(_value(node, table, rows, blanks_spread), dtype=float)
     return np.broadcast_to(values, rows.shape)
 
 
-def _value(node: Node, table: Table, rows: np.ndarray) -> _Value:
+def _value(node: Node, table: Table, rows: np.ndarray, blanks_spread: bool) -> _Value:
     if isinstance(node, Name):
         return table.numbers(node.name)[rows]
     if isinstance(node, str):
@@ -59,14 +71,20 @@ def _value(node: Node, table: Table, rows: np.ndarray) -> _Value:
 
     operator = node.operator
     if operator == "in":
-        return _membership(node, table, rows)
+        return _membership(node, table, rows, blanks_spread)
     if operator in ("==", "!="):
         equal = _equal_as_labels(node.arguments[0], node.arguments[1], table, rows)
         if equal is not None:
             return equal if operator == "==" else 1.0 - equal
 
     # The operands are computed one at a time, so that a long sum does not hold an array for each of its terms.
-    return _apply(node, (_value(argument, table, rows) for argument in node.arguments))
+    operands = (_value(argument, table, rows, blanks_spread) for argument in node.arguments)
+    if operator == "*" and not blanks_spread:
+        return functools.reduce(boxcox.absorbing_product, map(np.asarray, operands))
+    if operator == "/" and not blanks_spread:
+        numerator, divisor = operands
+        return np.where((numerator == 0) & np.isnan(divisor), 0.0, numerator / divisor)
+    return _apply(node, operands)
 
 
 def calculate(node: Node, values: Mapping[str, np.ndarray | float]) -> _Value:
@@ -105,7 +123,7 @@ def _text_as_number(text: str) -> np.float64:
     return np.float64(number)
 
 
-def _membership(node: Apply, table: Table, rows: np.ndarray) -> np.ndarray:
+def _membership(node: Apply, table: Table, rows: np.ndarray, blanks_spread: bool) -> np.ndarray:
     """Work out `x in [a, b]` as `x == a or x == b`, computing `x` only once."""
     subject, *items = node.arguments
     subject_value = None
@@ -114,8 +132,8 @@ def _membership(node: Apply, table: Table, rows: np.ndarray) -> np.ndarray:
         equal = _equal_as_labels(subject, item, table, rows)
         if equal is None:
             if subject_value is None:
-                subject_value = _value(subject, table, rows)
-            equal = _compare(np.equal, subject_value, _value(item, table, rows))
+                subject_value = _value(subject, table, rows, blanks_spread)
+            equal = _compare(np.equal, subject_value, _value(item, table, rows, blanks_spread))
         truth = np.maximum(truth, _truth(equal))
     return np.where(truth == _UNKNOWN, np.nan, truth)
 
@@ -160,7 +178,8 @@ def _column_equals_text(table: Table, column: str, text: str) -> np.ndarray:
         equal = table.places(column, [text]) == 0
 
     warning = f'`{column}` is never "{text}".'
-    if not equal.any() and not any(earlier.startswith(warning) for earlier in table.warnings):
+    is_users_own = not isinstance(text, CodedLevel)
+    if is_users_own and not equal.any() and not any(earlier.startswith(warning) for earlier in table.warnings):
         value_labels = table.value_labels_of(column)
         shown = [value_labels.get(name, name) for name in labels.names[:_LABELS_SEARCHED]]
         table.warnings.append(f"{warning} {suggestion(text, shown)}")

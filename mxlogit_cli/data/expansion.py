@@ -1,11 +1,11 @@
 """Writing out one of the spec's expressions for an alternative, in terms of a table's columns."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 
 from ..errors import spec_error, suggestion
 from ..spec.expression import ALT, ExpressionError, Node, distinct_names, excerpt
 from ..spec.schema import Spec
-from ..spec.scope import Scope
+from ..spec.scope import KEPT, Scope
 from ..tables.table import Table
 from .means import means_in
 
@@ -17,20 +17,21 @@ def expand(
     text: str,
     alt: str = ALT,
     changes: Mapping[str, str] | None = None,
+    kept: Container[str] = (),
 ) -> Node:
     """Parse the expression at a dotted key, with its variables and a scenario's `changes` written out.
 
-    Every name in the result is a column of the table or, in a utility alone, a coefficient.
+    Every name in the result is a column of the table or, in a utility alone, a coefficient; or it is `kept`.
     """
     try:
-        node = Scope(spec, alt, changes).expand(text)
+        node = Scope(spec, alt, changes, kept).expand(text)
     except ExpressionError as error:
         raise spec_error(key, f"{key} {error}.") from None
     for name in distinct_names(node):
         if name in spec.coefficients:
             if not key.startswith("utility"):
                 raise spec_error(key, f"{key} uses the coefficient `{name}`; only a utility can.")
-        elif not table.has(name):
+        elif not table.has(name) and not name.startswith(KEPT):
             advice = suggestion(name, table.header)
             raise spec_error(key, f"{key} needs a column `{name}`, which {table.name} lacks. {advice}")
     for mean in means_in(node):

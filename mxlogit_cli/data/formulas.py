@@ -1,37 +1,35 @@
 """The spec's utilities, multiplied out into terms: each a product of coefficients times a column."""
 
-import functools
-from collections.abc import Callable, Container, Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 from .. import limits
 from ..errors import spec_error
-from ..spec.expression import ALT, Apply, ExpressionError, Node
-from ..spec.schema import Category, Coefficient, Spec
-from ..spec.terms import NO_COEFFICIENTS, Term, TermSum, as_expression, coefficients_in, collect_terms, multiply_out
+from ..spec.algebra import substitute
+from ..spec.expression import ALT, ExpressionError, Name, Node, distinct_names, quote
+from ..spec.schema import Coefficient, Spec
+from ..spec.scope import KEPT
+from ..spec.terms import NO_COEFFICIENTS, Term, TermSum, multiply_out
 from ..tables.table import Table
-from .categories import category_columns, coded_coefficients, coded_levels, with_dummies
+from .coding import Partners, Uncoded, base_levels, coded_coefficients, level_names, with_coded_levels
 from .expansion import expand, uses_alt
 from .layout import Scenario
 
 
 @dataclass(frozen=True)
 class Formulas:
-    """The utilities, with a dummy and a coefficient for each coded level of a category."""
+    """The utilities, with a column and a coefficient for each coded level of a category."""
 
     coefficients: dict[str, Coefficient]  # in declared order; one that goes with a category becomes one per level
     declared: dict[str, str]  # for each of those, its name in the spec
     terms: list[Term]  # those without random coefficients first
     utilities: list[TermSum]  # one per alternative, or one for all
+    coded: dict[str, Partners]  # the declared coefficients that go with categories
+    beside_categories: dict[str, list[Node]]  # for those that stand alone: what else they multiply, in each utility
 
-
-class _UncodedUtility(NamedTuple):
-    """A utility whose categories still stand among its coefficients."""
-
-    terms: TermSum
-    inner_terms: list[Term]  # of the sums that stand inside its curves
-    new_category_values: dict[str, Node]  # by column, where a scenario changes it
+    def base_levels(self, declared: str) -> dict[str, dict[str, float]]:
+        """The levels of a declared coefficient that effects coding leaves out, as sums of multiples of the others."""
+        return base_levels(declared, self.coded[declared]) if declared in self.coded else {}
 
 
 def make_formulas(
@@ -46,111 +44,58 @@ def make_formulas(
     """
     labels = labels or [ALT]
     changes = scenario.changes
-    categories = _categories_by_column(spec, labels)
-    one_serves_all = isinstance(spec.utility, str) and not uses_alt(spec, spec.utility) and not changes
-    if one_serves_all:
+    if has_one_utility(spec) and not changes and not spec.data.outside:
         labels = labels[:1]
-    uncoded = [
-        _multiplied_out(spec, table, scenario.like(label), categories, changes.get(label, {})) for label in labels
-    ]
-
-    terms = [term for utility in uncoded for term in (*utility.terms, *utility.inner_terms)]
-    coded = coded_coefficients(spec.coefficients, terms, categories)
-    declared = _declared_names(spec, coded)
+    uncoded = [_multiplied_out(spec, table, scenario.like(label), changes.get(label, {})) for label in labels]
+    coded = coded_coefficients(spec.coefficients, uncoded)
+    declared: dict[str, str] = {}
+    for name in spec.coefficients:
+        declared |= dict.fromkeys(level_names(name, coded.get(name, ())), name)
     coefficients = {name: spec.coefficients[declared_name] for name, declared_name in declared.items()}
 
-    utilities = []
-    for utility in uncoded:
-        code = functools.partial(
-            with_dummies, coded=coded, categories=categories, new_values=utility.new_category_values
-        )
-        with_levels = code(utility.terms)
-        if any(category_columns(term, categories) for term in utility.inner_terms):
-            with_levels = _coded_inside(with_levels, code, {*spec.coefficients, *coefficients}, categories)
-        if with_levels.get(NO_COEFFICIENTS) == 0.0:  # a base alternative's `0` needs no column of data
-            del with_levels[NO_COEFFICIENTS]
-        utilities.append(with_levels)
-    return Formulas(coefficients, declared, _ordered_terms(utilities, coefficients), utilities)
+    utilities = [with_coded_levels(utility, coded, {*spec.coefficients, *coefficients}) for utility in uncoded]
+    for utility in utilities:
+        if utility.get(NO_COEFFICIENTS) == 0.0:  # a base alternative's `0` needs no column of data
+            del utility[NO_COEFFICIENTS]
+    terms = _ordered_terms(utilities, coefficients)
+    beside = {name: [_beside_categories(utility, name) for utility in uncoded] for name in coded}
+    return Formulas(coefficients, declared, terms, utilities, coded, beside)
 
 
-def _inner_terms(terms: TermSum, coefficients: Container[str], categories: Container[str]) -> Iterator[Term]:
-    """The terms of what stands inside a sum's curves, such as `s * group` in `exp(s * group)`."""
-    for term, column in terms.items():
-        for argument in column.arguments if term.inner and isinstance(column, Apply) else ():
-            if coefficients_in(argument, coefficients):
-                inside = multiply_out(argument, coefficients, categories)
-                yield from inside
-                yield from _inner_terms(inside, coefficients, categories)
+def has_one_utility(spec: Spec) -> bool:
+    """Whether all the alternatives that have rows share one expression, in the same columns."""
+    return isinstance(spec.utility, str) and not uses_alt(spec, spec.utility)
 
 
-def _coded_inside(
-    terms: TermSum,
-    code: Callable[[TermSum], TermSum],
-    coefficients: Container[str],
-    categories: Container[str],
-) -> TermSum:
-    """Apply `code`, which replaces categories with dummies, to what stands inside a sum's curves."""
-
-    def coded(argument: Node) -> Node:
-        if not coefficients_in(argument, coefficients):
-            return argument
-        inside = code(multiply_out(argument, coefficients, categories))
-        return as_expression(_coded_inside(inside, code, coefficients, categories))
-
-    changed = []
-    for term, column in terms.items():
-        if term.inner and isinstance(column, Apply):
-            column = Apply(column.operator, tuple(map(coded, column.arguments)))
-        changed.append((term._replace(inner=coefficients_in(column, coefficients)), column))
-    return collect_terms(changed)
+def _beside_categories(utility: Uncoded, coefficient: str) -> Node:
+    for term, column in utility.terms.items():
+        if not term.inner and set(term.product) - set(utility.categories) == {coefficient}:
+            return substitute(column, {Name(name): value for name, value in utility.values.items()})
+    return 0.0
 
 
-def _categories_by_column(spec: Spec, labels: Sequence[str]) -> dict[str, Category]:
-    categories = {}
-    for template, category in spec.categories.items():
-        for label in labels:
-            categories[template.replace(ALT, label)] = category
-    return categories
-
-
-def _multiplied_out(
-    spec: Spec,
-    table: Table,
-    label: str,
-    categories: Mapping[str, Category],
-    changes: Mapping[str, str],
-) -> _UncodedUtility:
+def _multiplied_out(spec: Spec, table: Table, label: str, changes: Mapping[str, str]) -> Uncoded:
     """Multiply out one alternative's utility, under a scenario's changes for that alternative."""
     if isinstance(spec.utility, dict):
         key = f"utility.{label}"
-        text = spec.utility[label]
+        text = spec.utility.get(label, "0")  # the outside option need have none
     else:
         key = "utility"
-        text = spec.utility
+        text = "0" if label == spec.data.outside else spec.utility
 
-    # A category has to keep its name until it is replaced with dummies, so its change is held back till then.
-    category_changes = {name: value for name, value in changes.items() if name in categories}
-    other_changes = {name: value for name, value in changes.items() if name not in categories}
-    node = expand(spec, table, key, text, label, other_changes)
+    by_name = {template.replace(ALT, label): category for template, category in spec.categories.items()}
+    categories = {KEPT + name: category for name, category in by_name.items()}
+    node = expand(spec, table, key, text, label, changes, kept=by_name)
+    values = {}
+    for name in distinct_names(node):
+        if name in categories:
+            values[name] = expand(spec, table, key, quote(name.removeprefix(KEPT)), label, changes)
     try:
-        terms = multiply_out(node, spec.coefficients, categories)
-        inner_terms = list(_inner_terms(terms, spec.coefficients, categories)) if categories else []
+        utility = Uncoded(multiply_out(node, spec.coefficients, categories), categories, values)
+        list(utility.all_terms(spec.coefficients))  # what is inside its curves has to keep to the limits too
     except ExpressionError as error:
         raise spec_error(key, f"{key} {error}.") from None
-    new_values = {name: expand(spec, table, key, value, label) for name, value in category_changes.items()}
-    return _UncodedUtility(terms, inner_terms, new_values)
-
-
-def _declared_names(spec: Spec, coded: Mapping[str, Category]) -> dict[str, str]:
-    """Map each coefficient of the model, such as `b.red`, to its name in the spec, such as `b`."""
-    declared = {}
-    for name in spec.coefficients:
-        if name in coded:
-            for level in coded_levels(coded[name]):
-                declared[f"{name}.{level}"] = name
-        else:
-            declared[name] = name
-    return declared
+    return utility
 
 
 def _ordered_terms(utilities: list[TermSum], coefficients: dict[str, Coefficient]) -> list[Term]:

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..errors import InputError
-from ..spec.expression import Node
+from ..spec.expression import ALT, Node, quote
 from ..spec.schema import Spec
 from ..tables.table import Table
 from .evaluate import evaluate
@@ -44,6 +44,12 @@ def starts_of(sorted_ids: np.ndarray) -> np.ndarray:
     return np.concatenate([[0], later_starts, [len(sorted_ids)]])
 
 
+def ranges(starts: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """Return the ranges that start at starts[k] and have sizes[k] items, end to end."""
+    starts_in_result = np.cumsum(sizes) - sizes
+    return np.arange(sizes.sum()) + np.repeat(starts - starts_in_result, sizes)
+
+
 @dataclass(eq=False)
 class Layout:
     """Cells sorted by person, situation and alternative, whatever the order of the file's rows.
@@ -66,7 +72,22 @@ class Layout:
         self.labels = list(self.codes)
         self.rank = np.zeros(len(self.row), dtype=np.int32)  # [cells]: 1 is chosen or best, and 0 is not ranked
         self.situation_count = int(self.situation[-1]) + 1  # before any is dropped
+        self.is_worst: np.ndarray | None = None  # [cells], for best-worst data
+        self.count: np.ndarray | None = None  # [cells], for counts
+        self.total_count: np.ndarray = np.ones(self.situation_count)  # of each situation, before any scenario
         self._lacks_value = np.zeros(self.situation_count, dtype=bool)
+        self._has_blank = np.zeros(self.situation_count, dtype=bool)  # even if that is multiplied by 0
+
+    @property
+    def is_outside(self) -> np.ndarray:
+        """[cells]: whether it is the outside option, which has no row of its own."""
+        outside = self.spec.data.outside
+        return self.alt == (self.labels.index(outside) if outside else -1)
+
+    @property
+    def has_outcomes(self) -> bool:
+        """A design has none, and in a scenario what was chosen may have been taken away."""
+        return bool(self.spec.data.outcomes) and self.scenario.within is None
 
     def rows_in_use(self) -> np.ndarray:
         """Return [table rows]: whether the row has a cell."""
@@ -102,6 +123,8 @@ class Layout:
         self.situation = self.situation[marked]
         self.alt = self.alt[marked]
         self.rank = self.rank[marked]
+        self.is_worst = None if self.is_worst is None else self.is_worst[marked]
+        self.count = None if self.count is None else self.count[marked]
 
     def drop_situations(self, marked: np.ndarray, reason: str) -> None:
         """Drop every situation that has a marked cell, and count it under the reason."""
@@ -112,8 +135,28 @@ class Layout:
     def values(self, node: Node, cells: np.ndarray) -> np.ndarray:
         """Evaluate an expression at these cells, and note those at which it is not finite as lacking."""
         values = evaluate(node, self.table, self.row[cells])
-        self.note_lacking(cells[~np.isfinite(values)], node)
+        lacking = cells[~np.isfinite(values)]
+        if len(lacking) and self.spec.data.missing == "error":
+            self._refuse_blank_alternative(lacking, node)
+        self.note_lacking(lacking, node)
+        if self.spec.data.missing == "drop" and self.scenario.within is None:
+            strictly = evaluate(node, self.table, self.row[cells], blanks_spread=True)
+            self._has_blank[self.situation[cells[~np.isfinite(strictly)]]] = True
         return values
+
+    def _refuse_blank_alternative(self, lacking: np.ndarray, node: Node) -> None:
+        """If just one alternative lacks a value, and always does, it is an opt-out and no fault of the data."""
+        alt = self.alt[lacking[0]]
+        column = self.spec.data.alternative
+        if not np.array_equal(lacking, np.flatnonzero(self.alt == alt)) or not self.labels:
+            return
+        subject = quote(column) if column else ALT
+        label = self.codes[self.labels[alt]] if column else self.labels[alt]
+        advice = (
+            f"It is always so for `{self.labels[alt]}`. If that is an opt-out, multiply its attributes by 0, as in "
+            f'`({subject} != "{label}") * (b_price * price + ...)`, and give it a constant outside the brackets.'
+        )
+        refuse_missing(self.table, self.spec.data, self.row[lacking], node, advice)
 
     def note_lacking(self, cells: np.ndarray, node: Node) -> None:
         """Refuse these cells, at which `node` has no value; or, if the spec says so, note them for `drop_lacking`.
@@ -125,7 +168,12 @@ class Layout:
 
     def drop_lacking(self) -> np.ndarray:
         """Drop the situations that lack a value. Return [cells before]: whether the cell was kept."""
-        is_lacking = self._lacks_value[self.situation]
+        is_lacking = (self._lacks_value | self._has_blank)[self.situation]
+        if (
+            is_lacking.all()
+        ):  # a blank that is multiplied by 0 is spared only now, so that older specs keep their samples
+            is_lacking = self._lacks_value[self.situation]
+            self._has_blank[:] = False
         self.drop_situations(is_lacking, "situations with a missing value")
         return ~is_lacking
 
@@ -134,8 +182,8 @@ class Layout:
         options = self.spec.data
         row = self.row[cell]
         description = "the situation"
-        if options.situation:
-            description = f"situation {self.table.cell(options.situation, row)}"
+        if options.situation_column:
+            description = f"situation {self.table.cell(options.situation_column, row)}"
         if options.person:
             description += f" of person {self.table.cell(options.person, row)}"
         rows_of_situation = self.row[self.situation == self.situation[cell]]

@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 from ..errors import Key, Problem, dotted, listing, suggestion
 from ..spec.expression import ALT, distinct_names, parse
-from ..spec.schema import Spec
+from ..spec.schema import SITUATION, Spec
 from ..spec.uses import covariates, expressions
 from ..tables.table import Table
-from .columns import ID_KEYS, alternative_codes
+from .columns import alternative_codes, is_expression, with_columns
+from .expansion import uses_alt
 
 # The sections whose entries define a name.
 _DEFINING_SECTIONS = ("variables", "categories")
@@ -26,10 +27,10 @@ def name_problems(spec: Spec, table: Table) -> Iterator[Problem]:
     """Yield a problem for each name in the spec that stands for nothing, or for two things."""
     labels = list(alternative_codes(spec, table))
     yield from _unknown_alternatives(spec, labels)
+    labels = with_columns(spec, labels)
     yield from _absent_utilities(spec, labels)
     yield from _absent_id_columns(spec, table, labels)
-    if spec.data.rank and not spec.data.situation and ALT not in spec.data.rank:
-        yield Problem(("data", "rank"), "wide data have a rank column for each alternative: write it as `rank_{alt}`.")
+    yield from _outcomes_of_wide_data(spec, table, labels)
     yield from _unknown_names(spec, table, labels)
     yield from _coefficients_named_as_columns(spec, table)
 
@@ -61,15 +62,28 @@ def _absent_utilities(spec: Spec, labels: Sequence[str]) -> Iterator[Problem]:
 
 
 def _absent_id_columns(spec: Spec, table: Table, labels: Sequence[str]) -> Iterator[Problem]:
-    for role in ID_KEYS:
-        template = getattr(spec.data, role)
-        if not template:
-            continue
-        columns = _spellings(template, labels) if role == "rank" else [template]
+    wanted = [(key, [column]) for key, column in spec.data.id_columns.items()]
+    for key, text in spec.data.outcomes:
+        may_be_computed = key != "rank" and is_expression(spec, table, text, labels)
+        if SITUATION not in text and not may_be_computed:  # those with a situation's id are checked as they are read
+            wanted.append((key, _spellings(text, labels) if labels and not table.has(text) else [text]))
+    for key, columns in wanted:
         absent = [column for column in columns if not table.has(column)]
         if absent:
             advice = suggestion(absent[0], _column_names(table))
-            yield Problem(("data", role), f"{table.name} has no column `{absent[0]}`. {advice}")
+            yield Problem(("data", key), f"{table.name} has no column `{absent[0]}`. {advice}")
+
+
+def _outcomes_of_wide_data(spec: Spec, table: Table, labels: Sequence[str]) -> Iterator[Problem]:
+    """Ranks, counts and flags need a value for each alternative."""
+    for key, text in () if spec.data.situation else spec.data.outcomes:
+        is_a_name = isinstance(spec.data.rank, tuple) or (key in ("choice", "worst") and table.has(text))
+        is_by_alternative = uses_alt(spec, text) if is_expression(spec, table, text, labels) else ALT in text
+        is_known = key in ("rank", "count") or is_expression(spec, table, text, labels)
+        if is_known and not is_a_name and not is_by_alternative:
+            yield Problem(
+                ("data", key), f"wide data have a {key} column for each alternative: write it as `{key}_{ALT}`."
+            )
 
 
 def _unknown_names(spec: Spec, table: Table, labels: Sequence[str]) -> Iterator[Problem]:
@@ -87,7 +101,7 @@ def _unknown_names(spec: Spec, table: Table, labels: Sequence[str]) -> Iterator[
         unknown = []
         for name in spellings:
             # Inside its own definition, a name means the column.
-            is_being_defined = is_definition and name == use.key[-1]
+            is_being_defined = use.key[0] == "variables" and name == use.key[-1]
             is_variable = name in variables and not is_being_defined
             if not (table.has(name) or name in spec.coefficients or is_variable):
                 unknown.append(name)

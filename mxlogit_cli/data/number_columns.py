@@ -22,6 +22,9 @@ def number_columns(spec: Spec, table: Table, labels: Sequence[str]) -> dict[str,
             if name not in spec.variables or name == own_name or thresholds:
                 uses.append((name, thresholds, expression.alternative))
 
+    if spec.data.count:
+        uses.append((spec.data.count, [], None))
+
     not_numbers = set(spec.coefficients)
     for template in spec.categories:
         not_numbers.update(_spellings(template, labels))

@@ -1,98 +1,94 @@
-"""Reading what people chose or how they ranked, in each form that data hold it, into a layout's ranks."""
+"""Reading what people chose, ranked or counted into a layout."""
 
 import numpy as np
 
-from ..spec.expression import ALT, Name
+from ..errors import counted
+from ..spec.expression import ALT
+from . import answers
 from .choice_sets import offered_cells
-from .columns import named_alternatives
 from .layout import Layout, starts_of
-from .row_faults import refuse_unknown_codes
 
-# Flags change within nearly every situation, and the name of the choice within none. Halfway between, a few faulty
-# situations do not make a column pass for the other kind.
-_FLAG_CHANGES_PER_SITUATION = 0.5
 # Ranks are held as 32-bit integers.
 _RANK_LIMIT = 1e9
 
 
 def read_outcomes(layout: Layout) -> None:
-    """Fill in `layout.rank`. It stays 0 if the spec names no outcome, as for a design."""
+    """Fill in the layout's ranks, and any counts or worst alternatives. Ranks stay 0 without outcomes."""
     options = layout.spec.data
-    if options.rank:
+    if options.count:  # which a scenario needs too, for the sizes of its markets
+        _read_counts(layout)
+        return
+    if not layout.has_outcomes:
+        return
+    if isinstance(options.rank, tuple):
+        _read_ordered_choices(layout, options.rank)
+    elif options.rank:
         _read_ranks(layout, options.rank)
-    elif options.choice:
-        is_long = bool(options.situation)
-        if is_long and _holds_flags(layout, options.choice):
-            _read_flags(layout, options.choice)
-        else:
-            _read_named_choices(layout, options.choice)
+        _warn_of_gaps(layout)
+    else:
+        layout.rank[answers.picked(layout, "choice")] = 1
+    if options.worst:
+        layout.is_worst = answers.picked(layout, "worst")
+    if options.outside:
+        layout.rank[layout.is_outside & ~layout.shares_situation_with(layout.rank > 0)] = 1
 
 
-def _is_zero_or_one(values: np.ndarray) -> np.ndarray:
-    return (values == 0) | (values == 1)
+def _read_counts(layout: Layout) -> None:
+    found = answers.cell_values(layout, "count")
+    is_own = layout.passes_filter[layout.row] & (
+        layout.alt < (len(layout.labels) - len(layout.scenario.added) or np.inf)
+    )
+    is_invalid = is_own & ~found.is_blank & ~(np.isfinite(found.values) & (found.values >= 0))
+    layout.refuse(
+        is_invalid, f"has a `{layout.spec.data.count}` that is negative or not a number", "Counts are 0 or more."
+    )
+    counts = np.where(is_own & ~found.is_blank, found.values, 0.0)
+    layout.total_count = np.bincount(layout.situation, counts, layout.situation_count)
+    if layout.has_outcomes:
+        answers.note_blanks(layout, found)
+        layout.count = counts
+        layout.rank[counts > 0] = 1
 
 
-def _holds_flags(layout: Layout, column: str) -> bool:
-    """Say whether long data flag the chosen row, rather than name the chosen alternative on every row."""
-    table = layout.table
-    is_flag = _is_zero_or_one(table.flags(column)[layout.row])
-    if not layout.labels:
-        return True
-
-    codes = table.labels(column).codes[layout.row]
-    changes_within_situations = ((np.diff(codes) != 0) & (np.diff(layout.situation) == 0)).sum()
-    has_other_values = not is_flag[codes >= 0].all()
-    if has_other_values:
-        return bool(changes_within_situations >= _FLAG_CHANGES_PER_SITUATION * layout.situation_count)
-    if changes_within_situations:
-        return True
-    # A 0 or 1 that is the same on all of a situation's rows names the choice, if alternatives have such codes.
-    alternatives = table.places(column, list(layout.codes.values()))[layout.row]
-    return bool((alternatives < 0).any())
+def _read_ordered_choices(layout: Layout, columns: tuple[str, ...]) -> None:
+    """Each column names an alternative, from the best down. A ranking may stop early, with blanks."""
+    for place, column in enumerate(columns, start=1):
+        is_named = answers.named_by_column(layout, column, is_required=place == 1)
+        layout.refuse(is_named & (layout.rank > 0), f"names an alternative again in `{column}`", "Rank each only once.")
+        if place > 1:
+            is_after_gap = is_named & ~layout.shares_situation_with(layout.rank == place - 1)
+            advice = (
+                "Fill it in. If this column holds the worst, use `data.choice` and `data.worst` in place of `rank`."
+            )
+            layout.refuse(is_after_gap, f"has a `{column}` but no `{columns[place - 2]}`", advice)
+        layout.rank[is_named] = place
 
 
-def _read_flags(layout: Layout, column: str) -> None:
-    flags = layout.table.flags(column)[layout.row]
-    is_missing = layout.table.is_missing(column)[layout.row]
-    is_invalid = ~_is_zero_or_one(flags) & ~is_missing
-    layout.refuse(is_invalid, f"has a `{column}` that is not 0 or 1", "Use 1/0, TRUE/FALSE or yes/no.")
-    if is_missing.any() and not (flags == 0).any():
-        # Only the chosen rows are marked. A situation with no mark at all still lacks its answer.
-        layout.table.note("blanks for not chosen")
-        is_missing &= ~layout.shares_situation_with(flags == 1)
-    # An alternative that is not on offer needs no flag.
-    layout.note_lacking(np.flatnonzero(is_missing & offered_cells(layout)), Name(column))
-    layout.rank[flags == 1] = 1
-
-
-def _read_named_choices(layout: Layout, column: str) -> None:
-    """Read a column of the chosen alternative's code or label. In long data, one row of a situation is enough."""
-    named_alt = named_alternatives(layout.table, column, layout.codes, layout.row)
-    is_missing = layout.table.is_missing(column)[layout.row]
-    is_answered = layout.shares_situation_with(~is_missing)
-    layout.note_lacking(np.flatnonzero(~is_answered), Name(column))
-
-    is_unknown = (named_alt < 0) & ~is_missing & layout.passes_filter[layout.row]
-    refuse_unknown_codes(layout.table, column, layout.row[is_unknown], "a known choice code", layout.codes.values())
-
-    # A cell that names nothing has -1, so a situation's maximum is the alternative that it names.
+def _warn_of_gaps(layout: Layout) -> None:
+    """Ranks count only by their order, and unranked alternatives come last. A gap suggests that one stood in it."""
     first_cells = starts_of(layout.situation)[:-1]
-    chosen_alt = np.maximum.reduceat(named_alt, first_cells)[layout.situation]
-    disagrees = (named_alt >= 0) & (named_alt != chosen_alt)
-    layout.refuse(disagrees, "names two chosen alternatives", "Each situation has one choice.")
-    layout.rank[chosen_alt == layout.alt] = 1
+    ranked = np.add.reduceat(layout.rank > 0, first_cells)
+    has_gap = (np.maximum.reduceat(layout.rank, first_cells) > ranked)[layout.situation]
+    is_passed_over = has_gap & (layout.rank == 0) & ~layout.is_outside
+    if is_passed_over.any() and (is_passed_over := is_passed_over & offered_cells(layout)).any():
+        layout.table.warnings.append(
+            f"The ranks have a gap in {counted(len(np.unique(layout.situation[is_passed_over])), 'situations')}, such "
+            f"as {layout.describe(int(is_passed_over.argmax()))}. They are fitted as first, second and so on, above "
+            "all that is unranked. If they mark the best and the worst, name those in `data.choice` and `data.worst`."
+        )
 
 
 def _read_ranks(layout: Layout, template: str) -> None:
     """Read one column of ranks, or one for each alternative if its name has `{alt}`."""
     if ALT not in template:
-        _read_rank_column(layout, template, slice(None))
+        _read_rank_column(layout, template, np.flatnonzero(~layout.is_outside))
         return
     for label, cells in zip(layout.labels, layout.cells_by_alternative(), strict=True):
-        _read_rank_column(layout, template.replace(ALT, label), cells)
+        if label != layout.spec.data.outside:
+            _read_rank_column(layout, template.replace(ALT, label), cells)
 
 
-def _read_rank_column(layout: Layout, column: str, cells: np.ndarray | slice) -> None:
+def _read_rank_column(layout: Layout, column: str, cells: np.ndarray) -> None:
     rows = layout.row[cells]
     ranks = layout.table.numbers(column)[rows]
     is_given = ~layout.table.is_missing(column)[rows] & layout.passes_filter[rows]

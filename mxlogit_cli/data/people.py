@@ -1,5 +1,7 @@
 """What a layout says of each person: an id, a weight, a cluster and covariates, each the same on all their cells."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..errors import InputError, spec_error
@@ -18,7 +20,7 @@ def _first_cells(layout: Layout) -> np.ndarray:
 def person_ids(layout: Layout) -> np.ndarray:
     """Return [people] of text: the person's id, or else the situation's, or else the row's number from 1."""
     first_cells = _first_cells(layout)
-    column = layout.spec.data.person or layout.spec.data.situation
+    column = layout.spec.data.person or layout.spec.data.situation_column
     if column:
         ids = np.array(layout.table.labels(column).names, dtype=object)
         return ids[layout.person[first_cells]]
@@ -41,15 +43,36 @@ def person_clusters(layout: Layout) -> np.ndarray:
     return clusters
 
 
-def person_weights(layout: Layout, values: np.ndarray | None) -> np.ndarray:
-    """Return weights[people] from values[cells]. Without any, everyone has a weight of 1."""
+class Weights(NamedTuple):
+    by_person: np.ndarray  # [people]: the mean of their situations'
+    relative: np.ndarray | None  # [situations]: each one's over its person's; None if those are all 1
+
+
+def stated_weights(layout: Layout, values: np.ndarray | None) -> Weights:
+    """From values[cells]. Without any, everyone has a weight of 1."""
     if values is None:
-        return np.ones(len(_first_cells(layout)))
+        return Weights(np.ones(len(_first_cells(layout))), None)
     layout.refuse(values < 0, "has a negative weight", "Weights are 0 or more; check `data.weight`.")
-    weights = _one_per_person(layout, values, fault="the weight varies within", advice="Give each person one weight.")
-    if not weights.any():
+    if not values.any():
         raise spec_error("data.weight", "every weight is 0.")
-    return weights
+    if layout.spec.tastes_vary or not _differs_from_first(values, starts_of(layout.person)).any():
+        advice = "A person's choices share their tastes in this model, so give each person one weight."
+        if not layout.spec.data.person:
+            advice = "Give each situation one weight."
+        return Weights(_one_per_person(layout, values, "the weight varies within", advice), None)
+
+    starts = starts_of(layout.situation)
+    layout.refuse(_differs_from_first(values, starts), "has rows of different weights", "Give it one weight.")
+    by_situation = values[starts[:-1]]
+    _, person = np.unique(layout.person[starts[:-1]], return_inverse=True)
+    by_person = np.bincount(person, by_situation) / np.bincount(person)
+    return Weights(by_person, by_situation / np.where(by_person > 0, by_person, 1.0)[person])
+
+
+def _differs_from_first(values: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    """Return [cells]: whether it differs from the first of its run, given starts[runs + 1]."""
+    first_cells = np.repeat(starts[:-1], np.diff(starts))
+    return ~np.isclose(values, values[first_cells], rtol=_SAME_VALUE_TOLERANCE, atol=0)
 
 
 def person_covariate(layout: Layout, name: str, values: np.ndarray) -> np.ndarray:
@@ -65,14 +88,13 @@ def person_covariate(layout: Layout, name: str, values: np.ndarray) -> np.ndarra
 def _one_per_person(layout: Layout, values: np.ndarray, fault: str, advice: str) -> np.ndarray:
     """Return [people] from values[cells], or refuse a person who has two. The message names them after `fault`."""
     starts = starts_of(layout.person)
-    first_cell_of_person = np.repeat(starts[:-1], np.diff(starts))  # [cells]
-    differs = ~np.isclose(values, values[first_cell_of_person], rtol=_SAME_VALUE_TOLERANCE, atol=0)
+    differs = _differs_from_first(values, starts)
     if not differs.any():
         return values[starts[:-1]]
 
     table = layout.table
     cell = int(differs.argmax())
-    first_line = table.where([layout.row[first_cell_of_person[cell]]])
+    first_line = table.where([layout.row[starts[np.searchsorted(starts, cell, side="right") - 1]]])
     other_line = table.where([layout.row[cell]])
     count = len(np.unique(layout.person[differs]))
     raise InputError(

@@ -20,7 +20,7 @@ _LARGEST_WHOLE = {pa.float32(): LARGEST_WHOLE_FLOAT32, pa.float64(): 2**53}
 
 
 def rounded_id_warnings(table: Table, options: Data) -> Iterator[str]:
-    for column in dict.fromkeys([options.person, options.situation, options.cluster]):
+    for column in dict.fromkeys([options.person, options.situation_column, options.cluster]):
         if not column:
             continue
         ids = table.labels(column).names

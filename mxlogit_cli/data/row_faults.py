@@ -15,6 +15,7 @@ from .evaluate import evaluate
 _CELL_CHARACTERS_SHOWN = 40
 # Where most cells are not numbers, the column is probably a category, and not numbers with a slip among them.
 _TEXT_COLUMN_SHARE = 0.5
+_MISSING_ADVICE = "Mend the data, or set `data.missing: drop` to leave such situations out."
 
 
 def more_like_it(count: int) -> str:
@@ -27,15 +28,12 @@ def more_like_it(count: int) -> str:
     return f" {others:,} more are like it."
 
 
-def refuse_missing(table: Table, options: Data, rows: np.ndarray, node: Node) -> None:
+def refuse_missing(table: Table, options: Data, rows: np.ndarray, node: Node, advice: str = _MISSING_ADVICE) -> None:
     """Refuse these rows, on which `node` has no value, unless the spec says to drop them."""
     if not len(rows) or options.missing != "error":
         return
     reason = _why_not_finite(node, table, rows.min())
-    raise InputError(
-        f"{table.name}: {reason}.{more_like_it(len(np.unique(rows)))} "
-        "Mend the data, or set `data.missing: drop` to leave such situations out."
-    )
+    raise InputError(f"{table.name}: {reason}.{more_like_it(len(np.unique(rows)))} {advice}")
 
 
 def refuse_no_values(table: Table, rows: np.ndarray, node: Node) -> None:

@@ -50,12 +50,13 @@ class RecursiveEm(MixedEm):
     def model_problems(self, model: Model) -> Iterator[Problem]:
         yield from super().model_problems(model)
         spec = model.spec
-        can_contract = spec.classes == 1 and spec.kernel.type == "logit" and _contracted_constants(model)
+        is_plain = spec.classes == 1 and spec.kernel.type == "logit" and not spec.data.worst
+        can_contract = is_plain and _contracted_constants(model)
         if spec.algorithm.constants == "contraction" and not can_contract:
             yield Problem(
                 ("algorithm", "constants"),
-                "the share contraction needs fixed alternative-specific constants, the logit kernel and one class. "
-                "Use `logit`.",
+                "the share contraction needs fixed alternative-specific constants, the logit kernel, one class and "
+                "no `worst`. Use `logit`.",
             )
 
     def moved_directly(self, model: Model) -> np.ndarray:
@@ -65,7 +66,7 @@ class RecursiveEm(MixedEm):
         constants = _contracted_constants(model)
         places = list(constants)
         scale = model.parameters.scale[places]
-        weights = model.weights[model.design.person_of_choice]
+        weights = model.design.choice_weights(model.weights)
         observed = weights @ model.data.x[:, list(constants.values())][model.design.chosen]
         observed_others = weights.sum() - observed.sum()
 

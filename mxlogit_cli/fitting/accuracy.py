@@ -64,7 +64,8 @@ class FreshDraws:
         model = self.model
         slopes = reported_slopes(model, self.solution)
         by_gradient = slopes @ curvature.inverse()
-        std_errors = np.sqrt(np.maximum((by_gradient * slopes).sum(axis=1), 0) * np.mean(model.weights**2))
+        inflation = np.mean((model.data.stated_person_weights / model.weight_scale) ** 2)  # by unequal weights
+        std_errors = np.sqrt(np.maximum((by_gradient * slopes).sum(axis=1), 0) * inflation)
         has_error = has_std_error(model, self.solution, slopes, curvature) & (std_errors > 0)
         return by_gradient.T / np.where(has_error, std_errors, np.inf)
 

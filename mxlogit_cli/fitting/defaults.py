@@ -42,6 +42,7 @@ def _standard_error_defaults(spec: Spec) -> dict[str, Any]:
 def with_defaults(spec: Spec) -> Spec:
     """The spec, which has passed its checks, with a value for every key that applies to it."""
     by_section = {
+        "data": {"best_worst": "sequential"} if spec.data.worst else {},
         "algorithm": engine_of(spec).options(spec),
         "draws": _draw_defaults(spec),
         "kernel": response_type(spec).options,

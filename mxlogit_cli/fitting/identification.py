@@ -179,7 +179,10 @@ def _why_collinear(model: Model, group: np.ndarray, tangent: _Tangent) -> str:
         return "appear only in products that fix their scale no further. Hold one, or give one term no coefficient"
     if len(group) > 1 and all(isinstance(node, float) for node in utility.expressions(terms)):
         return "are a full set of constants, and only their differences matter. Remove one, or hold it at 0"
-    return f"multiply collinear terms ({_variables(model, terms)}). Remove one, or hold it at 0"
+    advice = "Remove one, or hold it at 0"
+    if any(model.formulas.declared[utility.names[k]] in model.formulas.coded for k in group):
+        advice += ". If a level marks an opt-out, put it in its category's `ignore`"
+    return f"multiply collinear terms ({_variables(model, terms)}). {advice}"
 
 
 def _collinear(model: Model, among: np.ndarray, tangents: list[_Tangent]) -> Iterator[tuple[list[str], str]]:
@@ -195,6 +198,8 @@ def _collinear(model: Model, among: np.ndarray, tangents: list[_Tangent]) -> Ite
 def _separation_pattern(model: Model, is_ruled_out: np.ndarray, is_affected: np.ndarray) -> str:
     """What the rows of a mask is_ruled_out[rows], in the choices of a mask is_affected[choices], have in common."""
     data = model.data
+    if model.design.worst:
+        return "the best or the worst is predicted perfectly"
     losers = np.unique(data.alt[model.design.rejected[is_ruled_out]])
     winners = np.unique(data.alt[model.design.chosen[is_affected]])
     if len(losers) == 1:
@@ -208,7 +213,7 @@ def _separation(model: Model, fit: plain_logit.PlainFit) -> Iterator[Problem]:
     """Coefficients that would grow without end, because they predict some choices perfectly."""
     design = model.design
     change = design.x @ fit.last_step  # [rows]
-    has_no_weight = np.repeat(model.weights[design.person_of_choice] == 0, np.diff(design.row_start))
+    has_no_weight = np.repeat(design.choice_weights(model.weights) == 0, np.diff(design.row_start))
     change[has_no_weight] = 0
     fall = -change.min()
     if fall < _LEAST_FALL or change.max() > _RISE_SHARE * fall:

@@ -80,6 +80,9 @@ def _response_problems(spec: Spec) -> Iterator[Problem]:
     if spec.data.rank and not response.fits_rankings:
         message = "a ranking is a sequence of choices only under logit. Use `kernel: logit`, or `choice`."
         yield Problem(("data", "rank"), message)
+    if spec.data.worst and not response.fits_rankings:
+        message = "best-worst choices are defined only under logit. Use `kernel: logit`, or remove `data.worst`."
+        yield Problem(("data", "worst"), message)
 
 
 def _engine_problems(spec: Spec) -> Iterator[Problem]:

@@ -4,13 +4,15 @@ import math
 
 import numpy as np
 
-from ..data.design import ranges
+from ..data.layout import ranges
+from ..likelihood import plain_logit
 from ..model.model import Model
 
 _TOLERANCE = 1e-10  # on a step's gain, as a share of the log-likelihood: far below its third decimal
 # Equal choice sets take one step, and usual ragged ones some tens. Only constants that run off to infinity take more.
 _MOST_STEPS = 20_000
 _MOST_CELLS = 300_000_000  # steps times the distinct sets' members: a few seconds
+_MOST_PRODUCTS = 1e10  # in one Newton step, which then takes about a second
 
 
 def _distinct_sets(model: Model) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -26,14 +28,24 @@ def _distinct_sets(model: Model) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     others = np.diff(design.row_start)[examples]
     members = rejected[ranges(design.row_start[examples], others)]
     members = np.insert(members, np.cumsum(others) - others, chosen[examples])
-    return members, others + 1, np.bincount(set_of_choice, data.weights[design.person_of_choice])
+    return members, others + 1, np.bincount(set_of_choice, design.choice_weights(data.weights))
+
+
+def _of_best_and_worst(model: Model) -> float:
+    alternatives = len(model.data.alternatives)
+    if len(model.design.x) * alternatives**2 > _MOST_PRODUCTS:
+        return math.nan
+    design = model.design.with_columns(np.eye(alternatives)[model.data.alt, 1:])
+    return plain_logit.fit(design, model.data.weights, design.column_sizes, np.full(alternatives - 1, np.nan)).value
 
 
 def constants_log_likelihood(model: Model) -> float:
     """Its maximum over the model's own choice sets, by Zermelo's iteration; or NaN if that does not settle."""
     data = model.data
     design = model.design
-    wins = np.bincount(data.alt[design.chosen], data.weights[design.person_of_choice], len(data.alternatives))
+    if design.worst:
+        return _of_best_and_worst(model)
+    wins = np.bincount(data.alt[design.chosen], design.choice_weights(data.weights), len(data.alternatives))
     is_chosen = wins > 0  # the odds of any other are 0
     members, sizes, weights = _distinct_sets(model)
     starts = np.cumsum(sizes) - sizes

@@ -40,7 +40,7 @@ class Uncertainty(NamedTuple):
 
 def _robust_errors(model: Model, top: Top, slopes: np.ndarray, has_error: np.ndarray) -> RobustErrors | None:
     """From slopes[parameters, theta], for those of the mask has_error[parameters]."""
-    if model.spec.standard_errors.type != "hessian" or model.data.people <= len(model.parameters):
+    if model.spec.standard_errors.type != "hessian" or model.data.cluster_count <= len(model.parameters):
         return None  # with no more people than parameters, the sandwich is singular
     errors = np.sqrt(np.diag(precision.sandwich(model, slopes, top.curvature, top.information)))
     noise = None

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from ..spec.schema import Spec
 
 if TYPE_CHECKING:
-    import numpy as np
+    from ..data.choice_data import ChoiceData
 
 Results = Mapping[str, Any]
 Weights = Mapping[str, Any] | None
@@ -18,6 +18,8 @@ Weights = Mapping[str, Any] | None
 # Weights that were rounded, or filtered a little, still pass for having a mean of 1.
 _MEAN_WEIGHT_TOLERANCE = 0.02
 _NULL_ROUNDING = 1e-6  # relative: weights may have been saved as 32-bit floats
+_SAME_WEIGHT = 1e-9  # relative
+_COUNT_ROUNDING = 1e-6
 
 
 class Footing(NamedTuple):
@@ -64,15 +66,39 @@ def information_criteria(log_likelihood: float, parameters: int, size: float) ->
     return {"aic": 2 * parameters - 2 * log_likelihood, "bic": math.log(size) * parameters - 2 * log_likelihood}
 
 
-def describe_weights(by_person: "np.ndarray") -> dict[str, Any]:
+def describe_weights(data: "ChoiceData") -> dict[str, Any]:
     """Someone of weight 0 is not in the sample."""
-    weights = by_person[by_person > 0]
+    by_person = data.as_given.stated_person_weights
+    by_situation = data.as_given.stated_weights
+    by_situation = by_situation[by_situation > 0]
     return {
-        "people": len(weights),
-        "mean": float(weights.mean()),
-        "equal": bool(weights.min() == weights.max()),
-        "whole": bool((weights == weights.round()).all()),
+        "people": int((by_person > 0).sum()),
+        "mean": float(by_person[by_person > 0].mean()),
+        "equal": bool(by_situation.max() - by_situation.min() <= _SAME_WEIGHT * by_situation.max()),
+        "whole": bool((by_situation == by_situation.round()).all()),
     }
+
+
+def describe_counts(data: "ChoiceData") -> dict[str, Any] | None:
+    data = data.as_given
+    if data.shares is None or data.total_counts is None:
+        return None
+    counts = data.shares * data.total_counts[data.situation_of_row]
+    return {
+        "total": float(data.total_counts.sum()),
+        "whole": bool(abs(counts - counts.round()).max() < _COUNT_ROUNDING),
+    }
+
+
+def choosers(spec: Spec, people: int, about_data: Mapping[str, Any]) -> float:
+    """How many people made the choices. Without `data.person`, whole counts are of so many different people."""
+    counts = about_data.get("counts")
+    return counts["total"] if counts and counts["whole"] and not spec.data.person else people
+
+
+def file_hashes(results: Results) -> tuple[str, ...]:
+    """Of the data file, and of each that was joined to it."""
+    return results["data"]["sha256"], *(join["sha256"] for join in results["data"].get("joins", ()))
 
 
 def are_counts(spec: Spec, weights: Weights) -> bool:
@@ -89,13 +115,13 @@ def is_rescaled(scale: float) -> bool:
     return abs(scale - 1) > _MEAN_WEIGHT_TOLERANCE
 
 
-def sample_size(spec: Spec, people: int, weights: Weights) -> float:
+def sample_size(spec: Spec, people: float, weights: Weights) -> float:
     if not weights:
         return people
     return weights["people"] * weights["mean"] if are_counts(spec, weights) else weights["people"]
 
 
-def common_footing(specs: Sequence[Spec], people: Sequence[int], weights: Sequence[Weights]) -> Footing:
+def common_footing(specs: Sequence[Spec], people: Sequence[float], weights: Sequence[Weights]) -> Footing:
     """For fits to the same choices. Where some treat them as a panel and others do not, the panel's count is taken."""
     sizes = list(map(sample_size, specs, people, weights))
     smallest = sizes.index(min(sizes))

@@ -139,7 +139,7 @@ def about_estimates(model: Model, solution: Solution, order: np.ndarray) -> Iter
     has_classes = model.parameters.classes > 1
     for label, c in enumerate(order, 1):
         share = values.mean_shares()[c]
-        if has_classes and share * model.data.people < _LEAST_MEMBERS:
+        if has_classes and share * max(model.data.people, model.weights.sum()) < _LEAST_MEMBERS:
             yield Finding(
                 f"Class {label} is emptying: its share of {share:.2g} is fewer than two people, so its coefficients "
                 "mean little. Use fewer classes."

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..data.choices import ChoiceData
+from ..data.choice_data import ChoiceData
 from ..integration.draws import analysis_count
 from ..likelihood.posterior import Posterior
 from ..model.model import Estimate, Model
@@ -12,7 +12,7 @@ from .population import Population
 
 
 class HoldoutScore(NamedTuple):
-    """The weighted mean probability of the choice, or of a ranking's first. The fields are keys of results.json."""
+    """The weighted mean probability of the choice, the best, or the counted choices. Its fields are in results.json."""
 
     unconditional: float
     conditional: float  # on the person's earlier choices
@@ -27,7 +27,8 @@ def score(model: Model, estimate: Estimate, held_out: ChoiceData) -> HoldoutScor
     def mean_probability(posterior: Posterior | None) -> float:
         population = Population(target, count, posterior)
         prediction = population.predict(population.sampler(target_estimate, estimate))
-        return float(np.average(prediction.probabilities[held_out.chosen], weights=held_out.weights))
+        of_choices = np.add.reduceat(prediction.probabilities * held_out.observed, held_out.row_start[:-1])
+        return float(np.average(of_choices, weights=held_out.situation_weights))
 
     return HoldoutScore(
         mean_probability(None), mean_probability(Posterior(model, estimate, count)), held_out.situations

@@ -23,7 +23,7 @@ class NamedFit(NamedTuple):
 
     @property
     def weights(self) -> criteria.Weights:
-        return criteria.describe_weights(self.model.data.weights) if self.model.spec.data.weight else None
+        return criteria.describe_weights(self.model.data) if self.model.spec.data.weight else None
 
 
 class LikelihoodRatioTest(NamedTuple):
@@ -50,6 +50,8 @@ def _why_not_chi_square(fits: tuple[NamedFit, NamedFit], restriction: Restrictio
         return f"with clusters {advice}"
     if any(map(_has_sampling_weights, fits)):
         return f"with sampling weights {advice}"
+    if any(not counts["whole"] for fit in fits if (counts := fit.results["data"].get("counts"))):
+        return f"with shares {advice}"
     if any("unidentified" in fit.results.get("caveats", ()) for fit in fits):
         return "a fit has unidentified parameters, so the degrees of freedom are not known"
     return None

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..data.choices import ChoiceData
+from ..data.choice_data import ChoiceData
 from ..engines.solution import Solution
 from ..fitting import precision, verdict
 from ..fitting.accuracy import Accuracy

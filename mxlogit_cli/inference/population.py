@@ -98,6 +98,8 @@ class Population:
         dimensions = len(model.parameters.random)
         self._draws = DrawSet(adaptive_options(model.spec), count, dimensions, np.arange(data.people), Stream.ANALYSING)
         self._panel = Panel(data.person_start, data.row_start, data.x)
+        if data.relative_weights is not None:
+            self._panel = self._panel._replace(multiples=data.relative_weights)
         self._response_argument = model.response.bind(model.offers)
         self._place_in_posterior = np.full(data.people, _UNKNOWN)
         if posterior:
@@ -274,4 +276,4 @@ class Population:
             by_piece[number] = sums.sum(axis=-1)
 
         threads.for_each(work, range(len(pieces)))
-        return by_piece.sum(axis=0) / data.weights[data.person_of_situation].sum()
+        return by_piece.sum(axis=0) / data.situation_weights.sum()

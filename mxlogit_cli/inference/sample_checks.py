@@ -34,8 +34,7 @@ def _about_clusters(model: "Model") -> Iterator[str]:
     if spec.standard_errors.type != "none":
         weighted_clusters = len(set(model.data.clusters[model.data.weights > 0].tolist()))
         yield from few_clusters_warning(weighted_clusters, len(model.parameters))
-    tastes_vary = spec.has_random or spec.classes > 1 or spec.is_grid
-    if tastes_vary and not spec.data.person:
+    if spec.tastes_vary and not spec.data.person:
         yield (
             "`data.cluster` does not make a panel: without `data.person`, tastes are drawn anew for every situation. "
             f"If `{column}` marks people, each with tastes of their own, set `data.person: {column}`."
@@ -46,7 +45,7 @@ def _about_weights(model: "Model") -> Iterator[str]:
     spec = model.spec
     if not spec.data.weight:
         return
-    scale = criteria.weight_scale(spec, criteria.describe_weights(model.data.weights))
+    scale = criteria.weight_scale(spec, criteria.describe_weights(model.data))
     if not criteria.is_rescaled(scale):
         return
     affected = "the log-likelihood, AIC, BIC and adjusted rho-squared"
@@ -58,5 +57,14 @@ def _about_weights(model: "Model") -> Iterator[str]:
     )
 
 
+def _about_counts(model: "Model") -> Iterator[str]:
+    counts = criteria.describe_counts(model.data)
+    if counts and not counts["whole"] and model.spec.standard_errors.type in ("hessian", "bhhh"):
+        yield (
+            "The counts are not whole numbers, yet these standard errors take each unit of them for one independent "
+            "choice, and so depend on their scale. For shares or allocations, set `standard_errors: robust`."
+        )
+
+
 def sample_warnings(model: "Model") -> list[str]:
-    return [*_about_clusters(model), *_about_weights(model)]
+    return [*_about_clusters(model), *_about_weights(model), *_about_counts(model)]

@@ -27,8 +27,10 @@ class DrawnCurves(NamedTuple):
     """
 
     inputs: np.ndarray  # [cells, inputs]: all that no draw changes
-    rejected: np.ndarray  # [rows of the design] into cells
-    chosen: np.ndarray  # [choices] into cells
+    cell_start: np.ndarray  # [people + 1] into cells
+    compared: (
+        np.ndarray
+    )  # [rows of the design, 1 or 2, 2] into cells: a row adds up the first of a pair less the second
     steps: np.ndarray  # [steps, 3]: the operation, and the places of its two values
     outputs: np.ndarray  # [outputs] into the values
     column: np.ndarray  # [outputs] into the random terms: the one whose column it adds to
@@ -38,7 +40,7 @@ class DrawnCurves(NamedTuple):
 
 class CurveWork(NamedTuple):
     values: np.ndarray  # [the program's values, WIDTH]
-    of_chosen: np.ndarray  # [outputs, WIDTH]
+    of_cells: np.ndarray  # [cells * outputs, WIDTH]
     columns: np.ndarray  # [rows * outputs, WIDTH]: each output of the rejected alternative, less that of the chosen
     by_output: np.ndarray  # [outputs, WIDTH]
 
@@ -46,7 +48,8 @@ class CurveWork(NamedTuple):
 def curve_buffers(curves: DrawnCurves | None, rows: int, dimensions: int) -> CurveWork:
     outputs = len(curves.outputs) if curves else 0
     values = curves.inputs.shape[1] + dimensions + len(curves.steps) if curves else 0
-    _, buffers = named_buffers(values=values, of_chosen=outputs, columns=rows * outputs, by_output=outputs)
+    cells = int(np.diff(curves.cell_start).max()) if curves else 0
+    _, buffers = named_buffers(values=values, of_cells=cells * outputs, columns=rows * outputs, by_output=outputs)
     return CurveWork(**buffers)
 
 
@@ -126,17 +129,22 @@ def add_curves(
     outputs = len(curves.outputs)
     for d in range(len(beta) - 1):
         put(work.values, curves.inputs.shape[1] + d, get(beta, d))
-    first_row = panel.row_start[panel.person_start[person]]
-    for choice in range(panel.person_start[person], panel.person_start[person + 1]):
-        _follow_program(curves, curves.chosen[choice], work.values)
+    first_cell = curves.cell_start[person]
+    for cell in range(curves.cell_start[person + 1] - first_cell):
+        _follow_program(curves, first_cell + cell, work.values)
         for k in range(outputs):
-            put(work.of_chosen, k, get(work.values, curves.outputs[k]))
-        for row in range(panel.row_start[choice] - first_row, panel.row_start[choice + 1] - first_row):
-            _follow_program(curves, curves.rejected[first_row + row], work.values)
-            for k in range(outputs):
-                difference = get(work.values, curves.outputs[k]) - get(work.of_chosen, k)
-                put(work.columns, row * outputs + k, difference)
-                add_to(utility, row, difference * get(terms, curves.column[k]))  # a derivative's term is 0
+            put(work.of_cells, cell * outputs + k, get(work.values, curves.outputs[k]))
+
+    first_row = panel.row_start[panel.person_start[person]]
+    for row in range(panel.row_start[panel.person_start[person + 1]] - first_row):
+        for k in range(outputs):
+            difference = splat(0.0)
+            for pair in range(curves.compared.shape[1]):
+                added = curves.compared[first_row + row, pair, 0] - first_cell
+                subtracted = curves.compared[first_row + row, pair, 1] - first_cell
+                difference += get(work.of_cells, added * outputs + k) - get(work.of_cells, subtracted * outputs + k)
+            put(work.columns, row * outputs + k, difference)
+            add_to(utility, row, difference * get(terms, curves.column[k]))  # a derivative's term is 0
 
 
 @helper

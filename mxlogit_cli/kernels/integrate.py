@@ -9,10 +9,10 @@ import numpy as np
 from ..native.buffers import WIDTH, named_buffers
 from ..native.compiling import Kernel, inlined
 from ..native.elementary import exp
-from ..native.lanes import Lanes, any_above, largest, load, put, splat, store, total
+from ..native.lanes import Lanes, any_above, largest, load, splat, store, total
 from .curves import CurveWork, DrawnCurves, add_curves, chain_to_curves, chain_to_inner, curve_buffers
 from .placement import Draws, Placement, place
-from .response import ResponseArgument, log_likelihood
+from .response import ResponseArgument, of_person
 from .tastes import DrawnTastes, Tastes, draw_tastes
 from .totals import Sizes, Sums, Totals, add_moments, add_taste_slopes, add_weighted, clear, rescale, write_sums
 from .utility import Panel, Terms, chain_to_coefficients, chain_to_terms, fixed_utility, multiply, random_terms
@@ -90,12 +90,7 @@ def _forward(
     multiply(x, len(terms.fixed_factors), work.terms, work.fixed_utility, work.utility)
     if curves is not None:
         add_curves(curves, panel, person, drawn.beta, work.terms, work.utility, work.curves)
-    for p in range(response.parameters):
-        put(work.by_response, p, 0.0)
-    begin = panel.person_start[person]
-    end = panel.person_start[person + 1]
-    gradient = work.by_response
-    return log_likelihood(response, panel.row_start, begin, end, first_draw, work.utility, gradient, work.response)
+    return of_person(response, panel, person, first_draw, work.utility, work.by_response, work.response)
 
 
 @inlined

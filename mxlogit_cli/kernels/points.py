@@ -7,7 +7,7 @@ import numpy as np
 from ..native.buffers import WIDTH, named_buffers
 from ..native.compiling import Kernel, inlined
 from ..native.lanes import Lanes, get, load, put, splat, store
-from .response import ResponseArgument, log_likelihood
+from .response import ResponseArgument, of_person
 from .utility import Panel, chain_to_terms, multiply
 
 
@@ -49,17 +49,19 @@ def _add_information(
     x: np.ndarray,
     by_utility: np.ndarray,
     weight: Lanes,
+    multiple: float,
     by_term: np.ndarray,
     triangle: np.ndarray,
 ) -> None:
     """Add one situation's logit information, the covariance of x[rows, terms], to the packed lower `triangle`.
 
-    by_utility[rows, WIDTH] is minus the probability, and by_term[terms, WIDTH] is scratch space.
+    by_utility[rows, WIDTH] is minus the probability times the choice's multiple, and by_term[terms, WIDTH] is scratch
+    space.
     """
     chain_to_terms(x, 0, by_utility, by_term)
     cell = 0
     for a in range(len(by_term)):
-        weighted = get(by_term, a) * weight
+        weighted = get(by_term, a) * weight * (1 / multiple)
         for b in range(a + 1):
             product = splat(0.0)
             for row in range(len(x)):
@@ -95,19 +97,8 @@ def evaluate(
         for first_point in range(0, terms.shape[1], WIDTH):
             for m in range(len(terms)):
                 put(work.terms, m, load(terms, m, first_point))
-            for p in range(response.parameters):
-                put(work.by_response, p, 0.0)
             multiply(x, 0, work.terms, work.zeros, work.utility)
-            value = log_likelihood(
-                response,
-                panel.row_start,
-                begin,
-                end,
-                first_point,
-                work.utility,
-                work.by_response,
-                work.response,
-            )
+            value = of_person(response, panel, person, first_point, work.utility, work.by_response, work.response)
             store(log_likelihoods, person, first_point, value)
             if len(slopes):
                 chain_to_terms(x, 0, work.utility, work.by_term)
@@ -118,4 +109,6 @@ def evaluate(
                 for situation in range(begin, end):
                     low = panel.row_start[situation] - first_row
                     high = panel.row_start[situation + 1] - first_row
-                    _add_information(x[low:high], work.utility[low:high], weight, work.by_term, triangle)
+                    multiple = panel.multiples[situation] if len(panel.multiples) else 1.0
+                    if multiple > 0:
+                        _add_information(x[low:high], work.utility[low:high], weight, multiple, work.by_term, triangle)

@@ -174,6 +174,8 @@ def respond(
                         put(after, row, get(work.utility, row) + get(after, row) * step)
                     probabilities(response, situation, low, first_set, after, work.response)
                     weight = load(weights, turn, first_set) * steepest * (1 / _UTILITY_STEP)
+                    if len(panel.multiples):
+                        weight *= panel.multiples[situation]
                     for row in range(rows):
                         slope = (get(after, row) - get(before, row)) * weight
                         add_to(by_log_column[change], changes.alt[low + row], slope * level)

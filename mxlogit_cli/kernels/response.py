@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ..native.compiling import dispatched
-from ..native.lanes import Lanes
+from ..native.compiling import dispatched, inlined
+from ..native.lanes import Lanes, get, put, splat
+from .utility import Panel
 
 ResponseArgument = Any
 
@@ -49,3 +50,44 @@ def probabilities(
     `first_row` is where the situation begins in the data.
     """
     raise TypeError("only compiled code can call this")
+
+
+@inlined
+def _scale(values: np.ndarray, factor: float) -> None:
+    for k in range(len(values)):
+        put(values, k, get(values, k) * factor)
+
+
+@inlined
+def of_person(
+    response: ResponseArgument,
+    panel: Panel,
+    person: int,
+    first_draw: int,
+    utility: np.ndarray,
+    gradient: np.ndarray,
+    work: np.ndarray,
+) -> Lanes:
+    """As `log_likelihood`, for all of a person's choices, each times its multiple. It overwrites `gradient`."""
+    begin = panel.person_start[person]
+    end = panel.person_start[person + 1]
+    for p in range(len(gradient)):
+        put(gradient, p, 0.0)
+    has_multiples = len(panel.multiples) > 0
+    total = splat(0.0)
+    first = begin
+    while first < end:  # without multiples, one turn takes them all
+        stop = first + 1 if has_multiples else end
+        multiple = panel.multiples[first] if has_multiples else 1.0
+        own = utility[panel.row_start[first] - panel.row_start[begin] : panel.row_start[stop] - panel.row_start[begin]]
+        if multiple == 0:
+            _scale(own, 0.0)
+        else:
+            if has_multiples:  # the response adds to the sum so far, which must come out as it was
+                _scale(gradient, 1 / multiple)
+            total += log_likelihood(response, panel.row_start, first, stop, first_draw, own, gradient, work) * multiple
+            if has_multiples:
+                _scale(gradient, multiple)
+                _scale(own, multiple)
+        first = stop
+    return total

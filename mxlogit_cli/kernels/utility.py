@@ -15,6 +15,7 @@ class Panel(NamedTuple):
     person_start: np.ndarray  # [people + 1] into situations
     row_start: np.ndarray  # [situations + 1] into rows
     x: np.ndarray  # [rows, terms]
+    multiples: np.ndarray = np.empty(0)  # [situations]: how often each counts; empty if all count once
 
 
 class Terms(NamedTuple):

@@ -69,7 +69,7 @@ def _sum_by_choice(x: Any, starts: np.ndarray) -> Any:
 
 
 def _blocks(design: Design, weights: np.ndarray) -> Iterator[_Block]:
-    choice_weights = weights[design.person_of_choice]
+    choice_weights = design.choice_weights(weights)
     if (sparse_x := _as_sparse(design.x)) is not None:
         yield _Block(sparse_x, design.row_start[:-1], np.diff(design.row_start), choice_weights)
         return
@@ -100,16 +100,17 @@ def _derivatives(blocks: list[_Block], terms: np.ndarray) -> _Derivatives:
 
 
 def scores(design: Design, terms: np.ndarray) -> np.ndarray:
-    """[people, terms], unweighted."""
+    """[people, terms], without the people's weights."""
     starts = design.row_start[:-1]
     sizes = np.diff(design.row_start)
+    people = len(design.person_start) - 1
     utility = design.x @ terms
     highest = np.maximum(np.maximum.reduceat(utility, starts), 0)
     odds = np.exp(utility - np.repeat(highest, sizes))
-    probabilities = odds / np.repeat(np.add.reduceat(odds, starts) + np.exp(-highest), sizes)
+    totals = np.add.reduceat(odds, starts) + np.exp(-highest)
+    pulls = odds / np.repeat(totals, sizes) * np.repeat(design.choice_weights(np.ones(people)), sizes)
     person_of_row = np.repeat(design.person_of_choice, sizes)
-    people = len(design.person_start) - 1
-    return -np.column_stack([np.bincount(person_of_row, probabilities * column, people) for column in design.x.T])
+    return -np.column_stack([np.bincount(person_of_row, pulls * column, people) for column in design.x.T])
 
 
 def bohning_bound(design: Design, people_weights: np.ndarray) -> np.ndarray:

@@ -71,14 +71,15 @@ class CurveColumns:
 
     def add_to(self, x: np.ndarray, design: Design, cells: int, coefficients: np.ndarray) -> None:
         """Add them to x[rows of the design, tangent's columns], at coefficients[K]."""
-        chosen = np.repeat(design.chosen, np.diff(design.row_start))
+        pairs = design.compared_cells()
         with np.errstate(all="ignore"):
             for column, values in zip(self._columns, self._program.results(self._given(coefficients)), strict=True):
                 values = np.broadcast_to(values, cells)
-                x[:, column] += values[design.rejected] - values[chosen]
+                for added, subtracted in pairs:
+                    x[:, column] += values[added] - values[subtracted]
 
-    def compiled(self, design: Design, cells: int, fixed: np.ndarray, random: Sequence[str]) -> DrawnCurves:
-        """For the kernel. What no draw changes is worked out here, at the coefficients fixed[K]."""
+    def compiled(self, design: Design, cell_start: np.ndarray, fixed: np.ndarray, random: Sequence[str]) -> DrawnCurves:
+        """For the kernel. What no draw changes is worked out here, at fixed[K]. cell_start is [people + 1]."""
         program = self._program
         drawn = program.depending_on(random)
         steady = program.run(self._given(fixed), skipped=set(drawn))
@@ -92,15 +93,15 @@ class CurveColumns:
                 in_kernel[place] = len(inputs) + random.index(source.name)
         in_kernel |= {place: len(inputs) + len(random) + k for k, place in enumerate(steps)}
 
-        input_columns = np.empty((cells, len(inputs)))
+        input_columns = np.empty((cell_start[-1], len(inputs)))
         for k, place in enumerate(inputs):
             input_columns[:, k] = steady[place]
         rows = [(step.operation, in_kernel[step.first], in_kernel[step.second]) for step in steps.values()]
         subjects = [random.index(name) if name in random else len(random) for name in self._subjects]
         return DrawnCurves(
             inputs=input_columns,
-            rejected=design.rejected,
-            chosen=design.chosen,
+            cell_start=cell_start,
+            compared=np.ascontiguousarray(np.moveaxis(np.array(design.compared_cells()), -1, 0), dtype=np.int64),
             steps=np.array(rows, dtype=np.int64).reshape(-1, 3),
             outputs=np.array([in_kernel[place] for place in program.outputs], dtype=np.int64),
             column=np.array(self._columns, dtype=np.int64) - self._utility.fixed_term_count,

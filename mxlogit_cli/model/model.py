@@ -9,7 +9,7 @@ from typing import Any, TypeVar, overload
 
 import numpy as np
 
-from ..data.choices import ChoiceData
+from ..data.choice_data import ChoiceData
 from ..data.design import Design, make_design
 from ..data.formulas import Formulas
 from ..kernels.curves import DrawnCurves
@@ -54,8 +54,8 @@ class Model:
         self.grid = Grid(self.parameters) if spec.is_grid else None
         self.reported_names = self.grid.reported_names if self.grid else self.parameters.names
         self.is_simulated = is_simulated(spec)
-        # Engines see weights with mean 1, so that tolerances mean the same for any survey.
-        self.weight_scale = float(data.weights.mean())
+        # Engines see weights with mean 1, so that tolerances mean the same for any survey. Counts keep their size.
+        self.weight_scale = float(data.stated_person_weights.mean())
         self.weights = data.weights / self.weight_scale
         self.tally: Counter[str] = Counter()  # of passes over the data; the copies made below share it
         self._cache: dict[str, tuple[Any, Any]] = {}
@@ -135,11 +135,14 @@ class Model:
         """Those with a random coefficient inside, for a class whose other coefficients are fixed[K]."""
         if not self.utility.is_drawn.any():
             return None
-        return self._curve_columns[1].compiled(self._flat_design, len(self.data.x), fixed, self.parameters.random)
+        cell_start = self.data.row_start[self.data.person_start]
+        return self._curve_columns[1].compiled(self._flat_design, cell_start, fixed, self.parameters.random)
 
     @property
     def panel(self) -> Panel:
-        return Panel(self.design.person_start, self.design.row_start, self.design.x)
+        design = self.design
+        panel = Panel(design.person_start, design.row_start, design.x)
+        return panel if design.multiples is None else panel._replace(multiples=design.multiples)
 
     @functools.cached_property
     def term_sizes(self) -> np.ndarray:
@@ -171,7 +174,7 @@ class Model:
     def null_log_likelihood(self) -> float:
         """With every available alternative equally likely."""
         alternatives = np.diff(self.design.row_start) + 1.0
-        return -float(self.data.weights[self.design.person_of_choice] @ np.log(alternatives))
+        return -float(self.design.choice_weights(self.data.weights) @ np.log(alternatives))
 
     def cached(self, slot: str, key: Any, make: Callable[[], T]) -> T:
         """Something costly, which is made again if its key changes. Each slot holds only its latest."""

@@ -4,7 +4,7 @@ import itertools
 import shlex
 
 from ..runs.stored import StoredRun
-from ..spec.schema import Spec
+from ..spec.schema import Category, Spec
 from . import cells, content
 from .content import Results
 from .sheet import Sheet
@@ -25,6 +25,15 @@ def _coefficients_by_distribution(spec: Spec) -> dict[str, list[str]]:
     return groups
 
 
+def describe_coding(category: Category) -> str:
+    parts = [] if category.base is None else [f"base {category.base}"]
+    if category.coding:
+        parts.append(f"{category.coding} coding")
+    if category.ignore:
+        parts.append(f"ignoring {', '.join(category.ignore)}")
+    return "; ".join(parts)
+
+
 def model(spec: Spec) -> Sheet:
     """The spec in words."""
     facts = {}
@@ -34,13 +43,16 @@ def model(spec: Spec) -> Sheet:
     for name, expression in spec.variables.items():
         facts[f"Variable {name}"] = expression
     for name, category in spec.categories.items():
-        facts[f"Category {name}"] = f"base {category.base}"
+        facts[f"Category {name}"] = describe_coding(category)
     for distribution, names in _coefficients_by_distribution(spec).items():
         facts[f"{distribution} coefficients"] = ", ".join(names)
     for name, members in (spec.kernel.nests or {}).items():
         facts[f"Nest {name}"] = ", ".join(members)
     facts["Classes"] = str(spec.mixing.classes or "")
     facts["Shared by classes"] = ", ".join(spec.mixing.shared)
+    facts["Best-worst"] = spec.data.best_worst or ""
+    facts["Counts"] = spec.data.count or ""
+    facts["Outside option"] = spec.data.outside or ""
     facts["Filter"] = spec.data.filter or ""
     facts["Weight"] = spec.data.weight or ""
     return Sheet.of_facts("Model", facts)
@@ -107,6 +119,7 @@ def reproduction(run: StoredRun) -> Sheet:
         "Command": f"mxlogit verify {shlex.quote(run.name)}",
         "Data": results["data"]["name"],
         "SHA-256": results["data"]["sha256"],
+        **{f"SHA-256 of {join['name']}": join["sha256"] for join in results["data"].get("joins", ())},
         "Seed": str(run.spec.draws.seed),
         "Versions": ", ".join(f"{name} {version}" for name, version in results["versions"].items()),
     }

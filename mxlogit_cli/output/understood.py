@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from ..data.choices import ChoiceData
+from ..data.choice_data import ChoiceData
 from ..errors import counted
 from ..fitting.memory import memory_needed
 from ..model.model import Model
 from ..runs.study import Study
+from .report_content import describe_coding
 from .sheet import Sheet
 
 _SHARE_DIGITS = 3  # enough to notice an alternative that is hardly ever chosen
@@ -29,7 +30,7 @@ def _describe_situations(data: ChoiceData) -> str:
 
 def _data(study: Study) -> Sheet:
     spec = study.model.spec
-    data = study.model.data
+    data = study.model.data.as_given
     reading = study.about_data
     layout = "long" if spec.data.situation else "wide"
     facts = {
@@ -38,24 +39,37 @@ def _data(study: Study) -> Sheet:
         "People": f"{data.people:,}",
         "Situations": _describe_situations(data),
     }
+    for join in reading["joins"]:
+        facts[f"Joined {join['name']}"] = (
+            f"{counted(join['rows'], 'rows')}; without a partner: {join['unused_rows']:,} of its own, and "
+            f"{join['rows_without_partner']:,} of the data's"
+        )
+    if reading["counts"]:
+        facts["Counts"] = f"{reading['counts']['total']:,.10g} in all"
+    if spec.data.worst:
+        facts["Best-worst"] = str(spec.data.best_worst)
     if study.held_out:
         facts["Held out"] = f"{study.held_out.situations:,} situations"
     dropped = [counted(count, reason) for reason, count in reading["dropped"].items()]
     facts["Dropped"] = "; ".join(dropped) or "nothing"
     for name, category in spec.categories.items():
-        facts[f"Category {name}"] = f"{', '.join(category.levels or ())} (base {category.base})"
+        facts[f"Category {name}"] = f"{', '.join(category.levels or ())} ({describe_coding(category)})"
     return Sheet.of_facts("Data", facts)
 
 
 def _choice_shares(data: ChoiceData) -> Sheet:
     times_available = np.bincount(data.alt, minlength=len(data.alternatives))
-    times_chosen = np.bincount(data.alt[data.chosen], minlength=len(data.alternatives))
+    totals = np.ones(data.situations) if data.total_counts is None else data.total_counts
+    times_chosen = np.bincount(data.alt, data.observed * totals[data.situation_of_row], len(data.alternatives))
+    is_whole = np.allclose(times_chosen, times_chosen.round())
     columns = {
         "alternative": data.alternatives,
         "available": times_available,
-        "chosen": times_chosen,
-        "share": times_chosen / data.situations,
+        "chosen": times_chosen.round().astype(int) if is_whole else times_chosen,
+        "share": times_chosen / totals.sum(),
     }
+    if data.is_worst is not None:
+        columns["worst"] = np.bincount(data.alt[data.is_worst], minlength=len(data.alternatives))
     return Sheet.of_columns("Choice shares", columns, _SHARE_DIGITS)
 
 
@@ -122,7 +136,7 @@ def sheets(study: Study) -> list[Sheet]:
     model = study.model
     return [
         _data(study),
-        _choice_shares(model.data),
+        _choice_shares(model.data.as_given),
         *([_ranges(study)] if study.ranges else []),
         _utilities(model),
         *_nests(model),

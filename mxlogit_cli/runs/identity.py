@@ -26,6 +26,8 @@ def _as_given(value: Any) -> Any:
         return {name: item for name, item in keys.items() if item != {}}
     if isinstance(value, dict):
         return {name: _as_given(item) for name, item in value.items()}
+    if isinstance(value, tuple):
+        return [_as_given(item) for item in value]
     return value
 
 
@@ -35,6 +37,10 @@ def _hash_as_stored(values: dict[str, Any]) -> str:
     for section, key in (("data", "path"), ("draws", "memory_mb")):
         if isinstance(effective.get(section), dict):
             effective[section] = {name: value for name, value in effective[section].items() if name != key}
+    if isinstance(effective.get("data"), dict) and isinstance(joins := effective["data"].get("join"), list):
+        effective["data"]["join"] = [
+            {name: value for name, value in dict(join).items() if name != "path"} for join in joins
+        ]
     return _hash(json.dumps(effective))
 
 
@@ -63,13 +69,12 @@ class Identity(NamedTuple):
 
     @classmethod
     def of(cls, given: Spec, filled: Spec, data_hash: str) -> "Identity":
-        effective = filled.updated(data={"path": None}, draws={"memory_mb": None})
         as_format_1 = spec_as_format_1(given, filled)
         unasked = {key: value for key, value in as_format_1["data"].items() if (key, value) != ("decimal", ".")}
         return cls(
             data=data_hash,
             given=_hash(json.dumps(_as_given(given))),
-            spec=_hash(json.dumps(as_dict(effective))),
+            spec=_hash_as_stored(as_dict(filled)),
             format_1=_hash(json.dumps(as_format_1)),
             format_1_unasked=_hash(json.dumps(as_format_1 | {"data": unasked})),
         )

@@ -124,12 +124,24 @@ class _Weights(_Shape):
     whole: bool
 
 
+class _Counts(_Shape):
+    total: float
+    whole: bool
+
+
+class _Joined(_Shape):
+    name: str
+    sha256: str
+
+
 class _Data(_Shape):
     name: str
     sha256: str
     sample_sha256: str
     detected: list[str]
     weights: _Weights | None = None
+    counts: _Counts | None = None
+    joins: list[_Joined] = []
 
 
 class _Identity(_Shape):

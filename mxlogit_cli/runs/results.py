@@ -120,7 +120,9 @@ def summary(study: Study, outcome: Outcome, carried_over: bool) -> dict[str, Any
         "null_log_likelihood": model.null_log_likelihood,
         "free_parameters": mixture.free_count,
     }
-    size = criteria.sample_size(model.spec, model.data.people, study.about_data["weights"])
+    given = model.data.as_given
+    choosers = criteria.choosers(model.spec, given.people, study.about_data)
+    size = criteria.sample_size(model.spec, choosers, study.about_data["weights"])
     return tables.as_strict_json(
         {
             "format": FORMAT,
@@ -140,8 +142,8 @@ def summary(study: Study, outcome: Outcome, carried_over: bool) -> dict[str, Any
             **criteria.rho_squared(fit),
             "free_parameters": mixture.free_count,
             **criteria.information_criteria(log_likelihood, mixture.free_count, size),
-            "people": model.data.people,
-            "situations": model.data.situations,
+            "people": given.people,
+            "situations": given.situations,
             "iterations": solution.iterations,
             "convergence_measure": solution.measure,
             "seconds": outcome.seconds,

@@ -50,12 +50,17 @@ def _data_path(data: Path, folder: Path | None) -> Path:
 
 def spec_text(study: Study, folder: Path | None) -> str:
     path = _data_path(study.origin, folder).as_posix() if isinstance(study.origin, Path) else FRAME_FILE
-    return as_yaml(study.model.spec.updated(data={"path": path}))
+    spec = study.model.spec
+    joins = [
+        join.model_copy(update={"path": _data_path(file, folder).as_posix()})
+        for join, file in zip(spec.data.join or (), study.join_paths, strict=True)
+    ]
+    return as_yaml(spec.updated(data={"path": path, "join": tuple(joins) or None}))
 
 
 def input_paths(study: Study, spec_file: Path | None) -> list[Path]:
     """The files that the study was read from."""
-    return [path for path in (spec_file, study.origin) if isinstance(path, Path)]
+    return [path for path in (spec_file, study.origin, *study.join_paths) if isinstance(path, Path)]
 
 
 def _spec_is_in_place(study: Study, folder: Path, spec_file: Path | None) -> bool:
@@ -102,8 +107,9 @@ def _covariance(outcome: Outcome) -> str:
 
 
 def _class_probabilities(outcome: Outcome, posterior: np.ndarray) -> str:
-    columns = {person_column(outcome.model.spec): outcome.model.data.person_ids}
-    for label, column in enumerate(posterior.T, 1):
+    data = outcome.model.data
+    columns = {person_column(outcome.model.spec): data.as_given.person_ids}
+    for label, column in enumerate(data.regrouped(posterior).T, 1):
         columns[f"class{label}"] = column
     return tables.as_csv(columns)
 

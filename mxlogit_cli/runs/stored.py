@@ -36,7 +36,7 @@ _LATER_KEYS = {
 
 def person_column(spec: Spec) -> str:
     """The name for a column of people's ids in a table of results."""
-    return spec.data.person or spec.data.situation or "row"
+    return spec.data.person or spec.data.situation_column or "row"
 
 
 def read_stored_spec(name: str, text: str) -> Spec:
@@ -108,6 +108,10 @@ class StoredRun:
             return self.origin
         return (self.folder or Path()) / Path(self.spec.data.path or "").expanduser()
 
+    @property
+    def join_paths(self) -> list[Path]:
+        return [(self.folder or Path()) / Path(join.path).expanduser() for join in self.spec.data.join or ()]
+
     def rows(self, file: str) -> list[list[str]]:
         """The rows of one of its CSV files, below the header."""
         try:
@@ -144,7 +148,7 @@ class StoredRun:
         if "spec.yaml" in self.texts and self.spec_is_edited:
             raise InputError(
                 f"{self.name}: spec.yaml has been edited since the fit, so the estimates are not those of its model. "
-                f"Only `data.path`, `draws.memory_mb`, comments and layout may change. {self._remedy()}"
+                f"Only the paths of data, `draws.memory_mb`, comments and layout may change. {self._remedy()}"
             )
         self.check_tables(table_checks.WHOLENESS)
         self.check_tables(table_checks.AGREEMENT)

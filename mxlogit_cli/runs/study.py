@@ -10,7 +10,9 @@ from typing import Any
 import numpy as np
 
 from ..data.arrangement import FILTERED
-from ..data.choices import ChoiceData, build_choices
+from ..data.choice_data import ChoiceData
+from ..data.choices import build_choices, for_fitting
+from ..data.coding_checks import base_slope_warnings, with_held_bases
 from ..data.columns import wanted_columns
 from ..data.formulas import Formulas
 from ..data.name_checks import name_problems
@@ -20,7 +22,7 @@ from ..engines import engine_of
 from ..errors import InputError, Problem, SpecError, counted, refuse
 from ..fitting import curve_checks, curve_starts, defaults, identification, spec_checks, starting
 from ..fitting.memory import memory_problems
-from ..inference.criteria import describe_weights
+from ..inference.criteria import describe_counts, describe_weights
 from ..inference.functions import Vocabulary, functions_in_spec
 from ..inference.sample_checks import sample_warnings
 from ..model.grid import GridShares
@@ -28,9 +30,10 @@ from ..model.model import Estimate, Model
 from ..spec.expression import Node
 from ..spec.load import read_spec
 from ..spec.rules import file_options
-from ..spec.schema import Spec
+from ..spec.schema import OUTCOME_KEYS, Spec
 from ..spec.source import Source
-from ..tables import files
+from ..tables import assembly, files
+from ..tables.assembly import JoinedFile
 from ..tables.table import Table
 from .identity import Identity
 
@@ -44,6 +47,7 @@ class Inputs:
     table: Table
     origin: Path | Any  # the data file, or a frame
     sha256: str
+    joined: list[JoinedFile]
 
 
 @dataclass
@@ -57,12 +61,13 @@ class Study:
     identity: Identity
     ranges: list[Range]  # of the columns that are used as numbers
     derived: dict[str, Node]  # the spec's functions of the parameters, written in those alone
+    join_paths: list[Path]
 
 
 def _lacking_data_keys(spec: Spec, has_other_data: bool) -> list[Problem]:
     problems = []
-    if not spec.data.choice and not spec.data.rank:
-        problems.append(Problem(("data",), "`data.choice` (or `data.rank`) must name the column of choices."))
+    if not spec.data.outcomes:
+        problems.append(Problem(("data",), "`data.choice` (or `rank`, or `count`) must name the column of choices."))
     if not spec.data.path and not has_other_data:
         problems.append(Problem(("data",), "`data.path` is required, or --data."))
     return problems
@@ -82,7 +87,7 @@ def _column_problems(spec: Spec, table: Table, known: list[Problem], has_choices
     if any(problem.key in (("variables",), ("alternatives",)) for problem in known):
         return []  # a section that could not be read at all would make every name in it seem unknown
     if not has_choices:
-        spec = spec.updated(data={"choice": None, "rank": None})
+        spec = spec.updated(data=dict.fromkeys(OUTCOME_KEYS))
     return list(name_problems(spec, table))
 
 
@@ -104,22 +109,30 @@ def read_inputs(
             refuse(problems + unreadable)
         origin = source.folder / Path(spec.data.path or "").expanduser() if data is None else data
         try:
-            table = files.read_table(origin, spec.data, wanted_columns(spec) if has_choices else None)
+            used = wanted_columns(spec)
+            wanted = used if has_choices else None
+            table = files.read_table(origin, spec.data, wanted)
+            table, joined = assembly.with_joins(table, spec.data, source.folder, used, wanted)
+            table = assembly.with_situations(table, spec.data)
             problems += _column_problems(spec, table, problems, has_choices)
         except InputError as error:
             refuse(problems + (error.problems if isinstance(error, SpecError) else []))
             raise
         refuse(problems)
-    return Inputs(spec, source, table, origin, files.fingerprint(origin))
+    return Inputs(spec, source, table, origin, files.fingerprint(origin), joined)
 
 
 def _sample_hash(data: ChoiceData) -> str:
     """The same for the same choices, choice set sizes and weights, in any layout and order."""
     labels, place_of_alternative = np.unique(np.array(data.alternatives), return_inverse=True)
-    choices = place_of_alternative[data.alt[data.chosen]]
-    weights = data.weights[data.person_of_situation].astype(np.float32)  # so that their last digits do not count
-    columns = np.array([choices, np.diff(data.row_start), weights])
-    return hashlib.sha256(columns[:, np.lexsort(columns)].tobytes() + str(len(labels)).encode()).hexdigest()
+    chosen = np.flatnonzero(data.chosen)
+    situations = data.situation_of_row[chosen]
+    weights = (data.situation_weights[situations] * data.observed[chosen]).astype(np.float32)  # less their last digits
+    columns = np.array([place_of_alternative[data.alt[chosen]], np.diff(data.row_start)[situations], weights])
+    if data.is_worst is not None:
+        columns = np.vstack([columns, place_of_alternative[data.alt[data.is_worst]]])
+    form = f"{len(labels)}{data.best_worst or ''}"
+    return hashlib.sha256(columns[:, np.lexsort(columns)].tobytes() + form.encode()).hexdigest()
 
 
 @contextlib.contextmanager
@@ -130,7 +143,8 @@ def _naming_suspects(suspicions: list[str]) -> Iterator[None]:
     except InputError as error:
         if not suspicions:
             raise
-        raise InputError("\n".join([str(error), *suspicions])) from None
+        error.args = ("\n".join([str(error), *suspicions]),)
+        raise
 
 
 def _model(spec: Spec, formulas: Formulas, data: ChoiceData, table: Table) -> Model:
@@ -167,12 +181,15 @@ def prepare(inputs: Inputs) -> Study:
         data, formulas, layout = build_choices(defaults.with_defaults(inputs.spec), inputs.table)
         ranges, code_warnings = examine_ranges(layout, formulas)
         suspicions += code_warnings
-        spec = layout.spec.model_copy(update={"alternatives": layout.codes or None})
+        coding_warnings = list(base_slope_warnings(layout, formulas, data))
+        spec = with_held_bases(layout.spec, formulas, data)
+        if spec.data.alternative or not spec.data.situation:  # unlabelled ones are numbered afresh in any data
+            spec = spec.model_copy(update={"alternatives": layout.codes})
         inputs.table.free_converted()
         held_out = None
         if spec.data.holdout:
             data, held_out = data.split_last()
-        model = _model(spec, formulas, data, inputs.table)
+        model = _model(spec, formulas, for_fitting(spec, data), inputs.table)
         derived = functions_in_spec(spec, Vocabulary(model.reported_names))
         typical, warnings = identification.examine(model)
         refuse([*memory_problems(model), *engine_of(spec).model_problems(model)])
@@ -181,6 +198,7 @@ def prepare(inputs: Inputs) -> Study:
 
     dropped = {reason: count for reason, count in layout.dropped.items() if count}
     warnings += [f"Dropped {counted(count, reason)}." for reason, count in dropped.items() if reason != FILTERED]
+    warnings += coding_warnings
     warnings += defaults.idle_options(inputs.spec)
     warnings += sample_warnings(model)
     warnings += inputs.table.warnings
@@ -192,7 +210,10 @@ def prepare(inputs: Inputs) -> Study:
         "rows": len(inputs.table),
         "detected": inputs.table.detected,
         "dropped": dropped,
-        "weights": describe_weights(data.weights) if spec.data.weight else None,
+        "weights": describe_weights(data) if spec.data.weight else None,
+        "counts": describe_counts(data),
+        "joins": [{key: value for key, value in file._asdict().items() if key != "path"} for file in inputs.joined],
     }
-    identity = Identity.of(inputs.spec, spec, inputs.sha256)
-    return Study(model, typical, held_out, inputs.origin, about_data, warnings, identity, ranges, derived)
+    identity = Identity.of(inputs.spec, spec, " ".join([inputs.sha256, *(file.sha256 for file in inputs.joined)]))
+    join_paths = [file.path for file in inputs.joined]
+    return Study(model, typical, held_out, inputs.origin, about_data, warnings, identity, ranges, derived, join_paths)

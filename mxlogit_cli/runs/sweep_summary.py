@@ -55,7 +55,7 @@ def _mark_best(rows: list[dict[str, Any]]) -> None:
 
 
 def _is_same_file(first: NamedFit, second: NamedFit) -> bool:
-    return first.results["data"]["sha256"] == second.results["data"]["sha256"]
+    return criteria.file_hashes(first.results) == criteria.file_hashes(second.results)
 
 
 def _have_same_choices(first: NamedFit, second: NamedFit, alignment: Alignment | None) -> bool:
@@ -85,7 +85,7 @@ def summarise(key: str, members: list[Member]) -> dict[str, Any]:
 
     footing = criteria.common_footing(
         specs=[fit.model.spec for fit in fits],
-        people=[fit.results["people"] for fit in fits],
+        people=[criteria.choosers(fit.model.spec, fit.results["people"], fit.results["data"]) for fit in fits],
         weights=[fit.weights for fit in fits],
     )
     for row, fit in zip(rows, fits, strict=True):

@@ -149,6 +149,9 @@ def verify(run: StoredRun, data: Path | None, given: Tolerances, make_runner: es
         comparisons.append(_Comparison("spec.yaml", "as fitted", "edited"))
     if path.exists():  # if it does not, reading the spec says so
         comparisons.append(_Comparison("data sha256", run.results["data"]["sha256"], files.fingerprint(path)))
+    for joined, stored in zip(run.join_paths, run.results["data"].get("joins", ()), strict=False):
+        if joined.exists():
+            comparisons.append(_Comparison(f"{stored['name']} sha256", stored["sha256"], files.fingerprint(joined)))
     allowed = strict = _Allowed().overridden(given)
     note = None
     if not any(comparison.differs for comparison in comparisons):

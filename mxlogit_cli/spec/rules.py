@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from .. import limits
 from ..errors import Problem, listing, suggestion
 from .encoding import standard_encoding
-from .schema import GRID, Spec
+from .schema import GRID, SITUATION, Data, Join, Spec
 
 _DELIMITER = re.compile(r"tab|space|\\t|[\t !#-~]")  # a word for one, or any ASCII mark but the quote
 _LEAST_ADAPTIVE_DRAWS = 16  # one block of the kernels
@@ -22,8 +22,6 @@ def _layout(spec: Spec) -> Iterator[Problem]:
     data = spec.data
     if spec.utility == {}:
         yield _at("utility", "`utility` is empty. Write one expression for all alternatives, or one for each.")
-    if data.choice and data.rank:
-        yield _at("data.rank", "give `data.choice` or `data.rank`, not both.")
     if data.alternative and not data.situation:
         yield _at("data.alternative", "`data.alternative` is for long data, which also needs `data.situation`.")
     if not data.situation and not spec.alternatives and not isinstance(spec.utility, dict):
@@ -34,13 +32,46 @@ def _layout(spec: Spec) -> Iterator[Problem]:
         yield _at("data.holdout", "`holdout: last` needs `data.person`; otherwise every situation is someone's last.")
 
 
+def _outcomes(spec: Spec) -> Iterator[Problem]:
+    data = spec.data
+    given = [key for key in ("choice", "rank", "count") if getattr(data, key)]
+    if len(given) > 1:
+        yield _at(f"data.{given[1]}", f"give `data.{given[0]}` or `data.{given[1]}`, not both.")
+    if data.worst and not data.choice:
+        yield _at("data.worst", "`data.worst` needs `data.choice`, which holds the best.")
+    if data.best_worst and not data.worst:
+        yield _at("data.best_worst", "`data.best_worst` needs `data.worst`, the column of the worst alternative.")
+    for key in ("worst", "count"):
+        if data.outside and getattr(data, key):
+            reason = f"`data.{key}` needs a value for every alternative, and `data.outside` has no row to hold one."
+            yield _at("data.outside", f"{reason} Give the opt-out rows of its own.")
+    for key, text in data.outcomes:
+        if SITUATION in text and (key not in ("choice", "worst") or not isinstance(data.situation, str)):
+            yield _at(f"data.{key}", f"`{SITUATION}` goes in `choice` or `worst`, and needs a column `data.situation`.")
+    if isinstance(data.rank, tuple) and len(set(data.rank)) < len(data.rank):
+        yield _at("data.rank", "`data.rank` lists a column twice.")
+
+
+def _categories(spec: Spec) -> Iterator[Problem]:
+    for name, category in spec.categories.items():
+        if category.base is None and category.coding != "full":
+            yield Problem(("categories", name), f"`categories.{name}.base` is required, unless the coding is `full`.")
+        if category.base in (category.ignore or ()):
+            yield Problem(("categories", name), f"`{category.base}` is both the base of `{name}` and ignored.")
+
+
+def _file_options(data: Data | Join, key: str) -> Iterator[Problem]:
+    if data.delimiter and not _DELIMITER.fullmatch(data.delimiter):
+        yield _at(f"{key}.delimiter", f"`{key}.delimiter` is one character, `tab` or `space`.")
+    if data.encoding and not standard_encoding(data.encoding):
+        yield _at(f"{key}.encoding", f"`{data.encoding}` is not an encoding. Try utf-8, utf-16, cp1252 or cp1250.")
+
+
 def file_options(spec: Spec) -> Iterator[Problem]:
     """The faults with which no file can be read."""
-    data = spec.data
-    if data.delimiter and not _DELIMITER.fullmatch(data.delimiter):
-        yield _at("data.delimiter", "`data.delimiter` is one character, `tab` or `space`.")
-    if data.encoding and not standard_encoding(data.encoding):
-        yield _at("data.encoding", f"`{data.encoding}` is not an encoding. Try utf-8, utf-16, cp1252 or cp1250.")
+    yield from _file_options(spec.data, "data")
+    for join in spec.data.join or ():
+        yield from _file_options(join, "data.join")
 
 
 def _names(spec: Spec) -> Iterator[Problem]:
@@ -119,7 +150,7 @@ def _standard_errors(spec: Spec) -> Iterator[Problem]:
 
 
 def conflicts(spec: Spec) -> Iterator[Problem]:
-    for rule in (_layout, file_options, _names, _correlations, _classes):
+    for rule in (_layout, _outcomes, _categories, file_options, _names, _correlations, _classes):
         yield from rule(spec)
     if spec.is_grid:
         yield from _grid(spec)

@@ -39,6 +39,24 @@ def _shape(value: Any) -> str:
     return "<many>" if isinstance(value, dict | list | tuple) else "<one>"
 
 
+def _one_or_listed(value: Any) -> Any:
+    """The same for a level, which may be a number."""
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _is_list(value: Any) -> str:
+    return "<many>" if isinstance(value, list | tuple) else "<one>"
+
+
+def _is_mapping(value: Any) -> str:
+    return "<many>" if isinstance(value, dict | BaseModel) else "<one>"
+
+
+def _one_or_more(value: Any) -> Any:
+    """A single mapping may stand for a list of one."""
+    return [value] if isinstance(value, dict) else value
+
+
 def _labels_as_codes(value: Any) -> Any:
     """A list of alternatives stands for a mapping in which each is its own code."""
     if not isinstance(value, list | tuple):
@@ -69,6 +87,10 @@ Alternatives = Annotated[
 FIXED = "fixed"
 GRID = "grid"
 
+SITUATION = "{situation}"  # stands for a situation's id, in the name of a column of answers
+SITUATION_BY_ROWS = "situation_by_rows"  # the column that is made for `situation: {rows: n}`
+OUTCOME_KEYS = ("choice", "worst", "rank", "count")
+
 
 def _key(default: Any, description: str, **constraints: Any) -> Any:
     return Field(default, description=description, **constraints)
@@ -91,20 +113,51 @@ class Section(BaseModel):
         return value
 
 
+FileFormat = Literal["text", "parquet", "excel", "stata", "spss", "sas", "r"]
+
+
+class Rows(Section):
+    rows: int = Field(description="So many rows in a row make a situation.", ge=1, le=10**9)
+
+
+class Join(Section):
+    path: Text = Field(description="The other file, relative to the spec.")
+    by: Names = Field(description="The column or columns that both files have.", min_length=1)
+    format: FileFormat | None = None
+    encoding: Text | None = None
+    delimiter: Text | None = None
+    decimal: Literal[".", ","] | None = None
+    header_line: int | None = Field(None, ge=1, le=10_000)
+    sheet: Text | None = None
+
+
+Situation = Annotated[Annotated[Text, Tag("<one>")] | Annotated[Rows, Tag("<many>")], Discriminator(_is_mapping)]
+Rank = Annotated[
+    Annotated[Text, Tag("<one>")] | Annotated[tuple[Text, ...], Field(min_length=1), Tag("<many>")],
+    Discriminator(_is_list),
+]
+Joins = Annotated[tuple[Join, ...], BeforeValidator(_one_or_more)]
+
+
 class Data(Section):
     path: Text | None = _key(None, "The data file, relative to the spec.")
+    join: Joins | None = _key(None, "Files whose rows are paired with the data's by a key.")
     person: Text | None = _key(None, "Column of ids. One person's choices share a draw of tastes.")
-    situation: Text | None = _key(None, "Column of ids. If given, the data have a row per alternative.")
+    situation: Situation | None = _key(None, "Column of ids, or {rows: n}. The data then have a row per alternative.")
     alternative: Text | None = _key(None, "Column of labels, in long data.")
+    outside: Text | None = _key(None, "The label of an alternative that has no row, and is chosen when no row is.")
     choice: Text | None = _key(None, "Column with a 0/1 flag, or the chosen label or code.")
-    rank: Text | None = _key(None, "Column(s) of ranks instead of a choice: 1 is best, blank is unranked.")
+    worst: Text | None = _key(None, "Best-worst: the worst alternative, written like `choice`.")
+    best_worst: Literal["sequential", "marginal", "paired"] | None = _key(None, "How the worst is chosen.")
+    rank: Rank | None = _key(None, "Column(s) of ranks, from 1; or a list of columns that hold alternatives.")
+    count: Text | None = _key(None, "Column(s) of counts, shares or allocations, instead of a choice.")
     available: PerAlternative | None = _key(None, "Expression, or one per alternative: 0 where not on offer.")
     filter: Expression | None = _key(None, "Keeps the rows where it is true.")
-    weight: Expression | None = _key(None, "Each person's weight, used as given.")
+    weight: Expression | None = _key(None, "The weight of each person or situation, used as given.")
     cluster: Text | None = _key(None, "Column of ids for clustered standard errors.")
     holdout: Literal["last"] | None = _key(None, "Keep each person's last situation out of the fit, and score it.")
     missing: Literal["error", "drop"] = _key("error", "What to do with a situation that lacks a value.")
-    format: Literal["text", "parquet", "excel", "stata", "spss"] | None = _key(None, "Detected if omitted.")
+    format: FileFormat | None = _key(None, "Detected if omitted.")
     encoding: Text | None = _key(None, "Such as utf-8 or cp1250. Detected if omitted.")
     delimiter: Text | None = _key(None, "One character, `tab` or `space`. Detected if omitted.")
     decimal: Literal[".", ","] | None = _key(None, "The decimal mark. Detected if omitted.")
@@ -112,13 +165,36 @@ class Data(Section):
         None, "The line that names the columns, from 1. Detected if omitted.", ge=1, le=10_000
     )
     na_values: Annotated[tuple[str, ...], BeforeValidator(_listed)] | None = _key(None, "What marks a missing value.")
-    sheet: Text | None = _key(None, "The sheet of a workbook.")
+    sheet: Text | None = _key(None, "The sheet of a workbook, or the frame in an R file.")
+
+    @property
+    def situation_column(self) -> str | None:
+        return SITUATION_BY_ROWS if isinstance(self.situation, Rows) else self.situation
+
+    @property
+    def id_columns(self) -> dict[str, str]:
+        """By their keys."""
+        columns = {
+            "person": self.person,
+            "situation": self.situation_column,
+            "alternative": self.alternative,
+            "cluster": self.cluster,
+        }
+        return {key: column for key, column in columns.items() if column}
+
+    @property
+    def outcomes(self) -> list[tuple[str, str]]:
+        """Each key that says what people answered, with its text. A list of columns has an entry for each."""
+        values = ((key, getattr(self, key) or ()) for key in OUTCOME_KEYS)
+        return [(key, text) for key, value in values for text in _listed(value)]
 
 
 class Category(Section):
     short_key = "base"
-    base: Text = Field(description="The level whose coefficient is zero.")
+    base: Text | None = _key(None, "The level that the others are measured against.")
     levels: tuple[Text, ...] | None = _key(None, "All levels. Found in the data if omitted.")
+    coding: Literal["dummy", "effects", "full"] | None = _key(None, "With `full`, the base has a coefficient too.")
+    ignore: Annotated[tuple[Text, ...], BeforeValidator(_one_or_listed)] | None = _key(None, "Levels that add nothing.")
 
 
 class Coefficient(Section):
@@ -226,6 +302,11 @@ class Spec(Section):
         return bool(self.alternatives or self.kernel.nests or any(isinstance(part, dict) for part in by_label))
 
     @property
+    def tastes_vary(self) -> bool:
+        """Whether people differ in ways that the data do not show, so that one person's choices hang together."""
+        return self.has_random or self.classes > 1 or self.is_grid
+
+    @property
     def is_grid(self) -> bool:
         return any(coefficient.distribution == GRID for coefficient in self.coefficients.values())
 
@@ -250,4 +331,6 @@ def json_schema(names: dict[type[Section], Sequence[str]]) -> dict[str, Any]:
             text_form = short_form["anyOf"][0] if "anyOf" in short_form else short_form  # the other form is null
             text_form["enum"] = list(names[section])
         schema["$defs"][section.__name__] = {"anyOf": [short_form, long_form]}
+    joins = schema["$defs"]["Data"]["properties"]["join"]["anyOf"]
+    joins.append(joins[0]["items"])  # one may stand alone
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema, "title": "mxlogit spec"}

@@ -1,19 +1,28 @@
 """Writing out an expression's `{alt}`, variables and means."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 
 from .expression import ALT, Apply, ExpressionError, Name, Node, parse, show
 from .schema import Spec
+
+KEPT = "`"  # goes before a name that is not written out, since no name in an expression can hold it
 
 
 class Scope:
     """Inside its own definition, a variable's name means the column. A mean that the spec lacks is left as it is.
 
     `alt` is the alternative's label. `changes` are a scenario's new values of columns or variables, in terms of the
-    old ones. They do not move a mean, which is that of the fitted data.
+    old ones. They do not move a mean, which is that of the fitted data. The names that are `kept` stay, with a mark.
     """
 
-    def __init__(self, spec: Spec, alt: str = ALT, changes: Mapping[str, str] | None = None) -> None:
+    def __init__(
+        self,
+        spec: Spec,
+        alt: str = ALT,
+        changes: Mapping[str, str] | None = None,
+        kept: Container[str] = (),
+    ) -> None:
+        self._kept = kept
         self._spec = spec
         self.alt = alt
         self.variables = {name.replace(ALT, alt): text for name, text in spec.variables.items()}
@@ -28,7 +37,7 @@ class Scope:
             raise ExpressionError("is past the limit of depth once its variables are written out") from None
 
     def _before_changes(self) -> "Scope":
-        return Scope(self._spec, self.alt) if self.changes else self
+        return Scope(self._spec, self.alt) if self.changes or self._kept else self
 
     def _mean(self, node: Apply, enclosing: tuple[str, ...]) -> Node:
         subject = self._before_changes()._expand(node.arguments[0], enclosing)
@@ -48,6 +57,8 @@ class Scope:
             return node
 
         name = node.name.replace(ALT, self.alt)
+        if name in self._kept:
+            return Name(KEPT + name)
         if name in self.changes:
             return self._before_changes().expand(self.changes[name])
         in_own_definition = bool(enclosing) and enclosing[-1] == name

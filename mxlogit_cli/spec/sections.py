@@ -4,7 +4,7 @@ import typing
 from typing import Any
 
 from ..errors import Key
-from .schema import Section, Spec
+from .schema import Join, Rows, Section, Spec
 
 
 def section_at(key: Key) -> type[Section] | None:
@@ -12,6 +12,10 @@ def section_at(key: Key) -> type[Section] | None:
     match key:
         case ():
             return Spec
+        case ("data", "situation"):
+            return Rows
+        case ("data", "join", *_):
+            return Join
         case (top_key,):
             return _as_section(_annotation(str(top_key)))
         case (top_key, _):

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import yaml
 
 from .. import limits
-from ..errors import InputError, Key, Problem, SpecError, dotted
+from ..errors import InputError, Key, LocatedError, Problem, SpecError, dotted
 from .encoding import detect_encoding
 from .yaml_loader import SpecLoader, TagError
 
@@ -63,7 +63,7 @@ class Source:
         try:
             yield
         except SpecError as error:
-            raise InputError(self.describe(error.problems)) from None
+            raise LocatedError(self.describe(error.problems), error.problems) from None
 
     def _locate(self, problem: Problem) -> _Location:
         """Find the problem's key, or else the nearest key above it that the user wrote."""

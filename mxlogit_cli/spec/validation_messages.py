@@ -81,7 +81,7 @@ def _shown(given: object) -> object:
 def _unknown_key_advice(key: Key) -> str:
     """Name the one section that has such a key, or else the closest key of the section where it stands."""
     homes = sections_with(key[-1])
-    if len(homes) == 1:
+    if len(homes) == 1 and key[:2] not in (("data", "join"), ("data", "situation")):
         return f"It belongs under `{homes[0]}`."
     section = section_at(key[:-1])
     known_keys = list(section.model_fields) if section else []

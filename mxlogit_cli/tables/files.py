@@ -18,11 +18,12 @@ from .extra_rows import drop_extra_rows
 from .frames import frame_as_parquet, from_frame
 from .parquet_files import read_parquet
 from .parquet_folders import PARQUET_SIGNATURE, data_files
+from .r_files import frames_in, read_r
 from .spelling import fold
-from .statistical_files import read_spss, read_stata
+from .statistical_files import read_sas, read_spss, read_stata
 from .table import Table, Wanted
 from .text_files import read_text
-from .workbooks import read_workbook
+from .workbooks import read_workbook, workbook_sheets
 
 
 class FileFormat(enum.StrEnum):
@@ -33,6 +34,8 @@ class FileFormat(enum.StrEnum):
     EXCEL = "excel"
     STATA = "stata"
     SPSS = "spss"
+    SAS = "sas"
+    R = "r"
 
 
 _FORMAT_OF_SUFFIX = {
@@ -41,6 +44,11 @@ _FORMAT_OF_SUFFIX = {
     ".dta": FileFormat.STATA,
     ".sav": FileFormat.SPSS,
     ".zsav": FileFormat.SPSS,
+    ".sas7bdat": FileFormat.SAS,
+    ".xpt": FileFormat.SAS,
+    ".rds": FileFormat.R,
+    ".rdata": FileFormat.R,
+    ".rda": FileFormat.R,
     ".xlsx": FileFormat.EXCEL,
     ".xlsm": FileFormat.EXCEL,
     ".xlsb": FileFormat.EXCEL,
@@ -49,10 +57,10 @@ _FORMAT_OF_SUFFIX = {
 }
 # The keys of `data` that apply to some formats only.
 _FORMATS_OF_OPTION = {
-    "encoding": (FileFormat.TEXT, FileFormat.STATA, FileFormat.SPSS),
+    "encoding": (FileFormat.TEXT, FileFormat.STATA, FileFormat.SPSS, FileFormat.SAS),
     "delimiter": (FileFormat.TEXT,),
     "header_line": (FileFormat.TEXT, FileFormat.EXCEL),
-    "sheet": (FileFormat.EXCEL,),
+    "sheet": (FileFormat.EXCEL, FileFormat.R),
 }
 # What the readers and decompressors raise on a file that is damaged, cut short or closed to the user.
 _READING_ERRORS = (
@@ -111,6 +119,21 @@ def _read_as(file_format: FileFormat, path: Path, options: Data, wanted: Wanted 
             return read_stata(path, options.encoding)
         case FileFormat.SPSS:
             return read_spss(path, options.encoding)
+        case FileFormat.SAS:
+            return read_sas(path, options.encoding)
+        case FileFormat.R:
+            return read_r(path, options.sheet, wanted)
+
+
+def sheet_names(path: Path) -> list[str]:
+    """The sheets of a workbook or the frames of an R file. Any other file has none."""
+    try:
+        file_format = _detect_format(path)
+        if file_format is FileFormat.R:
+            return [name for name in frames_in(path) if name]
+        return workbook_sheets(path) if file_format is FileFormat.EXCEL else []
+    except _READING_ERRORS:  # reading the data will say why
+        return []
 
 
 def _detect_format(path: Path) -> FileFormat:
@@ -155,7 +178,7 @@ def _options_it_contradicts(path: Path, options: Data) -> list[str]:
     except (OSError, UnicodeError):
         return []
     header = {fold(name.strip('"')) for name in text.partition("\n")[0].split(",")}
-    ids = {fold(name) for name in (options.person, options.situation, options.choice) if name}
+    ids = {fold(name) for name in (options.person, options.situation_column, options.choice) if name}
     if len(header) <= 1 or header.isdisjoint(ids):
         return []
     # ASCII is a part of most encodings, so it tells nothing against them.

@@ -187,3 +187,11 @@ def _distinct_numbers(names: Sequence[str]) -> np.ndarray | None:
 
 def _padded(digits: re.Match[str]) -> str:
     return digits[0].zfill(_PADDED_DIGITS)
+
+
+def combined_codes(columns: Sequence[np.ndarray]) -> np.ndarray:
+    """Return [rows]: a number from 0 for each distinct combination of some codes[rows], which may be ABSENT."""
+    combined = np.zeros(len(columns[0]), dtype=np.int64)
+    for codes in columns:
+        _, combined = np.unique(combined * (int(codes.max()) + 2) + codes, return_inverse=True)
+    return combined

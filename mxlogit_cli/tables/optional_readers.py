@@ -13,6 +13,6 @@ def import_reader(module: str, path: Path) -> ModuleType:
         return importlib.import_module(module)
     except ImportError:
         raise InputError(
-            f"{path}: reading Excel, Stata and SPSS files needs the `formats` extra. Install it with "
+            f"{path}: reading Excel, Stata, SPSS, SAS and R files needs the `formats` extra. Install it with "
             '`pip install "mxlogit-cli[formats]"` (in a clone: `pip install ".[formats]"`), or save the data as CSV.'
         ) from None

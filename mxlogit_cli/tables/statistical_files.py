@@ -1,4 +1,4 @@
-"""Reading the files of Stata and SPSS, with their value labels."""
+"""Reading the files of Stata and SPSS, with their value labels, and of SAS."""
 
 from pathlib import Path
 
@@ -10,6 +10,8 @@ from .frames import from_frame
 from .optional_readers import import_reader
 from .table import Table
 
+_SAS_TRANSPORT_START = b"HEADER RECORD"
+
 
 def read_stata(path: Path, encoding: str | None) -> Table:
     return _read(path, encoding, program="Stata", reader_name="read_dta")
@@ -17,6 +19,12 @@ def read_stata(path: Path, encoding: str | None) -> Table:
 
 def read_spss(path: Path, encoding: str | None) -> Table:
     return _read(path, encoding, program="SPSS", reader_name="read_sav")
+
+
+def read_sas(path: Path, encoding: str | None) -> Table:
+    with path.open("rb") as file:
+        is_transport = file.read(len(_SAS_TRANSPORT_START)) == _SAS_TRANSPORT_START
+    return _read(path, encoding, program="SAS", reader_name="read_xport" if is_transport else "read_sas7bdat")
 
 
 def _iconv_name(encoding: str) -> str:

@@ -5,6 +5,8 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -40,6 +42,14 @@ class AmbiguousNumberError(InputError):
     """A column has numbers that could be read in two ways."""
 
 
+class Partner(NamedTuple):
+    """A file that has been joined to a table. It reads its own numbers, since it may write them in another way."""
+
+    table: "Table"
+    rows: np.ndarray  # [rows of the joined table] into its own; -1 where there is none
+    places: dict[int, int]  # from a place in the joined table's header to its own
+
+
 @dataclass
 class Table:
     """Columns as they were stored. Each is converted when it is first asked for, and the result is kept.
@@ -61,6 +71,7 @@ class Table:
     value_labels: dict[int, dict[str, str]] = field(default_factory=dict)  # Stata and SPSS: place -> code -> label
     # Workbooks: place -> [rows], the cells that hold true numbers, with NaN for those that hold text.
     stored_numbers: dict[int, np.ndarray] = field(default_factory=dict)
+    partners: list[Partner] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         self._numbers: dict[int, np.ndarray] = {}
@@ -104,6 +115,14 @@ class Table:
         """Let only these columns, and not all that were read, settle a doubt about another's decimal mark."""
         self._number_places = [self.place(name) for name in names]
         self._in_use = None
+        for table, _, places in self.partners:
+            table.use_as_numbers(self.header[place] for place in self._number_places if place in places)
+
+    def is_joined(self, place: int) -> bool:
+        return self._partner_with(place) is not None
+
+    def _partner_with(self, place: int) -> Partner | None:
+        return next((partner for partner in self.partners if place in partner.places), None)
 
     def follow_run(self, detected: Sequence[str]) -> None:
         """Settle a doubt about the decimal mark as a stored run of this very file did, given what it detected."""
@@ -115,6 +134,8 @@ class Table:
         self._labels = {}
         self._code_matchers = {}
         self._in_use = None
+        for partner in self.partners:
+            partner.table.free_converted()
 
     def is_converted(self, name: str) -> bool:
         """Say whether the column has been asked for as numbers."""
@@ -139,6 +160,10 @@ class Table:
     def numbers(self, name: str) -> np.ndarray:
         """Return floats[rows], with NaN where a cell is missing or is not a number."""
         place = self.place(name)
+        if place not in self._numbers and (partner := self._partner_with(place)):
+            self._numbers[place] = np.append(partner.table.numbers(name), np.nan)[partner.rows]
+            if _DECIMAL_COMMAS in partner.table.detected:
+                self.note(f"{_DECIMAL_COMMAS} in {Path(partner.table.name).name}")
         if place not in self._numbers:
             values = self.plain_numbers(place)
             if values is None:
@@ -150,7 +175,7 @@ class Table:
 
     def plain_numbers(self, place: int) -> np.ndarray | None:
         """Return floats[rows] the fast way, which takes every point for a decimal mark; or None if that will not do."""
-        if place in self.stored_numbers:
+        if place in self.stored_numbers or self.is_joined(place):
             return None
         column = self.columns[place]
         values = cells.plain_numbers(column)
@@ -176,7 +201,8 @@ class Table:
     def _columns_in_use(self) -> ColumnsInUse:
         if self._in_use is None:
             places = self.columns if self._number_places is None else self._number_places
-            texts = [self._typed_text(place) for place in places if cells.is_text(self.columns[place])]
+            own_places = [place for place in places if not self.is_joined(place)]
+            texts = [self._typed_text(place) for place in own_places if cells.is_text(self.columns[place])]
             self._in_use = ColumnsInUse(texts)
         return self._in_use
 
@@ -285,6 +311,15 @@ class Table:
 
     def where(self, rows: Sequence[int] | np.ndarray) -> str:
         """Say where rows are in the file, such as `line 7`, `lines 7-9` or `rows 7, 12`."""
+        place = self._where_in_own_file(rows)
+        for table, partner_rows, _ in self.partners:
+            paired = partner_rows[np.asarray(rows)]
+            paired = paired[paired >= 0]
+            if len(paired):
+                place += f" with {table.where(paired)} of {Path(table.name).name}"
+        return place
+
+    def _where_in_own_file(self, rows: Sequence[int] | np.ndarray) -> str:
         lines = sorted(set(self.lines[np.asarray(rows)].tolist()))
         if len(lines) == 1:
             return f"{self.unit} {lines[0]}"

@@ -76,6 +76,14 @@ def _stored_number(cell: object) -> float:
     return shown if shown == float(f"{cell:.{_DIGITS_OF_A_SHORT_DECIMAL}g}") else cell
 
 
+def workbook_sheets(path: Path) -> list[str]:
+    calamine = import_reader("python_calamine", path)
+    try:
+        return list(calamine.CalamineWorkbook.from_path(str(path)).sheet_names)
+    except calamine.CalamineError as error:
+        raise InputError(f"{path}: cannot be read as a workbook: {error}") from None
+
+
 def _load_sheets(path: Path, only_sheet: str | None) -> dict[str, _Sheet]:
     calamine = import_reader("python_calamine", path)
     try:

@@ -30,7 +30,8 @@ def _cell_numbers(model: Model, is_same_file: bool) -> np.ndarray:
     """[rows of the data]: a number for each alternative of each situation, on which two specs agree."""
     data = model.data
     if is_same_file and model.spec.data.situation:
-        return data.table_row.astype(np.int64)
+        is_outside = np.array(data.alternatives)[data.alt] == model.spec.data.outside  # it borrows another's row
+        return 2 * data.table_row.astype(np.int64) + is_outside
     # In one file an alternative is known by its code, whatever the spec calls it.
     codes = (model.spec.alternatives or {}) if is_same_file else {}
     _, place = np.unique([fold(codes.get(label, label)) for label in data.alternatives], return_inverse=True)
@@ -39,12 +40,16 @@ def _cell_numbers(model: Model, is_same_file: bool) -> np.ndarray:
 
 
 def _sorted_comparisons(model: Model, is_same_file: bool) -> tuple[np.ndarray, np.ndarray]:
-    """An order[design rows], and in that order the cells[2, design rows] that were rejected and chosen."""
-    design = model.design
+    """An order[design rows], and in that order the cells[2 or 4, design rows] that each compares."""
     numbers = _cell_numbers(model, is_same_file)
-    cells = np.array([numbers[design.rejected], np.repeat(numbers[design.chosen], np.diff(design.row_start))])
+    cells = numbers[np.concatenate(model.design.compared_cells())]
     order = np.lexsort(cells)
     return order, cells[:, order]
+
+
+def _row_weights(model: Model) -> np.ndarray:
+    """[design rows]."""
+    return np.repeat(model.design.choice_weights(model.data.weights), np.diff(model.design.row_start))
 
 
 def person_of_row(model: Model) -> np.ndarray:
@@ -73,7 +78,9 @@ def align(first: Model, second: Model, is_same_file: bool) -> Alignment | None:
     if not np.array_equal(first_cells, second_cells):
         return None
     people = _distinct_pairs(person_of_row(first)[first_order], person_of_row(second)[second_order])
-    if not np.allclose(first.data.weights[people[0]], second.data.weights[people[1]], rtol=_WEIGHT_ROUNDING, atol=0):
+    if not np.allclose(
+        _row_weights(first)[first_order], _row_weights(second)[second_order], rtol=_WEIGHT_ROUNDING, atol=0
+    ):
         return None
     alternatives = _distinct_pairs(_alternatives_met(first, first_order), _alternatives_met(second, second_order))
     labels = {first.data.alternatives[i]: second.data.alternatives[j] for i, j in zip(*alternatives, strict=True)}

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...data.choices import ChoiceData
+from ...data.choice_data import ChoiceData
 from ...data.formulas import Formulas
 from ...spec.schema import Spec
 from ..responses import Response

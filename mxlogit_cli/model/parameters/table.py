@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ... import limits
-from ...data.choices import ChoiceData
+from ...data.choice_data import ChoiceData
 from ...data.formulas import Formulas
 from ...errors import spec_error
-from ...spec.schema import Spec
-from ..families import family_of
+from ...spec.schema import FIXED, Coefficient, Spec
+from ..families import FAMILIES, family_of
 from ..responses import Response
 
 NONE = -1  # raw vectors end in a 0, so this index stands for a parameter that is not there
@@ -29,6 +29,7 @@ class Role(StrEnum):
     SHARE = "share"
     MEMBERSHIP = "membership"
     RESPONSE = "kernel"
+    BASE_LEVEL = "base_level"  # under effects coding
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,10 @@ def _typical_size(column: np.ndarray) -> float:
 def _covariate_columns(data: ChoiceData, names: Sequence[str]) -> dict[str, np.ndarray]:
     """Each column [people] of some personal variables."""
     return {part: column for name in names for part, column in data.covariates[name].items()}
+
+
+def _is_centred(coefficient: Coefficient) -> bool:
+    return coefficient.is_random and FAMILIES[coefficient.distribution].is_centred
 
 
 class ParameterTable:
@@ -105,6 +110,7 @@ class ParameterTable:
         self.share_index = np.full(self.classes, NONE)
 
         self.table: list[Parameter] = []
+        self._base_level_names: dict[int, dict[str, float]] = {}
         self.class_index = self._add_classes(formulas, blocks)  # [classes, entries]: what relabelling classes moves
         self.response_index = self._add_response()
         # The places of parameters that are estimated as shares of 1: the classes', and any of the response's.
@@ -112,6 +118,11 @@ class ParameterTable:
         if self.classes > 1 and not self.has_membership:
             self.share_groups.insert(0, self.share_index)
         self.names = [parameter.name for parameter in self.table]
+        # Each base level is a sum of multiples of the parameters at some places.
+        self.base_levels = {
+            k: ([self.names.index(name) for name in multiples], np.array(list(multiples.values())))
+            for k, multiples in self._base_level_names.items()
+        }
         if len(set(self.names)) < len(self.names):
             repeated = next(name for name in self.names if self.names.count(name) > 1)
             raise spec_error("coefficients", f"two parameters would be called `{repeated}`. Rename a coefficient.")
@@ -174,7 +185,7 @@ class ParameterTable:
         # A block's correlations are shared only if all its coefficients are.
         in_shared_block = [d for block in blocks if all(self.random[d] in shared for d in block) for d in block]
         is_shared_pair = np.isin(self.pairs[:, 0], in_shared_block)
-        self._add_tastes(_Owner("", slice(None)), shared, is_shared_pair)
+        self._add_tastes(formulas, _Owner("", slice(None)), shared, is_shared_pair)
         if self.classes == 1:
             return np.empty(0, dtype=int)
 
@@ -183,18 +194,37 @@ class ParameterTable:
         for c in range(self.classes):
             prefix = f"class{c + 1}."
             begin = len(self.table)
-            self._add_tastes(_Owner(prefix, c), unshared, ~is_shared_pair)
+            self._add_tastes(formulas, _Owner(prefix, c), unshared, ~is_shared_pair)
             self.share_index[c] = self._add(Parameter(f"{prefix}share", Role.SHARE, is_derived=self.has_membership))
             class_index.append(np.arange(begin, len(self.table)))
             if c > 0:  # the first class is the base of the membership logit
                 self._add_membership(prefix, c)
         return np.array(class_index)
 
-    def _add_tastes(self, owner: _Owner, coefficients: list[str], pairs: np.ndarray) -> None:
+    def _add_base_levels(self, formulas: Formulas, owner: _Owner, declared: str) -> None:
+        """For a random coefficient, it is their means that are reported."""
+        coefficient = self.spec.coefficients[declared]
+        ending = ".mean" if coefficient.is_random else ""
+        sums = formulas.base_levels(declared)
+        if sums and coefficient.distribution != FIXED and not _is_centred(coefficient):
+            raise spec_error(
+                f"coefficients.{declared}",
+                f"with effects coding the base level of `{declared}` is minus the sum of the others, which does not "
+                f"suit `{coefficient.distribution}`. Use `fixed` or `normal`, or dummy coding.",
+            )
+        for name, multiples in sums.items():
+            k = self._add(Parameter(f"{owner.prefix}{name}{ending}", Role.BASE_LEVEL, is_derived=True))
+            self._base_level_names[k] = {f"{owner.prefix}{level}{ending}": sign for level, sign in multiples.items()}
+
+    def _add_tastes(self, formulas: Formulas, owner: _Owner, coefficients: list[str], pairs: np.ndarray) -> None:
         """Add these coefficients' parameters, and the correlations of a mask pairs[pairs]."""
+        previous = None
         for k, name in enumerate(self.coefficients):
             if name not in coefficients:
                 continue
+            if formulas.declared[name] != previous:
+                previous = formulas.declared[name]
+                self._add_base_levels(formulas, owner, previous)
             if name in self.random:
                 self._add_random(owner, name, self.units[k])
             else:

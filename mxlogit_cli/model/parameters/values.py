@@ -164,6 +164,8 @@ class ParameterValues(Mixture):
                 entries = natural[parameters.pair_index[c]]
                 estimated = correlations.values(entries) * signs[c]
                 values[parameters.pair_index[c]] = np.where(correlations.held, entries, estimated)
+        for k, (places, multiples) in parameters.base_levels.items():
+            values[k] = values[places] @ multiples
         values[parameters.response_index] = parameters.response.reported(self.response_values)
         if parameters.classes > 1:
             order = self.class_order() if order is None else order

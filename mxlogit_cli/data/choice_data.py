@@ -1,0 +1,172 @@
+"""ChoiceData: the validated numbers that a model is fitted to, or predicts for."""
+
+import functools
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+
+from ..errors import spec_error
+from .curves import Curve
+from .layout import ranges, starts_of
+
+# By a covariate's name in the spec, and then by the name of each of its columns. A category has several.
+CovariateColumns = dict[str, dict[str, np.ndarray]]
+
+_AFTER_EVERY_RANK = np.iinfo(np.int32).max
+
+
+@dataclass(frozen=True)
+class ChoiceData:
+    """A row for each available alternative; rows are grouped by situation, and situations by person."""
+
+    x: np.ndarray  # [rows, terms]: what multiplies each product of coefficients; 0 for a term that has curves
+    curves: list[Curve]
+    alt: np.ndarray  # [rows] into alternatives
+    rank: np.ndarray  # [rows]: lowest is best, 0 is not ranked
+    table_row: np.ndarray  # [rows] into the table that was read
+    row_start: np.ndarray  # [situations + 1] into rows
+    person_start: np.ndarray  # [people + 1] into situations
+    person_ids: np.ndarray  # [people] of text
+    weights: np.ndarray  # [people]; for counts without people, each is multiplied by its situation's total
+    stated_weights: np.ndarray  # [situations]: as the spec gives them
+    clusters: np.ndarray  # [people], numbered from 0
+    covariates: CovariateColumns  # each column is [people]
+    alternatives: list[str]
+    acts_as: np.ndarray  # [alternatives]: its own number, or for a new one, that of the one that it is like
+    relative_weights: np.ndarray | None = None  # [situations]: what each counts for within its person's, if not 1
+    is_worst: np.ndarray | None = None  # [rows]
+    best_worst: str | None = None  # as in the spec
+    shares: np.ndarray | None = None  # [rows]: of its situation's counts
+    total_counts: np.ndarray | None = None  # [situations]
+    grouped: "ChoiceData | None" = None  # the counts that these were made from, by `ungrouped`
+
+    @property
+    def as_given(self) -> "ChoiceData":
+        """With the people and situations that the user knows."""
+        return self.grouped or self
+
+    @property
+    def observed(self) -> np.ndarray:
+        """[rows]: its share of what was chosen in its situation. Of a ranking, that is the first choice."""
+        return self.chosen.astype(float) if self.shares is None else self.shares
+
+    @property
+    def situation_weights(self) -> np.ndarray:
+        """[situations]: how many choices each stands for."""
+        weights = self.weights[self.person_of_situation]
+        return weights if self.relative_weights is None else weights * self.relative_weights
+
+    @functools.cached_property
+    def stated_person_weights(self) -> np.ndarray:
+        """[people]: the mean over their situations."""
+        if self.relative_weights is None and self.total_counts is None and self.grouped is None:
+            return self.weights
+        return np.add.reduceat(self.stated_weights, self.person_start[:-1]) / np.diff(self.person_start)
+
+    @property
+    def people(self) -> int:
+        return len(self.person_start) - 1
+
+    @property
+    def situations(self) -> int:
+        return len(self.row_start) - 1
+
+    @property
+    def cluster_count(self) -> int:
+        return int(self.clusters.max()) + 1
+
+    @functools.cached_property
+    def situation_of_row(self) -> np.ndarray:
+        return np.repeat(np.arange(self.situations), np.diff(self.row_start))
+
+    @functools.cached_property
+    def person_of_situation(self) -> np.ndarray:
+        return np.repeat(np.arange(self.people), np.diff(self.person_start))
+
+    @functools.cached_property
+    def chosen(self) -> np.ndarray:
+        """[rows]: whether it is the best ranked of its situation."""
+        rank = self.rank_with_unranked_last()
+        best_rank = np.minimum.reduceat(rank, self.row_start[:-1])
+        return (self.rank > 0) & (rank == best_rank[self.situation_of_row])
+
+    @property
+    def is_last_of_person(self) -> np.ndarray:
+        """[situations]."""
+        is_last = np.zeros(self.situations, dtype=bool)
+        is_last[self.person_start[1:] - 1] = True
+        return is_last
+
+    def rank_with_unranked_last(self) -> np.ndarray:
+        """Return [rows]: ranks by which the rows that are not ranked sort after all the others."""
+        return np.where(self.rank > 0, self.rank, _AFTER_EVERY_RANK)
+
+    def is_same_as(self, other: "ChoiceData") -> bool:
+        return all(_are_equal(getattr(self, field.name), getattr(other, field.name)) for field in fields(self))
+
+    def _taken(self, rows: np.ndarray, situations: np.ndarray, people: np.ndarray) -> dict[str, Any]:
+        """The fields for some rows, situations and people, but for those that say which belong together."""
+        by_row = {"x": self.x, "alt": self.alt, "rank": self.rank, "table_row": self.table_row}
+        by_row |= {name: values for name in ("is_worst", "shares") if (values := getattr(self, name)) is not None}
+        taken: dict[str, Any] = {name: values[rows] for name, values in by_row.items()}
+        for name in ("stated_weights", "relative_weights", "total_counts"):
+            if (values := getattr(self, name)) is not None:
+                taken[name] = values[situations]
+        covariates = {}
+        for name, columns in self.covariates.items():
+            covariates[name] = {column: values[people] for column, values in columns.items()}
+        return taken | {
+            "curves": [curve.on(rows) for curve in self.curves],
+            "row_start": np.concatenate([[0], np.cumsum(np.diff(self.row_start)[situations])]),
+            "person_ids": self.person_ids[people],
+            "weights": self.weights[people],
+            "clusters": np.unique(self.clusters[people], return_inverse=True)[1],
+            "covariates": covariates,
+        }
+
+    def subset(self, situations: np.ndarray) -> "ChoiceData":
+        """Keep only the situations that a boolean array[situations] marks, and the people who have any."""
+        person_of_situation = self.person_of_situation[situations]
+        taken = self._taken(situations[self.situation_of_row], situations, np.unique(person_of_situation))
+        return replace(self, **taken, person_start=starts_of(person_of_situation))
+
+    def ungrouped(self) -> "ChoiceData":
+        """Counts without people are of different choosers. Those who chose alike become one, with their weight."""
+        assert self.shares is not None and self.people == self.situations
+        picks = np.flatnonzero(self.shares)
+        situations = self.situation_of_row[picks]
+        sizes = np.diff(self.row_start)[situations]
+        rows = ranges(self.row_start[situations], sizes)
+        taken = self._taken(rows, situations, situations)
+        taken["rank"] = (rows == np.repeat(picks, sizes)).astype(np.int32)
+        taken["weights"] = taken["weights"] * self.shares[picks]
+        taken["shares"] = None
+        return replace(self, **taken, person_start=np.arange(len(picks) + 1), grouped=self)
+
+    def regrouped(self, values: np.ndarray) -> np.ndarray:
+        """From values[people, n] to their means for the people of `as_given`."""
+        if self.grouped is None:
+            return values
+        picks = np.flatnonzero(self.grouped.observed)
+        means = np.zeros((self.grouped.people, values.shape[1]))
+        np.add.at(means, self.grouped.situation_of_row[picks], values * self.grouped.observed[picks, None])
+        return means
+
+    def split_last(self) -> tuple["ChoiceData", "ChoiceData"]:
+        """Return everything but each person's last situation, and then those last situations."""
+        is_last = self.is_last_of_person
+        if is_last.all():
+            raise spec_error("data.holdout", "everyone has one situation, so holding out the last leaves nothing.")
+        return self.subset(~is_last), self.subset(is_last)
+
+
+def _are_equal(one: Any, other: Any) -> bool:
+    """Compare arrays, lists, or mappings of them."""
+    if isinstance(one, ChoiceData) or isinstance(other, ChoiceData):
+        return type(one) is type(other) and one.is_same_as(other)
+    if isinstance(one, list) and any(isinstance(item, Curve) for item in [*one, *other]):
+        return len(one) == len(other) and all(map(Curve.is_same_as, one, other))
+    if isinstance(one, dict):
+        return list(one) == list(other) and all(_are_equal(one[key], other[key]) for key in one)
+    return np.array_equal(one, other)

@@ -1,0 +1,131 @@
+"""The roles of the columns of long data, once its situations are known."""
+
+import numpy as np
+
+from ..spec.expression import quote
+from .attributes import MOST_CATEGORY_LEVELS, Values, add_attributes, find_opt_out, is_id_of_profiles, text_literal
+from .columns import Column, Hint, is_function_of, places_in_groups
+from .guess import Attribute, Guess
+from .people import find_person
+from .situations import Situations
+
+_OUTSIDE_LABEL = "none"
+_MOST_LABELS_PER_PLACE = 2  # choice sets may be ragged, but most alternatives are in the largest
+_LEAST_UNAVAILABLE_ROWS = 30  # fewer may never have been chosen by chance
+
+
+def _keeps_its_order(column: Column, groups: np.ndarray) -> bool:
+    """Whether its labels come in the same order in every situation."""
+    order = np.argsort(groups, kind="stable")
+    codes = column.codes[order]
+    is_same_group = np.diff(groups[order]) == 0
+    steps = set(zip(codes[:-1][is_same_group].tolist(), codes[1:][is_same_group].tolist(), strict=True))
+    return not any((later, earlier) in steps for earlier, later in steps)
+
+
+def _find_alternative(columns: list[Column], groups: np.ndarray) -> list[Column]:
+    """The column of labels, and then any that say the same in other words."""
+    largest = np.bincount(groups).max()
+    unique = [one for one in columns if one.could_be_id and not one.is_flag and one.is_unique_within(groups)]
+    named = [one for one in unique if Hint.ALTERNATIVE.fits(one.name)]
+    plain = [one for one in unique if one.distinct == largest and (one.is_text or one.is_dense)]
+    ordered = [
+        one for one in unique if one.distinct <= _MOST_LABELS_PER_PLACE * largest and _keeps_its_order(one, groups)
+    ]
+    likely = named or [one for one in ordered if one.is_text or one.is_dense] or plain
+    if not likely:
+        return []
+    first = likely[0]
+    alike = [one for one in unique if one.distinct == first.distinct and is_function_of(one.codes, first.codes)]
+    if likely is plain and any(
+        one not in alike for one in plain
+    ):  # each situation may show every level of a design once
+        return []
+    return sorted(
+        (one for one in alike if one.is_text or one.is_dense or one is first), key=lambda one: not one.is_text
+    )
+
+
+def _find_worst(columns: list[Column], found: Situations) -> Column | None:
+    if (
+        np.nanmin(found.mark.column.numbers, initial=0) == -1
+        and found.outcome == "choice"
+        and not found.mark.alternative
+    ):
+        return found.mark.column
+    return next((column for column in columns if Hint.WORST.fits(column.name)), None)
+
+
+def _find_available(columns: list[Column], is_chosen: np.ndarray) -> Column | None:
+    """A flag that is 1 on every chosen row."""
+    for column in columns:
+        allows_choices = column.is_flag and not column.is_blank.any() and column.numbers[is_chosen].all()
+        is_likely = Hint.AVAILABLE.fits(column.name) or (column.numbers == 0).sum() >= _LEAST_UNAVAILABLE_ROWS
+        if allows_choices and is_likely:
+            return column
+    return None
+
+
+def _add_ids(guess: Guess, columns: list[Column], found: Situations) -> None:
+    key = found.key
+    guess.used.update(column.name for column in (*key.columns, found.mark.column))
+    person = key.columns[0] if len(key.columns) > 1 else None
+    if not person:
+        others = [column for column in columns if column.name not in guess.used]
+        if found.outcome == "count":  # markets are grouped in many ways, and seldom by a person
+            others = [column for column in others if Hint.PERSON.fits(column.name)]
+        person = find_person(others, key.groups)
+    if person:
+        guess.take("person", person.name)
+    guess.data["situation"] = key.columns[-1].name if key.columns else {"rows": len(key.groups) // key.size}
+
+
+def guess_long(columns: list[Column], found: Situations) -> Guess:
+    guess = Guess()
+    groups = found.key.groups
+    _add_ids(guess, columns, found)
+
+    def unused() -> list[Column]:
+        return [column for column in columns if column.name not in guess.used]
+
+    worst = _find_worst(unused(), found)
+    guess.used.update([worst.name] if worst else [])
+    labelling = [found.mark.alternative] if found.mark.alternative else _find_alternative(unused(), groups)
+    if labelling:
+        guess.data["alternative"] = labelling[0].name
+        guess.used.update(column.name for column in labelling)
+    guess.data[found.outcome] = found.mark.column.name
+    if worst:
+        guess.data["worst"] = worst.name
+    if found.has_outside:
+        guess.data["outside"] = _OUTSIDE_LABEL
+        guess.remarks["outside"] = "some situations have no chosen row, as if people could choose none"
+    names_choice = found.outcome == "choice" and not found.mark.column.is_flag and not found.mark.alternative
+    if not names_choice and (available := _find_available(unused(), found.mark.is_marked)):
+        guess.data["available"] = quote(available.name)
+        guess.used.add(available.name)
+
+    varying = [one for one in unused() if not one.is_constant_within(groups) and not Hint.ID.fits(one.name)]
+    varying = [
+        one
+        for one in varying
+        if not Hint.RANK.fits(one.name) and not is_function_of(one.codes, found.mark.is_marked.astype(int))
+    ]
+    varying = [one for one in varying if not one.is_text or one.distinct <= MOST_CATEGORY_LEVELS + 1]
+    plain = [one for one in varying if not is_id_of_profiles(one, [o for o in varying if o.distinct < one.distinct])]
+    candidates = [Values.of(column.name, [column]) for column in plain]
+    label = labelling[0] if labelling else None
+    is_opt_out = find_opt_out(candidates, label.codes if label else places_in_groups(groups))
+    condition = None
+    if label and is_opt_out is not None:
+        condition = f"{quote(label.name)} == {text_literal(label.stored_labels[label.codes[is_opt_out][0]])}"
+    add_attributes(guess, candidates, is_opt_out, condition)
+    if label and not guess.attributes:  # as in best-worst scaling, where the items are all that there is
+        guess.attributes.append(Attribute(label.name, base=label.labels[0]))
+    elif label:
+        guess.notes.append(
+            f"For a constant for each alternative, add `{label.name}: {label.labels[0]}` to `categories`, and "
+            f"`asc * {quote(label.name)}` to the utility."
+        )
+    guess.used.update(attribute.column for attribute in guess.attributes)
+    return guess

@@ -1,0 +1,172 @@
+"""Finding the choice in wide data: a column whose codes match the labels of some families, or a family of flags."""
+
+import itertools
+import os
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..spec.expression import ALT
+from ..tables.labels import ABSENT, match_labels
+from .columns import Column, Hint
+from .families import Families
+
+_CLEAN_SHARE = 0.98  # of rows, where the rest may be faults in the data
+_MOST_PERMUTED = 5  # with more alternatives, codes are matched only in the order of the columns
+LEAST_EVIDENCE = 20.0  # a score statistic that an unrelated column hardly ever reaches
+_CLEARLY_MORE = 1.5  # times the evidence for the columns' own order, for another order to be taken
+_LEAST_CHANGING_SHARE = 0.1
+_ROWS_SCORED = 20_000
+
+
+class Match(NamedTuple):
+    """A column that may hold the choice."""
+
+    families: Families
+    column: Column
+    codes: list[str]  # for each label of the families, its code in the column
+    is_by_name: bool  # whether the codes spell the labels
+    evidence: float
+
+    @property
+    def chosen(self) -> np.ndarray:
+        """[rows] into the labels, or ABSENT."""
+        return np.append(match_labels(self.column.labels, self.codes), ABSENT)[self.column.codes]
+
+    @property
+    def other_codes(self) -> list[str]:
+        places = match_labels(self.column.labels, self.codes)
+        return [label for label, place in zip(self.column.labels, places, strict=True) if place == ABSENT]
+
+    @property
+    def strength(self) -> tuple[bool, bool, float]:
+        is_named = Hint.CHOICE.fits(self.column.name) or Hint.ALTERNATIVE.fits(self.column.name)
+        return is_named, self.is_by_name, self.evidence
+
+
+def stacked(family: list[Column]) -> np.ndarray:
+    """[rows, labels]."""
+    return np.column_stack([column.numbers for column in family])
+
+
+def is_availability(template: str, family: list[Column], chosen: np.ndarray) -> bool:
+    """Whether it is a flag that is 1 for whatever was chosen[rows], and so named or else often 0."""
+    flags = stacked(family)
+    rows = np.flatnonzero(chosen != ABSENT)
+    if not np.isin(flags, (0, 1)).all() or not flags[rows, chosen[rows]].all():
+        return False
+    return Hint.AVAILABLE.fits(template.replace(ALT, "_")) or bool((flags == 0).sum() >= LEAST_EVIDENCE)
+
+
+def _evidence(families: Families, chosen: np.ndarray) -> float:
+    """How well the families explain chosen[rows]: the score statistic of a logit, against constants alone."""
+    rows = np.flatnonzero(chosen != ABSENT)[:_ROWS_SCORED]
+    numeric = [family for family in families.columns.values() if not any(column.is_text for column in family)]
+    if not numeric or not len(rows):
+        return 0.0
+    x = np.nan_to_num(np.stack([stacked(family)[rows] for family in numeric], axis=2), posinf=0, neginf=0)
+    x = np.sign(x) * np.log1p(np.abs(x))  # so that a few large values do not decide
+    is_chosen = np.eye(len(families.labels))[chosen[rows]]
+    shares = is_chosen.mean(axis=0)
+    x -= x.mean(axis=0)
+    x -= (shares @ x)[:, None]
+    score = np.einsum("nj,njf->f", is_chosen, x)
+    information = np.einsum("j,njf,njg->fg", shares, x, x, optimize=True)
+    evidence = float(score @ np.linalg.lstsq(information, score)[0])
+    has_availability = any(is_availability("", family, chosen) for family in numeric)
+    return evidence + has_availability * len(rows)  # which no wrong column or order would fit
+
+
+def _scored(families: Families, column: Column, codes: list[str], is_by_name: bool) -> Match:
+    match = Match(families, column, codes, is_by_name, 0.0)
+    return match._replace(evidence=_evidence(families, match.chosen))
+
+
+def _spellings(column: Column) -> Iterator[list[str]]:
+    """Its labels; as they are stored; and without what they all begin with, as in `choice1` and `choice2`."""
+    yield column.labels
+    yield column.stored_labels
+    if column.is_text and (prefix := os.path.commonprefix(column.labels).rstrip("0123456789")):
+        yield [label.removeprefix(prefix) for label in column.labels]
+
+
+def _by_name(families: Families, column: Column) -> Match | None:
+    """One code may be left over, for an opt-out or for no answer. An alternative may never have been chosen."""
+    for spellings in _spellings(column):
+        places = match_labels(spellings, families.labels)
+        found = np.count_nonzero(places != ABSENT)
+        if found >= max(len(places) - 1, 2) and len(set(places.tolist())) == len(places) and not column.is_flag:
+            code_of = dict(zip(places.tolist(), column.labels, strict=True))
+            return _scored(families, column, [code_of.get(j, label) for j, label in enumerate(families.labels)], True)
+    return None
+
+
+def _by_order(families: Families, column: Column) -> Match | None:
+    """Codes that count the alternatives. They go in the order of the columns, unless the data speak for another."""
+    count = len(families.labels)
+    numbers = np.unique(column.numbers[~column.is_blank]).tolist() if column.is_whole else []
+    first = 0 if numbers == list(range(count)) else 1
+    if not set(range(first, first + count)).issubset(numbers) or not len(numbers) == column.distinct <= count + 1:
+        return None
+    codes = [column.labels[numbers.index(number)] for number in range(first, first + count)]
+    plain = _scored(families, column, codes, False)
+    orders = itertools.permutations(codes) if 2 < count <= _MOST_PERMUTED else ()
+    best = max(
+        (_scored(families, column, list(order), False) for order in orders), key=lambda one: one.evidence, default=plain
+    )
+    return best if best.evidence > _CLEARLY_MORE * plain.evidence + LEAST_EVIDENCE else plain
+
+
+def _are_alike(families: Families) -> bool:
+    """Whether each family holds one kind of value. `car_cost` and `car_time` do not make a family for `car`."""
+    for family in families.columns.values():
+        kinds = {(column.is_text, column.distinct <= 2) for column in family if column.distinct > 1}
+        if len(kinds) > 1:
+            return False
+    return True
+
+
+def matches_by_name(all_families: list[Families], columns: list[Column]) -> list[Match]:
+    """The likeliest first."""
+    found = []
+    for families in all_families:
+        others = (one for one in columns if one.distinct <= len(families.labels) + 1 and one not in families.members)
+        found += [match for column in others if (match := _by_name(families, column))]
+    return sorted(
+        found,
+        key=lambda match: (*match.strength[:2], not match.other_codes, len(match.families.members), match.evidence),
+        reverse=True,
+    )
+
+
+def _is_convincing(match: Match) -> bool:
+    """A column that seldom changes from row to row describes groups of rows, and is no choice."""
+    return match.evidence > LEAST_EVIDENCE and bool(np.mean(np.diff(match.column.codes) != 0) > _LEAST_CHANGING_SHARE)
+
+
+def match_by_order(all_families: list[Families], columns: list[Column]) -> Match | None:
+    found = []
+    for families in filter(_are_alike, all_families):
+        others = (one for one in columns if one.distinct <= len(families.labels) + 1 and one not in families.members)
+        found += [match for column in others if (match := _by_order(families, column))]
+    likely = (match for match in found if match.strength[0] or _is_convincing(match))
+    return max(likely, key=lambda match: match.strength, default=None)
+
+
+def outcome_family(all_families: list[Families]) -> tuple[Families, str, str] | None:
+    """Families in which one holds flags or ranks; its name; and its key of `data`."""
+    found = []
+    for families in all_families:
+        for template, family in families.columns.items():
+            values = stacked(family)
+            in_order = np.sort(np.nan_to_num(values, nan=np.inf), axis=1)
+            is_ranking = ((in_order == np.arange(len(family)) + 1) | np.isinf(in_order)).all(axis=1)
+            is_flagged = np.isin(np.nan_to_num(values), (0, 1)).all(axis=1) & (np.nansum(values, axis=1) == 1)
+            stem = template.replace(ALT, "").strip("_. ")
+            if is_flagged.mean() > _CLEAN_SHARE and not Hint.WORST.fits(stem) and np.nanstd(values, axis=0).any():
+                found.append((Hint.CHOICE.fits(stem), len(families.members), (families, template, "choice")))
+            elif (is_ranking & (in_order[:, 0] == 1)).mean() > _CLEAN_SHARE and np.nanstd(values, axis=0).any():
+                found.append((Hint.RANK.fits(stem), len(families.members), (families, template, "rank")))
+    found = [item for item in found if len(item[2][0].columns) > 1 or item[0]]  # a lone one may be any set of dummies
+    return max(found, key=lambda item: item[:2])[2] if found else None

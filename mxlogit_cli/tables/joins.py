@@ -1,0 +1,184 @@
+"""Joining a second file to the data: each row is paired with every row of that file that has its key."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from .. import limits
+from ..errors import InputError, counted, listing, spec_error, suggestion
+from ..spec.schema import Data
+from .labels import ABSENT, combined_codes
+from .spelling import fold
+from .table import Partner, Table, Wanted
+
+
+class Pairing(NamedTuple):
+    """The rows of the joined table, and those that found no partner."""
+
+    left: np.ndarray  # [joined rows]
+    right: np.ndarray  # [joined rows]; ABSENT where a row is kept without a partner
+    lone_left: np.ndarray  # rows of each file
+    lone_right: np.ndarray
+
+
+def _keys(left: Table, right: Table, by: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
+    """A number for each row's key, in both tables. A key with a missing part is ABSENT, and matches nothing."""
+    columns = []
+    for name in by:
+        for table in (left, right):
+            if not table.has(name):
+                message = f"{table.name} has no column `{name}` to join by. {suggestion(name, table.header)}"
+                raise spec_error("data.join", message, name)
+        labels = right.labels(name).ignoring_case()
+        columns.append(np.concatenate([left.labels(name).places(labels.names), labels.codes]))
+    keys = np.where(np.min(columns, axis=0) == ABSENT, ABSENT, combined_codes(columns))
+    return keys[: len(left)], keys[len(left) :]
+
+
+def _describe_key(table: Table, by: Sequence[str], row: int) -> str:
+    return ", ".join(f"`{name}` = {table.cell(name, row)}" for name in by)
+
+
+def _new_ids(left: Table, right: Table, options: Data) -> list[str]:
+    """The spec's columns of ids that come with the second file."""
+    ids = (options.person, options.situation_column, options.alternative)
+    return [name for name in ids if name and right.has(name) and not left.has(name)]
+
+
+def _brings_unlabelled_alternatives(left: Table, options: Data, keys: np.ndarray, new_ids: list[str]) -> bool:
+    """Whether the second file may hold the several rows of a situation, which nothing then tells apart."""
+    if not options.situation or options.alternative:
+        return False
+    if options.situation_column in new_ids:
+        return True
+    own_ids = [
+        left.labels(name).codes for name in (options.person, options.situation_column) if name and left.has(name)
+    ]
+    return not new_ids and combined_codes([keys, *own_ids]).max() + 1 == len(left)
+
+
+def _refuse_repeats(left: Table, right: Table, by: Sequence[str], options: Data, keys: Sequence[np.ndarray]) -> None:
+    """A key may be repeated in the second file only for different people, situations or alternatives."""
+    left_keys, right_keys = keys
+    new_ids = _new_ids(left, right, options)
+    if _brings_unlabelled_alternatives(left, options, left_keys, new_ids):
+        return
+    identities = combined_codes([right_keys, *(right.labels(name).codes for name in new_ids)])
+    is_used = (right_keys != ABSENT) & np.isin(right_keys, left_keys)
+    repeated = np.flatnonzero(is_used & (np.bincount(identities)[identities] > 1))
+    if len(repeated):
+        alike = repeated[identities[repeated] == identities[repeated[0]]]
+        raise InputError(
+            f"{right.name}: {_describe_key(right, [*by, *new_ids], alike[0])} is on {right.where(alike)}, so the join "
+            f"would repeat rows of {left.name}. {counted(len(repeated), 'rows')} share their keys. Remove the "
+            "duplicates, or add to `by` the columns that tell them apart."
+        )
+
+
+def _in_partly_matched_situations(left: Table, options: Data, has_partner: np.ndarray) -> np.ndarray:
+    """A mask[left rows] of the lone rows whose loss would change a choice set."""
+    if not options.situation_column or not left.has(options.situation_column):
+        return np.zeros(len(left), dtype=bool)
+    ids = [name for name in (options.person, options.situation_column) if name and left.has(name)]
+    situations = combined_codes([left.labels(name).codes for name in ids])
+    return ~has_partner & (np.bincount(situations, has_partner) > 0)[situations]
+
+
+def pair_rows(left: Table, right: Table, by: Sequence[str], options: Data) -> Pairing:
+    left_keys, right_keys = _keys(left, right, by)
+    _refuse_repeats(left, right, by, options, (left_keys, right_keys))
+    order = np.argsort(right_keys, kind="stable")
+    first = np.searchsorted(right_keys[order], left_keys)
+    partners = np.searchsorted(right_keys[order], left_keys, side="right") - first
+    partners[left_keys == ABSENT] = 0
+    if not partners.any():
+        raise InputError(
+            f"no row of {left.name} has a partner in {right.name}: their first rows have {_describe_key(left, by, 0)} "
+            f"and {_describe_key(right, by, 0)}. Check `by` in `data.join`."
+        )
+    if partners.sum() > limits.JOINED_ROWS:
+        raise InputError(
+            f"joining {right.name} would make {partners.sum():,} rows, past the limit of {limits.JOINED_ROWS:,}. "
+            "Add to `by` the columns that tell its rows apart."
+        )
+
+    copies = partners + _in_partly_matched_situations(left, options, partners > 0)
+    left_rows = np.repeat(np.arange(len(left)), copies)
+    turn = np.arange(len(left_rows)) - np.repeat(np.cumsum(copies) - copies, copies)
+    right_rows = np.where(partners[left_rows] > 0, np.append(order, ABSENT)[first[left_rows] + turn], ABSENT)
+    if options.person in _new_ids(left, right, options):  # keep each person's rows together
+        by_person = np.argsort(right_rows, kind="stable")
+        left_rows = left_rows[by_person]
+        right_rows = right_rows[by_person]
+    return Pairing(left_rows, right_rows, np.flatnonzero(partners == 0), np.setdiff1d(order, right_rows))
+
+
+def _taken(column: pa.ChunkedArray, rows: np.ndarray) -> pa.ChunkedArray:
+    return column.take(pa.array(rows, mask=rows == ABSENT))
+
+
+def _refuse_clashes(left: Table, right: Table, pairing: Pairing, used: Wanted) -> None:
+    """A column that is in both files is taken from the first, which is safe only if they agree."""
+    is_paired = pairing.right != ABSENT
+    for name in right.header:
+        if used(name) and left.has_one(name) and right.has_one(name):
+            labels = right.labels(name).ignoring_case()
+            own = left.labels(name).places(labels.names)[pairing.left]
+            differs = is_paired & (own != labels.codes[pairing.right])
+            if differs.any():
+                row = int(differs.argmax())
+                raise InputError(
+                    f"{left.name} and {right.name} both have a column `{name}`, and differ in it: compare "
+                    f"{left.where([pairing.left[row]])} of the first with {right.where([pairing.right[row]])} of the "
+                    "second. Rename one, or add it to `by` in `data.join`."
+                )
+
+
+def joined(left: Table, right: Table, pairing: Pairing, used: Wanted) -> Table:
+    """`used` tells the columns that the spec uses."""
+    _refuse_clashes(left, right, pairing, used)
+    header = list(left.header)
+    columns = {place: _taken(column, pairing.left) for place, column in left.columns.items()}
+    stored_numbers = {place: values[pairing.left] for place, values in left.stored_numbers.items()}
+    value_labels = dict(left.value_labels)
+    own_places = {}
+    for own_place, name in enumerate(right.header):
+        if fold(name) and not left.has(name):
+            place = len(header)
+            header.append(name)
+            if own_place in right.columns:
+                own_places[place] = own_place
+                columns[place] = _taken(right.columns[own_place], pairing.right)
+            if own_place in right.value_labels:
+                value_labels[place] = right.value_labels[own_place]
+    partners = [partner._replace(rows=partner.rows[pairing.left]) for partner in left.partners]
+    return replace(
+        left,
+        header=header,
+        columns=columns,
+        lines=left.lines[pairing.left],
+        stored_numbers=stored_numbers,
+        value_labels=value_labels,
+        warnings=[*left.warnings, *right.warnings],
+        partners=[*partners, Partner(right, pairing.right, own_places)],
+    )
+
+
+def warnings_about(left: Table, right: Table, by: Sequence[str], pairing: Pairing) -> list[str]:
+    warnings = []
+    is_kept = np.isin(pairing.lone_left, pairing.left)
+    for table, other, rows, fate in (
+        (left, right, pairing.lone_left[~is_kept], "left out"),
+        (left, right, pairing.lone_left[is_kept], "given blanks, since the rest of the situation has one"),
+        (right, left, pairing.lone_right, "not used"),
+    ):
+        if len(rows):
+            warnings.append(
+                f"{counted(len(rows), 'rows')} of {table.name} found no partner by {listing(by)} in {other.name}, and "
+                f"{'was' if len(rows) == 1 else 'were'} {fate}. The first is {table.where(rows[:1])}, with "
+                f"{_describe_key(table, by, rows[0])}."
+            )
+    return warnings

@@ -76,8 +76,13 @@ FAULTS = [
     ),
     (
         cells("w", 4, 9),
-        linear(*FIXED, data={"weight": "w"}),
+        linear("normal", data={"weight": "w"}),
         "the weight varies within person 1: compare line 2 and line 6",
+    ),
+    (
+        cells("w", 4, 9),
+        linear(*FIXED, data={"weight": "w"}),
+        "situation 2 of person 1 .* has rows of different weights",
     ),
     (cells("w", slice(0, 9), -1), linear(*FIXED, data={"weight": "w"}), "person 1 .* has a negative weight"),
     (cells("z", 10, 9), linear({"distribution": "normal", "mean_depends_on": ["z"]}), "`z` varies within person 2"),

@@ -13,10 +13,13 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pyreadstat
 import pytest
+import rdata
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import linear, normal_tastes, panel
+from money_support import model, survey
+from support import fit, linear, normal_tastes, panel, values
 
+from mxlogit_cli import InputError
 from mxlogit_cli.data.choices import build_choices
 from mxlogit_cli.runs.study import read_inputs
 from mxlogit_cli.tables.short_floats import restore_decimals
@@ -171,3 +174,22 @@ def test_any_decimal_of_six_digits_survives_32_bits(decimals):
     stored = typed.astype(np.float32).astype(float)
     restore_decimals(stored, np.float32)
     np.testing.assert_array_equal(stored, typed)
+
+
+@pytest.mark.parametrize("name", ["d.rds", "d.RData", "d.xpt"])
+def test_files_of_r_and_sas_give_the_fit_of_their_frame(tmp_path, name):
+    frame = survey(people=20).drop(columns="rank")
+    frame["time"] = frame["time"].mask(frame.index == 4)
+    spec = model("b_price * price + b_time * time + b_brand * brand", data={"missing": "drop"})
+    with_factor = frame.assign(brand=frame["brand"].astype("category"), alt=frame["alt"].astype("string"))
+    if name == "d.rds":
+        rdata.write_rds(tmp_path / name, with_factor)
+    elif name == "d.RData":
+        rdata.write_rda(tmp_path / name, {"notes": frame[["income"]], "choices": with_factor, "seed": np.ones(1)})
+    else:
+        pyreadstat.write_xport(frame, tmp_path / name)
+    assert values(fit(spec, tmp_path / name)) == pytest.approx(values(fit(spec, frame)), rel=1e-9)
+
+    (tmp_path / name).write_bytes((tmp_path / name).read_bytes()[:100])
+    with pytest.raises(InputError, match="cannot be read"):
+        fit(spec, tmp_path / name)

@@ -108,6 +108,14 @@ def _holds_flags(layout: Layout, column: str) -> bool:
     return bool((alternatives < 0).any())
 
 
+def _next_code(layout: Layout) -> list[str]:
+    """Survey tools number the products from 1, and give "none" the next number. The list is empty if that is not so."""
+    outside = layout.spec.data.outside or ""
+    codes = {code for label, code in layout.codes.items() if label != outside and label not in layout.scenario.added}
+    is_numbered = codes == {str(number + 1) for number in range(len(codes))}
+    return [str(len(codes) + 1)] if is_numbered and not layout.codes[outside].isdecimal() else []
+
+
 def _named_in(layout: Layout, column: str, cells: np.ndarray, is_required: bool) -> np.ndarray:
     """[those cells]: the alternative that the column names there, or -1. They must make up whole situations."""
     table = layout.table
@@ -123,8 +131,12 @@ def _named_in(layout: Layout, column: str, cells: np.ndarray, is_required: bool)
 
     # A 0 fills the other rows of a situation, or stands for the outside option or for no answer.
     is_blank |= is_zero & somewhere_in_situation(named != ABSENT)
-    if layout.spec.data.outside and is_required:
-        named = np.where(is_zero & ~is_blank, layout.labels.index(layout.spec.data.outside), named)
+    if outside := layout.spec.data.outside:
+        means_none = table.places(column, _next_code(layout))[rows] == 0
+        if means_none.any():
+            table.note(f"the code {_next_code(layout)[0]} for `{outside}`")
+        means_none |= is_zero & ~is_blank & is_required
+        named = np.where(means_none & (named == ABSENT), layout.labels.index(outside), named)
     if is_required:
         layout.note_lacking(cells[~somewhere_in_situation(~is_blank)], Name(column))
     else:

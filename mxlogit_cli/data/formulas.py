@@ -8,12 +8,13 @@ from ..errors import spec_error
 from ..spec.algebra import substitute
 from ..spec.expression import ALT, ExpressionError, Name, Node, distinct_names, quote
 from ..spec.schema import Coefficient, Spec
-from ..spec.scope import KEPT
+from ..spec.scope import KEPT, Scope
 from ..spec.terms import NO_COEFFICIENTS, Term, TermSum, multiply_out
 from ..tables.table import Table
 from .coding import Partners, Uncoded, base_levels, coded_coefficients, level_names, with_coded_levels
 from .expansion import expand, uses_alt
 from .layout import Scenario
+from .outside_option import decided_for
 
 
 @dataclass(frozen=True)
@@ -81,17 +82,26 @@ def _multiplied_out(spec: Spec, table: Table, label: str, changes: Mapping[str, 
         text = spec.utility.get(label, "0")  # the outside option need have none
     else:
         key = "utility"
-        text = "0" if label == spec.data.outside else spec.utility
+        text = spec.utility
 
     by_name = {template.replace(ALT, label): category for template, category in spec.categories.items()}
     categories = {KEPT + name: category for name, category in by_name.items()}
-    node = expand(spec, table, key, text, label, changes, kept=by_name)
-    values = {}
-    for name in distinct_names(node):
-        if name in categories:
-            values[name] = expand(spec, table, key, quote(name.removeprefix(KEPT)), label, changes)
+    has_own_text = isinstance(spec.utility, dict) or label != spec.data.outside
     try:
-        utility = Uncoded(multiply_out(node, spec.coefficients, categories), categories, values)
+        if has_own_text:
+            node = expand(spec, table, key, text, label, changes, kept=by_name)
+        else:  # most of the expression is about columns that the outside option lacks
+            node = Scope(spec, label, changes, kept=by_name).expand(text)
+        terms = multiply_out(node, spec.coefficients, categories)
+        if spec.data.outside and isinstance(spec.utility, str):
+            terms = decided_for(spec, terms, label)
+        used = {name for term, column in terms.items() for name in (*term.product, *distinct_names(column))}
+        values = {
+            name: expand(spec, table, key, quote(name.removeprefix(KEPT)), label, changes)
+            for name in categories
+            if name in used
+        }
+        utility = Uncoded(terms, categories, values)
         list(utility.all_terms(spec.coefficients))  # what is inside its curves has to keep to the limits too
     except ExpressionError as error:
         raise spec_error(key, f"{key} {error}.") from None

@@ -52,7 +52,8 @@ def refuse_unknown_codes(table: Table, column: str, rows: np.ndarray, expected: 
     raise InputError(
         f"{table.name}: column `{column}` holds `{cell}` on {table.where([first_row])}, "
         f"which is not {expected} ({listing(codes)}).{more_like_it(len(np.unique(rows)))} "
-        f"Add it to `alternatives`, or remove such rows with this in `data.filter`: {quote(column)} != {text}"
+        "Add it to `alternatives`, and to `data.outside` if it is an opt-out that has no data. Or remove such rows "
+        f"with this in `data.filter`: {quote(column)} != {text}"
     )
 
 

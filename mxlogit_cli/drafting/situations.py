@@ -118,19 +118,23 @@ class Finder:
         return any(is_function_of(mark.is_marked, one.codes) for one in others)
 
     def _best(self, outcome: str, marks: list[Mark], may_be_by_design: bool = False) -> Situations | None:
-        """A telling name wins, and then a key whose every group has one choice."""
+        """A telling name wins, then a key whose every group has one choice, and then the freest column."""
         hint = Hint.RANK if outcome == "rank" else Hint.CHOICE
         found = []
-        for mark in sorted(
-            marks, key=lambda mark: (not hint.fits(mark.column.name), Hint.WORST.fits(mark.column.name))
-        ):
-            key = self._key_for(mark)
-            is_named = hint.fits(mark.column.name)
-            if key and (may_be_by_design or is_named or not self.is_by_design(mark, key)):
+        for mark in sorted(marks, key=lambda mark: not hint.fits(mark.column.name)):
+            key = None if Hint.WORST.fits(mark.column.name) else self._key_for(mark)
+            if key and hint.fits(mark.column.name):
+                return Situations(key, outcome, mark)
+            if key and (may_be_by_design or not self.is_by_design(mark, key)):
                 found.append(Situations(key, outcome, mark))
-                if is_named or _share_with(mark.is_marked, key, 1) == 1:
-                    return found[-1]
-        return found[0] if found else None
+        exact = [one for one in found if _share_with(one.mark.is_marked, one.key, 1) == 1] or found
+        return min(exact, key=self._profiles_without) if len(exact) > 1 else next(iter(exact), None)
+
+    def _profiles_without(self, found: Situations) -> int:
+        """How many combinations the other attributes make. A design has few, and choices add to them."""
+        few = (one for one in self.columns if one is not found.mark.column and one.distinct <= _MOST_NAMED_ALTERNATIVES)
+        varying = [one.codes for one in few if not one.is_constant_within(found.key.groups)]
+        return int(combined_codes(varying).max()) if varying else 0
 
     def flags(self) -> list[Mark]:
         return [Mark(column, column.numbers == 1) for column in self._outcomes if column.is_flag]

@@ -7,6 +7,7 @@ import uuid
 from decimal import Decimal
 from urllib.parse import quote
 
+import money_support
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -16,7 +17,6 @@ import pytest
 import rdata
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from money_support import model, survey
 from support import fit, linear, normal_tastes, panel, values
 
 from mxlogit_cli import InputError
@@ -176,16 +176,23 @@ def test_any_decimal_of_six_digits_survives_32_bits(decimals):
     np.testing.assert_array_equal(stored, typed)
 
 
-@pytest.mark.parametrize("name", ["d.rds", "d.RData", "d.xpt"])
+@pytest.mark.parametrize("name", ["d.rds", "tibble.rds", "d.RData", "d.xpt"])
 def test_files_of_r_and_sas_give_the_fit_of_their_frame(tmp_path, name):
-    frame = survey(people=20).drop(columns="rank")
+    frame = money_support.survey(people=20).drop(columns="rank")
     frame["time"] = frame["time"].mask(frame.index == 4)
-    spec = model("b_price * price + b_time * time + b_brand * brand", data={"missing": "drop"})
-    with_factor = frame.assign(brand=frame["brand"].astype("category"), alt=frame["alt"].astype("string"))
+    spec = money_support.model("b_price * price + b_time * time + b_brand * brand", data={"missing": "drop"})
+    with_factor = frame.astype({"alt": object})
+    with_factor["brand"] = pd.Categorical(frame["brand"], pd.Index(["core", "bolt", "acme"], dtype=object))
+    with_factor.columns = with_factor.columns.astype(object)  # rdata cannot write the strings of pandas 3
     if name == "d.rds":
         rdata.write_rds(tmp_path / name, with_factor)
+    elif name == "tibble.rds":  # R's text form of a frame, given a tibble's classes
+        rdata.write_rds(tmp_path / name, with_factor, file_format="ascii", compression=None)
+        before, after = (tmp_path / name).read_text().split("16\n1\n262153\n10\ndata.frame\n")
+        classes = "".join(f"262153\n{len(word)}\n{word}\n" for word in ("tbl_df", "tbl", "data.frame"))
+        (tmp_path / name).write_text(f"{before}16\n3\n{classes}{after}")
     elif name == "d.RData":
-        rdata.write_rda(tmp_path / name, {"notes": frame[["income"]], "choices": with_factor, "seed": np.ones(1)})
+        rdata.write_rda(tmp_path / name, {"notes": with_factor[["income"]], "choices": with_factor, "seed": np.ones(1)})
     else:
         pyreadstat.write_xport(frame, tmp_path / name)
     assert values(fit(spec, tmp_path / name)) == pytest.approx(values(fit(spec, frame)), rel=1e-9)

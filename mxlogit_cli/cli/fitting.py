@@ -70,7 +70,7 @@ def _read_study(spec: Path, settings: Sequence[str], data: Path | None) -> tuple
 def _tell_what_was_read(study: "Study") -> None:
     file_name = terminal.one_line(study.about_data["name"])
     detected = "; ".join(study.about_data["detected"])
-    choices = study.model.data
+    choices = study.model.data.as_given
     terminal.tell(f"Read {file_name} ({detected}): {choices.people:,} people, {choices.situations:,} situations.")
 
 

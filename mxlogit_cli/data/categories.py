@@ -1,5 +1,6 @@
 """Categories: finding their levels, and the column that stands for each level."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
@@ -37,15 +38,18 @@ def with_levels(layout: Layout) -> Spec:
     """Return the layout's spec, with each category's levels filled in from the cells in use."""
     if not layout.spec.categories:
         return layout.spec
+    # The cells of each category, by what it is of there. Most often that is one column for all the alternatives.
+    cells_by_value: dict[tuple[str, Node], list[np.ndarray]] = defaultdict(list)
+    labels = layout.labels or [ALT]
+    for label, cells in zip(labels, layout.cells_by_utility(len(labels)), strict=True):
+        if label != layout.spec.data.outside and label not in layout.scenario.added:
+            values = category_values(layout.spec, label)
+            for template in layout.spec.categories:
+                cells_by_value[template, values[template.replace(ALT, label)][1]].append(cells)
     present: dict[str, dict[str, str]] = {template: {} for template in layout.spec.categories}
-    cells_by_label = zip(layout.labels, layout.cells_by_alternative(), strict=False)
-    for label, cells in cells_by_label if layout.labels else [(ALT, np.arange(len(layout.row)))]:
-        if label == layout.spec.data.outside or label in layout.scenario.added:
-            continue
-        values = category_values(layout.spec, label)
-        for template, levels in present.items():
-            _, node = values[template.replace(ALT, label)]
-            levels |= {fold(level): level for level in _levels_of(layout, template, node, layout.row[cells])}
+    for (template, node), parts in cells_by_value.items():
+        levels = _levels_of(layout, template, node, layout.row[np.concatenate(parts)])
+        present[template] |= {fold(level): level for level in levels}
     categories = {
         template: _completed(template, category, list(present[template].values()), layout.table.name)
         for template, category in layout.spec.categories.items()

@@ -5,8 +5,8 @@ BIN = $(VENV)/bin
 OLDEST_PYTHON ?= python3.11
 OLDEST_VENV ?= $(VENV)-oldest
 # These spend their time in long fits, and use no more of the libraries than the other tests do.
-LONG_FITS = adaptive analysis batch boundaries checkpoints classes em estimation hard_posteriors published released \
-	starts structure
+LONG_FITS = adaptive analysis batch boundaries checkpoints classes em estimation hard_posteriors networks \
+	nonlinear outcomes published released starts structure
 
 .PHONY: demo test test-oldest lint bench
 

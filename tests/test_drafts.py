@@ -83,8 +83,9 @@ NUMBERS = {"a": 1, "b": 2, "c": 3}
         renamed("{}_{}".format, NUMBERS)
         .drop(columns="answer")
         .assign(**{f"y_{a}": WIDE["choice"] == a for a in "abc"}),
+        renamed("{}_{}".format, NUMBERS).assign(grade=WIDE["id"] % 5 + 1),
     ],
-    ids=["after", "before", "run together", "inside", "prefixed", "by order", "by another order", "flags"],
+    ids=["after", "before", "run together", "inside", "prefixed", "by order", "by another order", "flags", "a trait"],
 )
 def test_wide_data_are_understood_from_their_families(drafted, frame):
     assert drafted(frame)[1]["log_likelihood"] == pytest.approx(EXPECTED, abs=1e-4)

@@ -35,13 +35,11 @@ def read_outcomes(layout: Layout) -> None:
 
 def _read_counts(layout: Layout) -> None:
     found = answers.cell_values(layout, "count")
-    is_own = layout.passes_filter[layout.row] & (
-        layout.alt < (len(layout.labels) - len(layout.scenario.added) or np.inf)
-    )
+    new_alternatives = [layout.labels.index(label) for label in layout.scenario.added]  # which copy others' rows
+    is_own = layout.passes_filter[layout.row] & ~np.isin(layout.alt, new_alternatives)
     is_invalid = is_own & ~found.is_blank & ~(np.isfinite(found.values) & (found.values >= 0))
-    layout.refuse(
-        is_invalid, f"has a `{layout.spec.data.count}` that is negative or not a number", "Counts are 0 or more."
-    )
+    fault = f"has a `{layout.spec.data.count}` that is negative or not a number"
+    layout.refuse(is_invalid, fault, "Counts are 0 or more.")
     counts = np.where(is_own & ~found.is_blank, found.values, 0.0)
     layout.total_count = np.bincount(layout.situation, counts, layout.situation_count)
     if layout.has_outcomes:
@@ -57,9 +55,7 @@ def _read_ordered_choices(layout: Layout, columns: tuple[str, ...]) -> None:
         layout.refuse(is_named & (layout.rank > 0), f"names an alternative again in `{column}`", "Rank each only once.")
         if place > 1:
             is_after_gap = is_named & ~layout.shares_situation_with(layout.rank == place - 1)
-            advice = (
-                "Fill it in. If this column holds the worst, use `data.choice` and `data.worst` in place of `rank`."
-            )
+            advice = "Fill it in. If this column holds the worst, write `choice` and `worst` in place of `rank`."
             layout.refuse(is_after_gap, f"has a `{column}` but no `{columns[place - 2]}`", advice)
         layout.rank[is_named] = place
 
@@ -70,7 +66,9 @@ def _warn_of_gaps(layout: Layout) -> None:
     ranked = np.add.reduceat(layout.rank > 0, first_cells)
     has_gap = (np.maximum.reduceat(layout.rank, first_cells) > ranked)[layout.situation]
     is_passed_over = has_gap & (layout.rank == 0) & ~layout.is_outside
-    if is_passed_over.any() and (is_passed_over := is_passed_over & offered_cells(layout)).any():
+    if is_passed_over.any():
+        is_passed_over &= offered_cells(layout)
+    if is_passed_over.any():
         layout.table.warnings.append(
             f"The ranks have a gap in {counted(len(np.unique(layout.situation[is_passed_over])), 'situations')}, such "
             f"as {layout.describe(int(is_passed_over.argmax()))}. They are fitted as first, second and so on, above "

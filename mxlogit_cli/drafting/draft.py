@@ -33,11 +33,15 @@ def guess_structure(table: Table) -> Guess:
     if not columns:
         return Guess()
     finder = Finder(columns)
-    situations = finder.flagged() or finder.named()
+    situations = finder.flagged()
     wide = None if situations else guess_wide(columns)
     if not situations and (not wide or wide.is_doubtful):
-        finder = Finder(columns, not_outcomes=wide.used if wide and wide.attributes else ())
-        situations = finder.by_rows() or finder.with_outside() or finder.ranked() or finder.counted()
+        # In a wide panel, a person's trait may equal the number of one task, and so seem to name a choice.
+        named = finder.named()
+        is_wide = wide is not None and bool(wide.attributes)
+        situations = named if named and (not is_wide or Hint.CHOICE.fits(named.mark.column.name)) else None
+        finder = Finder(columns, not_outcomes=wide.used if wide and is_wide else ())
+        situations = situations or finder.by_rows() or finder.with_outside() or finder.ranked() or finder.counted()
     if not situations and not wide:
         situations = finder.flagged(may_be_by_design=True)
     guess = guess_long(columns, situations) if situations else wide or guess_by_names(columns)

@@ -24,6 +24,19 @@ class Families(NamedTuple):
     def members(self) -> list[Column]:
         return [column for family in self.columns.values() for column in family]
 
+    def without_mixed(self) -> "Families":
+        """Only those that hold one kind of value. `car_available` and `car_cost` make no family for `car`."""
+        return self._replace(columns={name: family for name, family in self.columns.items() if _is_alike(family)})
+
+    @property
+    def are_alike(self) -> bool:
+        return all(map(_is_alike, self.columns.values()))
+
+
+def _is_alike(family: list[Column]) -> bool:
+    kinds = {(column.is_text, column.distinct == 2) for column in family if column.distinct > 1}
+    return len(kinds) < 2
+
 
 def _label_spans(name: str, known_labels: Container[str]) -> Iterator[tuple[int, int]]:
     """Where a label may stand: as any word, as the first or last few, or at either end if it is a known one."""
@@ -54,4 +67,4 @@ def find_families(columns: list[Column], known_labels: Container[str]) -> list[F
         complete = {template: members for template, members in by_template.items() if labels <= members.keys()}
         families = {template: [members[label][1] for label in example] for template, members in complete.items()}
         found.append(Families([spelling for spelling, _ in example.values()], families))
-    return sorted(found, key=lambda families: -len(families.members))
+    return sorted(found, key=lambda families: (-len(families.members), len("".join(families.labels))))

@@ -20,7 +20,7 @@ class Guess:
     attributes: list[Attribute] = field(default_factory=list)
     opt_out: str | None = None  # a condition that marks it
     has_blank_opt_out: bool = False
-    is_doubtful: bool = False  # its choice has neither a telling name nor codes that spell the labels
+    is_doubtful: bool = False  # its choice has neither a telling name nor words that spell the labels
     weight: str | None = None
     used: set[str] = field(default_factory=set)  # the columns that have a role
     notes: list[str] = field(default_factory=list)

@@ -37,31 +37,26 @@ def _find_alternative(columns: list[Column], groups: np.ndarray) -> list[Column]
         return []
     first = likely[0]
     alike = [one for one in unique if one.distinct == first.distinct and is_function_of(one.codes, first.codes)]
-    if likely is plain and any(
-        one not in alike for one in plain
-    ):  # each situation may show every level of a design once
+    has_rivals = likely is plain and any(one not in alike for one in plain)
+    if has_rivals:  # a design may show every level of an attribute once in each situation
         return []
-    return sorted(
-        (one for one in alike if one.is_text or one.is_dense or one is first), key=lambda one: not one.is_text
-    )
+    labelling = [one for one in alike if one.is_text or one.is_dense or one is first]
+    return sorted(labelling, key=lambda one: not one.is_text)
 
 
 def _find_worst(columns: list[Column], found: Situations) -> Column | None:
-    if (
-        np.nanmin(found.mark.column.numbers, initial=0) == -1
-        and found.outcome == "choice"
-        and not found.mark.alternative
-    ):
+    is_signed = np.nanmin(found.mark.column.numbers, initial=0) == -1
+    if is_signed and found.outcome == "choice" and not found.mark.alternative:
         return found.mark.column
     return next((column for column in columns if Hint.WORST.fits(column.name)), None)
 
 
 def _find_available(columns: list[Column], is_chosen: np.ndarray) -> Column | None:
-    """A flag that is 1 on every chosen row."""
+    """A flag that is 1 on every chosen row, and on others too."""
     for column in columns:
         allows_choices = column.is_flag and not column.is_blank.any() and column.numbers[is_chosen].all()
         is_likely = Hint.AVAILABLE.fits(column.name) or (column.numbers == 0).sum() >= _LEAST_UNAVAILABLE_ROWS
-        if allows_choices and is_likely:
+        if allows_choices and is_likely and column.numbers[~is_chosen].any():
             return column
     return None
 
@@ -80,46 +75,61 @@ def _add_ids(guess: Guess, columns: list[Column], found: Situations) -> None:
     guess.data["situation"] = key.columns[-1].name if key.columns else {"rows": len(key.groups) // key.size}
 
 
-def guess_long(columns: list[Column], found: Situations) -> Guess:
-    guess = Guess()
-    groups = found.key.groups
-    _add_ids(guess, columns, found)
+def _unused(guess: Guess, columns: list[Column]) -> list[Column]:
+    return [column for column in columns if column.name not in guess.used]
 
-    def unused() -> list[Column]:
-        return [column for column in columns if column.name not in guess.used]
 
-    worst = _find_worst(unused(), found)
-    guess.used.update([worst.name] if worst else [])
-    labelling = [found.mark.alternative] if found.mark.alternative else _find_alternative(unused(), groups)
+def _add_outcome(guess: Guess, columns: list[Column], found: Situations) -> Column | None:
+    """It returns the column of the alternatives' labels, if there is one."""
+    mark = found.mark
+    worst = _find_worst(_unused(guess, columns), found)
+    others = [column for column in _unused(guess, columns) if column is not worst]
+    labelling = [mark.alternative] if mark.alternative else _find_alternative(others, found.key.groups)
+    guess.used.update(column.name for column in labelling)
     if labelling:
-        guess.data["alternative"] = labelling[0].name
-        guess.used.update(column.name for column in labelling)
-    guess.data[found.outcome] = found.mark.column.name
+        guess.take("alternative", labelling[0].name)
+    guess.take(found.outcome, mark.column.name)
     if worst:
-        guess.data["worst"] = worst.name
+        guess.take("worst", worst.name)
     if found.has_outside:
         guess.data["outside"] = _OUTSIDE_LABEL
         guess.remarks["outside"] = "some situations have no chosen row, as if people could choose none"
-    names_choice = found.outcome == "choice" and not found.mark.column.is_flag and not found.mark.alternative
-    if not names_choice and (available := _find_available(unused(), found.mark.is_marked)):
+    if mark.is_on_chosen_rows and (available := _find_available(_unused(guess, columns), mark.is_marked)):
         guess.data["available"] = quote(available.name)
         guess.used.add(available.name)
+    return labelling[0] if labelling else None
 
-    varying = [one for one in unused() if not one.is_constant_within(groups) and not Hint.ID.fits(one.name)]
-    varying = [
-        one
-        for one in varying
-        if not Hint.RANK.fits(one.name) and not is_function_of(one.codes, found.mark.is_marked.astype(int))
-    ]
-    varying = [one for one in varying if not one.is_text or one.distinct <= MOST_CATEGORY_LEVELS + 1]
-    plain = [one for one in varying if not is_id_of_profiles(one, [o for o in varying if o.distinct < one.distinct])]
-    candidates = [Values.of(column.name, [column]) for column in plain]
-    label = labelling[0] if labelling else None
-    is_opt_out = find_opt_out(candidates, label.codes if label else places_in_groups(groups))
+
+def _could_be_attribute(column: Column, found: Situations) -> bool:
+    is_ruled_out = Hint.ID.fits(column.name) or Hint.RANK.fits(column.name) or "`" in column.name  # unquotable
+    if is_ruled_out or column.is_constant_within(found.key.groups):
+        return False
+    repeats_the_choice = is_function_of(column.codes, found.mark.is_marked.astype(int))
+    has_many_texts = column.is_text and column.distinct > MOST_CATEGORY_LEVELS + 1  # an opt-out may have its own
+    return not repeats_the_choice and not has_many_texts
+
+
+def _add_attributes(guess: Guess, columns: list[Column], found: Situations, label: Column | None) -> None:
+    varying = [column for column in _unused(guess, columns) if _could_be_attribute(column, found)]
+    candidates = []
+    for column in varying:
+        coarser = [other for other in varying if other.distinct < column.distinct]
+        if not is_id_of_profiles(column, coarser):
+            candidates.append(Values.of(column.name, [column]))
+    is_opt_out = find_opt_out(candidates, label.codes if label else places_in_groups(found.key.groups))
     condition = None
     if label and is_opt_out is not None:
-        condition = f"{quote(label.name)} == {text_literal(label.stored_labels[label.codes[is_opt_out][0]])}"
+        code = label.stored_labels[label.codes[is_opt_out][0]]
+        condition = f"{quote(label.name)} == {text_literal(code)}"
     add_attributes(guess, candidates, is_opt_out, condition)
+    guess.used.update(attribute.column for attribute in guess.attributes)
+
+
+def guess_long(columns: list[Column], found: Situations) -> Guess:
+    guess = Guess()
+    _add_ids(guess, columns, found)
+    label = _add_outcome(guess, columns, found)
+    _add_attributes(guess, columns, found, label)
     if label and not guess.attributes:  # as in best-worst scaling, where the items are all that there is
         guess.attributes.append(Attribute(label.name, base=label.labels[0]))
     elif label:
@@ -127,5 +137,4 @@ def guess_long(columns: list[Column], found: Situations) -> Guess:
             f"For a constant for each alternative, add `{label.name}: {label.labels[0]}` to `categories`, and "
             f"`asc * {quote(label.name)}` to the utility."
         )
-    guess.used.update(attribute.column for attribute in guess.attributes)
     return guess

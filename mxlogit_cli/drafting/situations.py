@@ -14,8 +14,9 @@ from .columns import Column, Hint, is_function_of, places_in_groups
 _ONE_CHOICE_SHARE = 0.9
 _LEAST_CHOOSING_SHARE = 0.1  # of situations, where the rest took an opt-out that has no row
 _LEAST_MEAN_ROWS = 1.5  # of a situation; a few may offer one alternative
-_MOST_PAIRED_COLUMNS = 12  # every two of these are tried as a person and a task
-_MOST_NAMED_ALTERNATIVES = 50
+_MOST_PAIRED_COLUMNS = 12  # every two of the likeliest are tried as a person and a task, or a choice and its labels
+_MOST_NAMED_ALTERNATIVES = 50  # a column with more labels is an id or a quantity
+_TOTALS_TOLERANCE = 0.02  # relative: shares may have been rounded
 
 
 class Key(NamedTuple):
@@ -36,6 +37,7 @@ class Mark(NamedTuple):
     column: Column
     is_marked: np.ndarray  # [rows]
     alternative: Column | None = None  # the column whose labels it names
+    is_on_chosen_rows: bool = True  # and not on each situation's first
 
 
 class Situations(NamedTuple):
@@ -60,6 +62,8 @@ def _runs(column: Column) -> int:
 
 
 class Finder:
+    """Each public method looks for one form of outcome, and returns None if the file does not have it."""
+
     def __init__(self, columns: list[Column], not_outcomes: Container[str] = ()) -> None:
         self.columns = columns
         self._outcomes = [column for column in columns if column.name not in not_outcomes]
@@ -93,8 +97,8 @@ class Finder:
         return keys
 
     def _keys_without(self, mark: Mark) -> Iterator[Key]:
-        for keys in ("_single_keys", "_paired_keys"):  # pairs are worked out only if they are needed
-            yield from (key for key in getattr(self, keys) if mark.column not in key.columns)
+        yield from (key for key in self._single_keys if mark.column not in key.columns)
+        yield from (key for key in self._paired_keys if mark.column not in key.columns)  # made only if it comes to them
 
     def _key_for(self, mark: Mark) -> Key | None:
         chosen = int(mark.is_marked.sum())
@@ -108,7 +112,7 @@ class Finder:
                 nearly = nearly or (key if share > _ONE_CHOICE_SHARE else None)
         return nearly
 
-    def is_by_design(self, mark: Mark, key: Key) -> bool:
+    def _is_by_design(self, mark: Mark, key: Key) -> bool:
         """Whether it always marks the same alternative, as a constant's dummy does, and so is nobody's choice."""
         if is_function_of(mark.is_marked, places_in_groups(key.groups)):
             return True
@@ -125,7 +129,7 @@ class Finder:
             key = None if Hint.WORST.fits(mark.column.name) else self._key_for(mark)
             if key and hint.fits(mark.column.name):
                 return Situations(key, outcome, mark)
-            if key and (may_be_by_design or not self.is_by_design(mark, key)):
+            if key and (may_be_by_design or not self._is_by_design(mark, key)):
                 found.append(Situations(key, outcome, mark))
         exact = [one for one in found if _share_with(one.mark.is_marked, one.key, 1) == 1] or found
         return min(exact, key=self._profiles_without) if len(exact) > 1 else next(iter(exact), None)
@@ -136,26 +140,29 @@ class Finder:
         varying = [one.codes for one in few if not one.is_constant_within(found.key.groups)]
         return int(combined_codes(varying).max()) if varying else 0
 
-    def flags(self) -> list[Mark]:
+    def _flags(self) -> list[Mark]:
         return [Mark(column, column.numbers == 1) for column in self._outcomes if column.is_flag]
 
     def flagged(self, may_be_by_design: bool = False) -> Situations | None:
-        return self._best("choice", self.flags(), may_be_by_design)
+        return self._best("choice", self._flags(), may_be_by_design)
 
     def named(self) -> Situations | None:
         """The choice is an alternative's label on every row of its situation, or its number on just one."""
         few = [column for column in self.columns if 1 < column.distinct <= _MOST_NAMED_ALTERNATIVES]
+        # An alternative changes with every row, and a choice less often, but more often than a person's traits.
+        few.sort(key=lambda one: -_runs(one))
+        choices = [one for one in few if _runs(one) * _LEAST_MEAN_ROWS <= self._rows or Hint.CHOICE.fits(one.name)]
         marks = []
-        for column, other in itertools.permutations(few, 2):
+        for column, other in itertools.product(choices[:_MOST_PAIRED_COLUMNS], few[:_MOST_PAIRED_COLUMNS]):
             places = match_labels(column.stored_labels, other.stored_labels)
-            if (places >= 0).all() and not column.is_blank.any() and not other.is_flag:
+            if column is not other and (places >= 0).all() and not column.is_blank.any() and not other.is_flag:
                 marks.append(Mark(column, places[column.codes] == other.codes, other))
         if found := self._best("choice", marks):
             return found
         for column in few:
             is_filled = np.nan_to_num(column.numbers) != 0
             if column.is_whole and not column.is_flag and is_filled.any() and not is_filled.all():
-                mark = Mark(column, is_filled)
+                mark = Mark(column, is_filled, is_on_chosen_rows=False)
                 key = self._key_for(mark)
                 if key and not places_in_groups(key.groups)[is_filled].any():
                     return Situations(key, "choice", mark)
@@ -176,21 +183,21 @@ class Finder:
 
     def by_rows(self) -> Situations | None:
         """No column tells the situations apart, but each has the same number of rows."""
-        for mark in sorted(self.flags(), key=lambda mark: not Hint.CHOICE.fits(mark.column.name)):
+        for mark in sorted(self._flags(), key=lambda mark: not Hint.CHOICE.fits(mark.column.name)):
             size, left_over = divmod(self._rows, int(mark.is_marked.sum()))
             key = Key((), np.arange(self._rows) // size)
-            if not left_over and _share_with(mark.is_marked, key, 1) == 1 and not self.is_by_design(mark, key):
+            if not left_over and _share_with(mark.is_marked, key, 1) == 1 and not self._is_by_design(mark, key):
                 return Situations(key, "choice", mark)
         return None
 
     def with_outside(self) -> Situations | None:
         """Some situations have no chosen row. Any rare dummy would pass for that, so the key has to be a clear one."""
         found = []
-        for mark in self.flags():
+        for mark in self._flags():
             for key in self._restarting_keys(mark):
                 share = _share_with(mark.is_marked, key, 1)
                 has_at_most_one = np.bincount(key.groups, mark.is_marked).max() == 1
-                if has_at_most_one and share >= _LEAST_CHOOSING_SHARE and not self.is_by_design(mark, key):
+                if has_at_most_one and share >= _LEAST_CHOOSING_SHARE and not self._is_by_design(mark, key):
                     situations = Situations(key, "choice", mark, has_outside=True)
                     found.append((Hint.CHOICE.fits(mark.column.name), share, situations))
         return max(found, key=lambda item: item[:2])[2] if found else None
@@ -217,9 +224,8 @@ class Finder:
                 continue
             totals = np.bincount(key.groups, values)
             is_named = Hint.COUNT.fits(column.name) or Hint.CHOICE.fits(column.name)
-            is_allocation = np.allclose(totals, totals[0], rtol=1 - _ONE_CHOICE_SHARE) and not column.is_unique_within(
-                key.groups
-            )
+            has_one_total = np.allclose(totals, totals[0], rtol=_TOTALS_TOLERANCE)
+            is_allocation = has_one_total and not column.is_unique_within(key.groups)  # as a design's levels may be
             is_skewed = column.is_whole and values.min() == 0 and values.std() > values.mean()
             if (is_named or is_allocation or is_skewed) and not column.is_constant_within(key.groups):
                 found.append((is_named, is_allocation, values.var() / values.mean(), Situations(key, "count", mark)))

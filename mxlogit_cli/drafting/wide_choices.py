@@ -17,6 +17,7 @@ _MOST_PERMUTED = 5  # with more alternatives, codes are matched only in the orde
 LEAST_EVIDENCE = 20.0  # a score statistic that an unrelated column hardly ever reaches
 _CLEARLY_MORE = 1.5  # times the evidence for the columns' own order, for another order to be taken
 _LEAST_CHANGING_SHARE = 0.1
+_LEAST_CHOSEN_SHARE = 0.6  # of the alternatives; a few may never have been chosen
 _ROWS_SCORED = 20_000
 
 
@@ -40,9 +41,17 @@ class Match(NamedTuple):
         return [label for label, place in zip(self.column.labels, places, strict=True) if place == ABSENT]
 
     @property
-    def strength(self) -> tuple[bool, bool, float]:
-        is_named = Hint.CHOICE.fits(self.column.name) or Hint.ALTERNATIVE.fits(self.column.name)
-        return is_named, self.is_by_name, self.evidence
+    def has_telling_name(self) -> bool:
+        return Hint.CHOICE.fits(self.column.name) or Hint.ALTERNATIVE.fits(self.column.name)
+
+    @property
+    def spells_words(self) -> bool:
+        """Numbers stand in many names, and so may match by chance. Words do not."""
+        return self.is_by_name and not all(label.isdecimal() for label in self.families.labels)
+
+    @property
+    def strength(self) -> tuple[bool, bool, bool, float]:
+        return self.has_telling_name, self.spells_words, self.families.are_alike, self.evidence
 
 
 def stacked(family: list[Column]) -> np.ndarray:
@@ -96,7 +105,8 @@ def _by_name(families: Families, column: Column) -> Match | None:
     for spellings in _spellings(column):
         places = match_labels(spellings, families.labels)
         found = np.count_nonzero(places != ABSENT)
-        if found >= max(len(places) - 1, 2) and len(set(places.tolist())) == len(places) and not column.is_flag:
+        is_enough = found >= max(len(places) - 1, 2, _LEAST_CHOSEN_SHARE * len(families.labels))
+        if is_enough and len(set(places.tolist())) == len(places) and not column.is_flag:
             code_of = dict(zip(places.tolist(), column.labels, strict=True))
             return _scored(families, column, [code_of.get(j, label) for j, label in enumerate(families.labels)], True)
     return None
@@ -118,26 +128,13 @@ def _by_order(families: Families, column: Column) -> Match | None:
     return best if best.evidence > _CLEARLY_MORE * plain.evidence + LEAST_EVIDENCE else plain
 
 
-def _are_alike(families: Families) -> bool:
-    """Whether each family holds one kind of value. `car_cost` and `car_time` do not make a family for `car`."""
-    for family in families.columns.values():
-        kinds = {(column.is_text, column.distinct <= 2) for column in family if column.distinct > 1}
-        if len(kinds) > 1:
-            return False
-    return True
-
-
 def matches_by_name(all_families: list[Families], columns: list[Column]) -> list[Match]:
     """The likeliest first."""
     found = []
     for families in all_families:
         others = (one for one in columns if one.distinct <= len(families.labels) + 1 and one not in families.members)
         found += [match for column in others if (match := _by_name(families, column))]
-    return sorted(
-        found,
-        key=lambda match: (*match.strength[:2], not match.other_codes, len(match.families.members), match.evidence),
-        reverse=True,
-    )
+    return sorted(found, key=lambda match: match.strength, reverse=True)
 
 
 def _is_convincing(match: Match) -> bool:
@@ -147,10 +144,10 @@ def _is_convincing(match: Match) -> bool:
 
 def match_by_order(all_families: list[Families], columns: list[Column]) -> Match | None:
     found = []
-    for families in filter(_are_alike, all_families):
+    for families in (one for one in all_families if one.are_alike):
         others = (one for one in columns if one.distinct <= len(families.labels) + 1 and one not in families.members)
         found += [match for column in others if (match := _by_order(families, column))]
-    likely = (match for match in found if match.strength[0] or _is_convincing(match))
+    likely = (match for match in found if match.has_telling_name or _is_convincing(match))
     return max(likely, key=lambda match: match.strength, default=None)
 
 

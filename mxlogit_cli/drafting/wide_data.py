@@ -57,7 +57,7 @@ def _from_column(match: Match, others: list[Match], columns: list[Column]) -> tu
         guess.data["rank"] = [one.column.name for one in answers]
     else:
         guess.data["choice"] = first.column.name
-    guess.is_doubtful = not any(first.strength[:2])
+    guess.is_doubtful = not first.has_telling_name and not first.spells_words
     if not first.is_by_name:
         guess.remarks["alternatives"] = "nothing says which code is which, so check them"
     for code in first.other_codes:
@@ -110,11 +110,12 @@ def _guess_from(all_families: list[Families], columns: list[Column]) -> Guess | 
     few = [column for column in columns if 1 < column.distinct <= _MOST_ALTERNATIVES]
     matches = wide_choices.matches_by_name(all_families, few)
     in_family = wide_choices.outcome_family(all_families)
-    if not (matches and matches[0].strength[0]) and not in_family:  # a column named as the choice may go by order
+    if not in_family and not (matches and matches[0].spells_words):
         by_order = wide_choices.match_by_order(all_families, few)
         if by_order and (not matches or by_order.strength > matches[0].strength):
             matches = [by_order]
-    if matches and (not in_family or matches[0].strength[0] or matches[0].evidence > wide_choices.LEAST_EVIDENCE):
+    is_clear = matches and (matches[0].has_telling_name or matches[0].evidence > wide_choices.LEAST_EVIDENCE)
+    if matches and (is_clear or not in_family):
         families = matches[0].families
         guess, chosen = _from_column(matches[0], matches[1:], columns)
     elif in_family:
@@ -128,14 +129,13 @@ def _guess_from(all_families: list[Families], columns: list[Column]) -> Guess | 
 
 
 def guess_wide(columns: list[Column]) -> Guess | None:
+    if guess := _guess_from(find_families(columns, ()), columns):
+        return guess
+    # A label that is not set off from the rest of a name, as in `costcar` or `x12`, may be there by chance.
     few = [column for column in columns if 1 < column.distinct <= _MOST_ALTERNATIVES]
-    known_labels = {
-        fold(label) for column in few if column.is_text or column.has_value_labels for label in column.labels
-    }
-    # A label that is not set off from the rest of a name may be there by chance, so it is looked for only if need be.
-    return _guess_from(find_families(columns, ()), columns) or _guess_from(
-        find_families(columns, known_labels), columns
-    )
+    labels = {fold(label) for column in few for label in column.labels if len(label) == 1 or not label.isdecimal()}
+    all_families = (families.without_mixed() for families in find_families(columns, labels))
+    return _guess_from([families for families in all_families if families.columns], columns)
 
 
 def guess_by_names(columns: list[Column]) -> Guess:

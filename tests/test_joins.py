@@ -75,6 +75,8 @@ def test_a_joined_file_is_fingerprinted_protected_and_moves_with_the_run(files, 
 
     PEOPLE.assign(income=PEOPLE["income"] + 1).to_csv(tmp_path / "moved" / "people.csv", index=False)
     assert "people.csv has changed" in mxlogit("wtp", "moved/run", status=2).err
+    shutil.copy("model.yaml", "moved")
+    assert "data" in mxlogit("estimate", "moved/model.yaml", "-o", "moved/run", "--resume", status=2).err
     verdict = json.loads(mxlogit("verify", "moved/run", "--json", status=None).out)
     assert not verdict["same"] and "people.csv sha256" in str(verdict["differences"])
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import reference
+import yaml
 from money_support import by_row, estimates, model, quietly, run_of, survey, wide
 from scipy import special
 from support import LONG, assert_within_errors, fit, linear, normal_tastes, panel, study_of, values, warned
@@ -81,6 +82,22 @@ def test_simulated_best_worst_data_give_back_their_parameters(form):
     assert_within_errors(fit(spec, quietly(stated.simulate, seed=3).to_pandas()), truth, errors=3)
 
 
+@pytest.mark.parametrize(
+    ("engine", "form", "rest"),
+    [
+        ("gem", "sequential", {"coefficients": {"b_time": "normal"}}),
+        ("recursive_em", "paired", {"coefficients": {"b_time": "normal"}}),
+        ("latent_class", "marginal", {"mixing": {"classes": 2}, "hold": {"class1.b_time": -2}}),
+    ],
+)
+def test_every_engine_reaches_the_same_best_worst_maximum(engine, form, rest):
+    spec = model(PLAIN, data={"worst": "worst", "best_worst": form, "holdout": "last"}, **rest)
+    data = with_worst(survey(people=80, spread=0.7))
+    found, expected = (fit(spec | {"algorithm": {"name": name, "starts": 2}}, data) for name in (engine, "msl"))
+    assert found["converged"] and found["log_likelihood"] == pytest.approx(expected["log_likelihood"], abs=0.05)
+    assert found["holdout"] == pytest.approx(expected["holdout"], abs=0.005)
+
+
 def test_every_way_of_writing_the_worst_gives_one_fit():
     data = with_worst(SURVEY)
     named = data["alt"].where(data["worst"] == 1).groupby([data["id"], data["task"]]).transform("first")
@@ -101,6 +118,8 @@ def test_ranks_with_a_gap_point_to_worst():
     spec = model(PLAIN, data={"choice": None, "rank": "rank"})
     assert warned(fit(spec, SURVEY.assign(rank=SURVEY["rank"].mask(SURVEY["rank"] == 2))), "`data.worst`")
     assert not warned(fit(spec, SURVEY.assign(rank=SURVEY["rank"].mask(SURVEY["rank"] == 3))), "gap")
+    advised = model(PLAIN, data={"choice": "rank == 1", "worst": "rank == 3"})
+    assert_same_fit(fit(advised, SURVEY.assign(rank=SURVEY["rank"].mask(SURVEY["rank"] == 2))), fit(advised, SURVEY))
 
 
 # Counts, and weights by situation.
@@ -189,6 +208,19 @@ def test_simulated_counts_keep_their_totals_and_give_back_the_parameters(person)
     assert_within_errors(fit(spec, data), truth, errors=3)
 
 
+def test_wide_data_have_a_count_for_each_alternative(mxlogit, estimate, tmp_path):
+    data = COUNTED.pivot(index=SITUATION, columns="alt", values=["x1", "x2", "n"])
+    data = data.set_axis([f"{name}_{alt}" for name, alt in data.columns], axis=1).reset_index()
+    spec = linear("fixed", "fixed", utility="b1 * x1_{alt} + b2 * x2_{alt}", alternatives=list("abcd"))
+    spec["data"] = {"person": "id", "count": "n_{alt}", "path": "design.csv"}
+    assert_same_fit(fit(spec, data), fit(MODELS["logit"], EXPANDED))
+
+    data.filter(regex="id|x").to_csv(tmp_path / "design.csv", index=False)
+    (tmp_path / "truth.yaml").write_text(yaml.safe_dump(spec | {"start": {"b1": 1, "b2": -1}}))
+    assert "each situation counts as one choice" in mxlogit("simulate", "truth.yaml", "-o", "drawn.csv").err
+    assert estimate(spec, "--data", "drawn.csv")["data"]["counts"] == {"total": 75, "whole": True}
+
+
 def test_shares_give_the_estimates_of_counts_with_a_warning():
     data = COUNTED[COUNTED["task"] > 1]
     counts = fit(MODELS["logit"] | {"data": LONG | COUNT}, data)
@@ -268,6 +300,15 @@ def test_every_form_of_an_opt_out_gives_one_fit_and_one_forecast(spec, data):
     shares = [quietly(run.shares, change="price = price * 2").to_pandas()["share"] for run in (found, expected)]
     np.testing.assert_allclose(*(np.sort(one) for one in shares), atol=1e-5)
     np.testing.assert_allclose(*(by_row(quietly(run.wtp, cost="price")) for run in (found, expected)), rtol=1e-3)
+
+
+def test_an_outside_option_in_wide_data():
+    utility = 'b_none * ({alt} == "c") + b_price * price_{alt} + b_time * time_{alt} + b_brand * brand_{alt}'
+    spec = model(utility, alternatives=["a", "b"]) | {"categories": {"brand_{alt}": "acme"}}
+    data = wide(SURVEY).drop(columns=["price_c", "time_c", "brand_c"])
+    data = data.assign(took_a=data["choice"] == "a", took_b=data["choice"] == "b")
+    for choice in ("choice", "took_{alt}"):
+        assert_same_fit(fit(spec | {"data": {"choice": choice, "outside": "c"}}, data), fit(IGNORING, ZEROS))
 
 
 def test_an_outside_option_is_simulated_as_no_chosen_row():

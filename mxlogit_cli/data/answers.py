@@ -79,8 +79,11 @@ def _flagged(layout: Layout, key: str) -> np.ndarray:
     is_invalid = ~np.isin(found.values, (0, 1, -1) if is_signed else (0, 1)) & ~found.is_blank
     advice = "Use 1/0, TRUE/FALSE or yes/no. For counts, shares or allocations, write `count` in place of `choice`."
     layout.refuse(is_invalid, f"has a `{getattr(options, key)}` that is not 0 or 1", advice)
+    is_flagged = found.values == (-1 if is_signed and key == "worst" else 1)
+    if any(not isinstance(node, Name) for _, node in found.sources):  # as `rank == 1` is blank where there is no rank
+        found.is_blank[layout.shares_situation_with(is_flagged)] = False
     note_blanks(layout, found)
-    return found.values == (-1 if is_signed and key == "worst" else 1)
+    return is_flagged
 
 
 def _names_choice_on_one_row(layout: Layout, flags: np.ndarray) -> bool:

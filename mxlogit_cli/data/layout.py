@@ -169,9 +169,8 @@ class Layout:
     def drop_lacking(self) -> np.ndarray:
         """Drop the situations that lack a value. Return [cells before]: whether the cell was kept."""
         is_lacking = (self._lacks_value | self._has_blank)[self.situation]
-        if (
-            is_lacking.all()
-        ):  # a blank that is multiplied by 0 is spared only now, so that older specs keep their samples
+        # A blank that is multiplied by 0 is spared only as a last resort, so that older specs keep their samples.
+        if is_lacking.all():
             is_lacking = self._lacks_value[self.situation]
             self._has_blank[:] = False
         self.drop_situations(is_lacking, "situations with a missing value")

@@ -77,13 +77,13 @@ def _absent_id_columns(spec: Spec, table: Table, labels: Sequence[str]) -> Itera
 def _outcomes_of_wide_data(spec: Spec, table: Table, labels: Sequence[str]) -> Iterator[Problem]:
     """Ranks, counts and flags need a value for each alternative."""
     for key, text in () if spec.data.situation else spec.data.outcomes:
-        is_a_name = isinstance(spec.data.rank, tuple) or (key in ("choice", "worst") and table.has(text))
-        is_by_alternative = uses_alt(spec, text) if is_expression(spec, table, text, labels) else ALT in text
-        is_known = key in ("rank", "count") or is_expression(spec, table, text, labels)
-        if is_known and not is_a_name and not is_by_alternative:
-            yield Problem(
-                ("data", key), f"wide data have a {key} column for each alternative: write it as `{key}_{ALT}`."
-            )
+        if is_expression(spec, table, text, labels):
+            is_lacking = not uses_alt(spec, text)
+        else:  # a single column may name the alternative
+            is_lacking = ALT not in text and (key == "count" or text == spec.data.rank)
+        if is_lacking:
+            message = f"wide data have a {key} column for each alternative: write it as `{key}_{ALT}`."
+            yield Problem(("data", key), message)
 
 
 def _unknown_names(spec: Spec, table: Table, labels: Sequence[str]) -> Iterator[Problem]:

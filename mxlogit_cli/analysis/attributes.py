@@ -13,6 +13,7 @@ from ..errors import InputError, suggestion
 from ..spec.algebra import contains, derivative, subtrees
 from ..spec.expression import ALT, Apply, Name, Node, distinct_names, names, parse, quote
 from ..spec.scope import Scope
+from ..spec.terms import coefficients_in
 from ..spec.uses import expressions
 from ..tables.spelling import fold
 from .fitted import Bound
@@ -62,7 +63,7 @@ class Attributes:
         return [name for name in distinct_names(node) if name not in self.bound.model.parameters.coefficients]
 
     def has_coefficients(self, node: Node) -> bool:
-        return self.columns_in(node) != distinct_names(node)
+        return bool(coefficients_in(node, self.bound.model.parameters.coefficients))
 
     @functools.cached_property
     def _columns(self) -> list[dict[str, tuple[Node, ...]]]:

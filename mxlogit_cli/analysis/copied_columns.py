@@ -15,10 +15,10 @@ def _numbers(table: Table, place: int) -> np.ndarray | None:
     """[table rows], or None if the column is better copied as it was typed."""
     numbers = cells.plain_numbers(table.columns[place])
     name = table.header[place]
-    if table.is_joined(place) and table.has_one(name) and table.is_converted(name) and table.is_numeric(name):
-        return table.numbers(name)  # its file may have another decimal mark
-    if place in table.stored_numbers and table.has_one(name) and table.is_converted(name) and table.is_numeric(name):
-        return table.numbers(name)  # a workbook's column may mix true numbers, typed ones and blanks
+    # A joined file may have another decimal mark, and a workbook's column may mix true numbers, typed ones and blanks.
+    is_read_apart = table.is_joined(place) or place in table.stored_numbers
+    if is_read_apart and table.has_one(name) and table.is_converted(name) and table.is_numeric(name):
+        return table.numbers(name)
     if place in table.value_labels and table.has_one(name) and table.is_converted(name):
         return table.numbers(name)  # a code that is missing by its label becomes a blank
     if numbers is None or table.plain_numbers(place) is not None or not table.has_one(name):

@@ -1,7 +1,7 @@
 """Which attribute is the cost, and in what unit: from `--cost`, from `--price`, or by a guess."""
 
 import functools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from ..errors import InputError, listing, suggestion
 from ..model.model import Model
 from ..spec.algebra import derivative, times
 from ..spec.expression import Apply, Name, Node, excerpt, names
+from ..spec.terms import data_factors
 from .attributes import Attribute, Attributes, Describes
 from .margins import ROUNDING, orientation
 from .price_names import is_named_as_price
@@ -94,20 +95,12 @@ def _constant_rate(attributes: Attributes, number: int, node: Node, subject: Seq
     return float(sizes[0])
 
 
-def _data_factors(attributes: Attributes, node: Node) -> Iterator[Node]:
-    """The factors of a curve that are data alone, such as `cost` in `income ** elasticity * cost`."""
-    if not attributes.has_coefficients(node):
-        yield node
-    elif isinstance(node, Apply) and node.operator in ("*", "-", "/"):
-        for factor in node.arguments[:1] if node.operator == "/" else node.arguments:
-            yield from _data_factors(attributes, factor)
-
-
 def _cost_in_curve(attributes: Attributes, number: int, node: Node) -> tuple[Node, ...]:
     """The one column that is named as a price, or else the one that the curve is proportional to."""
     columns = _varying_columns(attributes, node)
     named = [one for one in columns if is_named_as_price(one.name, attributes.data.alternatives)]
-    outside = _varying_columns(attributes, times(*_data_factors(attributes, node)))
+    factors = data_factors(node, attributes.bound.model.parameters.coefficients)
+    outside = _varying_columns(attributes, times(*factors))
     for candidates in (columns, named, outside):
         if len(candidates) == 1:
             return candidates[0].nodes[number]

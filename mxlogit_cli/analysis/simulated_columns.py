@@ -50,7 +50,7 @@ class Writer:
     def _codes_of(self, is_picked: np.ndarray) -> np.ndarray:
         """[cells]: the code of its situation's picked alternative, or None. Unlabelled ones go by their places."""
         layout = self._layout
-        codes = list(layout.codes.values()) or [str(place + 1) for place in range(layout.alt.max() + 1)]
+        codes = list(layout.codes_or_numbers.values())
         by_situation = np.full(layout.situation_count, None, dtype=object)
         by_situation[layout.situation[is_picked]] = np.array(codes, dtype=object)[layout.alt[is_picked]]
         return by_situation[layout.situation]

@@ -212,8 +212,8 @@ def _data_of_spec(spec_file: Path, settings: Sequence[str]) -> list[Path]:
         spec, source, _ = read_spec(spec_file, settings)
     except InputError:  # --set may complete the spec, and otherwise the simulation says what is wrong
         return []
-    paths = [spec.data.path, *(join.path for join in spec.data.join or ())]
-    return [source.folder / Path(path).expanduser() for path in paths if path]
+    main_file = [source.folder / Path(spec.data.path).expanduser()] if spec.data.path else []
+    return [*main_file, *spec.data.join_paths(source.folder)]
 
 
 def simulate(

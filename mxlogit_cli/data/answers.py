@@ -123,8 +123,7 @@ def _named_in(layout: Layout, column: str, cells: np.ndarray, is_required: bool)
     """[those cells]: the alternative that the column names there, or -1. They must make up whole situations."""
     table = layout.table
     rows = layout.row[cells]
-    # Unlabelled alternatives go by their places in the situation.
-    codes = layout.codes or {str(place): str(place) for place in range(1, layout.alt.max() + 2)}
+    codes = layout.codes_or_numbers
     named = named_alternatives(table, column, codes, rows)
     is_blank = table.is_missing(column)[rows]
     is_zero = (named == ABSENT) & (table.places(column, ["0"])[rows] == 0)
@@ -193,16 +192,11 @@ def _named_by_situation(layout: Layout, key: str, template: str) -> np.ndarray:
     return _picked_by_name(layout, named)
 
 
-def holds_flags(layout: Layout, text: str) -> bool:
-    """Whether an answer is written as a flag for each alternative, and not by naming one."""
-    if layout.table.has(text):
-        return bool(layout.spec.data.situation) and _holds_flags(layout, text)
-    return SITUATION not in text
-
-
 def picked(layout: Layout, key: str) -> np.ndarray:
     """For the key `choice` or `worst` of `data`."""
     text = getattr(layout.spec.data, key)
-    if holds_flags(layout, text):
+    if not layout.table.has(text):
+        return _named_by_situation(layout, key, text) if SITUATION in text else _flagged(layout, key)
+    if layout.spec.data.situation and _holds_flags(layout, text):
         return _flagged(layout, key)
-    return named_by_column(layout, text) if layout.table.has(text) else _named_by_situation(layout, key, text)
+    return named_by_column(layout, text)

@@ -108,8 +108,7 @@ def _with_copies(layout: Layout, codes: dict[str, str], copies: dict[str, np.nda
 
 def _with_outside_option(layout: Layout, label: str) -> Layout:
     """It borrows a row of its situation, for what describes the person. Unlabelled alternatives get numbers."""
-    numbers = (str(place + 1) for place in range(layout.alt.max() + 1))
-    codes = layout.codes or {number: number for number in numbers}
+    codes = layout.codes_or_numbers
     if not layout.codes and label in codes:
         raise spec_error("data.outside", f"`{label}` is the number of a row of the situation. Give it a name.")
     return _with_copies(layout, {**codes, label: codes.get(label, label)}, {label: _first_passing_cells(layout)})

@@ -10,6 +10,7 @@ from ..errors import listing, spec_error, suggestion
 from ..spec.expression import ALT, Apply, ExpressionError, Name, Node, names, quote
 from ..spec.schema import Category, Spec
 from ..spec.scope import Scope
+from ..spec.terms import coefficients_in
 from ..tables.cells import as_text
 from ..tables.labels import ABSENT, match_labels, natural_order
 from ..tables.spelling import fold
@@ -58,7 +59,7 @@ def with_levels(layout: Layout) -> Spec:
 
 
 def _levels_of(layout: Layout, template: str, node: Node, rows: np.ndarray) -> list[str]:
-    if any(name in layout.spec.coefficients for name in names(node)) or means_in(node):
+    if coefficients_in(node, layout.spec.coefficients) or means_in(node):
         message = f"`{template}` is a category, so it can hold neither a coefficient nor a mean."
         raise spec_error(f"categories.{template}", message)
     if not all(map(layout.table.has, names(node))):  # a name with {alt} need not have a column for every alternative

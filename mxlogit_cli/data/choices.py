@@ -92,7 +92,7 @@ def _choice_data(layout: Layout, formulas: Formulas) -> ChoiceData:
         relative_weights = totals if relative_weights is None else relative_weights * totals
     elif totals is not None:
         weights = weights * totals
-    alternatives = layout.labels or _numbered_alternatives(layout)
+    alternatives = list(layout.codes_or_numbers)
     number_of = {label: number for number, label in enumerate(alternatives)}
     return ChoiceData(
         x=x,
@@ -181,8 +181,3 @@ def _note_missing_clusters(layout: Layout) -> None:
         is_missing = layout.table.is_missing(column)[layout.row]
         node = expand(layout.spec, layout.table, "data.cluster", quote(column))
         layout.note_lacking(np.flatnonzero(is_missing), node)
-
-
-def _numbered_alternatives(layout: Layout) -> list[str]:
-    """Name unlabelled alternatives by their places in a situation, from 1."""
-    return [str(place + 1) for place in range(layout.alt.max() + 1)]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..spec.expression import Apply, Name, Node
-from ..spec.terms import Term, TermSum, coefficients_in
+from ..spec.terms import Term, TermSum, coefficients_in, data_factors
 from ..tables.table import Table
 from .evaluate import evaluate
 from .layout import Layout
@@ -67,12 +67,7 @@ def _pattern_and_parts(node: Node, coefficients: Container[str]) -> tuple[Node, 
 
 def is_switched_off(node: Node, coefficients: Container[str], table: Table, rows: np.ndarray) -> np.ndarray:
     """[rows]: whether a factor that is data alone is 0 there."""
-    if not coefficients_in(node, coefficients):
-        return evaluate(node, table, rows) == 0
-    factors: Sequence[Node] = ()
-    if isinstance(node, Apply) and node.operator in ("*", "-", "/"):
-        factors = node.arguments[:1] if node.operator == "/" else node.arguments
-    masks = (is_switched_off(factor, coefficients, table, rows) for factor in factors)
+    masks = (evaluate(factor, table, rows) == 0 for factor in data_factors(node, coefficients))
     return functools.reduce(np.logical_or, masks, np.zeros(len(rows), dtype=bool))
 
 

@@ -16,7 +16,6 @@ from .layout import ranges
 
 # The chosen rows are subtracted in blocks, so that they never make a second array as large as the design.
 _BLOCK_ROWS = 1 << 16
-_BYTES_PER_NUMBER = 8
 _NUMBERS_PER_ROW = 4  # besides its terms
 
 
@@ -84,7 +83,7 @@ class Design:
 
 
 def _refuse_too_large(data: ChoiceData, rows: float) -> None:
-    needed = rows * (data.x.shape[1] + _NUMBERS_PER_ROW) * _BYTES_PER_NUMBER
+    needed = rows * (data.x.shape[1] + _NUMBERS_PER_ROW) * data.x.itemsize
     if rows > len(data.x) and needed > limits.usable_memory():
         raise InputError(
             f"these choices come to {rows:,.0f} comparisons, which need {needed / 1e9:,.1f} GB of memory. Use fewer "

@@ -34,10 +34,11 @@ def expand(
         elif not table.has(name) and not name.startswith(KEPT):
             advice = suggestion(name, table.header)
             raise spec_error(key, f"{key} needs a column `{name}`, which {table.name} lacks. {advice}")
-    for mean in means_in(node):
+    if means := means_in(node):
+        mean = excerpt(means[0])
         raise spec_error(
             key,
-            f"{key} needs `{excerpt(mean)}`, which has no value there. Means are taken over the fitted data, for the "
+            f"{key} needs `{mean}`, which has no value there. Means are taken over the fitted data, for the "
             "utilities, the weight and personal variables. Write the number in its place.",
         )
     return node

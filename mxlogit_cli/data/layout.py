@@ -79,6 +79,11 @@ class Layout:
         self._has_blank = np.zeros(self.situation_count, dtype=bool)  # even if that is multiplied by 0
 
     @property
+    def codes_or_numbers(self) -> dict[str, str]:
+        """As `codes`. Unlabelled alternatives go by their places in a situation, from 1."""
+        return self.codes or {str(number): str(number) for number in range(1, self.alt.max() + 2)}
+
+    @property
     def is_outside(self) -> np.ndarray:
         """[cells]: whether it is the outside option, which has no row of its own."""
         outside = self.spec.data.outside

@@ -10,6 +10,7 @@ from ..spec.algebra import subtrees
 from ..spec.expression import ALT, Apply, ExpressionError, Node, excerpt, names, quote, show
 from ..spec.schema import Spec
 from ..spec.scope import Scope
+from ..spec.terms import coefficients_in
 from ..spec.uses import covariates, expressions
 from .evaluate import evaluate
 from .layout import Layout
@@ -45,7 +46,7 @@ def _next_subjects(spec: Spec, layout: Layout) -> list[Node]:
             continue
         for mean in means:
             (subject,) = mean.arguments
-            if any(name in spec.coefficients for name in names(subject)):
+            if coefficients_in(subject, spec.coefficients):
                 message = f"{dotted(key)} has a coefficient in `{excerpt(mean)}`. Take the mean of the data alone."
                 refuse([Problem(key, message, "mean")])
             if not means_in(subject) and all(map(layout.table.has, names(subject))):

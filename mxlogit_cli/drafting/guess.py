@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+OUTSIDE_LABEL = "none"  # for an opt-out that the file gives no name
+
 
 @dataclass
 class Attribute:

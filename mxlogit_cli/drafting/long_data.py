@@ -5,11 +5,10 @@ import numpy as np
 from ..spec.expression import quote
 from .attributes import MOST_CATEGORY_LEVELS, Values, add_attributes, find_opt_out, is_id_of_profiles, text_literal
 from .columns import Column, Hint, is_function_of, places_in_groups
-from .guess import Attribute, Guess
+from .guess import OUTSIDE_LABEL, Attribute, Guess
 from .people import find_person
 from .situations import Situations
 
-_OUTSIDE_LABEL = "none"
 _MOST_LABELS_PER_PLACE = 2  # choice sets may be ragged, but most alternatives are in the largest
 _LEAST_UNAVAILABLE_ROWS = 30  # fewer may never have been chosen by chance
 
@@ -66,7 +65,7 @@ def _add_ids(guess: Guess, columns: list[Column], found: Situations) -> None:
     guess.used.update(column.name for column in (*key.columns, found.mark.column))
     person = key.columns[0] if len(key.columns) > 1 else None
     if not person:
-        others = [column for column in columns if column.name not in guess.used]
+        others = _unused(guess, columns)
         if found.outcome == "count":  # markets are grouped in many ways, and seldom by a person
             others = [column for column in others if Hint.PERSON.fits(column.name)]
         person = find_person(others, key.groups)
@@ -92,7 +91,7 @@ def _add_outcome(guess: Guess, columns: list[Column], found: Situations) -> Colu
     if worst:
         guess.take("worst", worst.name)
     if found.has_outside:
-        guess.data["outside"] = _OUTSIDE_LABEL
+        guess.data["outside"] = OUTSIDE_LABEL
         guess.remarks["outside"] = "some situations have no chosen row, as if people could choose none"
     if mark.is_on_chosen_rows and (available := _find_available(_unused(guess, columns), mark.is_marked)):
         guess.data["available"] = quote(available.name)

@@ -9,13 +9,12 @@ from . import wide_choices
 from .attributes import Values, add_attributes, find_opt_out, text_literal
 from .columns import Column, Hint
 from .families import Families, find_families
-from .guess import Guess
+from .guess import OUTSIDE_LABEL, Guess
 from .people import find_person
 from .wide_choices import Match
 
 _MOST_ALTERNATIVES = 200  # a column that is wrongly taken for the choice may have a different label on every row
 _NO_ANSWER_SHARE = 0.02  # a code of no alternative that is rarer than this marks a lost answer, and not an opt-out
-_OUTSIDE_LABEL = "none"
 
 
 def _add_other_code(guess: Guess, match: Match, code: str) -> None:
@@ -25,7 +24,7 @@ def _add_other_code(guess: Guess, match: Match, code: str) -> None:
         guess.data["filter"] = f"{quote(column.name)} != {text_literal(code)}"
         guess.remarks["filter"] = f"no alternative has the code {code}"
     else:
-        label = code if column.is_text or column.has_value_labels else _OUTSIDE_LABEL
+        label = code if column.is_text or column.has_value_labels else OUTSIDE_LABEL
         guess.alternatives[label] = code
         guess.data["outside"] = label
         guess.remarks["outside"] = f"the code {code} has no columns, as if it were an opt-out"

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..engines.solution import Solution
 from ..model.model import Model
+from ..model.parameters.values import Point
 from ..optimize.curvature import Curvature, curvature_of
 from ..optimize.differences import jacobian
 from .information import Information, group_sums
@@ -43,11 +44,15 @@ def leans_on(slopes: np.ndarray, curvature: Curvature, axes: np.ndarray) -> np.n
     return np.linalg.norm(along_axes[:, axes], axis=1) > _MOST_LOADING * np.linalg.norm(along_axes, axis=1)
 
 
+def resting_places(model: Model, point: Point) -> np.ndarray:
+    """Among the reported: the response's parameters that lie at the end of their range, without being pinned."""
+    return model.parameters.response_index[model.response.on_boundary(model.at(point).response_values)]
+
+
 def has_std_error(model: Model, solution: Solution, slopes: np.ndarray, curvature: Curvature) -> np.ndarray:
     """[reported], given their `reported_slopes`."""
-    values = model.at(solution.point)
-    is_fixed = ~slopes.any(axis=1) | is_pinned(slopes, solution.pins.is_free, values.reported())
-    is_fixed[model.parameters.response_index[model.response.on_boundary(values.response_values)]] = True
+    is_fixed = ~slopes.any(axis=1) | is_pinned(slopes, solution.pins.is_free, model.at(solution.point).reported())
+    is_fixed[resting_places(model, solution.point)] = True
     return ~is_fixed & ~leans_on(slopes, curvature, ~curvature.is_sound)
 
 

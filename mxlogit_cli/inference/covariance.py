@@ -63,8 +63,8 @@ def analytic(quantities: Quantities, top: Top, order: np.ndarray) -> Uncertainty
     covariance = precision.covariance_of(model, slopes, curvature, top.information)
 
     flat_reason = "the scores do not vary along it" if kind == "bhhh" else "the log-likelihood is flat along it"
-    is_resting = np.zeros(quantities.size, dtype=bool)  # at the end of their range, without being pinned there
-    is_resting[model.parameters.response_index[model.response.on_boundary(model.at(point).response_values)]] = True
+    is_resting = np.zeros(quantities.size, dtype=bool)
+    is_resting[precision.resting_places(model, point)] = True
     marked_by_reason = {  # a later reason outweighs an earlier one
         "simulation noise hides the curvature along it": precision.leans_on(slopes, curvature, curvature.is_hidden),
         flat_reason: precision.leans_on(slopes, curvature, curvature.is_flat),

@@ -28,9 +28,8 @@ class DrawnCurves(NamedTuple):
 
     inputs: np.ndarray  # [cells, inputs]: all that no draw changes
     cell_start: np.ndarray  # [people + 1] into cells
-    compared: (
-        np.ndarray
-    )  # [rows of the design, 1 or 2, 2] into cells: a row adds up the first of a pair less the second
+    # [rows of the design, 1 or 2, 2] into cells: a row adds up the first of each pair less the second.
+    compared: np.ndarray
     steps: np.ndarray  # [steps, 3]: the operation, and the places of its two values
     outputs: np.ndarray  # [outputs] into the values
     column: np.ndarray  # [outputs] into the random terms: the one whose column it adds to

@@ -14,7 +14,8 @@ import numpy as np
 from ..data import boxcox
 from ..kernels.forms import Operation
 from ..spec.algebra import BOXCOX_SLOPE
-from ..spec.expression import Apply, Name, Node, names
+from ..spec.expression import Apply, Name, Node
+from ..spec.terms import coefficients_in
 
 Value = np.ndarray | float
 
@@ -111,7 +112,7 @@ class Program:
     def _power(self, base: int, exponent: Node) -> int:
         """A negative number has only whole powers, and so none that a coefficient can move."""
         power = self._place_of(exponent)
-        if any(name in self._coefficients for name in names(exponent)):
+        if coefficients_in(exponent, self._coefficients):
             return self._power_of_positive(base, power)
         is_negative = self._step(Operation.ABOVE, self._add(0.0), base)
         sign_if_negative = self._step(Operation.MULTIPLY, is_negative, self._step(Operation.PARITY, power))

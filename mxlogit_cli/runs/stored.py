@@ -110,7 +110,7 @@ class StoredRun:
 
     @property
     def join_paths(self) -> list[Path]:
-        return [(self.folder or Path()) / Path(join.path).expanduser() for join in self.spec.data.join or ()]
+        return self.spec.data.join_paths(self.folder or Path())
 
     def rows(self, file: str) -> list[list[str]]:
         """The rows of one of its CSV files, below the header."""

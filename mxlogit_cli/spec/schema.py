@@ -5,6 +5,7 @@ those by fitting/spec_checks.py.
 """
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import (
@@ -170,6 +171,10 @@ class Data(Section):
     @property
     def situation_column(self) -> str | None:
         return SITUATION_BY_ROWS if isinstance(self.situation, Rows) else self.situation
+
+    def join_paths(self, folder: Path) -> list[Path]:
+        """`folder` is the spec's."""
+        return [folder / Path(join.path).expanduser() for join in self.join or ()]
 
     @property
     def id_columns(self) -> dict[str, str]:

@@ -5,7 +5,7 @@ A column is an expression in the data. If it has coefficients inside it too, as 
 
 import functools
 from collections import defaultdict
-from collections.abc import Container, Iterable
+from collections.abc import Container, Iterable, Iterator
 from typing import NamedTuple
 
 from .. import limits
@@ -39,6 +39,15 @@ NO_COEFFICIENTS = Term()
 def coefficients_in(node: Node, coefficients: Container[str]) -> tuple[str, ...]:
     """Sorted, and once each."""
     return tuple(sorted({name for name in names(node) if name in coefficients}))
+
+
+def data_factors(node: Node, coefficients: Container[str]) -> Iterator[Node]:
+    """The factors of a curve that are data alone, such as `cost` in `income ** elasticity * cost`."""
+    if not coefficients_in(node, coefficients):
+        yield node
+    elif isinstance(node, Apply) and node.operator in ("*", "-", "/"):
+        for factor in node.arguments[:1] if node.operator == "/" else node.arguments:
+            yield from data_factors(factor, coefficients)
 
 
 def collect_terms(terms: Iterable[tuple[Term, Node]]) -> TermSum:

@@ -22,11 +22,6 @@ class JoinedFile(NamedTuple):
     rows_without_partner: int  # of the table that it was joined to
 
 
-def join_paths(options: Data, folder: Path) -> list[Path]:
-    """`folder` is the spec's."""
-    return [folder / Path(join.path).expanduser() for join in options.join or ()]
-
-
 def _read_partner(path: Path, join: Join, options: Data, wanted: Wanted | None) -> Table:
     own_options = Data(**join.model_dump(exclude={"by"}), na_values=options.na_values)
     try:
@@ -44,7 +39,7 @@ def with_joins(
 ) -> tuple[Table, list[JoinedFile]]:
     """`used` tells the columns that the spec uses, and `wanted` those to read."""
     records = []
-    for join, path in zip(options.join or (), join_paths(options, folder), strict=True):
+    for join, path in zip(options.join or (), options.join_paths(folder), strict=True):
         other = _read_partner(path, join, options, wanted)
         pairing = joins.pair_rows(table, other, join.by, options)
         warnings = joins.warnings_about(table, other, join.by, pairing)
@@ -58,7 +53,7 @@ def with_joins(
 
 def with_needed_joins(table: Table, options: Data, folder: Path, used: Wanted, notes: list[str]) -> Table:
     """For new data, which may lack a join's key or have its columns already."""
-    for join, path in zip(options.join or (), join_paths(options, folder), strict=True):
+    for join, path in zip(options.join or (), options.join_paths(folder), strict=True):
         if not all(map(table.has, join.by)):
             continue
         header = _read_partner(path, join, options, used).header if path.exists() else []

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...data.design import ranges
+from ...data.layout import ranges
 from ...errors import Problem, listing, refuse, spec_error
 from .base import Offers
 

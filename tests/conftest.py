@@ -3,6 +3,7 @@ import os
 from pathlib import Path
 from typing import NamedTuple
 
+import pandas as pd
 import pytest
 import yaml
 from hypothesis import HealthCheck, settings
@@ -50,6 +51,23 @@ def estimate(mxlogit, tmp_path):
         )
 
     return call
+
+
+@pytest.fixture
+def saved(tmp_path):
+    """Saves a frame, lines of text or bytes, and returns the path."""
+
+    def save(content, name="d.csv", delimiter=","):
+        path = tmp_path / name
+        if isinstance(content, pd.DataFrame) and name.endswith(".xlsx"):
+            content.to_excel(path, index=False)
+            return path
+        if isinstance(content, pd.DataFrame):
+            content = content.to_csv(index=False, sep=delimiter).splitlines()
+        path.write_bytes(content if isinstance(content, bytes) else ("\n".join(content) + "\n").encode())
+        return path
+
+    return save
 
 
 @pytest.fixture(scope="session")

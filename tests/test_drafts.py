@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 import yaml
 from money_support import model, survey, wide
+from reading_support import FRAME
 from support import fit
 
 SURVEY = survey(people=60)
@@ -128,3 +129,9 @@ def test_a_draft_that_fails_the_checks_says_so(mxlogit, tmp_path):
     LONG[["income", "time"]].to_csv(tmp_path / "d.csv", index=False)
     assert "does not pass the checks" in mxlogit("init", "d.csv").err
     assert "not found" in (tmp_path / "d.yaml").read_text()
+
+
+def test_init_keeps_attributes_whose_names_are_alike(saved, mxlogit, estimate):
+    saved(FRAME.rename(columns={"x1": "a.b", "x2": "a_b"}))
+    mxlogit("init", "d.csv")
+    assert list(estimate("d.yaml")["parameters"]) == ["b_a_b", "b_a_b_2"]

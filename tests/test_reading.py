@@ -13,16 +13,11 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pyreadstat
 import pytest
-import yaml
-from support import linear, normal_tastes, panel, study_of
+from reading_support import CLEAN, FRAME, SPEC, assert_clean, assert_refused, lines_of, spec_file
+from support import linear, study_of
 
 from mxlogit_cli import InputError
 from mxlogit_cli.tables.files import fingerprint
-
-FRAME = pd.DataFrame(panel(normal_tastes(20, [1.0, -0.5], [0, 0]), tasks=3)).drop(columns=["rank", "z", "w"])
-FRAME["x2"] = (FRAME["x2"] + 6).round(1)  # a price
-SPEC = linear("fixed", "fixed")
-CLEAN = study_of(SPEC, FRAME).model.data
 
 
 @pytest.fixture(autouse=True)
@@ -38,45 +33,6 @@ def changed(column, rows, value, frame=FRAME):
     cells = frame[column].to_numpy().astype(object)
     cells[rows] = value
     return frame.assign(**{column: cells})
-
-
-def lines_of(frame, delimiter=","):
-    return frame.to_csv(index=False, sep=delimiter).splitlines()
-
-
-@pytest.fixture
-def saved(tmp_path):
-    """Saves a frame, lines of text or bytes, and returns the path."""
-
-    def save(content, name="d.csv", delimiter=","):
-        path = tmp_path / name
-        if isinstance(content, pd.DataFrame) and name.endswith(".xlsx"):
-            content.to_excel(path, index=False)
-            return path
-        if isinstance(content, pd.DataFrame):
-            content = lines_of(content, delimiter)
-        path.write_bytes(content if isinstance(content, bytes) else ("\n".join(content) + "\n").encode())
-        return path
-
-    return save
-
-
-def spec_file(spec, data):
-    with open("s.yaml", "w") as file:
-        yaml.safe_dump(spec | {"data": spec["data"] | {"path": str(data)}}, file, sort_keys=False)
-    return "s.yaml"
-
-
-def assert_clean(source, spec=SPEC):
-    study = study_of(spec, source)
-    for name in ("x", "rank", "row_start", "person_start"):
-        np.testing.assert_array_equal(getattr(study.model.data, name), getattr(CLEAN, name))
-    return study
-
-
-def assert_refused(source, message, spec=SPEC):
-    with pytest.raises(InputError, match=message):
-        study_of(spec, source)
 
 
 # Every row is accounted for.
@@ -474,72 +430,3 @@ def test_simulated_data_are_read_back(saved, mxlogit, estimate, options):
     advice = re.search("`(--set .*)`", notes)[1].split() if options else []
     again = estimate("s.yaml", "--data", "sim.csv", *advice, out="again")
     assert list(again["parameters"]) == list(original["parameters"]) and "b2.+10%" in again["parameters"]
-
-
-# The spec.
-
-SPEC_TEXT = """\
-data:
-  path: d.csv
-  person: id
-  situation: task
-  alternative: alt
-  choice: chosen
-utility: b1 * x1 + b2 * x2
-coefficients: {b1: fixed, b2: fixed}
-"""
-
-
-def test_tabs_inside_a_line_of_the_spec(saved, mxlogit):
-    path = saved(FRAME, delimiter="\t")
-    text = (
-        SPEC_TEXT.replace(": ", ":\t")
-        .replace(" + ", "\t+\t")
-        .replace("id\n", 'id\t# who\n\t# how\n  delimiter: "\t"\n')
-    )
-    assert_clean(path, saved(text.encode(), "s.yaml"))
-    saved(SPEC_TEXT.replace("  person", "\tperson").encode(), "s.yaml")
-    assert re.search("(?s)s.yaml:3:.*Indent with spaces", mxlogit("check", "s.yaml", status=2).err)
-
-
-@pytest.mark.parametrize("negation", ["! speeder", "!speeder", "!(speeder == 1)", "!!speeder"])
-def test_a_yaml_tag_points_to_not(saved, mxlogit, negation):
-    saved(FRAME.assign(speeder=FRAME["id"] <= 4))
-    saved(SPEC_TEXT.replace("utility", f"  filter: {negation}\nutility").encode(), "s.yaml")
-    assert re.search("(?s)s.yaml:7:.*write `not`", mxlogit("check", "s.yaml", status=2).err)
-    saved(SPEC_TEXT.replace("id\n", "!!str id\n").encode(), "s.yaml")
-    assert "`not`" in mxlogit("check", "s.yaml", "--set", f"data.filter={negation}", status=2).err
-    assert re.search(r"People +16\b", mxlogit("check", "s.yaml", "--set", "data.filter=not speeder").out)
-
-
-def test_an_empty_utility_is_refused():
-    assert_refused(FRAME, "`utility` is empty", SPEC | {"data": {"choice": "alt"}, "utility": {}})
-
-
-@pytest.mark.parametrize("link", ["{} in [1]", "not {}", "{} == 1"])
-def test_a_long_chain_of_variables_is_worked_out_or_refused(saved, mxlogit, link):
-    def chain(length):
-        variables = {"v0": "x2 > 6"} | {f"v{k + 1}": link.format(f"v{k}") for k in range(length)}
-        spec = linear("fixed", "fixed", utility=f"b1 * x1 + b2 * v{length}", variables=variables)
-        return spec_file(spec, saved(FRAME))
-
-    mxlogit("check", chain(176))
-    assert "past the limit" in mxlogit("check", chain(400), status=2).err
-
-
-def test_init_keeps_attributes_whose_names_are_alike(saved, mxlogit, estimate):
-    saved(FRAME.rename(columns={"x1": "a.b", "x2": "a_b"}))
-    mxlogit("init", "d.csv")
-    assert list(estimate("d.yaml")["parameters"]) == ["b_a_b", "b_a_b_2"]
-
-
-def test_a_category_of_many_levels_has_the_same_start_by_sparse_products(monkeypatch):
-    data = panel(normal_tastes(500, [0.5], [0]), tasks=6)
-    data["shop"] = np.random.default_rng(0).integers(0, 220, len(data["id"]))
-    spec = linear("fixed", "fixed", data={"weight": "w"}, utility="b1 * x1 + b2 * shop", categories={"shop": "0"})
-    sparse = study_of(spec, data)
-    monkeypatch.setattr("mxlogit_cli.likelihood.plain_logit._LEAST_SPARSE_TERMS", 10**6)
-    monkeypatch.setattr("mxlogit_cli.model.utility._MANY_TERMS", 10**6)
-    dense = study_of(spec, data)
-    np.testing.assert_allclose(sparse.typical, dense.typical, atol=1e-9)
-    np.testing.assert_allclose(sparse.model.parameters.units, dense.model.parameters.units)

@@ -92,3 +92,15 @@ def test_no_more_starts_are_tried_once_the_best_is_confirmed():
 def test_far_too_few_people_or_choices_are_warned_of_before_the_fit(distribution, people, tasks, words):
     warnings = study_of(linear(*[distribution] * 4), panel(normal_tastes(people, [0.3] * 4, [0] * 4), tasks)).warnings
     assert [words in warning for warning in warnings if "free parameters" in warning] == ([True] if words else [])
+
+
+def test_a_category_of_many_levels_has_the_same_start_by_sparse_products(monkeypatch):
+    data = panel(normal_tastes(500, [0.5], [0]), tasks=6)
+    data["shop"] = np.random.default_rng(0).integers(0, 220, len(data["id"]))
+    spec = linear("fixed", "fixed", data={"weight": "w"}, utility="b1 * x1 + b2 * shop", categories={"shop": "0"})
+    sparse = study_of(spec, data)
+    monkeypatch.setattr("mxlogit_cli.likelihood.plain_logit._LEAST_SPARSE_TERMS", 10**6)
+    monkeypatch.setattr("mxlogit_cli.model.utility._MANY_TERMS", 10**6)
+    dense = study_of(spec, data)
+    np.testing.assert_allclose(sparse.typical, dense.typical, atol=1e-9)
+    np.testing.assert_allclose(sparse.model.parameters.units, dense.model.parameters.units)

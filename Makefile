@@ -42,8 +42,10 @@ $(VENV)/has-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
 	touch $@ $(VENV)/has-base
 
+# It ships no bitcode that its LLVM can read, so its tests also cover translating the kernels on first use.
 $(OLDEST_VENV)/has-oldest: pyproject.toml .ci/lower_bounds.py
 	$(OLDEST_PYTHON) -m venv --clear $(OLDEST_VENV)
 	$(OLDEST_VENV)/bin/python .ci/lower_bounds.py > $(OLDEST_VENV)/lower-bounds.txt
-	$(OLDEST_VENV)/bin/python -m pip install --quiet --constraint $(OLDEST_VENV)/lower-bounds.txt --editable ".[test]"
+	HATCH_BUILD_NO_HOOKS=true $(OLDEST_VENV)/bin/python -m pip install --quiet \
+		--constraint $(OLDEST_VENV)/lower-bounds.txt --editable ".[test]"
 	touch $@

@@ -3,13 +3,14 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 from harness import Results, Spec
 
 from mxlogit_cli.engines.solution import Solution, msl_likelihood
 from mxlogit_cli.fitting.starting import starting_point
 from mxlogit_cli.native import buffers, cores, elementary, lanes, threads
+from mxlogit_cli.native.arguments import Floats2
+from mxlogit_cli.native.compiling import Kernel
 from mxlogit_cli.runs.estimate import in_memory
 from mxlogit_cli.runs.study import prepare, read_inputs
 
@@ -64,8 +65,8 @@ def likelihood_workload(spec: Spec) -> Workload:
     return Workload(lambda: likelihood.evaluate(point.theta), size=rejected_alternatives * draws)
 
 
-@numba.njit
-def _exponentiate(arguments: np.ndarray, out: np.ndarray, passes: int) -> None:
+@Kernel
+def _exponentiate(arguments: Floats2, out: Floats2, passes: int) -> None:
     for _ in range(passes):
         for row in range(len(arguments)):
             lanes.put(out, row, elementary.exp(lanes.get(arguments, row)))

@@ -11,13 +11,12 @@ import yaml
 from hypothesis import HealthCheck, settings
 
 from mxlogit_cli.cli.main import run
-from mxlogit_cli.native import tuning
+from mxlogit_cli.native import cache
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
-tuning.allow()  # as the command does, so that this process and those that the tests start share their compiled code
 os.environ["COLUMNS"] = "80"  # whatever the terminal that the tests are run from
 ROOT = Path(__file__).parent.parent
 
@@ -63,6 +62,16 @@ def runs(mxlogit, tmp_path, tmp_path_factory):
     results = paper_support.fitted_in(original)
     shutil.copytree(original, tmp_path, dirs_exist_ok=True)
     return results
+
+
+@pytest.fixture
+def own_cache(tmp_path, monkeypatch):
+    """An empty cache, for kernels that are written in a test: the usual one does not notice when they change."""
+    folder = tmp_path / "cache"
+    folder.mkdir()
+    monkeypatch.setattr(cache, "_folders", lambda: iter([folder]))
+    monkeypatch.setattr(cache, "_writable_folder", lambda: folder)
+    return folder
 
 
 @pytest.fixture

@@ -1,6 +1,5 @@
 """The vector arithmetic, the draws and the thread count."""
 
-import numba
 import numpy as np
 import pytest
 import reference
@@ -11,12 +10,14 @@ from mxlogit_cli.integration.draws import DrawSet
 from mxlogit_cli.integration.sobol import sobol_net
 from mxlogit_cli.kernels import normal
 from mxlogit_cli.native import cores, elementary, lanes
+from mxlogit_cli.native.arguments import Floats2
 from mxlogit_cli.native.buffers import WIDTH
+from mxlogit_cli.native.compiling import Kernel
 from mxlogit_cli.spec.schema import Draws
 
 
-@numba.njit
-def apply(x, out):
+@Kernel
+def apply(x: Floats2, out: Floats2):
     for at in range(0, x.shape[1], WIDTH):
         lanes.store(out, 0, at, elementary.exp(lanes.load(x, 0, at)))
         lanes.store(out, 1, at, elementary.log(lanes.load(x, 1, at)))
@@ -26,7 +27,7 @@ def apply(x, out):
         lanes.store(out, 4, at, normal.quantile(elementary.exp(lanes.load(x, 3, at)), lanes.load(x, 3, at)))
 
 
-def test_special_functions_are_accurate_far_into_the_tails():
+def test_special_functions_are_accurate_far_into_the_tails(own_cache):
     size = 4096
     x = np.array(
         [

@@ -16,7 +16,7 @@ import yaml
 from scipy import stats
 from support import ROOT, assert_within_errors, fit, linear, normal_tastes, panel, values, write_csv
 
-from mxlogit_cli.native.cache import COMPILED_FOLDERS
+from mxlogit_cli.native.sources import COMPILED_FOLDERS
 
 PACKAGE = ROOT / "mxlogit_cli"
 CONTRIBUTING = (ROOT / "CONTRIBUTING.md").read_text()

@@ -179,7 +179,7 @@ def _compiled_changes(columns: list[_Column], alt: np.ndarray) -> Changes:
         term=np.concatenate([column.terms for column in columns]),
         slopes=np.ascontiguousarray(np.hstack([column.term_slopes for column in columns])),
         levels=np.column_stack([column.values for column in columns]),
-        alt=alt,
+        alt=alt.astype(np.int64),
         curved_place=np.where(has_curves, np.cumsum(has_curves) - 1, -1),
     )
 

@@ -7,7 +7,6 @@ import traceback
 from collections.abc import Sequence
 
 from ..errors import InputError
-from ..native import tuning
 from ..output.terminal import tell
 from ..runs import signals
 from . import streams
@@ -67,7 +66,6 @@ def _set_up_process() -> None:
     """Make the settings that suit a process of our own, and that `run` must not impose on its caller."""
     for name in _BLAS_THREAD_VARIABLES:
         os.environ[name] = "1"  # before numpy starts a pool that would sit idle
-    tuning.allow()
     gc.set_threshold(_GARBAGE_THRESHOLD)
     signals.listen()
 
@@ -87,7 +85,7 @@ def _status_after_flushing(output: streams.GuardedStream, status: int) -> int:
 def _end_process(status: int) -> None:
     if "distributed" in sys.modules:
         sys.exit(status)  # Dask cleans up in exit handlers, which have to run
-    os._exit(status)  # all is written, and taking numba apart would add a fifth of a second
+    os._exit(status)  # all is written, and taking the libraries apart would add a fifth of a second
 
 
 def main() -> None:

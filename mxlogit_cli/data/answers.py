@@ -13,7 +13,8 @@ from .choice_sets import offered_cells
 from .columns import is_expression, named_alternatives
 from .evaluate import evaluate
 from .expansion import expand
-from .layout import Layout, starts_of
+from .layout import Layout
+from .offsets import starts_of
 from .row_faults import refuse_unknown_codes
 
 # Flags change within nearly every situation, and the name of the choice within none. Halfway between, a few faulty

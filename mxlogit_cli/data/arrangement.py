@@ -13,8 +13,9 @@ from ..tables.table import Table
 from .columns import alternative_codes, named_alternatives
 from .evaluate import evaluate
 from .expansion import expand
-from .layout import Layout, Scenario, starts_of
+from .layout import Layout, Scenario
 from .number_columns import number_columns
+from .offsets import starts_of
 from .row_faults import refuse_missing, refuse_unknown_codes
 
 FILTERED = "rows removed by the filter"  # the one reason for dropping rows that the user asked for

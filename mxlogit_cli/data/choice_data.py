@@ -8,7 +8,7 @@ import numpy as np
 
 from ..errors import spec_error
 from .curves import Curve
-from .layout import ranges, starts_of
+from .offsets import ranges, starts_of
 
 # By a covariate's name in the spec, and then by the name of each of its columns. A category has several.
 CovariateColumns = dict[str, dict[str, np.ndarray]]

@@ -16,8 +16,9 @@ from .curves import make_curves
 from .evaluate import evaluate
 from .expansion import expand
 from .formulas import Formulas, make_formulas
-from .layout import Layout, Scenario, starts_of
+from .layout import Layout, Scenario
 from .means import with_means
+from .offsets import starts_of
 from .outcomes import read_outcomes
 from .people import person_clusters, person_covariate, person_ids, stated_weights
 from .row_faults import refuse_error_cells

@@ -12,7 +12,7 @@ import numpy as np
 from .. import limits
 from ..errors import InputError
 from .choice_data import ChoiceData
-from .layout import ranges
+from .offsets import ranges
 
 # The chosen rows are subtracted in blocks, so that they never make a second array as large as the design.
 _BLOCK_ROWS = 1 << 16

@@ -6,7 +6,8 @@ from ..errors import counted
 from ..spec.expression import ALT
 from . import answers
 from .choice_sets import offered_cells
-from .layout import Layout, starts_of
+from .layout import Layout
+from .offsets import starts_of
 
 # Ranks are held as 32-bit integers.
 _RANK_LIMIT = 1e9

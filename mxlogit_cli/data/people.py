@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import InputError, spec_error
-from .layout import Layout, starts_of
+from .layout import Layout
+from .offsets import starts_of
 from .row_faults import more_like_it
 
 # Values this close, relative to their size, differ only by rounding.

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..data.layout import ranges
+from ..data.offsets import ranges
 from ..likelihood import plain_logit
 from ..model.model import Model
 

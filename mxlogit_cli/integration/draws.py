@@ -5,7 +5,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from ..data.layout import ranges
+from ..data.offsets import ranges
 from ..kernels import sequences
 from ..kernels.placement import Draws as CompiledDraws
 from ..kernels.response import ResponseArgument

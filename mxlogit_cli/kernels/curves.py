@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..native.arguments import Floats2, Ints1, Ints2, Ints3
 from ..native.buffers import named_buffers
 from ..native.compiling import helper, inlined
 from ..native.elementary import exp, log
@@ -26,22 +27,22 @@ class DrawnCurves(NamedTuple):
     An output is a curve, or its derivative in one inner coefficient.
     """
 
-    inputs: np.ndarray  # [cells, inputs]: all that no draw changes
-    cell_start: np.ndarray  # [people + 1] into cells
+    inputs: Floats2  # [cells, inputs]: all that no draw changes
+    cell_start: Ints1  # [people + 1] into cells
     # [rows of the design, 1 or 2, 2] into cells: a row adds up the first of each pair less the second.
-    compared: np.ndarray
-    steps: np.ndarray  # [steps, 3]: the operation, and the places of its two values
-    outputs: np.ndarray  # [outputs] into the values
-    column: np.ndarray  # [outputs] into the random terms: the one whose column it adds to
-    term: np.ndarray  # [outputs] into the random terms: the curve's own, which is `column` unless it is a derivative
-    coefficient: np.ndarray  # [outputs]: the random coefficient that it is the derivative in; else D
+    compared: Ints3
+    steps: Ints2  # [steps, 3]: the operation, and the places of its two values
+    outputs: Ints1  # [outputs] into the values
+    column: Ints1  # [outputs] into the random terms: the one whose column it adds to
+    term: Ints1  # [outputs] into the random terms: the curve's own, which is `column` unless it is a derivative
+    coefficient: Ints1  # [outputs]: the random coefficient that it is the derivative in; else D
 
 
 class CurveWork(NamedTuple):
-    values: np.ndarray  # [the program's values, WIDTH]
-    of_cells: np.ndarray  # [cells * outputs, WIDTH]
-    columns: np.ndarray  # [rows * outputs, WIDTH]: each output of the rejected alternative, less that of the chosen
-    by_output: np.ndarray  # [outputs, WIDTH]
+    values: Floats2  # [the program's values, WIDTH]
+    of_cells: Floats2  # [cells * outputs, WIDTH]
+    columns: Floats2  # [rows * outputs, WIDTH]: each output of the rejected alternative, less that of the chosen
+    by_output: Floats2  # [outputs, WIDTH]
 
 
 def curve_buffers(curves: DrawnCurves | None, rows: int, dimensions: int) -> CurveWork:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..native.arguments import Floats1, Floats2
 from ..native.buffers import WIDTH, named_buffers
 from ..native.compiling import Kernel, inlined
 from ..native.elementary import exp
@@ -34,23 +35,23 @@ class Memory(IntEnum):
 
 class Weighting(NamedTuple):
     memory: int  # a Memory
-    saved: np.ndarray  # [people, padded count], or empty if nothing is saved
-    power: np.ndarray  # [people] tempers the importance weights, or empty
-    shown: np.ndarray  # [people at hand, padded count] is given each draw's log-weight in the posterior, or is empty
+    saved: Floats2  # [people, padded count], or empty if nothing is saved
+    power: Floats1  # [people] tempers the importance weights, or empty
+    shown: Floats2  # [people at hand, padded count] is given each draw's log-weight in the posterior, or is empty
 
 
 class Work(NamedTuple):
     """Buffers for one block of draws."""
 
-    fixed_utility: np.ndarray  # [rows]
-    node: np.ndarray  # [D, WIDTH]
-    z: np.ndarray  # [D, WIDTH]
-    terms: np.ndarray  # [random terms, WIDTH]
-    utility: np.ndarray  # [rows, WIDTH]; the response turns it into the derivatives in the utilities
-    by_response: np.ndarray  # [the response's parameters, WIDTH]
-    by_term: np.ndarray  # [random terms, WIDTH]
-    by_beta: np.ndarray  # [D + 1, WIDTH]
-    response: np.ndarray  # [work_rows, WIDTH]
+    fixed_utility: Floats1  # [rows]
+    node: Floats2  # [D, WIDTH]
+    z: Floats2  # [D, WIDTH]
+    terms: Floats2  # [random terms, WIDTH]
+    utility: Floats2  # [rows, WIDTH]; the response turns it into the derivatives in the utilities
+    by_response: Floats2  # [the response's parameters, WIDTH]
+    by_term: Floats2  # [random terms, WIDTH]
+    by_beta: Floats2  # [D + 1, WIDTH]
+    response: Floats2  # [work_rows, WIDTH]
     curves: CurveWork
 
 

@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 
+from ..native.arguments import Floats1, Floats3
 from ..native.compiling import Kernel
 
 
 @Kernel
-def invert(matrices: np.ndarray, log_determinants: np.ndarray) -> None:
+def invert(matrices: Floats3, log_determinants: Floats1) -> None:
     """Invert matrices[n, D, D] in place, and write their log_determinants[n], as they were before.
 
     It is Gauss-Jordan elimination without pivoting, for matrices near the identity. A pivot that is not positive

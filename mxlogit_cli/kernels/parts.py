@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..native.arguments import Floats1, Floats2, Floats3, Floats4, Ints1
 from ..native.buffers import WIDTH, named_buffers
 from ..native.compiling import Kernel, helper
 from ..native.elementary import exp, log
@@ -20,22 +21,22 @@ _NO_CLAIM = -1e300
 class Shapes(NamedTuple):
     """Some people's mixtures. Part k of person i turns a standard node into centre[i, k] + root[i, k] @ node."""
 
-    centre: np.ndarray  # [people, parts, D]
-    root: np.ndarray  # [people, parts, D, D]
-    inverse_centre: np.ndarray  # [people, parts, D]: with the next, the same for the way back
-    inverse_root: np.ndarray  # [people, parts, D, D]
-    log_volume: np.ndarray  # [people, parts]: log |det root|
-    log_share: np.ndarray  # [parts]: of the draws
-    run_start: np.ndarray  # [parts + 1]: where each part's run of the draws begins, as a share of them
+    centre: Floats3  # [people, parts, D]
+    root: Floats4  # [people, parts, D, D]
+    inverse_centre: Floats3  # [people, parts, D]: with the next, the same for the way back
+    inverse_root: Floats4  # [people, parts, D, D]
+    log_volume: Floats2  # [people, parts]: log |det root|
+    log_share: Floats1  # [parts]: of the draws
+    run_start: Floats1  # [parts + 1]: where each part's run of the draws begins, as a share of them
 
 
 class Scratch(NamedTuple):
     """Buffers for one block of draws, and one person's running totals."""
 
-    point: np.ndarray  # [D, WIDTH]
-    standard: np.ndarray  # [D, WIDTH]
-    claims: np.ndarray  # [parts, WIDTH]
-    totals: np.ndarray  # [parts * (D + 1) ** 2, WIDTH]
+    point: Floats2  # [D, WIDTH]
+    standard: Floats2  # [D, WIDTH]
+    claims: Floats2  # [parts, WIDTH]
+    totals: Floats2  # [parts * (D + 1) ** 2, WIDTH]
 
 
 def scratch_buffers(parts: int, dimensions: int) -> Scratch:
@@ -74,7 +75,7 @@ def _share_out(shapes: Shapes, person: int, scratch: Scratch) -> None:
 
 
 @Kernel
-def spread(shapes: Shapes, slots: np.ndarray, nodes: np.ndarray, log_weights: np.ndarray, scratch: Scratch) -> None:
+def spread(shapes: Shapes, slots: Ints1, nodes: Floats3, log_weights: Floats2, scratch: Scratch) -> None:
     """Move nodes[slots[i], D, padded count] into the parts of mixture i, and correct their log_weights, in place.
 
     Each part takes a run of the nodes, which must not be empty. A run of a Sobol set is itself evenly spread.
@@ -105,7 +106,7 @@ def spread(shapes: Shapes, slots: np.ndarray, nodes: np.ndarray, log_weights: np
 
 
 @Kernel
-def part_moments(shapes: Shapes, nodes: np.ndarray, weights: np.ndarray, scratch: Scratch, out: np.ndarray) -> None:
+def part_moments(shapes: Shapes, nodes: Floats3, weights: Floats2, scratch: Scratch, out: Floats4) -> None:
     """Write out[people, parts, D + 1, D + 1], the outer product of (node, 1), summed over what each part claims.
 
     nodes[people, D, padded count] have weights[people, padded count].

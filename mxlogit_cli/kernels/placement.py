@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..native.arguments import Floats2, Floats3, Ints1
 from ..native.compiling import inlined
 from ..native.lanes import Lanes, get, load, put, splat
 from .utility import multiply
@@ -12,17 +13,17 @@ from .utility import multiply
 class Draws(NamedTuple):
     """The people of one piece of work, and their standardised draws. Person people[i] has nodes[slots[i]]."""
 
-    people: np.ndarray  # [people at hand]
-    slots: np.ndarray  # [people at hand]
-    nodes: np.ndarray  # [slots, D, padded count]
-    log_weights: np.ndarray  # [slots or 1, padded count]
+    people: Ints1  # [people at hand]
+    slots: Ints1  # [people at hand]
+    nodes: Floats3  # [slots, D, padded count]
+    log_weights: Floats2  # [slots or 1, padded count]
 
 
 class Placement(NamedTuple):
     """A person's z is centre + root @ node. With empty arrays, z is the node itself."""
 
-    centre: np.ndarray  # [people, D]
-    root: np.ndarray  # [people, D, D]
+    centre: Floats2  # [people, D]
+    root: Floats3  # [people, D, D]
 
 
 @inlined

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..native.arguments import Floats1, Floats2, Floats3
 from ..native.buffers import WIDTH, named_buffers
 from ..native.compiling import Kernel, inlined
 from ..native.lanes import Lanes, get, load, put, splat, store
@@ -14,12 +15,12 @@ from .utility import Panel, chain_to_terms, multiply
 class Work(NamedTuple):
     """Buffers for one block of points."""
 
-    zeros: np.ndarray  # [rows]
-    utility: np.ndarray  # [rows, WIDTH]; the response turns it into the derivatives in the utilities
-    terms: np.ndarray  # [terms, WIDTH]
-    by_term: np.ndarray  # [terms, WIDTH]
-    by_response: np.ndarray  # [the response's parameters, WIDTH]
-    response: np.ndarray  # [work_rows, WIDTH]
+    zeros: Floats1  # [rows]
+    utility: Floats2  # [rows, WIDTH]; the response turns it into the derivatives in the utilities
+    terms: Floats2  # [terms, WIDTH]
+    by_term: Floats2  # [terms, WIDTH]
+    by_response: Floats2  # [the response's parameters, WIDTH]
+    response: Floats2  # [work_rows, WIDTH]
 
 
 def work_buffers(response: ResponseArgument, rows: int, terms: int) -> Work:
@@ -76,12 +77,12 @@ def evaluate(
     panel: Panel,
     first_person: int,
     end_person: int,
-    terms: np.ndarray,
-    weights: np.ndarray,
+    terms: Floats2,
+    weights: Floats2,
     work: Work,
-    log_likelihoods: np.ndarray,
-    slopes: np.ndarray,
-    information: np.ndarray,
+    log_likelihoods: Floats2,
+    slopes: Floats3,
+    information: Floats3,
 ) -> None:
     """Write log_likelihoods[people, padded points] for a range of people, given terms[terms, padded points].
 

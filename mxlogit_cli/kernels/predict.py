@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..native.arguments import Floats1, Floats2, Floats3, Ints1, Ints2
 from ..native.buffers import WIDTH
 from ..native.compiling import Kernel, inlined
 from ..native.lanes import Lanes, add_to, get, load, maximum, put, splat, total
@@ -29,14 +30,14 @@ def average(
     response: ResponseArgument,
     panel: Panel,
     first_person: int,
-    terms: np.ndarray,
-    weights: np.ndarray,
-    worth: np.ndarray,
-    fixed_utility: np.ndarray,
-    curved: np.ndarray,
+    terms: Floats3,
+    weights: Floats2,
+    worth: Floats2,
+    fixed_utility: Floats1,
+    curved: Floats2,
     work: Work,
-    probability: np.ndarray,
-    surplus: np.ndarray,
+    probability: Floats1,
+    surplus: Floats1,
 ) -> None:
     """Add to probability[rows] and surplus[situations] for the people from `first_person` on.
 
@@ -69,14 +70,14 @@ def average(
 class Changes(NamedTuple):
     """Data columns that change, each for one alternative or for all. An entry is a term that a column enters."""
 
-    entries: np.ndarray  # [changes, 2]: the first entry, and one past the last
-    alternative: np.ndarray  # [changes], or -1 for all
-    column: np.ndarray  # [changes]
-    term: np.ndarray  # [entries]
-    slopes: np.ndarray  # [rows, entries]: the derivative of the term's x in the column
-    levels: np.ndarray  # [rows, columns]: the columns' values
-    alt: np.ndarray  # [rows]
-    curved_place: np.ndarray  # [columns]: its place among the columns that enter curves, or -1
+    entries: Ints2  # [changes, 2]: the first entry, and one past the last
+    alternative: Ints1  # [changes], or -1 for all
+    column: Ints1  # [changes]
+    term: Ints1  # [entries]
+    slopes: Floats2  # [rows, entries]: the derivative of the term's x in the column
+    levels: Floats2  # [rows, columns]: the columns' values
+    alt: Ints1  # [rows]
+    curved_place: Ints1  # [columns]: its place among the columns that enter curves, or -1
 
     def part(self, which: slice) -> "Changes":
         """Some of the changes."""
@@ -127,15 +128,15 @@ def respond(
     response: ResponseArgument,
     panel: Panel,
     first_person: int,
-    terms: np.ndarray,
-    weights: np.ndarray,
-    curved: np.ndarray,
+    terms: Floats3,
+    weights: Floats2,
+    curved: Floats2,
     changes: Changes,
-    curved_slopes: np.ndarray,
+    curved_slopes: Floats3,
     work: Work,
-    scratch: np.ndarray,
-    by_log_column: np.ndarray,
-    by_column: np.ndarray,
+    scratch: Floats3,
+    by_log_column: Floats3,
+    by_column: Floats3,
 ) -> None:
     """Add up the derivatives of the probabilities in each change, and in its logarithm.
 

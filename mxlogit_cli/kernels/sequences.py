@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..native.arguments import Floats2, Floats3, Ints1, Unsigned2
 from ..native.bits import reversed_bits
 from ..native.buffers import WIDTH
 from ..native.compiling import Kernel, helper, inlined
@@ -86,13 +87,13 @@ def _shuffle(seed: Any, count: int, out: np.ndarray) -> None:
 def fill_uniform(
     sequence: int,
     seed: int,
-    keys: np.ndarray,
+    keys: Ints1,
     count: int,
     skip: int,
-    primes: np.ndarray,
-    net: np.ndarray,
+    primes: Ints1,
+    net: Unsigned2,
     shuffled: bool,
-    out: np.ndarray,
+    out: Floats3,
 ) -> None:
     """Write out[units, dimensions, padded count] from a Sequence.
 
@@ -130,7 +131,7 @@ def fill_uniform(
 
 
 @Kernel
-def to_normal(points: np.ndarray) -> None:
+def to_normal(points: Floats2) -> None:
     """Turn uniform points[rows, padded count] into standard normal ones, in place."""
     for row in range(points.shape[0]):
         for first_draw in range(0, points.shape[1], WIDTH):
@@ -150,7 +151,7 @@ def _normalise(log_weights: np.ndarray, unit: int) -> None:
 
 
 @Kernel
-def stretch_tails(nodes: np.ndarray, count: int, stretch: float, widening: float, log_weights: np.ndarray) -> None:
+def stretch_tails(nodes: Floats3, count: int, stretch: float, widening: float, log_weights: Floats2) -> None:
     """Make standard normal nodes[units, D, padded count] heavy-tailed, in place; equation (6).
 
     It writes log_weights[units, padded count], which undo the change.

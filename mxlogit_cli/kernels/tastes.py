@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..native.arguments import Floats1, Floats2, Floats4, Ints1
 from ..native.buffers import WIDTH, named_buffers
 from ..native.compiling import helper, inlined
 from ..native.elementary import exp
@@ -21,26 +22,26 @@ _FRACTION, _LEFT_VALUE, _RIGHT_VALUE, _LEFT_SLOPE, _RIGHT_SLOPE = range(5)
 class Tastes(NamedTuple):
     """How the random coefficients are made. `first` and `second` are each one's two parameters, such as mean and sd."""
 
-    base: np.ndarray  # [D] of Base
-    link: np.ndarray  # [D] of Link
-    sign: np.ndarray  # [D]
-    bounds: np.ndarray  # [D, 2]
-    first: np.ndarray  # [people or 1, D]
-    second: np.ndarray  # [people or 1, D]
+    base: Ints1  # [D] of Base
+    link: Ints1  # [D] of Link
+    sign: Floats1  # [D]
+    bounds: Floats2  # [D, 2]
+    first: Floats2  # [people or 1, D]
+    second: Floats2  # [people or 1, D]
     is_correlated: bool
-    factor: np.ndarray  # [D, D]: s = factor @ z
-    tables: np.ndarray  # [D, 2, 2, nodes]: Q, and its derivative in the shape; for each, the value and the slope in s
+    factor: Floats2  # [D, D]: s = factor @ z
+    tables: Floats4  # [D, 2, 2, nodes]: Q, and its derivative in the shape; for each, the value and the slope in s
 
 
 class DrawnTastes(NamedTuple):
     """Buffers for one block of draws. The derivatives are those of a coefficient before its sign."""
 
-    beta: np.ndarray  # [D + 1, WIDTH]: the coefficients, and then 1
-    by_first: np.ndarray  # [D, WIDTH]
-    by_second: np.ndarray  # [D, WIDTH]
-    by_s: np.ndarray  # [D, WIDTH]
-    scratch: np.ndarray  # [5, WIDTH]
-    zeros: np.ndarray  # [D]
+    beta: Floats2  # [D + 1, WIDTH]: the coefficients, and then 1
+    by_first: Floats2  # [D, WIDTH]
+    by_second: Floats2  # [D, WIDTH]
+    by_s: Floats2  # [D, WIDTH]
+    scratch: Floats2  # [5, WIDTH]
+    zeros: Floats1  # [D]
 
 
 def taste_buffers(dimensions: int) -> DrawnTastes:

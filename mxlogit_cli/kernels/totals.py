@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..native.arguments import Floats1, Floats2, Floats3
 from ..native.buffers import WIDTH, buffer, named_buffers
 from ..native.compiling import inlined
 from ..native.lanes import Lanes, add_to, get, put, total
@@ -16,18 +17,18 @@ class Sums(NamedTuple):
     The derivatives are those of the log-likelihood given the draw. An array that was not asked for has no cells.
     """
 
-    log_likelihood: np.ndarray  # [people], without the log-determinant of the placement's root
-    effective_draws: np.ndarray  # [people]
-    expected: np.ndarray  # [people]: the log-likelihood given the draw
-    by_factor: np.ndarray  # [people, terms]
-    by_first: np.ndarray  # [people, D]
-    by_second: np.ndarray  # [people, D]
-    by_response: np.ndarray  # [people, the response's parameters]
-    by_s: np.ndarray  # [people, D]
-    by_s_times_node: np.ndarray  # [people, D, D]
-    by_s_square: np.ndarray  # [people, D, D]: the outer product of the derivatives in s
-    node_mean: np.ndarray  # [people, D]
-    node_square: np.ndarray  # [people, D, D]: the node's outer product
+    log_likelihood: Floats1  # [people], without the log-determinant of the placement's root
+    effective_draws: Floats1  # [people]
+    expected: Floats1  # [people]: the log-likelihood given the draw
+    by_factor: Floats2  # [people, terms]
+    by_first: Floats2  # [people, D]
+    by_second: Floats2  # [people, D]
+    by_response: Floats2  # [people, the response's parameters]
+    by_s: Floats2  # [people, D]
+    by_s_times_node: Floats3  # [people, D, D]
+    by_s_square: Floats3  # [people, D, D]: the outer product of the derivatives in s
+    node_mean: Floats2  # [people, D]
+    node_square: Floats3  # [people, D, D]: the node's outer product
 
 
 class Sizes(NamedTuple):
@@ -64,17 +65,17 @@ class Totals(NamedTuple):
     """The running totals behind one person's `Sums`, with a last axis of WIDTH lanes."""
 
     # A fixed term's derivative is linear in these, so it is worked out once, from their totals, and not for each draw.
-    by_utility: np.ndarray  # [rows]
-    others: np.ndarray  # all those below, end to end, so that they can be cleared and rescaled together
-    by_random_factor: np.ndarray  # [random terms]
-    by_first: np.ndarray  # [D]
-    by_second: np.ndarray  # [D]
-    by_response: np.ndarray  # [the response's parameters]
-    by_s: np.ndarray  # [D or 0]
-    by_s_times_node: np.ndarray  # [D or 0, D]
-    by_s_square: np.ndarray  # [D or 0, D]: only the lower triangle is filled
-    node_mean: np.ndarray  # [D or 0]
-    node_square: np.ndarray  # [D or 0, D]: only the lower triangle is filled
+    by_utility: Floats2  # [rows]
+    others: Floats2  # all those below, end to end, so that they can be cleared and rescaled together
+    by_random_factor: Floats2  # [random terms]
+    by_first: Floats2  # [D]
+    by_second: Floats2  # [D]
+    by_response: Floats2  # [the response's parameters]
+    by_s: Floats2  # [D or 0]
+    by_s_times_node: Floats3  # [D or 0, D]
+    by_s_square: Floats3  # [D or 0, D]: only the lower triangle is filled
+    node_mean: Floats2  # [D or 0]
+    node_square: Floats3  # [D or 0, D]: only the lower triangle is filled
 
 
 def total_buffers(sizes: Sizes) -> Totals:

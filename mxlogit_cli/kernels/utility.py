@@ -7,23 +7,24 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..native.arguments import Floats1, Floats2, Ints1, Ints2
 from ..native.compiling import inlined
 from ..native.lanes import Lanes, add_to, get, put, splat
 
 
 class Panel(NamedTuple):
-    person_start: np.ndarray  # [people + 1] into situations
-    row_start: np.ndarray  # [situations + 1] into rows
-    x: np.ndarray  # [rows, terms]
-    multiples: np.ndarray = np.empty(0)  # [situations]: how often each counts; empty if all count once
+    person_start: Ints1  # [people + 1] into situations
+    row_start: Ints1  # [situations + 1] into rows
+    x: Floats2  # [rows, terms]
+    multiples: Floats1 = np.empty(0)  # [situations]: how often each counts; empty if all count once
 
 
 class Terms(NamedTuple):
     """A term's value is its factor times some random coefficients. The fixed terms, which have none, come first."""
 
-    fixed_factors: np.ndarray  # [fixed terms]
-    random_factors: np.ndarray  # [random terms]
-    members: np.ndarray  # [random terms, degree]: indices of random coefficients, padded with D, which stands for 1
+    fixed_factors: Floats1  # [fixed terms]
+    random_factors: Floats1  # [random terms]
+    members: Ints2  # [random terms, degree]: indices of random coefficients, padded with D, which stands for 1
 
 
 @inlined

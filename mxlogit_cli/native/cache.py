@@ -5,20 +5,14 @@ import functools
 import getpass
 import hashlib
 import os
-import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
 import llvmlite.binding
-import numba
 
-from . import tuning
-
-COMPILED_FOLDERS = ("native", "kernels", "model/responses")
-"""The folders of the package that hold compiled code."""
-
-_NAME_LENGTH = 16  # hexadecimal digits of the hash: enough to keep versions apart
+from . import machine_code, sealed_files
+from .sources import NAME_LENGTH, source_hash
 
 
 def _roots() -> Iterator[Path]:
@@ -35,54 +29,48 @@ def _roots() -> Iterator[Path]:
             yield private
 
 
-def _source_hash() -> str:
-    """Numba notices a change only in a kernel's own file, and not in the files of the functions that it calls."""
-    package = Path(__file__).parent.parent
-    digest = hashlib.sha256(numba.__version__.encode())
-    for name in COMPILED_FOLDERS:
-        for path in sorted((package / name).glob("*.py")):
-            digest.update(path.read_bytes())
-    return digest.hexdigest()[:_NAME_LENGTH]
+def _folders() -> Iterator[Path]:
+    """For this version of the compiled code."""
+    return (root / source_hash() for root in _roots())
 
 
 @functools.cache
-def folder() -> Path | None:
-    """The first writable cache for this version of the compiled code, if there is one."""
-    name = _source_hash()
-    for root in _roots():
+def _writable_folder() -> Path | None:
+    for folder in _folders():
         with contextlib.suppress(OSError):
-            (root / name).mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=root / name).close()
-            return root / name
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+            return folder
     return None
 
 
-@functools.cache
-def _processor() -> str:
-    try:
-        features = llvmlite.binding.get_host_cpu_features().flatten()
-    except RuntimeError:  # LLVM cannot list them on every system
-        features = ""
-    return f"{llvmlite.binding.get_host_cpu_name()} {features}"
+def _file_name(variant: str) -> str:
+    """The nodes of a cluster share a cache, but may differ in their processors."""
+    target = (llvmlite.binding.get_process_triple(), machine_code.processor(), llvmlite.__version__)
+    return f"{variant}-{hashlib.sha256(str(target).encode()).hexdigest()[:NAME_LENGTH]}"
 
 
-def variant_folder(signature: tuple[object, ...]) -> Path | None:
-    """The place for a kernel with these types of arguments, as this process compiles it.
+def read(variant: str) -> bytes | None:
+    """A variant's machine code. A cache that cannot be written, as in a container's image, is still read."""
+    for folder in _folders():
+        if code := sealed_files.read(folder / _file_name(variant)):
+            return code
+        if folder == _writable_folder():
+            break
+    return None
 
-    Numba does not tell code by the LLVM options that made it, so the folder has to. And since each variant has an
-    index to itself, two jobs that write at once without a lock cannot mix up their entries.
-    """
-    cache = folder()
-    if cache is None:
-        return None
-    variant = str((signature, _processor(), tuning.llvm_options(), sys.implementation.cache_tag))
-    return cache / hashlib.sha256(variant.encode()).hexdigest()[:_NAME_LENGTH]
+
+def write(variant: str, code: bytes) -> None:
+    """Keep the code if that is possible. A full disk must not stop a fit."""
+    if folder := _writable_folder():
+        with contextlib.suppress(OSError):
+            sealed_files.write(folder / _file_name(variant), code)
 
 
 @contextlib.contextmanager
 def locked() -> Iterator[None]:
     """Let one job compile at a time, so that those that wait here are spared the compiling."""
-    cache = folder()
+    cache = _writable_folder()
     with contextlib.ExitStack() as stack:
         if cache and os.name == "posix":
             import fcntl

@@ -1,21 +1,15 @@
-"""The decorators that turn Python functions into machine code."""
+"""The decorators that mark Python functions for compiling. Nothing is compiled until a kernel is called."""
 
-import contextlib
-import sys
+import functools
+import itertools
 import threading
-from collections.abc import Callable
-from pathlib import Path
-from typing import Any
+import typing
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
 
-import llvmlite.binding
-import numba
-from numba.extending import overload
-
-from . import cache, quick_loading, tuning
-
-# Kernels allocate nothing, so they need no reference counting, which would cost more than their inner loops.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-_INTERNAL_OPTIONS: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
+from . import cache, machine_code, shipped
+from .arguments import Record, annotations_of, layout_of, packer
+from .markers import Dispatched, Helper
 
 announce: Callable[[], None] | None = None
 """Called when a kernel has to be compiled because the cache lacks it."""
@@ -25,12 +19,12 @@ _one_at_a_time = threading.Lock()
 
 def helper(function: Callable[..., Any]) -> Any:
     """A compiled function that only kernels call."""
-    return numba.njit(**_INTERNAL_OPTIONS)(function)
+    return Helper(function, is_inlined=False)
 
 
 def inlined(function: Callable[..., Any]) -> Any:
     """A helper that is written into its caller, so that calling it costs nothing."""
-    return numba.njit(forceinline=True, **_INTERNAL_OPTIONS)(function)
+    return Helper(function, is_inlined=True)
 
 
 def dispatched(function: Callable[..., Any]) -> Any:
@@ -38,69 +32,82 @@ def dispatched(function: Callable[..., Any]) -> Any:
 
     The code is the helper of the same name in the module that defines that named tuple.
     """
-
-    def select(first_argument: Any, *others: Any) -> Any:
-        module = sys.modules[first_argument.instance_class.__module__]
-        return getattr(module, function.__name__).py_func
-
-    overload(function, jit_options=_INTERNAL_OPTIONS, strict=False)(select)
-    return function
+    return Dispatched(function.__name__)
 
 
-def _announce() -> None:
-    if announce:
-        announce()
+class Variant(NamedTuple):
+    """A kernel for one type of each argument."""
+
+    name: str
+    function: Callable[..., None]
+    layout: Record
+
+    def translated(self) -> bytes:
+        """Its bitcode, made afresh."""
+        from .translation import translate
+
+        return translate(self.function, self.layout)
+
+
+def _machine_code(variant: Variant) -> bytes:
+    if code := cache.read(variant.name):
+        return code
+    with cache.locked():
+        if code := cache.read(variant.name):  # another job has compiled it meanwhile
+            return code
+        if announce:
+            announce()
+        code = machine_code.compiled(shipped.read(variant.name) or variant.translated())
+        cache.write(variant.name, code)
+    return code
+
+
+def _loaded(variant: Variant) -> Callable[[tuple[Any, ...]], None]:
+    run = machine_code.loaded(_machine_code(variant))
+    pack = packer(variant.layout, variant.function.__name__)
+    return lambda arguments: run(pack(arguments))
 
 
 class Kernel:
-    """A compiled entry point that releases the GIL.
+    """A compiled entry point that releases the GIL, and returns nothing.
 
-    It has a variant for each type of its first argument, and for each choice of the arguments that are None.
+    Its arguments are declared with the types of `arguments.py`. One that is declared as `Any`, or as a union, is open:
+    the kernel has a variant for each type that it is given there.
     """
 
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., None]) -> None:
         self._function = function
-        self._variants: dict[tuple[Any, ...], Any] = {}
+        self._calls: dict[tuple[type, ...], Callable[[tuple[Any, ...]], None]] = {}
 
-    def __call__(self, *arguments: Any) -> Any:
-        kind = (type(arguments[0]), *[argument is None for argument in arguments])
-        if kind not in self._variants:
+    @functools.cached_property
+    def _annotations(self) -> dict[str, Any]:
+        return annotations_of(self._function)
+
+    @functools.cached_property
+    def _open_arguments(self) -> dict[int, str]:
+        """Their names, by position."""
+        return {
+            position: name
+            for position, (name, annotation) in enumerate(self._annotations.items())
+            if annotation is Any or type(None) in typing.get_args(annotation)
+        }
+
+    def _variant(self, open_types: Sequence[type]) -> Variant:
+        annotations = self._annotations | dict(zip(self._open_arguments.values(), open_types, strict=True))
+        layout = Record(tuple, {name: layout_of(annotation) for name, annotation in annotations.items()})
+        module = self._function.__module__.rpartition(".")[2]
+        name = "-".join([module, self._function.__name__, *(kind.__name__ for kind in open_types)])
+        return Variant(name, self._function, layout)
+
+    def variants(self, any_types: Sequence[type]) -> Iterator[Variant]:
+        """All that there are, if `Any` stands for these types."""
+        choices = [typing.get_args(self._annotations[name]) or any_types for name in self._open_arguments.values()]
+        return map(self._variant, itertools.product(*choices))
+
+    def __call__(self, *arguments: Any) -> None:
+        open_types = tuple(type(arguments[position]) for position in self._open_arguments)
+        if open_types not in self._calls:
             with _one_at_a_time:
-                if kind not in self._variants:  # another thread may have got there first
-                    self._variants[kind] = self._compile(tuple(map(numba.typeof, arguments)))
-        return self._variants[kind](*arguments)
-
-    def _dispatcher(self, folder: Path | None) -> Any:
-        """Numba takes the cache's place from a global setting, which is put back for other users of numba."""
-        usual_folder = numba.config.CACHE_DIR
-        numba.config.CACHE_DIR = str(folder or "")
-        try:
-            return numba.njit(nogil=True, cache=folder is not None, **_OPTIONS)(self._function)
-        finally:
-            numba.config.CACHE_DIR = usual_folder
-
-    def _load_or_compile(self, signature: tuple[Any, ...], folder: Path | None) -> Any:
-        """`folder` is the cache, if one is to be used."""
-        variant = self._dispatcher(folder)
-        try:
-            variant.compile(signature)
-        except Exception:
-            if not variant.signatures:  # otherwise it is compiled, and only saving it failed
-                raise
-        variant.disable_compile()
-        return variant
-
-    def _compile(self, signature: tuple[Any, ...]) -> Any:
-        """Try ever plainer ways, since neither a change in numba nor a damaged cache must stop a fit.
-
-        A fault in the kernel itself recurs in the last of them.
-        """
-        for option in tuning.llvm_options():
-            llvmlite.binding.set_option("mxlogit", option)
-        folder = cache.variant_folder(signature)
-        with cache.locked():
-            with contextlib.suppress(Exception), quick_loading.imports_put_off(_announce):
-                return self._load_or_compile(signature, folder)
-            with contextlib.suppress(Exception):
-                return self._load_or_compile(signature, folder)
-            return self._load_or_compile(signature, None)
+                if open_types not in self._calls:  # another thread may have got there first
+                    self._calls[open_types] = _loaded(self._variant(open_types))
+        self._calls[open_types](arguments)

@@ -65,7 +65,7 @@ def _announce_compiling(quiet: bool) -> None:
 
     def announce_once() -> None:
         compiling.announce = None
-        tell("Compiling for this machine. It takes some seconds, and the result is kept for later runs.")
+        tell("Compiling for this machine. The result is kept for later runs.")
 
     compiling.announce = None if quiet else announce_once
 

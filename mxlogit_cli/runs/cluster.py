@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 from ..errors import InputError
 from ..fitting.tasks import Finished, Journal, Runner, Task, Work
-from ..native import threads, tuning
+from ..native import threads
 from ..native.cores import available_cores
 from ..version import METHOD, __version__
 from .cluster_keys import temporary_security
@@ -43,7 +43,6 @@ class _Opaque:
 def _on_worker(work: Work, shared: _Opaque, item: _Opaque, task: _Opaque, thread_count: int, version: str) -> Finished:
     if version != _THIS_VERSION:
         raise InputError(f"a Dask worker has mxlogit {_THIS_VERSION}, and this is {version}. Install the same on all.")
-    tuning.allow()
     threads.use(thread_count)
     threads.single_blas()  # for good: tasks on other threads of this worker depend on it too
     journal = Journal()

@@ -1,5 +1,7 @@
 """The contents of results.json. docs/outputs.md describes them."""
 
+import functools
+import importlib.metadata
 import math
 import platform
 import sys
@@ -102,8 +104,16 @@ def _grid(outcome: Outcome) -> Entry | None:
     return None
 
 
+@functools.cache
+def _library_version(name: str) -> str:
+    """A library that this run had no need of is not imported just for its version."""
+    if name in sys.modules:
+        return sys.modules[name].__version__
+    return importlib.metadata.version(name)
+
+
 def _versions() -> dict[str, str]:
-    libraries = {name: sys.modules[name].__version__ for name in _LIBRARIES}
+    libraries = {name: _library_version(name) for name in _LIBRARIES}
     return {"mxlogit": version.__version__, "python": platform.python_version(), **libraries}
 
 

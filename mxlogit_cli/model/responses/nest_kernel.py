@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...native.arguments import Floats1, Floats2, Ints1
 from ...native.compiling import helper, inlined
 from ...native.elementary import exp, log
 from ...native.lanes import Lanes, add_to, get, maximum, put, splat
@@ -23,10 +24,10 @@ class NestedArgument(NamedTuple):
     slots: int  # the most that a situation has
     links: int  # likewise
     plan: Plan
-    lambdas: np.ndarray  # [nests + 1]; the root's is 1
-    lambda_places: np.ndarray  # [nests + 1]: which parameter a nest's lambda is, or -1
-    log_allocations: np.ndarray  # [arcs]
-    allocation_slopes: np.ndarray  # [arcs or 0, parameters]: their derivatives, if there are any
+    lambdas: Floats1  # [nests + 1]; the root's is 1
+    lambda_places: Ints1  # [nests + 1]: which parameter a nest's lambda is, or -1
+    log_allocations: Floats1  # [arcs]
+    allocation_slopes: Floats2  # [arcs or 0, parameters]: their derivatives, if there are any
 
 
 class _Work(NamedTuple):

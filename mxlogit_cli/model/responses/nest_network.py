@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...data.layout import ranges
+from ...data.offsets import ranges
 from ...errors import Problem, listing, refuse, spec_error
+from ...native.arguments import Flags1, Ints1, Unsigned1
 from .base import Offers
 
 
@@ -29,12 +30,12 @@ class Plan(NamedTuple):
     no row, and then the situation's rows. Indices are unsigned, which spares numba's check for negative ones.
     """
 
-    group_start: np.ndarray  # [situations + 1] into groups
-    group_nest: np.ndarray  # [groups]
-    link_start: np.ndarray  # [groups + 1] into links
-    link_arc: np.ndarray  # [links]
-    link_slot: np.ndarray  # [links]
-    link_leads: np.ndarray  # [links]: whether its member is, or holds, the chosen alternative; those come first
+    group_start: Ints1  # [situations + 1] into groups
+    group_nest: Unsigned1  # [groups]
+    link_start: Ints1  # [groups + 1] into links
+    link_arc: Unsigned1  # [links]
+    link_slot: Unsigned1  # [links]
+    link_leads: Flags1  # [links]: whether its member is, or holds, the chosen alternative; those come first
 
 
 def _starts(sorted_owners: np.ndarray, count: int) -> np.ndarray:

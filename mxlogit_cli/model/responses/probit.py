@@ -8,6 +8,7 @@ import numpy as np
 from ... import limits
 from ...errors import Problem, listing, spec_error
 from ...kernels.normal import log_cdf, quantile, quantile_slope
+from ...native.arguments import Floats3, Floats4, Ints1
 from ...native.compiling import helper, inlined
 from ...native.elementary import exp, log
 from ...native.lanes import Lanes, add_to, get, load, put, splat
@@ -26,11 +27,11 @@ class ProbitArgument(NamedTuple):
 
     parameters: int
     work_rows: int
-    factors: np.ndarray  # [patterns, J - 1, J - 1]: the Cholesky factor of the others' errors less that one's
-    factor_slopes: np.ndarray  # [patterns, J - 1, J - 1, parameters]
-    pattern: np.ndarray  # [situations] for the likelihood, [rows] for probabilities
-    uniforms: np.ndarray  # [slots, J - 2, padded draws]
-    slots: np.ndarray  # [situations]: a situation's place in `uniforms`
+    factors: Floats3  # [patterns, J - 1, J - 1]: the Cholesky factor of the others' errors less that one's
+    factor_slopes: Floats4  # [patterns, J - 1, J - 1, parameters]
+    pattern: Ints1  # [situations] for the likelihood, [rows] for probabilities
+    uniforms: Floats3  # [slots, J - 2, padded draws]
+    slots: Ints1  # [situations]: a situation's place in `uniforms`
 
 
 class _GhkWork(NamedTuple):

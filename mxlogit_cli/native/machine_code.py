@@ -1,0 +1,95 @@
+"""From LLVM bitcode to code for this processor, and from that to a function. It needs llvmlite, but not numba."""
+
+import ctypes
+import functools
+import os
+import platform
+from collections.abc import Callable
+from typing import Any
+
+import llvmlite.binding as llvm
+
+from ..errors import InputError
+
+ENTRY = "kernel"
+"""The name of the one function that a kernel's bitcode offers."""
+
+# Numba's convention: it takes places for a result and for an exception, and then the words. It returns a status.
+_SIGNATURE = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_char_p, ctypes.c_char_p, ctypes.c_char_p)
+_RETURNED = (0, -2)  # with a value, and with None
+_PLACES = ctypes.c_char * 8
+
+_SPEED_LEVEL = 2  # level 3 takes longer, and the kernels run no faster
+
+# What MXLOGIT_CPU may name, and the instructions that a processor needs for it.
+_LEVELS = {"x86-64-v2": "sse4.2", "x86-64-v3": "avx2", "x86-64-v4": "avx512vl"}
+
+
+def _host_features() -> str:
+    try:
+        return llvm.get_host_cpu_features().flatten()
+    except RuntimeError:  # LLVM cannot list them on every system
+        return ""
+
+
+@functools.cache
+def processor() -> tuple[str, str]:
+    """LLVM's name for the processor that code is made for, and its list of features."""
+    features = _host_features()
+    level = os.environ.get("MXLOGIT_CPU")
+    if not level:
+        return llvm.get_host_cpu_name(), features
+    possible = [name for name, needed in _LEVELS.items() if f"+{needed}" in features.split(",")]
+    if level not in possible:
+        choices = f", or choose from {', '.join(possible)}" if possible else ""
+        raise InputError(f"MXLOGIT_CPU: this processor cannot run code for `{level}`. Unset the variable{choices}.")
+    return level, ""
+
+
+def _target_machine() -> Any:
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    name, features = processor()
+    is_x86 = platform.machine().lower() in ("x86_64", "amd64")
+    return llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(
+        cpu=name,
+        features=features,
+        opt=_SPEED_LEVEL,
+        reloc="static" if is_x86 else "default",  # these three are what LLVM's loader needs
+        codemodel="jitdefault",
+        jit=True,
+    )
+
+
+def _optimise(module: Any, machine: Any) -> None:
+    options = llvm.create_pipeline_tuning_options(speed_level=_SPEED_LEVEL)
+    options.loop_unrolling = False  # the loops are short and already vector code: it slows compiling and running
+    options.slp_vectorization = False
+    builder = llvm.create_pass_builder(machine, options)
+    builder.getModulePassManager().run(module, builder)
+
+
+def compiled(bitcode: bytes) -> bytes:
+    """An object file."""
+    machine = _target_machine()
+    module = llvm.parse_bitcode(bitcode, llvm.create_context())
+    _optimise(module, machine)
+    return machine.emit_object(module)
+
+
+def loaded(object_file: bytes) -> Callable[[bytes], None]:
+    """The kernel, as a function of its words."""
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _target_machine())
+    engine.add_object_file(llvm.ObjectFileRef.from_data(object_file))
+    engine.finalize_object()
+    address = engine.get_function_address(ENTRY)
+    assert address, "the object file has no kernel"
+    function: Any = _SIGNATURE(address)
+    function.engine = engine  # which owns the memory that the code is in
+
+    def run(words: bytes) -> None:
+        status = function(_PLACES(), _PLACES(), words)
+        if status not in _RETURNED:
+            raise RuntimeError("a compiled kernel raised an exception")
+
+    return run

@@ -1,0 +1,26 @@
+"""The bitcode that comes with the package. `hatch_build.py` makes it; without it, numba translates on first use."""
+
+from pathlib import Path
+
+import llvmlite.binding as llvm
+
+from . import sealed_files
+from .sources import source_hash
+
+FOLDER = Path(__file__).with_name("bitcode")
+
+
+def _folder(llvm_version: int) -> Path:
+    return FOLDER / f"{source_hash()}-{llvm.get_process_triple()}-llvm{llvm_version}"
+
+
+def folder_to_write() -> Path:
+    return _folder(llvm.llvm_version_info[0])
+
+
+def read(name: str) -> bytes | None:
+    """A variant's bitcode, if it was made from this source and for this system. LLVM reads that of older versions."""
+    for version in range(llvm.llvm_version_info[0], 0, -1):
+        if bitcode := sealed_files.read(_folder(version) / name):
+            return bitcode
+    return None

@@ -1,0 +1,35 @@
+"""From a kernel's Python to LLVM bitcode, by numba. Importing this folder takes longer than a small fit."""
+
+from collections.abc import Callable
+from typing import Any
+
+import llvmlite.binding as llvm
+
+from ..arguments import Record
+from ..machine_code import ENTRY
+from . import bits, lanes  # noqa: F401 (they register the primitives)
+from .helpers import dispatcher
+from .unpacking import WORDS, unpacker
+
+
+def _with_one_entry(module: Any, entry_name: str) -> None:
+    """Hide all else, so that LLVM may drop whatever it has written into its callers."""
+    module.get_function(entry_name).name = ENTRY
+    for symbol in (*module.functions, *module.global_variables):
+        if symbol.name != ENTRY and not symbol.is_declaration:
+            symbol.linkage = llvm.Linkage.internal
+
+
+def translate(function: Callable[..., None], layout: Record) -> bytes:
+    """Bitcode that calls the function with arguments of this layout."""
+    kernel = dispatcher(function, is_inlined=True)
+    unpack = unpacker(layout)
+
+    def from_words(words: Any) -> None:
+        kernel(*unpack(words))
+
+    entry = dispatcher(from_words, is_inlined=False)
+    entry.compile((WORDS,))
+    module = llvm.parse_assembly(entry.inspect_llvm((WORDS,)), llvm.create_context())
+    _with_one_entry(module, entry.overloads[(WORDS,)].fndesc.mangled_name)
+    return module.as_bitcode()

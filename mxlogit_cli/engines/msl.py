@@ -4,10 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..likelihood import hessian
 from ..likelihood.base import Evaluation
 from ..model.boundary import floors_passed
 from ..model.model import Model
-from ..optimize import ascent, differences
+from ..optimize import ascent
 from ..optimize.curvature import curvature_of, made_positive, newton_statistic
 from ..optimize.loop import Loop, LoopState
 from .base import ROUGH_TOLERANCE, TOLERANCE, Effort, Engine
@@ -176,7 +177,7 @@ class _Climber:
         """It has converged if Newton's step would gain less than the tolerance, and no direction curves upward."""
         theta = search.run.theta
         evaluation = self.likelihood(theta)
-        information = differences.information(self.likelihood, theta, self.model.has_kinks)
+        information = hessian.information(self.likelihood, theta)
         curvature = curvature_of(information, evaluation)
         measure = newton_statistic(evaluation.gradient, curvature)
         is_saddle = curvature.is_upward.any()

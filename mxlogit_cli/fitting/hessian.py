@@ -20,7 +20,7 @@ _MANY_PARAMETERS = 100
 _NEGLIGIBLE_MOVE = (
     0.05  # in standard errors, on average over the axes: about what simulation moves the estimates anyway
 )
-# A Hessian takes two passes for each parameter, so its draws stop rising once their mean is this share of the cap.
+# A Hessian costs many times what a gradient does, so its draws stop rising once their mean is this share of the cap.
 _MEAN_SHARE_OF_CAP = 0.02
 _LEAST_CAP_ON_MEAN = 4096
 
@@ -56,7 +56,7 @@ def first_information(fresh: FreshDraws, earlier: Information | None = None) -> 
         if has_stayed and is_accurate(model, fresh.solution, earlier):
             return earlier
         counts = np.maximum(counts, earlier.counts)
-    return on_fresh_draws(model, fresh.solution, fresh.proposals, counts)
+    return on_fresh_draws(model, fresh.solution, fresh.proposals, counts, fresh.evaluation)
 
 
 def accurate_information(fresh: FreshDraws, information: Information) -> Information:
@@ -73,5 +73,5 @@ def accurate_information(fresh: FreshDraws, information: Information) -> Informa
             break
         if (counts > fresh.counts // 2).any():  # more draws repay better proposals
             proposals = adapt(model, solution.point, 2 * counts, proposals, previous_are_near=True)
-        information = on_fresh_draws(model, solution, proposals, counts)
+        information = on_fresh_draws(model, solution, proposals, counts, fresh.evaluation)
     return information

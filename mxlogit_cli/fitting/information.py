@@ -7,8 +7,10 @@ import numpy as np
 from ..engines.solution import Solution, msl_likelihood
 from ..integration.draws import Stream
 from ..integration.proposals.base import Proposals
+from ..likelihood import hessian
 from ..likelihood.base import Evaluation
 from ..likelihood.pooled import Pooled, PooledEvaluation
+from ..likelihood.second_order import second_order
 from ..model.boundary import Boundary
 from ..model.model import Model
 from ..optimize import differences
@@ -60,15 +62,19 @@ def on_own_draws(model: Model, solution: Solution) -> Information:
     theta = solution.point.theta
     matrix = solution.information if solution.information_is_current else None
     if matrix is None:
-        matrix = differences.information(likelihood, theta, model.has_kinks)
+        matrix = hessian.information(likelihood, theta)
     return without_noise(theta, matrix, likelihood(theta).scores)
+
+
+def _group_starts(people: int, size: int) -> np.ndarray:
+    """[groups], for a theta of this size."""
+    groups = min(people, max(_LEAST_GROUPS, min(_MOST_GROUPS, _MOST_ERROR_CELLS // size**2)))
+    return np.arange(groups) * people // groups
 
 
 def group_sums(by_person: np.ndarray) -> np.ndarray:
     """[groups, theta] from [people, theta]."""
-    people, size = by_person.shape
-    groups = min(people, max(_LEAST_GROUPS, min(_MOST_GROUPS, _MOST_ERROR_CELLS // size**2)))
-    return np.add.reduceat(by_person, np.arange(groups) * people // groups)
+    return np.add.reduceat(by_person, _group_starts(*by_person.shape))
 
 
 def _steps(model: Model, current: Evaluation, boundary: Boundary) -> tuple[np.ndarray, np.ndarray]:
@@ -93,8 +99,38 @@ def _falls(before: PooledEvaluation, after: PooledEvaluation) -> tuple[np.ndarra
     return fall, (first - second) / 2, (first + second).sum(axis=0) / 2 - fall
 
 
-def on_fresh_draws(model: Model, solution: Solution, proposals: Proposals, counts: np.ndarray) -> Information:
-    """From two independent sets of counts[people] draws. The proposals were fitted at the solution's own point."""
+def on_fresh_draws(
+    model: Model, solution: Solution, proposals: Proposals, counts: np.ndarray, nearby: Evaluation
+) -> Information:
+    """From two independent sets of counts[people] draws. The proposals were fitted at the solution's own point.
+
+    `nearby` is the likelihood there on any other draws. Its scores give the scale on which noise is measured.
+    """
+    if hessian.has_analytic_hessian(model):
+        return _by_formula(model, solution, proposals, counts, nearby)
+    return _by_differences(model, solution, proposals, counts)
+
+
+def _by_formula(
+    model: Model, solution: Solution, proposals: Proposals, counts: np.ndarray, nearby: Evaluation
+) -> Information:
+    point = solution.point
+    pins = solution.pins
+    starts = _group_starts(len(counts), len(point.theta))
+    groups = np.searchsorted(starts, np.arange(len(counts)), side="right") - 1
+    free_axes, _ = _steps(model, nearby, pins)  # each is the same share of a standard error
+    pooled = second_order(Pooled(model, point, proposals, counts, _STREAMS).sets, point.theta, groups, free_axes)
+
+    first, second = pooled.set_hessians
+    bias = (first + second).sum(axis=0) / 2 - pooled.hessian  # as in `_falls`
+    is_measured = pins.is_free | pins.is_edge
+    matrices = -np.concatenate([[pooled.hessian], (first - second) / 2, [bias]]) * np.outer(is_measured, is_measured)
+    return Information(
+        point.theta, matrices[0], matrices[1:], pooled.scores, pooled.score_errors, pooled.variances, counts
+    )
+
+
+def _by_differences(model: Model, solution: Solution, proposals: Proposals, counts: np.ndarray) -> Information:
     theta = solution.point.theta
     memory_mb = model.spec.draws.memory_mb
     kept_bytes = _BYTES_PER_MB * (_DEFAULT_MEMORY_MB if memory_mb is None else memory_mb)

@@ -1,5 +1,6 @@
 """One threaded pass of the compiled kernel over people and their draws, for one class."""
 
+import copy
 import functools
 import math
 from collections.abc import Callable
@@ -7,17 +8,21 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..kernels import curvature, hessians
 from ..kernels.curves import DrawnCurves
+from ..kernels.hessians import Derivatives
 from ..kernels.integrate import Memory, Weighting, integrate, work_buffers
+from ..kernels.placement import Draws as CompiledDraws
 from ..kernels.placement import Placement
 from ..kernels.response import ResponseArgument
 from ..kernels.tastes import Tastes, taste_buffers
 from ..kernels.totals import Sizes, Sums, blank_sums, total_buffers
-from ..kernels.utility import Terms
+from ..kernels.utility import Panel, Terms
 from ..model.domain import is_defined
 from ..model.families.base import TABLE_NODES
 from ..model.model import Model
 from ..model.parameters.distribution import Distribution
+from ..model.parameters.entries import entries_of, input_order
 from ..model.parameters.values import ParameterValues
 from ..native import threads
 from ..native.buffers import DOUBLE_BYTES, padded
@@ -30,6 +35,7 @@ from .proposals.base import Integrals, Proposal
 _BYTES_PER_MB: dict[int, float] = {Stream.FITTING: 0.8e6, Stream.LOCATING: 0.2e6}
 _CELLS_PER_PIECE = 300_000  # rows times draws: less work than this is not worth handing to a thread
 _PIECES_PER_THREAD = 2  # so that a thread that is held up does not keep the others waiting long
+_PEOPLE_PER_BATCH = 16_384  # enough to keep many threads busy, and a few MB for a matrix each
 
 
 class Integrand(NamedTuple):
@@ -40,6 +46,17 @@ class Integrand(NamedTuple):
     terms: Terms
     curves: DrawnCurves | None
     distribution: Distribution
+
+    def of(self, people: slice) -> "Integrand":
+        """To go with `Integrator.of`."""
+        curves = self.curves and self.curves._replace(cell_start=_starts_of(self.curves.cell_start, people))
+        return self._replace(curves=curves, distribution=self.distribution.of(people))
+
+
+def _starts_of(starts: np.ndarray, people: slice) -> np.ndarray:
+    """[some people + 1], from starts[people + 1]."""
+    first, end, _ = people.indices(len(starts) - 1)
+    return starts[first : end + 1]
 
 
 def integrands(model: Model, values: ParameterValues) -> list[Integrand] | None:
@@ -74,6 +91,14 @@ class Request(NamedTuple):
     show: Callable[[np.ndarray, np.ndarray, np.ndarray], None] | None = None
 
 
+class _Piece(NamedTuple):
+    """What one call of a kernel works on."""
+
+    panel: Panel
+    draws: CompiledDraws
+    draw_set: DrawSet
+
+
 class Integrator:
     """A model with one set of draws. What is integrated is a unit: a person, or sometimes a single choice."""
 
@@ -102,6 +127,7 @@ class Integrator:
             self._counts = self._counts[model.design.person_of_choice]
         self.units = len(self._counts)
         self._most_rows = int(np.diff(self._panel.row_start[self._panel.person_start]).max())
+        self._at_hand = range(self.units)  # the units that a pass goes over, and numbers from 0
         self._draw_sets: dict[Parts | None, dict[int, DrawSet]] = {}
 
         families = model.parameters.families
@@ -109,6 +135,18 @@ class Integrator:
         self._links = np.array([family.link for family in families], dtype=np.int64)
         self._signs = np.array([family.sign for family in families], dtype=float)
         self._bounds = np.array([family.bounds for family in families], dtype=float).reshape(-1, 2)
+
+    def of(self, people: slice) -> "Integrator":
+        """For passes over some people only, on the same draws as before. Arrays by person then have just their rows."""
+        part = copy.copy(self)
+        part._at_hand = self._at_hand[people]
+        return part
+
+    def batches(self) -> list[slice]:
+        """Everyone, in parts for `of` that keep the arrays of a pass small."""
+        if self._by_choice:
+            return [slice(None)]
+        return threads.slices(self.units, math.ceil(self.units / _PEOPLE_PER_BATCH))
 
     def _keys(self) -> np.ndarray:
         """[units]: which stretch of the sequence each gets."""
@@ -186,11 +224,33 @@ class Integrator:
         """For `Request.saved`."""
         return np.empty((self.units, padded(self.count)))
 
+    def _for_each_piece(self, parts: Parts | None, people: np.ndarray | None, work: Callable[[_Piece], None]) -> None:
+        """Share out the units at hand, or some of them, among the threads."""
+        draw_sets = self.draw_sets(parts)
+        first = self._at_hand.start
+        panel = self._panel._replace(person_start=self._panel.person_start[first : self._at_hand.stop + 1])
+
+        def with_draws(units: np.ndarray) -> None:
+            draw_set = draw_sets[self._counts[units[0]]]
+            work(_Piece(panel, draw_set.of(units)._replace(people=units - first), draw_set))
+
+        units = first + (np.arange(len(self._at_hand)) if people is None else people)
+        threads.for_each(with_draws, self._pieces(units, list(draw_sets)))
+
+    def _count_pass(self) -> None:
+        if self._at_hand.start == 0:  # the batches together are one pass
+            self.model.tally["passes"] += 1
+
+    @property
+    def _unmoved(self) -> Placement:
+        dimensions = len(self.model.parameters.random)
+        return Placement(np.empty((0, dimensions)), np.empty((0, dimensions, dimensions)))
+
     def sums(self, integrand: Integrand, placement: Placement, parts: Parts | None, request: Request) -> Sums:
         """One pass, with its results in terms of the nodes."""
         model = self.model
         if request.memory is not Memory.REUSE:
-            model.tally["passes"] += 1
+            self._count_pass()
         dimensions = len(model.parameters.random)
         sizes = Sizes(
             rows=self._most_rows,
@@ -203,17 +263,15 @@ class Integrator:
             moment_dimensions=dimensions if request.moments else 0,
         )
         tastes = self._tastes(integrand.distribution)
-        draw_sets = self.draw_sets(parts)
-        sums = blank_sums(self.units, sizes)
+        sums = blank_sums(len(self._at_hand), sizes)
 
-        def work(units: np.ndarray) -> None:
-            draw_set = draw_sets[self._counts[units[0]]]
-            draws = draw_set.of(units)
-            response = draw_set.supply(model.response, integrand.response, self._panel, units)
-            shown = np.empty((len(units) if request.show else 0, padded(draw_set.count)))
+        def work(piece: _Piece) -> None:
+            panel, draws, draw_set = piece
+            response = draw_set.supply(model.response, integrand.response, panel, draws.people)
+            shown = np.empty((len(draws.people) if request.show else 0, padded(draw_set.count)))
             integrate(
                 response,
-                self._panel._replace(x=integrand.x),
+                panel._replace(x=integrand.x),
                 integrand.terms,
                 integrand.curves,
                 tastes,
@@ -226,19 +284,55 @@ class Integrator:
                 sums,
             )
             if request.show:
-                request.show(units, draws.nodes[draws.slots], shown)
+                request.show(draws.people, draws.nodes[draws.slots], shown)
 
-        units = np.arange(self.units) if request.people is None else request.people
-        threads.for_each(work, self._pieces(units, list(draw_sets)))
+        self._for_each_piece(parts, request.people, work)
         return self._by_person(sums) if self._by_choice else sums
 
     def integrate(self, integrand: Integrand, proposal: Proposal | None, request: Request) -> Integrals:
         """Integrate over draws from a proposal, or without one, from the prior."""
         if proposal:
             return proposal.integrate(lambda placement: self.sums(integrand, placement, proposal.parts, request))
+        return Integrals(self.sums(integrand, self._unmoved, None, request))
+
+    def second_derivatives(
+        self,
+        values: ParameterValues,
+        c: int,
+        distribution: Distribution,
+        proposal: Proposal | None,
+        sensitivity: np.ndarray | None,
+    ) -> Derivatives:
+        """One pass for the Hessian of class c. sensitivity[people, D, D] says how the draws follow, if they do."""
+        self._count_pass()
         dimensions = len(self.model.parameters.random)
-        unmoved = Placement(np.empty((0, dimensions)), np.empty((0, dimensions, dimensions)))
-        return Integrals(self.sums(integrand, unmoved, None, request))
+        order = input_order(values)
+        terms = self.model.utility.terms_of_all(order)
+        entries = entries_of(values, c)
+        tastes = self._tastes(distribution)
+        shape = (len(self._at_hand), len(entries.row), len(entries.row))
+        derivatives = Derivatives(np.empty(shape[:1]), np.empty(shape[:2]), np.zeros(shape))
+
+        def work(placement: Placement, piece: _Piece) -> None:
+            hessians.hessians(
+                piece.panel,
+                terms,
+                tastes,
+                piece.draws,
+                placement,
+                np.empty((0, 0, 0)) if sensitivity is None else sensitivity,
+                entries,
+                taste_buffers(dimensions),
+                curvature.work_buffers(values.fixed[c, order[dimensions:]], dimensions, terms, self._most_rows),
+                hessians.work_buffers(dimensions, len(order)),
+                derivatives,
+            )
+
+        def one_pass(placement: Placement) -> Derivatives:
+            self._for_each_piece(proposal.parts if proposal else None, None, functools.partial(work, placement))
+            return derivatives
+
+        return proposal.second_derivatives(one_pass) if proposal else one_pass(self._unmoved)
 
     def _by_person(self, by_choice: Sums) -> Sums:
         """Logarithms and their derivatives add up. A person's effective draws are those of their worst choice."""

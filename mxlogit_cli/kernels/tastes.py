@@ -138,3 +138,15 @@ def draw_tastes(tastes: Tastes, person: int, z: np.ndarray, drawn: DrawnTastes) 
         put(drawn.by_second, d, by_second)
         put(drawn.by_s, d, by_s)
     put(drawn.beta, len(z), 1.0)
+
+
+@inlined
+def link_bend(tastes: Tastes, drawn: DrawnTastes, d: int) -> Lanes:
+    """The second derivative of coefficient d, before its sign, in its underlying normal."""
+    if tastes.link[d] == Link.EXPONENTIAL:
+        return get(drawn.by_first, d)
+    if tastes.link[d] == Link.LOGISTIC:
+        width = tastes.bounds[d, 1] - tastes.bounds[d, 0]
+        lower_share = (get(drawn.beta, d) * tastes.sign[d] - tastes.bounds[d, 0]) / width
+        return get(drawn.by_first, d) * (1.0 - lower_share * 2.0)
+    return splat(0.0)

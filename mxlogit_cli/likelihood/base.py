@@ -47,16 +47,12 @@ class Evaluation:
         self.classes: Sequence[ClassIntegrals] = ()  # for those who need them
         self._scores: Callable[[np.ndarray], np.ndarray] | np.ndarray = make_scores
 
-    def work_out_scores(self) -> np.ndarray:
-        """Once the scores are known, what they were made from is let go."""
+    @property
+    def scores(self) -> np.ndarray:
+        """[people, theta], unweighted. Once they are known, what they were made from is let go."""
         if callable(self._scores):
             self._scores = self._scores(self.posterior)
         return self._scores
-
-    @property
-    def scores(self) -> np.ndarray:
-        """[people, theta], unweighted."""
-        return self.work_out_scores()
 
     @property
     def rough_variances(self) -> np.ndarray:

@@ -3,6 +3,7 @@
 A class's slots are its coefficients, and then the response's parameters. The terms here are those of the tangent.
 """
 
+import functools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ from ..model.model import Model
 from ..model.parameters.values import ParameterValues, Point
 from ..native import threads
 from ..native.buffers import WIDTH, pad, padded
+from ..optimize.differences import jacobian
 from .base import Evaluation, Likelihood
 
 _CELLS_PER_PAIR_OF_PIECES = 150_000  # less work than this is not worth a second thread
@@ -139,20 +141,58 @@ class Exact(Likelihood):
     def evaluate(self, theta: np.ndarray) -> Evaluation:
         values = self.values(theta)
         by_class = self.by_class(values)
-        slot_places = self.slot_places  # `make_scores` is kept by this object, and so should not refer to it
-
-        def make_scores(posterior: np.ndarray) -> np.ndarray:
-            scores = np.zeros((len(posterior), len(theta) + 1))  # the last column takes what is held
-            if posterior.shape[1] > 1:
-                by_natural = np.zeros((len(posterior), len(values.natural)))
-                values.add_share_slopes(by_natural, posterior)
-                scores[:, :-1] = values.by_theta(by_natural)
-            by_slot = (by_class.slopes @ by_class.chain) * posterior.T[..., None]
-            for places, slopes in zip(slot_places, by_slot, strict=True):
-                scores[:, places] += slopes
-            return scores[:, :-1]
-
+        make_scores = functools.partial(_scores, values, by_class, self.slot_places)  # no reference back to this object
         return Evaluation(self.model.weights, by_class.log_likelihoods + np.log(values.shares), make_scores)
+
+    def logit_information(self, theta: np.ndarray) -> np.ndarray:
+        """Minus the Hessian, from one pass, for logit without curves; equation (16b) of docs/mathematics.md."""
+        evaluation = self(theta)
+        values = self.values(theta)
+        weights = evaluation.posterior * self.model.weights[:, None]  # [people, classes]
+        by_class = self.by_class(values, weights)
+        within = np.zeros((len(theta) + 1, len(theta) + 1))  # the last place takes what is held
+        by_slots = by_class.chain.mT @ by_class.information @ by_class.chain
+        np.add.at(within, (self.slot_places[:, :, None], self.slot_places[:, None]), by_slots)
+        information = within[:-1, :-1]
+
+        classes = weights.shape[1]
+        for c, only in enumerate(np.eye(classes) if classes > 1 else ()):
+            gaps = _scores(values, by_class, self.slot_places, np.broadcast_to(only, weights.shape)) - evaluation.scores
+            gaps *= np.sqrt(weights[:, [c]])
+            information -= gaps.T @ gaps
+
+        # What is left is the change in the chain rule itself, with the derivatives in the terms held.
+        summed_slopes = weights.T[:, None] @ by_class.slopes
+        has_membership = self.model.parameters.has_membership
+        posterior = evaluation.posterior if has_membership else weights.sum(axis=0, keepdims=True)
+
+        def gradient(moved_theta: np.ndarray) -> np.ndarray:
+            moved = self.values(moved_theta)
+            total = np.zeros(len(theta) + 1)
+            np.add.at(total, self.slot_places, (summed_slopes @ self._chain(moved))[:, 0])
+            share_scores = _share_scores(moved, posterior)
+            return total[:-1] + (self.model.weights @ share_scores if has_membership else share_scores[0])
+
+        information -= jacobian(gradient, theta)
+        return np.nan_to_num((information + information.T) / 2, posinf=0.0, neginf=0.0)
+
+
+def _share_scores(values: ParameterValues, posterior: np.ndarray) -> np.ndarray:
+    """[people, theta]: the part of the scores that comes from the classes' shares."""
+    by_natural = np.zeros((len(posterior), len(values.natural)))
+    values.add_share_slopes(by_natural, posterior)
+    return values.by_theta(by_natural)
+
+
+def _scores(values: ParameterValues, by_class: ClassPass, slot_places: np.ndarray, posterior: np.ndarray) -> np.ndarray:
+    """[people, theta], given posterior[people, classes]."""
+    scores = np.zeros((len(posterior), values.free_count + 1))  # the last column takes what is held
+    if posterior.shape[1] > 1:
+        scores[:, :-1] = _share_scores(values, posterior)
+    by_slot = (by_class.slopes @ by_class.chain) * posterior.T[..., None]
+    for places, slopes in zip(slot_places, by_slot, strict=True):
+        scores[:, places] += slopes
+    return scores[:, :-1]
 
 
 def _log_likelihoods(model: Model, panel: Panel, coefficients: np.ndarray, response_values: np.ndarray) -> np.ndarray:

@@ -49,11 +49,11 @@ class Pooled:
     ) -> None:
         """There is a set for each stream. Together they may keep `kept_bytes` of their draws."""
         options = adaptive_options(model.spec)
-        self._likelihoods = [
+        self.sets = [
             for_msl(Integrator(model, options, counts, stream, kept_bytes / len(streams)), anchor, proposals)
             for stream in streams
         ]
 
     def __call__(self, theta: np.ndarray) -> PooledEvaluation:
         with np.errstate(all="ignore"):
-            return PooledEvaluation([likelihood.evaluate(theta) for likelihood in self._likelihoods])
+            return PooledEvaluation([likelihood.evaluate(theta) for likelihood in self.sets])

@@ -1,11 +1,9 @@
 """The simulated likelihood, in three forms that differ in where the draws go as theta moves."""
 
-import functools
-
 import numpy as np
 
 from .. import limits
-from ..integration.integrator import Integrator, Request, integrands
+from ..integration.integrator import Integrand, Integrator, Request, integrands
 from ..integration.proposals.affine import times
 from ..integration.proposals.base import Proposal, Proposals
 from ..integration.proposals.movement import Follower, held_still
@@ -14,7 +12,7 @@ from ..model.parameters.distribution import Distribution, DistributionSlopes, No
 from ..model.parameters.values import ParameterValues, Point
 from ..native.buffers import DOUBLE_BYTES
 from ..native.threads import in_blocks
-from .base import ClassIntegrals, Evaluation, Likelihood
+from .base import ClassIntegrals, Evaluation, Likelihood, mix
 
 _MOST_REUSED_BYTES = 5e8  # past this, EM evaluates the choices again and does not keep every draw's likelihood
 
@@ -36,9 +34,9 @@ class Simulated(Likelihood):
         values = self.model.at(self.anchor)
         return [values.distribution(c).normals for c in range(self.model.parameters.classes)]
 
-    def _place(self, c: int, distribution: Distribution) -> tuple[Proposal | None, np.ndarray | None]:
-        """Where class c's draws are, and `ClassIntegrals.sensitivity`."""
-        return self.proposals[c] if self.proposals else None, None
+    def place(self, c: int, distribution: Distribution, people: slice) -> tuple[Proposal | None, np.ndarray | None]:
+        """Where these people's draws are in class c, whose distribution is theirs, and `ClassIntegrals.sensitivity`."""
+        return self.proposals[c].of(people) if self.proposals else None, None
 
     def _distribution_slopes(self, one_class: ClassIntegrals) -> DistributionSlopes:
         integrals = one_class.integrals
@@ -52,16 +50,27 @@ class Simulated(Likelihood):
         saved: list[np.ndarray] | None = None,
     ) -> list[ClassIntegrals]:
         """A pass for each class, or none if the values are outside the model. `saved` is for REUSE and WEIGH."""
+        return self._passes(integrands(self.model, values) or [], slice(None), memory, saved)
+
+    def _passes(
+        self,
+        by_class: list[Integrand],
+        people: slice,
+        memory: Memory,
+        saved: list[np.ndarray] | None,
+    ) -> list[ClassIntegrals]:
+        integrator = self.integrator.of(people)
         classes = []
-        for c, integrand in enumerate(integrands(self.model, values) or ()):
+        for c, of_everyone in enumerate(by_class):
+            integrand = of_everyone.of(people)
             try:
-                proposal, sensitivity = self._place(c, integrand.distribution)
+                proposal, sensitivity = self.place(c, integrand.distribution, people)
             except np.linalg.LinAlgError:
                 return []
             request = self._request._replace(memory=memory)
             if memory is not Memory.FORGET:
                 request = request._replace(saved=saved[c] if saved else self.integrator.blank_save())
-            integrals = self.integrator.integrate(integrand, proposal, request)
+            integrals = integrator.integrate(integrand, proposal, request)
             classes.append(ClassIntegrals(integrals, integrand.distribution, request.saved, sensitivity))
         return classes
 
@@ -82,17 +91,28 @@ class Simulated(Likelihood):
         return values.by_theta(total)
 
     def evaluate(self, theta: np.ndarray) -> Evaluation:
+        """A large panel is taken in batches, since the passes' sums would be most of the memory."""
         values = self.values(theta)
-        classes = self.by_class(values, self._memory, self._saved)
-        if not classes:
-            return self.impossible()
-        joint = np.column_stack([one_class.integrals.log_likelihood for one_class in classes]) + np.log(values.shares)
-        evaluation = Evaluation(self.model.weights, joint, functools.partial(self.scores, values, classes))
-        effective_draws = [one_class.integrals.sums.effective_draws for one_class in classes]
-        evaluation.effective_draws = (evaluation.posterior.T * effective_draws).sum(axis=0)
+        by_class = integrands(self.model, values) or []
+        people = self.model.data.people
+        joint = np.empty((people, len(by_class)))
+        scores = np.empty((people, len(theta)))
+        effective_draws = np.empty(people)
+        for batch in [slice(None)] if self._keeps_classes else self.integrator.batches():
+            classes = self._passes(by_class, batch, self._memory, self._saved)
+            if not classes:
+                return self.impossible()
+            own_values = values.of(batch)
+            joint[batch] = np.column_stack([one.integrals.log_likelihood for one in classes]) + np.log(
+                own_values.shares
+            )
+            _, posterior = mix(joint[batch])
+            scores[batch] = self.scores(own_values, classes, posterior)
+            effective_draws[batch] = (posterior.T * [one.integrals.sums.effective_draws for one in classes]).sum(axis=0)
+        evaluation = Evaluation(self.model.weights, joint, lambda posterior: scores)
+        evaluation.effective_draws = effective_draws
         if self._keeps_classes:
             evaluation.classes = classes
-        evaluation.work_out_scores()
         return evaluation
 
 
@@ -102,12 +122,10 @@ class Following(Simulated):
     def __init__(self, integrator: Integrator, anchor: Point, proposals: Proposals) -> None:
         super().__init__(integrator, anchor, proposals)
         self._request = Request(by_s=True, moments=True)
-        self._followers = [
-            Follower(proposal, normals) for proposal, normals in zip(proposals, self._anchor_normals(), strict=True)
-        ]
+        self._anchors = self._anchor_normals()
 
-    def _place(self, c: int, distribution: Distribution) -> tuple[Proposal | None, np.ndarray | None]:
-        return self._followers[c].follow(distribution.normals)
+    def place(self, c: int, distribution: Distribution, people: slice) -> tuple[Proposal | None, np.ndarray | None]:
+        return Follower(self.proposals[c].of(people), self._anchors[c].of(people)).follow(distribution.normals)
 
     def _distribution_slopes(self, one_class: ClassIntegrals) -> DistributionSlopes:
         """It adds what comes from the draws' moving, which has mean zero and cancels much of the noise in the rest."""
@@ -160,9 +178,9 @@ class ForEm(Simulated):
             self._saved = [one_class.saved for one_class in self.by_class(self.model.at(anchor), Memory.SAVE)]
             self._memory = Memory.REUSE
 
-    def _place(self, c: int, distribution: Distribution) -> tuple[Proposal | None, np.ndarray | None]:
+    def place(self, c: int, distribution: Distribution, people: slice) -> tuple[Proposal | None, np.ndarray | None]:
         if self.proposals:
-            return held_still(self.proposals[c], self._anchors[c], distribution.normals), None
+            return held_still(self.proposals[c].of(people), self._anchors[c].of(people), distribution.normals), None
         np.linalg.inv(distribution.factor)  # the scores need the inverse, so a singular point is outside the model
         return None, None
 

@@ -125,6 +125,11 @@ class Utility:
         (factors,) = self.tangent_values(fixed[None])
         return Terms(factors[: self.fixed_term_count], factors[self.fixed_term_count :], self._random_members)
 
+    def terms_of_all(self, order: np.ndarray) -> Terms:
+        """The same without curves, as if every coefficient were random. They are numbered as in order[K]."""
+        place = np.append(np.argsort(order), len(order))
+        return Terms(np.empty(0), np.ones(self.term_count), place[self._members])
+
     def with_columns(self, change: Callable[[int, int, Node], Node]) -> TermColumns:
         """The columns that `change` makes from a utility's number, a term and its expression there, but those of 0."""
         keys = self._formulas.terms

@@ -1,10 +1,12 @@
 """The proposal that moves and stretches the nodes as a whole: z = centre + root @ node."""
 
 import functools
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...kernels.hessians import Derivatives
 from ...kernels.placement import Placement
 from ...kernels.totals import Sums
 from ...model.parameters.distribution import outer
@@ -36,6 +38,14 @@ class AffineProposal(Proposal):
     @property
     def placement(self) -> Placement:
         return Placement(self.centre, self.root)
+
+    def of(self, people: slice) -> "AffineProposal":
+        gain = None if self.gain is None else self.gain[people]
+        return AffineProposal(self.centre[people], self.root[people], self.log_volume[people], self.parts, gain)
+
+    def second_derivatives(self, one_pass: Callable[[Placement], Derivatives]) -> Derivatives:
+        derivatives = one_pass(self.placement)
+        return derivatives._replace(log_likelihood=derivatives.log_likelihood + self.log_volume)
 
     def integrate(self, one_pass: OnePass) -> Integrals:
         return _AffineIntegrals(one_pass(self.placement), self)

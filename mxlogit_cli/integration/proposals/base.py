@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ...kernels.hessians import Derivatives
 from ...kernels.placement import Placement
 from ...kernels.totals import Sums
 from ...model.parameters.distribution import outer
@@ -50,6 +51,14 @@ class Proposal(State, ABC):
 
     parts: Parts | None  # mixtures, over which some people's nodes are spread before they are placed
     gain: np.ndarray | None  # [people, D, D]: how it follows the parameters from where it was fitted; see movement.py
+
+    @abstractmethod
+    def of(self, people: slice) -> "Proposal":
+        """For some people, to go with `Integrator.of`. It shares this one's arrays, and keeps all its `parts`."""
+
+    @abstractmethod
+    def second_derivatives(self, one_pass: Callable[[Placement], Derivatives]) -> Derivatives:
+        """Run the Hessian's kernel over draws from this proposal."""
 
     @abstractmethod
     def integrate(self, one_pass: OnePass) -> Integrals:

@@ -35,6 +35,8 @@ class Correlations:
         self._place = np.argsort(self.order)
         self._declared_pairs = pairs
         self._pairs = np.sort(self._place[pairs], axis=1)[:, ::-1]  # as places in the order
+        diagonal = np.repeat(np.arange(size), 2).reshape(-1, 2)
+        self.cells = np.vstack([diagonal, self.order[self._pairs]])  # [D + n, 2]: where the factor can differ from 0
         self._latest: tuple[bytes, tuple[np.ndarray, np.ndarray]] | None = None
 
     def _factors(self, entries: np.ndarray) -> np.ndarray:

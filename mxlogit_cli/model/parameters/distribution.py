@@ -10,6 +10,11 @@ def outer(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     return left[:, :, None] * right[:, None]
 
 
+def _rows(array: np.ndarray, people: slice) -> np.ndarray:
+    """Some people's rows of array[people or 1, ...]."""
+    return array if len(array) == 1 else array[people]
+
+
 class DistributionSlopes(NamedTuple):
     """Each person's derivatives of something in a `Distribution`."""
 
@@ -30,6 +35,9 @@ class Normals(NamedTuple):
         """[people or 1, D, D]: a square root of their covariance."""
         return self.spread[:, :, None] * self.factor
 
+    def of(self, people: slice) -> "Normals":
+        return Normals(_rows(self.mean, people), _rows(self.spread, people), self.factor)
+
     def log_density_slopes(self, z_mean: np.ndarray, z_covariance: np.ndarray) -> DistributionSlopes:
         """The expected derivatives of their log-density in the mean, spread and factor; equation (8).
 
@@ -49,6 +57,13 @@ class Distribution(NamedTuple):
     factor: np.ndarray  # [D, D]: a square root of the correlations
     factor_slopes: np.ndarray  # [pairs, D, D]
     has_normal: np.ndarray  # [D]
+
+    def of(self, people: slice) -> "Distribution":
+        return self._replace(
+            first=_rows(self.first, people),
+            second=_rows(self.second, people),
+            growth=_rows(self.growth, people),
+        )
 
     @property
     def normals(self) -> Normals:

@@ -17,6 +17,7 @@ class Parameters(ParameterTable):
     def __init__(self, spec: Spec, formulas: Formulas, data: ChoiceData, units: np.ndarray, response: Response) -> None:
         super().__init__(spec, formulas, data, units, response)
         self.people_weights = data.weights / data.weights.sum()  # for the mean of shares that differ by person
+        self.has_shifts = bool(self.mean_shifts.names or self.spread_shifts.names)
         self.is_logarithmic = np.array([parameter.is_logarithmic for parameter in self.table])
         self.held_values = resolve(self, "hold", spec.hold)
         self.is_held = np.isin(np.arange(len(self.table)), list(self.held_values))

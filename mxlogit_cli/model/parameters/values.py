@@ -41,8 +41,10 @@ def _pair_signs(parameters: Parameters, natural: np.ndarray) -> np.ndarray:
 
 
 class ParameterValues(Mixture):
-    def __init__(self, parameters: Parameters, point: Point) -> None:
+    def __init__(self, parameters: Parameters, point: Point, people: slice | np.ndarray = slice(None)) -> None:
+        """Whatever differs by person is given for just these `people`."""
         self.parameters = parameters
+        self.people = people
         self.point = point
         self.correlations = parameters.correlations(point.orders)
         self.natural = parameters.raw(point.theta)
@@ -54,13 +56,17 @@ class ParameterValues(Mixture):
         self.response_values = self.natural[parameters.response_index]
         self.free_count = len(point.theta)
 
+    def of(self, people: slice | np.ndarray) -> "ParameterValues":
+        """The same, for some of the model's people."""
+        return ParameterValues(self.parameters, self.point, people)
+
     @functools.cached_property
     def shares(self) -> np.ndarray:
         parameters = self.parameters
         if parameters.classes == 1:
             return np.ones((1, 1))
         if parameters.has_membership:
-            return softmax(parameters.membership_columns @ self.natural[parameters.membership_index].T)
+            return softmax(parameters.membership_columns[self.people] @ self.natural[parameters.membership_index].T)
         shares = self.natural[parameters.share_index]  # held shares, and logits for the others
         is_open = parameters.is_open_share
         if is_open.any():
@@ -75,9 +81,9 @@ class ParameterValues(Mixture):
         parameters = self.parameters
         first = self.natural[parameters.first_index[c]][None]
         growth = np.ones((1, len(parameters.random)))
-        if parameters.mean_shifts.names or parameters.spread_shifts.names:
+        if parameters.has_shifts:
             shift, log_growth = (
-                (shifts.columns * self.natural[shifts.raw_index[c]]) @ shifts.target
+                (shifts.columns[self.people] * self.natural[shifts.raw_index[c]]) @ shifts.target
                 for shifts in (parameters.mean_shifts, parameters.spread_shifts)
             )
             first = first + shift
@@ -117,10 +123,12 @@ class ParameterValues(Mixture):
         out[:, parameters.second_index[c]] += slopes.by_second * distribution.growth
         if parameters.mean_shifts.names:
             shifts = parameters.mean_shifts
-            out[:, shifts.raw_index[c]] += (by_first @ shifts.target.T) * shifts.columns
+            out[:, shifts.raw_index[c]] += (by_first @ shifts.target.T) * shifts.columns[self.people]
         if parameters.spread_shifts.names:
             shifts = parameters.spread_shifts
-            out[:, shifts.raw_index[c]] += ((slopes.by_second * distribution.second) @ shifts.target.T) * shifts.columns
+            out[:, shifts.raw_index[c]] += (
+                (slopes.by_second * distribution.second) @ shifts.target.T
+            ) * shifts.columns[self.people]
         if slopes.by_factor is not None and len(parameters.pairs):
             by_cell = slopes.by_factor.reshape(len(out), -1)
             out[:, parameters.pair_index[c]] += (
@@ -133,7 +141,7 @@ class ParameterValues(Mixture):
         is_open = parameters.is_open_share
         if parameters.has_membership:
             surprise = (posterior - self.shares)[:, 1:, None]
-            out[:, parameters.membership_index[1:]] += surprise * parameters.membership_columns[:, None]
+            out[:, parameters.membership_index[1:]] += surprise * parameters.membership_columns[self.people][:, None]
         elif is_open.any():
             prior = self.shares[:, is_open]
             expected = prior / prior.sum() * posterior[:, is_open].sum(axis=1, keepdims=True)

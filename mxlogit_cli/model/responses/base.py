@@ -27,6 +27,7 @@ class Response(ABC):
     options: ClassVar[dict[str, Any]] = {}  # the other keys of `kernel` that it takes, with their defaults
     is_simulated: ClassVar[bool] = False
     has_log_sum: ClassVar[bool] = True  # which consumer surplus needs
+    has_hessian: ClassVar[bool] = False  # the kernels have a formula for it, which only logit does
     fits_rankings: ClassVar[bool] = False
     takes_new_alternatives: ClassVar[bool] = True  # in data that it predicts for
     contains_logit: ClassVar[bool] = False  # it is logit at some values of its parameters

@@ -22,6 +22,7 @@ class LogitArgument(NamedTuple):
 
 class Logit(Response):
     name = "logit"
+    has_hessian = True
     fits_rankings = True
 
     def bind(self, offers: Offers) -> Callable[[np.ndarray], LogitArgument]:

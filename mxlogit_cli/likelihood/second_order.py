@@ -1,0 +1,195 @@
+"""The Hessian of a simulated logit likelihood, in one pass over each set of draws; equation (16a).
+
+The kernel gives each person's Hessian in a class's entries. Here those are mixed over the classes and the sets of
+draws, carried to theta, and added up. Theta moves the entries along curves, which adds one more term: the change in
+the chain rule itself. That takes differences, but no pass over the data.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..integration.integrator import Integrand, integrands
+from ..kernels.hessians import Derivatives
+from ..model.model import Model
+from ..model.parameters.entries import add_entry_slopes, entries_of, entry_jacobian
+from ..model.parameters.values import ParameterValues
+from ..native import threads
+from ..native.buffers import DOUBLE_BYTES
+from ..optimize.differences import jacobian
+from .base import mix
+from .simulated import Simulated
+
+_BATCH_BYTES = 1.6e7  # for one array of people's Hessians; a few are held at once
+_LEAST_BATCH = 16  # people, so that the threads have some to share
+
+
+class SecondOrder(NamedTuple):
+    """For the likelihood that is pooled over some sets of draws, and for each of them. People are in groups."""
+
+    hessian: np.ndarray  # [theta, theta]
+    scores: np.ndarray  # [people, theta]
+    set_hessians: np.ndarray  # [sets, groups, theta, theta]
+    score_errors: np.ndarray  # [people, theta]: half the first set's scores less the last's
+    variances: np.ndarray  # [people]: the squared size of the same for their weighted Hessians
+
+
+class _OneSet(NamedTuple):
+    """Some people's derivatives on one set of draws. The Hessians lack the change in the chain rule."""
+
+    log_likelihoods: np.ndarray  # [people]
+    scores: np.ndarray  # [people, coordinates]
+    hessians: np.ndarray  # [people, coordinates, coordinates]
+    chained: np.ndarray  # [people, classes, 1 + entries]: the posterior, and that times the derivatives in the entries
+
+
+def _chain_rule(values: ParameterValues, chained: np.ndarray) -> np.ndarray:
+    """[people, theta]: the scores, from `_OneSet.chained`."""
+    by_natural = np.zeros((len(chained), len(values.natural)))
+    for c in range(chained.shape[1]):
+        add_entry_slopes(by_natural, values, c, chained[:, c, 1:])
+    values.add_share_slopes(by_natural, chained[:, :, 0])
+    return values.by_theta(by_natural)
+
+
+def _mixed(values: ParameterValues, by_class: list[Derivatives], jacobians: list[np.ndarray] | None) -> _OneSet:
+    """In theta, given each class's `entry_jacobian`. Without them, it stays in the entries of the only class."""
+    joint = np.column_stack([one_class.log_likelihood for one_class in by_class]) + np.log(values.shares)
+    log_likelihoods, posterior = mix(joint)
+    chained = np.stack([np.insert(one_class.by_entry, 0, 1.0, axis=1) for one_class in by_class], axis=1)
+    if not jacobians:
+        return _OneSet(log_likelihoods, by_class[0].by_entry, by_class[0].by_entries, chained)
+
+    is_class = np.eye(len(by_class))[:, None, :, None]
+    class_scores = np.stack([_chain_rule(values, chained * only) for only in is_class], axis=1)
+    scores = np.einsum("nc,ncp->np", posterior, class_scores)
+    gaps = class_scores - scores[:, None]  # [people, classes, theta]
+    hessians = (gaps * posterior[..., None]).mT @ gaps
+    for c, (one_class, by_theta) in enumerate(zip(by_class, jacobians, strict=True)):
+        hessians += threads.in_blocks(_carried, one_class.by_entries, by_theta) * posterior[:, c, None, None]
+    return _OneSet(log_likelihoods, scores, hessians, chained * posterior[..., None])
+
+
+def _carried(matrices: np.ndarray, basis: np.ndarray) -> np.ndarray:
+    return basis.mT @ matrices @ basis
+
+
+def _sums_by_group(groups: np.ndarray, weights: np.ndarray, by_person: np.ndarray) -> np.ndarray:
+    """[groups[0] to groups[-1], ...]: weighted sums of by_person[people, ...], who are in order of groups[people]."""
+    in_group = groups == np.arange(groups[0], groups[-1] + 1)[:, None]
+    return np.tensordot(in_group * weights, by_person, axes=1)
+
+
+class _Totals:
+    """Sums over batches of people, in *coordinates*.
+
+    Those are theta, unless everyone has the same chain rule and there is one class. They are then its entries, and
+    only the sums are carried to theta.
+    """
+
+    def __init__(self, model: Model, values: ParameterValues, sets: int, groups: np.ndarray) -> None:
+        parameters = model.parameters
+        self._model = model
+        self._values = values
+        self._groups = groups
+        self._is_by_person = parameters.has_shifts or parameters.has_membership
+        self.are_in_theta = parameters.has_shifts or parameters.classes > 1
+        self._to_theta = np.eye(len(parameters)) if self.are_in_theta else entry_jacobian(values, 0)[0]
+        entries = len(entries_of(values, 0).row)
+        size = len(self._to_theta)
+        self.batch_size = max(int(_BATCH_BYTES / DOUBLE_BYTES / max(size, entries) ** 2), _LEAST_BATCH)
+
+        # The first axis is for each set, and then for the sets pooled.
+        self._hessians = np.zeros((sets + 1, groups[-1] + 1, size, size))
+        chained_rows = len(groups) if self._is_by_person else groups[-1] + 1
+        self._chained = np.zeros((sets + 1, chained_rows, parameters.classes, 1 + entries))
+        self._scores = np.empty((len(groups), len(parameters)))
+        self._score_errors = np.empty_like(self._scores)
+        self._variances = np.zeros(len(groups))
+
+    def _add_chained(self, place: int, people: slice, chained: np.ndarray) -> None:
+        groups = self._groups[people]
+        if self._is_by_person:
+            self._chained[place, people] = chained
+        else:
+            sums = _sums_by_group(groups, self._model.weights[people], chained)
+            self._chained[place, groups[0] : groups[-1] + 1] += sums
+
+    def add(self, people: slice, sets: list[_OneSet], axes: np.ndarray | None) -> None:
+        weights = self._model.weights[people]
+        groups = self._groups[people]
+        _, shares = mix(np.column_stack([one_set.log_likelihoods for one_set in sets]))  # [people, sets]
+        scores = np.einsum("nk,knp->np", shares, [one_set.scores for one_set in sets])
+        for k, one_set in enumerate(sets):
+            self._hessians[k, groups[0] : groups[-1] + 1] += _sums_by_group(groups, weights, one_set.hessians)
+            self._add_chained(k, people, one_set.chained)
+            pooled_weights = weights * shares[:, k]
+            gaps = one_set.scores - scores
+            self._hessians[-1, 0] += np.tensordot(pooled_weights, one_set.hessians, axes=1)
+            self._hessians[-1, 0] += (gaps.T * pooled_weights) @ gaps
+        self._add_chained(-1, people, np.einsum("nk,kncp->ncp", shares, [one_set.chained for one_set in sets]))
+        self._scores[people] = scores @ self._to_theta
+        self._score_errors[people] = (sets[0].scores - sets[-1].scores) @ self._to_theta / 2
+        if axes is not None:
+            basis = self._to_theta @ axes
+
+            def squared_size(first: np.ndarray, last: np.ndarray) -> np.ndarray:
+                difference = _carried(first - last, basis)
+                return np.einsum("nij,nij->n", difference, difference)
+
+            sizes = threads.in_blocks(squared_size, sets[0].hessians, sets[-1].hessians)
+            self._variances[people] = sizes * (weights / 2) ** 2
+
+    def _gradients(self, theta: np.ndarray) -> np.ndarray:
+        """[(sets + 1) * groups * theta]: by the chain rule at theta, with the derivatives in the entries held."""
+        values = self._model.at(self._values.point.moved_to(theta))
+        if not self._is_by_person:
+            return _chain_rule(values, self._chained.reshape(-1, *self._chained.shape[2:])).ravel()
+        by_set = (_chain_rule(values, chained) for chained in self._chained)
+        return np.ravel([_sums_by_group(self._groups, self._model.weights, scores) for scores in by_set])
+
+    def finished(self) -> SecondOrder:
+        hessians = _carried(self._hessians, self._to_theta)
+        hessians += jacobian(self._gradients, self._values.point.theta).reshape(hessians.shape)
+        hessians = np.nan_to_num((hessians + hessians.mT) / 2, posinf=0.0, neginf=0.0)
+        return SecondOrder(hessians[-1].sum(axis=0), self._scores, hessians[:-1], self._score_errors, self._variances)
+
+
+def _by_class(
+    likelihood: Simulated,
+    values: ParameterValues,
+    by_class: list[Integrand],
+    people: slice,
+) -> list[Derivatives]:
+    integrator = likelihood.integrator.of(people)
+    derivatives = []
+    for c, integrand in enumerate(by_class):
+        distribution = integrand.distribution.of(people)
+        proposal, sensitivity = likelihood.place(c, distribution, people)
+        derivatives.append(integrator.second_derivatives(values, c, distribution, proposal, sensitivity))
+    return derivatives
+
+
+def second_order(
+    likelihoods: Sequence[Simulated],
+    theta: np.ndarray,
+    groups: np.ndarray | None = None,
+    axes: np.ndarray | None = None,
+) -> SecondOrder:
+    """For a model that `has_analytic_hessian`, on the sets of draws of one or more likelihoods of MSL's.
+
+    groups[people] rise from 0. The variances are measured along axes[theta, n], and are 0 without them.
+    """
+    model = likelihoods[0].model
+    values = likelihoods[0].values(theta)
+    by_class = integrands(model, values)
+    assert by_class, "no climb ends outside the model"
+    totals = _Totals(model, values, len(likelihoods), np.zeros(model.data.people, int) if groups is None else groups)
+    with np.errstate(all="ignore"):
+        for people in threads.slices(model.data.people, -(-model.data.people // totals.batch_size)):
+            own_values = values.of(people)
+            jacobians = [entry_jacobian(own_values, c) for c in range(len(by_class))] if totals.are_in_theta else None
+            sets = [_mixed(own_values, _by_class(one, values, by_class, people), jacobians) for one in likelihoods]
+            totals.add(people, sets, axes)
+        return totals.finished()

@@ -131,6 +131,14 @@ class ChoiceData:
         taken = self._taken(situations[self.situation_of_row], situations, np.unique(person_of_situation))
         return replace(self, **taken, person_start=starts_of(person_of_situation))
 
+    def of_people(self, people: np.ndarray) -> "ChoiceData":
+        """Keep only these people, who are in rising order. Nothing is made that is as long as all the rows."""
+        situation_counts = np.diff(self.person_start)[people]
+        situations = ranges(self.person_start[people], situation_counts)
+        rows = ranges(self.row_start[situations], np.diff(self.row_start)[situations])
+        person_start = np.concatenate([[0], np.cumsum(situation_counts)])
+        return replace(self, **self._taken(rows, situations, people), person_start=person_start)
+
     def ungrouped(self) -> "ChoiceData":
         """Counts without people are of different choosers. Those who chose alike become one, with their weight."""
         assert self.shares is not None and self.people == self.situations

@@ -1,4 +1,4 @@
-"""Maximum (simulated) likelihood: runs of BHHH steps corrected by BFGS, each run then checked against the Hessian."""
+"""Maximum (simulated) likelihood: runs of BHHH or Newton steps, corrected by BFGS, and checked by the Hessian."""
 
 from dataclasses import dataclass, replace
 
@@ -12,7 +12,8 @@ from ..optimize import ascent
 from ..optimize.curvature import curvature_of, made_positive, newton_statistic
 from ..optimize.loop import Loop, LoopState
 from .base import ROUGH_TOLERANCE, TOLERANCE, Effort, Engine
-from .solution import Solution, msl_likelihood
+from .newton import Newton
+from .solution import Solution, msl_likelihood, settled_gain
 
 _ROUGH_STEPS = 12  # after more, the draws would be far from where they were placed
 # A run ends after this many steps, and this many more for each parameter. By then BFGS has learned what it can, and a
@@ -39,6 +40,11 @@ _TRUSTED_GAIN = 0.2
 _TRUSTED_SHARE_OF_GAIN = 0.25
 _TRUSTED_SHARE_OF_FLOOR = 0.5  # a climb may pass a simulated response's floor, which shows that it is bound there
 
+# Draws that will be placed again, or raised, are not worth converging on. A run on them ends when what is left to gain
+# is this share of what it has gained. It also ends if someone is suspect after so many steps: it is on a false peak.
+_LEFT_OVER_SHARE = 0.01
+_MOST_SUSPECT_STEPS = 30
+
 _SADDLE_STEPS = (0.3, 0.03)  # a long step and a short one, tried each way along the upward axis
 _SADDLE_RISE = 1e-7  # more than rounding
 
@@ -51,6 +57,7 @@ class Run(LoopState):
     secants: np.ndarray
     curvature: np.ndarray | None  # from a Hessian; without one, BHHH's is taken afresh at each step
     steps: int = 0
+    hessian_step: int = 0  # the step at which `curvature` was measured
     measure: float = np.inf
     is_stuck: bool = False  # no step gains any more
     drifted: bool = False  # it has come to the limit of what its draws cover
@@ -87,6 +94,7 @@ class _Climber:
         # When it finishes for EM, the spec's tolerance may be in other terms.
         self.tolerance = (algorithm.tolerance or 0.0) if algorithm.stopping in (None, "scores") else TOLERANCE
         self._pins = start.pins
+        self._newton = Newton(self.likelihood, start)
         first = self.likelihood(start.point.theta)
         self.first_value = first.value
         self._first_by_person = first.by_person
@@ -104,6 +112,14 @@ class _Climber:
         gains = evaluation.weights * (evaluation.by_person - self._first_by_person)
         is_suspect = evaluation.effective_draws < self._suspect_below
         return gains[is_suspect].max(initial=0) < _TRUSTED_GAIN + _TRUSTED_SHARE_OF_GAIN * gain
+
+    def _has_outrun_draws(self, run: Run, current: Evaluation, measure: float) -> bool:
+        if self._suspect_below is None or self.model.spec.draws.count:
+            return False
+        gain = current.value - self.first_value
+        if gain > settled_gain(self.model) and measure / 2 < _LEFT_OVER_SHARE * gain:
+            return True
+        return run.steps >= _MOST_SUSPECT_STEPS and bool((current.effective_draws < self._suspect_below).any())
 
     def stuck_tolerance(self, value: float) -> float:
         return _KINKED_TOLERANCE if self.model.has_kinks else max(self.tolerance, _ROUNDING * abs(value))
@@ -151,6 +167,14 @@ class _Climber:
             if not self.loop.iterations and not self.loop.is_exhausted:  # the start was the top; the log shows it
                 self._record(run.theta, current.value, measure)
             return replace(run, measure=measure, is_done=True)
+
+        is_finishing = target < ROUGH_TOLERANCE
+        if is_finishing and self._has_outrun_draws(run, current, measure):
+            return replace(run, measure=measure, drifted=True, is_done=True)
+        if is_finishing and self._newton.is_due(measure, run.steps, run.hessian_step):
+            curvature = self._newton.curvature(run.theta)
+            run = replace(run, curvature=curvature, secants=run.secants[-_FAR_SECANTS:], hessian_step=run.steps)
+            step, measure = self._plan(run)
 
         run = replace(run, steps=run.steps + 1, measure=measure)
         higher, met_limit = self._line_search(run.theta, current, step)

@@ -1,6 +1,8 @@
 """Where a climb stands, and the function that it climbs."""
 
 import dataclasses
+import operator
+import threading
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,10 +13,15 @@ from ..integration.proposals.movement import Follower
 from ..likelihood.base import Likelihood
 from ..likelihood.exact import Exact
 from ..likelihood.simulated import ForEm, for_msl
+from ..model import pilot
 from ..model.boundary import Boundary
 from ..model.model import Estimate, Model
 from ..model.parameters.values import Point
 from ..state import State
+
+# New draws have new noise, and fitting that alone gains a little: some for a start, and some for each parameter.
+_NOISE_GAIN = 1
+_NOISE_GAIN_PER_PARAMETER = 0.1
 
 
 @dataclass(frozen=True)
@@ -102,12 +109,37 @@ class Solution(State):
         )
 
 
+def settled_gain(model: Model) -> float:
+    """A climb that gains more has ended far from where its draws were placed, and they are placed again."""
+    return max(_NOISE_GAIN + _NOISE_GAIN_PER_PARAMETER * len(model.parameters), pilot.near_gain(model))
+
+
+@dataclass(frozen=True, eq=False)
+class _FrozenDraws:
+    """Equal to another only if MSL's likelihood is the same function of theta, and is asked on the same thread."""
+
+    objects: tuple[object, ...]  # too large to compare, so they must be the very same
+    values: tuple[object, ...]
+
+    @classmethod
+    def of(cls, model: Model, solution: Solution) -> "_FrozenDraws":
+        objects = (model.weights, solution.anchor, solution.point.orders, solution.counts, *solution.proposals)
+        return cls(objects, (solution.count, len(solution.proposals), threading.get_ident()))
+
+    def __eq__(self, other: object) -> bool:
+        assert isinstance(other, _FrozenDraws)
+        return self.values == other.values and all(map(operator.is_, self.objects, other.objects))
+
+
 def msl_likelihood(model: Model, solution: Solution) -> Likelihood:
     """The log-likelihood on the solution's draws, if the model needs any."""
     anchor = solution.anchor or solution.point
     if not model.is_simulated:
         return Exact(model, anchor)
-    return for_msl(Integrator(model, model.spec.draws, solution.draws), anchor, solution.proposals)
+    likelihood = for_msl(Integrator(model, model.spec.draws, solution.draws), anchor, solution.proposals)
+    # A check asks for the very point at which a climb ended, and need not pay for it again.
+    likelihood.recent = model.cached("recent evaluations", _FrozenDraws.of(model, solution), dict)
+    return likelihood
 
 
 def em_likelihood(model: Model, solution: Solution, saves: bool = False) -> Likelihood:

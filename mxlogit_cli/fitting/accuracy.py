@@ -10,6 +10,7 @@ from ..integration.draws import Stream
 from ..integration.proposals.adaptation import adapt
 from ..likelihood.base import Evaluation
 from ..likelihood.pooled import Pooled, PooledEvaluation
+from ..model import pilot
 from ..model.model import Model
 from ..optimize.curvature import Curvature
 from ..state import State
@@ -44,7 +45,7 @@ class FreshDraws:
             counts = np.maximum(solution.draws, counts)
         self.counts = counts  # [people]
         self.proposals = solution.proposals_at(model, solution.point)
-        if not (self.proposals and solution.converged and solution.gain < _NEAR_GAIN):
+        if not (self.proposals and solution.converged and solution.gain < max(_NEAR_GAIN, pilot.near_gain(model))):
             self.proposals = adapt(model, solution.point, counts, self.proposals)
         self.likelihood = Pooled(model, solution.point, self.proposals, counts, _STREAMS)
 

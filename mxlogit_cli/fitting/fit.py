@@ -70,7 +70,8 @@ def _short_run(model: Model, beginning: _Beginning, journal: Journal, task: Task
 
 def _whole_start(model: Model, beginning: _Beginning, journal: Journal, task: Task) -> Record[Standing]:
     tracker = Tracker(model, journal, task)
-    rounds.converge(tracker, _first_solution(model, beginning, task.number), rounds.finishing_effort(model))
+    start = _first_solution(model, beginning, task.number)
+    rounds.converge(tracker, start, rounds.finishing_effort(model), is_far=task.number != _users_start(model))
     return tracker.to_record()
 
 

@@ -106,7 +106,7 @@ def on_fresh_draws(
 
     `nearby` is the likelihood there on any other draws. Its scores give the scale on which noise is measured.
     """
-    if hessian.has_analytic_hessian(model):
+    if hessian.uses_formula(model):
         return _by_formula(model, solution, proposals, counts, nearby)
     return _by_differences(model, solution, proposals, counts)
 

@@ -71,6 +71,7 @@ class Standing(State):
 
 
 class Stage(StrEnum):
+    PILOT = "pilot"  # on a sample of the people
     APPROACH = "approach"  # rough rounds, until the draws stay near the top
     FINISH = "finish"  # rounds to convergence
     CHECK = "check"  # the check on fresh draws

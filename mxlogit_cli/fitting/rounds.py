@@ -7,13 +7,15 @@ import numpy as np
 from ..engines import ENGINES, engine_of
 from ..engines.base import Effort, Engine
 from ..engines.msl import Msl
-from ..engines.solution import Solution, msl_likelihood
+from ..engines.solution import Solution, msl_likelihood, settled_gain
 from ..integration.proposals.adaptation import adapt
 from ..integration.proposals.movement import turned
+from ..model import pilot
 from ..model.boundary import floors_passed
 from ..model.collapse import has_collapsed
 from ..model.model import Model
 from .progress import FIRST_COUNT, Rounds, Stage
+from .tasks import Journal, Kind, Task
 from .tracker import Tracker
 
 # Far from the top, few draws show the way, so long as there are several for each dimension.
@@ -25,10 +27,6 @@ _ROUGH_COUNT_PER_DIMENSION = 8
 _MOST_ROUGH_ROUNDS = 40
 _MOST_FINISHING_ROUNDS = 3
 _MOST_DRIFTING_ROUNDS = 12
-
-# New draws have new noise, and fitting that alone gains a little: some for a start, and some for each parameter.
-_NOISE_GAIN = 1
-_NOISE_GAIN_PER_PARAMETER = 0.1
 
 # A round's gain is false if new draws put its end below its beginning, by more than this many times their noise. The
 # way back is then halved, so many times at most.
@@ -62,7 +60,7 @@ def _finishing_engine(model: Model, solution: Solution) -> Engine:
 
 def _is_settled(model: Model, solution: Solution) -> bool:
     """Whether the last round ended near where its draws were placed."""
-    return not model.is_adaptive or solution.gain < _NOISE_GAIN + _NOISE_GAIN_PER_PARAMETER * len(model.parameters)
+    return not model.is_adaptive or solution.gain < settled_gain(model)
 
 
 def _with_draws_placed(model: Model, solution: Solution) -> Solution:
@@ -166,16 +164,35 @@ def finishing_round(tracker: Tracker, rounds: Rounds, then: Stage = Stage.DONE) 
     return replace(rounds, solution=solution, completed=completed)
 
 
-def converge(tracker: Tracker, start: Solution, effort: Effort) -> Solution:
-    """Climb to the top with the start's number of draws."""
+def _approach_on_sample(model: Model, rounds: Rounds) -> Rounds:
+    """The rough rounds, on a sample of a large panel. They are neither logged nor saved."""
+    sample = pilot.sampled(model)
+    start = Solution(model.carry(rounds.solution.point, sample), count=rounds.solution.count)
+    tracker = Tracker(sample, Journal(), Task(Kind.START, 0), logs=False)
+
+    def step(on_sample: Rounds) -> Rounds:
+        approached = _approach(tracker, on_sample)
+        return approached if approached.stage is Stage.APPROACH else replace(approached, stage=Stage.DONE)
+
+    reached = tracker.run_rounds(Rounds(start, Stage.APPROACH, rounds.effort), step).solution
+    return Rounds(replace(rounds.solution, estimate=sample.carry(reached.point, model)), Stage.FINISH, rounds.effort)
+
+
+def converge(tracker: Tracker, start: Solution, effort: Effort, is_far: bool = False) -> Solution:
+    """Climb to the top with the start's number of draws. A start that `is_far` from it is no more than a guess."""
     model = tracker.model
+    restored = tracker.restored()
     hands_over = engine_of(model.spec) is not _finishing_engine(model, start)
     first_stage = Stage.APPROACH if model.is_adaptive or hands_over else Stage.FINISH
+    if is_far and not restored and engine_of(model.spec).name == Msl.name and pilot.is_large(model):
+        first_stage = Stage.PILOT
 
     def step(rounds: Rounds) -> Rounds:
+        if rounds.stage is Stage.PILOT:
+            return _approach_on_sample(model, rounds)
         return _approach(tracker, rounds) if rounds.stage is Stage.APPROACH else finishing_round(tracker, rounds)
 
-    return tracker.run_rounds(Rounds(tracker.restored() or start, first_stage, effort), step).solution
+    return tracker.run_rounds(Rounds(restored or start, first_stage, effort), step).solution
 
 
 def short_run(tracker: Tracker, start: Solution) -> Solution:

@@ -81,12 +81,10 @@ def log_cdf(x: Lanes) -> tuple[Lanes, Lanes]:
     return value, if_above(x, 0.0, density, 1.0) / scaled_cdf
 
 
-@helper
-def quantile(p: Lanes, log_p: Lanes) -> Lanes:
-    """The inverse of Φ. `log_p` stands in for a `p` too small to hold."""
-    centred = p - 0.5
+@inlined
+def tail_quantile(centred: Lanes, log_tail: Lanes) -> Lanes:
+    """The inverse of Φ at p, given p - 1/2 and the logarithm of the smaller of p and 1 - p."""
     central = _CENTRE_SQUARED - centred * centred  # positive in the centre
-    log_tail = if_above(centred, 0.0, log(maximum(1.0 - p, _SMALLEST_UPPER_TAIL)), log_p)
     depth = sqrt(0.0 - log_tail)
     numerator = polynomial(depth - _TAIL_ORIGIN, _TAIL[0])
     denominator = polynomial(depth - _TAIL_ORIGIN, _TAIL[1])
@@ -97,13 +95,20 @@ def quantile(p: Lanes, log_p: Lanes) -> Lanes:
         far = polynomial(offset, _FAR_TAIL[0]) / polynomial(offset, _FAR_TAIL[1]) + (depth - tabulated) * 2.0**0.5
         for _ in range(_NEWTON_STEPS):
             value, slope = log_cdf(0.0 - far)
-            far = if_above(depth, _DEEPEST_TABULATED, far + (value - log_p) / slope, far)
+            far = if_above(depth, _DEEPEST_TABULATED, far + (value - log_tail) / slope, far)
         numerator = if_above(depth, _FAR_TAIL_ORIGIN, far, numerator)
         denominator = if_above(depth, _FAR_TAIL_ORIGIN, 1.0, denominator)
 
     numerator = if_above(centred, 0.0, numerator, 0.0 - numerator)
     numerator = if_above(central, 0.0, centred * polynomial(central, _CENTRE[0]), numerator)
     return numerator / if_above(central, 0.0, polynomial(central, _CENTRE[1]), denominator)
+
+
+@helper
+def quantile(p: Lanes, log_p: Lanes) -> Lanes:
+    """The inverse of Φ. `log_p` stands in for a `p` too small to hold."""
+    centred = p - 0.5
+    return tail_quantile(centred, if_above(centred, 0.0, log(maximum(1.0 - p, _SMALLEST_UPPER_TAIL)), log_p))
 
 
 @inlined

@@ -13,8 +13,8 @@ from ..native.bits import reversed_bits
 from ..native.buffers import WIDTH
 from ..native.compiling import Kernel, helper, inlined
 from ..native.elementary import exp, log
-from ..native.lanes import load, splat, store, total
-from .normal import quantile
+from ..native.lanes import load, minimum, splat, store, total
+from .normal import tail_quantile
 
 PADDING_LOG_WEIGHT = -1e30  # of the draws that only fill the last block
 _SMALLEST_UNIFORM = 1e-12  # a Halton sequence starts at 0, whose normal quantile is infinite
@@ -60,19 +60,27 @@ def _scramble(bits: Any, seed: Any) -> Any:
 
 @helper
 def _halton(first: int, base: int, count: int, out: np.ndarray) -> None:
-    """Write out[:count], the radical inverses from `first` on. Only the last digit changes within `base` of them."""
-    r = 0
-    while r < count:
-        higher_digits, last_digit = divmod(first + r, base)
-        value = 0.0
-        place = 1.0 / base
-        while higher_digits:
-            place /= base
-            value += place * (higher_digits % base)
-            higher_digits //= base
-        for step in range(min(base - last_digit, count - r)):
-            out[r] = value + (last_digit + step) / base
-            r += 1
+    """Write out[:count], the radical inverses from `first` on.
+
+    That of n is its last digit plus that of n // base, over the base. So each round adds a digit to a shorter run of
+    numbers, working backwards so that it overwrites only what it has used.
+    """
+    last = first + count - 1
+    place = 1
+    while place <= last:
+        place *= base
+    out[0] = 0.0
+    while place > 1:
+        place //= base
+        lowest = first // place
+        shorter, digit = divmod(last // place, base)
+        shorter -= lowest // base
+        for r in range(last // place - lowest, -1, -1):
+            out[_uint(r)] = (digit + out[_uint(shorter)]) / base
+            digit -= 1
+            if digit < 0:
+                digit = base - 1
+                shorter -= 1
 
 
 @helper
@@ -132,11 +140,11 @@ def fill_uniform(
 
 @Kernel
 def to_normal(points: Floats2) -> None:
-    """Turn uniform points[rows, padded count] into standard normal ones, in place."""
+    """Turn points[rows, padded count] that are strictly between 0 and 1 into standard normals, in place."""
     for row in range(points.shape[0]):
         for first_draw in range(0, points.shape[1], WIDTH):
             p = load(points, row, first_draw)
-            store(points, row, first_draw, quantile(p, log(p)))
+            store(points, row, first_draw, tail_quantile(p - 0.5, log(minimum(p, 1.0 - p))))
 
 
 @inlined

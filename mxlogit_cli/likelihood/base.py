@@ -77,17 +77,17 @@ class Likelihood(ABC):
         """Theta means what it does in `anchor`, which is also where any proposals were fitted."""
         self.model = model
         self.anchor = anchor
-        self._recent: dict[bytes, Evaluation] = {}  # oldest first
+        self.recent: dict[bytes, Evaluation] = {}  # oldest first
 
     def __call__(self, theta: np.ndarray) -> Evaluation:
         key = theta.tobytes()
-        evaluation = self._recent.pop(key, None)
+        evaluation = self.recent.pop(key, None)
         if evaluation is None:
-            if len(self._recent) >= _REMEMBERED:
-                del self._recent[next(iter(self._recent))]
+            if len(self.recent) >= _REMEMBERED:
+                del self.recent[next(iter(self.recent))]
             with np.errstate(all="ignore"):
                 evaluation = self.evaluate(theta)
-        self._recent[key] = evaluation
+        self.recent[key] = evaluation
         return evaluation
 
     @abstractmethod

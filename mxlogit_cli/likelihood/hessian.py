@@ -9,28 +9,44 @@ from .exact import Exact
 from .second_order import second_order
 from .simulated import Simulated
 
-# With draws, the formula's work grows as the square of the number of coefficients. That of differences grows as the
-# number of parameters times the cost of a pass, in which fixed coefficients are nearly free. In these units, a pass
-# costs this much, and so much more for each random coefficient.
-_PASS_COST = 28
-_PASS_COST_PER_DIMENSION = 4
+# What the formula costs, in passes for the gradient. These were fitted to timings of 6 to 43 coefficients.
+_LEAST_PASSES = 2.5
+# Each draw takes work for every pair of coefficients. A gradient's grows only with the random ones.
+_PAIRS_PER_PASS = 24
+_PAIRS_PER_PASS_AND_DIMENSION = 3.5
+_CELLS_PER_PASS = 2500  # of one class's Hessian
 
 
-def has_analytic_hessian(model: Model) -> bool:
-    """Whether there is a formula, and it is the quicker way."""
+def formula_cost(model: Model) -> float:
+    """Roughly how many gradients take as long as a Hessian by the formula."""
     parameters = model.parameters
-    if not model.response.has_hessian or model.data.curves or model.has_kinks or not parameters.has_normal.all():
-        return False
-    differences_cost = len(parameters) * (_PASS_COST + _PASS_COST_PER_DIMENSION * len(parameters.random))
-    return len(parameters) > 0 and (not model.is_simulated or len(parameters.coefficients) ** 2 < differences_cost)
+    pairs_per_pass = _PAIRS_PER_PASS + _PAIRS_PER_PASS_AND_DIMENSION * len(parameters.random)
+    for_pairs = len(parameters.coefficients) ** 2 / pairs_per_pass
+    if not model.is_simulated:  # the classes are mixed one at a time, and a gradient does nothing for each pair
+        return _LEAST_PASSES + parameters.classes + min(for_pairs, len(parameters.coefficients) / 2)
+    return _LEAST_PASSES + for_pairs + (len(parameters) / parameters.classes) ** 2 / _CELLS_PER_PASS
+
+
+def has_formula(model: Model) -> bool:
+    is_smooth = not model.has_kinks and bool(model.parameters.has_normal.all())
+    return model.response.has_hessian and is_smooth and not model.data.curves and len(model.parameters) > 0
+
+
+def uses_formula(model: Model) -> bool:
+    """Differences take a gradient for each parameter, which is quicker where most coefficients of many are fixed."""
+    return has_formula(model) and formula_cost(model) < len(model.parameters) + _LEAST_PASSES
+
+
+def by_formula(likelihood: Likelihood, theta: np.ndarray) -> np.ndarray:
+    """Minus the Hessian of one of MSL's likelihoods, for a model that `has_formula`."""
+    if isinstance(likelihood, Exact):
+        return likelihood.logit_information(theta)
+    assert isinstance(likelihood, Simulated)
+    return -second_order([likelihood], theta).hessian
 
 
 def information(likelihood: Likelihood, theta: np.ndarray) -> np.ndarray:
-    """Minus the Hessian of one of MSL's likelihoods."""
-    model = likelihood.model
-    if has_analytic_hessian(model) and np.isfinite(likelihood(theta).value):
-        if isinstance(likelihood, Exact):
-            return likelihood.logit_information(theta)
-        assert isinstance(likelihood, Simulated)
-        return -second_order([likelihood], theta).hessian
-    return differences.information(likelihood, theta, model.has_kinks)
+    """The same for any model."""
+    if uses_formula(likelihood.model) and np.isfinite(likelihood(theta).value):
+        return by_formula(likelihood, theta)
+    return differences.information(likelihood, theta, likelihood.model.has_kinks)

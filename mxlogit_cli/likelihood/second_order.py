@@ -177,7 +177,7 @@ def second_order(
     groups: np.ndarray | None = None,
     axes: np.ndarray | None = None,
 ) -> SecondOrder:
-    """For a model that `has_analytic_hessian`, on the sets of draws of one or more likelihoods of MSL's.
+    """For a model that `has_formula`, on the sets of draws of one or more likelihoods of MSL's.
 
     groups[people] rise from 0. The variances are measured along axes[theta, n], and are 0 without them.
     """

@@ -13,6 +13,7 @@ class Purpose(IntEnum):
     FOLDS = 2
     SIMULATION = 3
     INTERVALS = 4
+    PILOT = 5
 
 
 def generator(seed: int, purpose: Purpose, *number: int) -> np.random.Generator:

@@ -1,0 +1,50 @@
+"""When a climb should stop to measure the Hessian, and on how many draws."""
+
+import math
+
+import numpy as np
+
+from ..integration.integrator import Integrator
+from ..likelihood import hessian
+from ..likelihood.base import Likelihood
+from ..likelihood.simulated import Following
+from ..optimize.curvature import made_positive
+from .solution import Solution
+
+# Newton's steps pay between these measures. Further out the Hessian misleads, and nearer in BFGS is about to finish.
+_FARTHEST = 1.0
+_NEAREST = 1e-4
+# A Hessian that only guides steps may be a little noisy. It takes a share of any adaptive draws, so as to cost about
+# this many gradients, but not fewer draws than this.
+_WANTED_COST = 2
+_LEAST_COUNT = 128
+_LEAST_CURVATURE = 0.1  # noise must not make a direction look flat, and so call for a huge step
+
+
+class Newton:
+    """For a climb on a solution's draws."""
+
+    def __init__(self, likelihood: Likelihood, solution: Solution) -> None:
+        model = likelihood.model
+        self._likelihood = likelihood
+        self._cost = hessian.formula_cost(model) if hessian.uses_formula(model) else math.inf  # in gradients
+        self._is_noisy = False
+        if solution.proposals and _WANTED_COST < self._cost < math.inf:
+            divisor = 2 ** math.ceil(math.log2(self._cost / _WANTED_COST))  # Sobol sets come in powers of 2
+            counts = np.maximum(solution.draws // divisor, np.minimum(solution.draws, _LEAST_COUNT))
+            self._cost *= np.mean(counts) / np.mean(solution.draws)
+            self._is_noisy = bool(np.any(counts < solution.draws))
+            integrator = Integrator(model, model.spec.draws, counts, kept_bytes=0)
+            self._likelihood = Following(integrator, likelihood.anchor, solution.proposals)
+
+    def is_due(self, measure: float, steps: int, last_due: int) -> bool:
+        """It waits until the steps since the last Hessian have cost as much as one, so little is ever wasted.
+
+        A noisy Hessian is taken only once. A second would have the same noise, and undo what BFGS had made of it.
+        """
+        has_waited = steps - last_due >= self._cost and not (self._is_noisy and last_due)
+        return has_waited and _NEAREST < measure < _FARTHEST
+
+    def curvature(self, theta: np.ndarray) -> np.ndarray:
+        """[theta, theta], positive definite."""
+        return made_positive(hessian.by_formula(self._likelihood, theta), _LEAST_CURVATURE)

@@ -12,7 +12,8 @@ from mxlogit_cli.native import buffers, cores, elementary, lanes, threads
 from mxlogit_cli.native.arguments import Floats2
 from mxlogit_cli.native.compiling import Kernel
 from mxlogit_cli.runs.estimate import in_memory
-from mxlogit_cli.runs.study import prepare, read_inputs
+from mxlogit_cli.runs.inputs import read_inputs
+from mxlogit_cli.runs.study import prepare
 
 # So many adaptive draws that a log-likelihood on them is taken as exact.
 EXACT_DRAWS = 8192

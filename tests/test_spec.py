@@ -13,7 +13,8 @@ from support import SPECS, linear, normal_tastes, panel, study_of
 
 from mxlogit_cli import InputError
 from mxlogit_cli.data.evaluate import evaluate
-from mxlogit_cli.runs.study import prepare, read_inputs
+from mxlogit_cli.runs.inputs import read_inputs
+from mxlogit_cli.runs.study import prepare
 from mxlogit_cli.spec.algebra import derivative
 from mxlogit_cli.spec.dump import as_yaml
 from mxlogit_cli.spec.expression import names, parse, show

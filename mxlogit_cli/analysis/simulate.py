@@ -19,8 +19,8 @@ from ..model.mixture import Mixture
 from ..model.model import Model
 from ..model.parameters.values import Point
 from ..model.seeds import Purpose, generator
+from ..runs.inputs import read_inputs
 from ..runs.stored import StoredRun
-from ..runs.study import read_inputs
 from ..spec.schema import Data
 from .common import Analysis, market_shares
 from .fitted import Bound, Fitted, bind_model

@@ -21,7 +21,8 @@ def _fit(
     """Fit in memory, or into the run directory `out` if there is one."""
     from ..native.threads import use as use_threads
     from ..runs.estimate import in_memory, into_folder
-    from ..runs.study import prepare, read_inputs
+    from ..runs.inputs import read_inputs
+    from ..runs.study import prepare
 
     use_threads(threads)
     study = prepare(read_inputs(spec, data=data))

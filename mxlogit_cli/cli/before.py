@@ -111,7 +111,8 @@ def check(spec: options.SpecFile, data: options.Data = None, settings: options.S
       mxlogit check specs/mixed.yaml
     """
     from ..output.content import understood
-    from ..runs.study import prepare, read_inputs
+    from ..runs.inputs import read_inputs
+    from ..runs.study import prepare
 
     study = prepare(read_inputs(spec, settings or (), data))
     terminal.say(f"{spec} is ready to estimate.", terminal.Style.GOOD)

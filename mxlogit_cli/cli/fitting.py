@@ -57,13 +57,15 @@ def _exit_after_fit(converged: bool) -> typer.Exit:
     return typer.Exit(ExitStatus.DONE if converged else ExitStatus.NOT_CONVERGED)
 
 
-def _read_study(spec: Path, settings: Sequence[str], data: Path | None) -> tuple["Study", "Source"]:
-    """The study, and the spec's source, which gives later errors their lines.
+def _read_study(
+    spec: Path, settings: Sequence[str], data: Path | None, thread_count: int | None
+) -> tuple["Study", "Source"]:
+    """The study, and the spec's source, which gives later errors their lines."""
+    from ..native import threads
+    from ..runs.inputs import read_inputs
+    from ..runs.study import prepare
 
-    The table that was read may be large. It is not returned, so that its memory is free during the fit.
-    """
-    from ..runs.study import prepare, read_inputs
-
+    threads.use(thread_count)
     inputs = read_inputs(spec, settings, data)
     return prepare(inputs), inputs.source
 
@@ -106,7 +108,7 @@ def estimate(
       mxlogit estimate specs/logit.yaml --set standard_errors=hessian
     """
     start_clock(max_time)
-    study, source = _read_study(spec, settings or (), data)
+    study, source = _read_study(spec, settings or (), data, threads)
     terminal.warn(study.warnings)
 
     from ..runs.directory import default_folder

@@ -14,7 +14,7 @@ from .exit_status import ExitStatus, after_signal
 
 _BLAS_THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 # New objects between collections. It is far above Python's default, since imports make many objects and little garbage.
-_GARBAGE_THRESHOLD = 50_000
+_GARBAGE_THRESHOLD = 500_000
 
 
 def _explain_interruption(signal_number: int, error: BaseException) -> None:
@@ -66,6 +66,7 @@ def _set_up_process() -> None:
     """Make the settings that suit a process of our own, and that `run` must not impose on its caller."""
     for name in _BLAS_THREAD_VARIABLES:
         os.environ[name] = "1"  # before numpy starts a pool that would sit idle
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")  # its own keeps a gigabyte of a large table
     gc.set_threshold(_GARBAGE_THRESHOLD)
     signals.listen()
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import spec_error
+from ..native.spilling import spilled
 from .curves import Curve
 from .offsets import ranges, starts_of
 
@@ -97,6 +98,10 @@ class ChoiceData:
         is_last = np.zeros(self.situations, dtype=bool)
         is_last[self.person_start[1:] - 1] = True
         return is_last
+
+    def at_rest(self) -> "ChoiceData":
+        """A copy that holds less memory, for when the design has been made and is what a fit will read."""
+        return replace(self, x=spilled(self.x))  # that also leaves the cached properties behind
 
     def rank_with_unranked_last(self) -> np.ndarray:
         """Return [rows]: ranks by which the rows that are not ranked sort after all the others."""

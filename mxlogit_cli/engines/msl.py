@@ -171,7 +171,8 @@ class _Climber:
         is_finishing = target < ROUGH_TOLERANCE
         if is_finishing and self._has_outrun_draws(run, current, measure):
             return replace(run, measure=measure, drifted=True, is_done=True)
-        if is_finishing and self._newton.is_due(measure, run.steps, run.hessian_step):
+        is_due = self._newton.is_due(run.steps, run.hessian_step)
+        if is_finishing and is_due and self._newton.pays(run.measure, measure, target):
             curvature = self._newton.curvature(run.theta)
             run = replace(run, curvature=curvature, secants=run.secants[-_FAR_SECANTS:], hessian_step=run.steps)
             step, measure = self._plan(run)
@@ -278,6 +279,7 @@ class Msl(Engine):
             drifted = run.drifted
             converged = not drifted and measure <= (climber.stuck_tolerance(value) if run.is_stuck else target)
             information = None
+        climber.likelihood.keep_only(theta)
         return start.climbed(
             start.point.moved_to(theta),
             value=value,

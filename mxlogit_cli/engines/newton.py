@@ -11,9 +11,8 @@ from ..likelihood.simulated import Following
 from ..optimize.curvature import made_positive
 from .solution import Solution
 
-# Newton's steps pay between these measures. Further out the Hessian misleads, and nearer in BFGS is about to finish.
-_FARTHEST = 1.0
-_NEAREST = 1e-4
+_FARTHEST = 1.0  # of the measure: further from the top, the Hessian misleads
+_NEWTON_STEPS = 2  # what it still takes from there
 # A Hessian that only guides steps may be a little noisy. It takes a share of any adaptive draws, so as to cost about
 # this many gradients, but not fewer draws than this.
 _WANTED_COST = 2
@@ -37,13 +36,17 @@ class Newton:
             integrator = Integrator(model, model.spec.draws, counts, kept_bytes=0)
             self._likelihood = Following(integrator, likelihood.anchor, solution.proposals)
 
-    def is_due(self, measure: float, steps: int, last_due: int) -> bool:
+    def is_due(self, steps: int, last_due: int) -> bool:
         """It waits until the steps since the last Hessian have cost as much as one, so little is ever wasted.
 
         A noisy Hessian is taken only once. A second would have the same noise, and undo what BFGS had made of it.
         """
-        has_waited = steps - last_due >= self._cost and not (self._is_noisy and last_due)
-        return has_waited and _NEAREST < measure < _FARTHEST
+        return steps - last_due >= self._cost and not (self._is_noisy and last_due)
+
+    def pays(self, measure_before: float, measure: float, target: float) -> bool:
+        """Whether the top is near, and steps like the last would take longer to bring the measure to its target."""
+        shrinkage = min(measure / measure_before, 1.0)
+        return measure < _FARTHEST and measure * shrinkage ** (self._cost + _NEWTON_STEPS) > target
 
     def curvature(self, theta: np.ndarray) -> np.ndarray:
         """[theta, theta], positive definite."""

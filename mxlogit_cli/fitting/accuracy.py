@@ -12,6 +12,7 @@ from ..likelihood.base import Evaluation
 from ..likelihood.pooled import Pooled, PooledEvaluation
 from ..model import pilot
 from ..model.model import Model
+from ..native import threads
 from ..optimize.curvature import Curvature
 from ..state import State
 from .precision import has_std_error, reported_slopes
@@ -76,21 +77,28 @@ class FreshDraws:
         fresh = self.evaluation
         per_std_error = self._per_std_error(curvature.guessed())
 
-        def moves(scores: np.ndarray) -> np.ndarray:
-            """[people, reported]: how far each person moves the estimates, if they have these scores."""
-            return (scores - fresh.scores) @ per_std_error * weights[:, None]
+        def squared_moves(people: slice) -> tuple[np.ndarray, np.ndarray]:
+            """[people, reported]: by how much each moves the estimates on the fit's draws, and on one fresh set."""
 
-        of_fit = moves(self.fitted.scores) ** 2
-        of_one_set = np.sum([moves(one_set.scores) ** 2 for one_set in fresh.sets], axis=0) / (len(fresh.sets) - 1)
+            def of_draws(evaluation: Evaluation) -> np.ndarray:
+                return ((evaluation.scores[people] - fresh.scores[people]) @ per_std_error * weights[people, None]) ** 2
+
+            return of_draws(self.fitted), np.sum([of_draws(one) for one in fresh.sets], axis=0) / (len(fresh.sets) - 1)
+
+        batches = threads.batches(len(weights))
+        of_fit, of_one_set = np.sum([np.sum(squared_moves(people), axis=1) for people in batches], axis=0)
         if self.solution.by_em:  # its scores are all noise where a spread vanishes, so the fresh ones alone are used
             shift = fresh.gradient @ per_std_error
-            noise = np.sqrt(of_one_set.sum(axis=0) / len(fresh.sets))
+            noise = np.sqrt(of_one_set / len(fresh.sets))
         else:
             shift = (fresh.gradient - self.fitted.gradient) @ per_std_error
-            noise = np.sqrt(of_fit.sum(axis=0))
+            noise = np.sqrt(of_fit)
         movements = np.maximum(np.abs(shift), _NOISE_MULTIPLE * noise)
 
-        variances = of_fit + (len(fresh.sets) - 1) * of_one_set  # [people, reported], from all the sets
+        # A person's variance comes from all the sets, and the noisiest parameters count the most.
+        other_sets = len(fresh.sets) - 1
+        importance = of_fit + other_sets * of_one_set
+        variances = [(own + other_sets * others) @ importance for own, others in map(squared_moves, batches)]
         return Accuracy(
             value=fresh.value,
             error=fresh.error,
@@ -98,5 +106,5 @@ class FreshDraws:
             movement=float(movements.max()),
             most_moved=int(movements.argmax()),
             effective_draws=self.fitted.effective_draws,
-            variances=variances @ variances.sum(axis=0),  # the noisiest parameters count the most
+            variances=np.concatenate(variances),
         )

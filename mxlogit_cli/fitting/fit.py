@@ -41,6 +41,7 @@ class _Beginning(NamedTuple):
     """What a start begins from."""
 
     typical: np.ndarray  # [K]: plain logit's coefficients
+    smaller: starting.Classes | None  # a fit with one class fewer
     short_run: Record[Standing] | None = None
 
 
@@ -56,7 +57,8 @@ def _first_solution(model: Model, beginning: _Beginning, number: int) -> Solutio
         return solution_in(model, beginning.short_run)
     if model.grid:  # its engine finds its own first points
         return Solution(GridShares(np.empty(0, dtype=int), np.empty(0)))
-    solution = Solution(starting.starting_point(model, beginning.typical, number), count=first_count(model))
+    point = starting.starting_point(model, beginning.typical, number, beginning.smaller)
+    solution = Solution(point, count=first_count(model))
     if model.spec.hold or model.spec.start:
         _refuse_wild_values(model, solution)
     return solution
@@ -84,19 +86,19 @@ def _is_sifted(model: Model, starts: int) -> bool:
     return model.spec.classes > 1 and not model.is_simulated and starts > _LEAST_CONTINUED
 
 
-def _promising_starts(model: Model, typical: np.ndarray, runner: Runner, numbers: range) -> dict[int, _Beginning]:
+def _promising_starts(model: Model, beginning: _Beginning, runner: Runner, numbers: range) -> dict[int, _Beginning]:
     """Those of some starts that will be run to their end. The user's own is always among them."""
-    beginnings = dict.fromkeys(numbers, _Beginning(typical))
+    beginnings = dict.fromkeys(numbers, beginning)
     if not _is_sifted(model, len(numbers)):
         return beginnings
     records = runner.map(Kind.SHORT_RUN, _short_run, model, beginnings)
     values = {number: solution_in(model, record).value for number, record in records.items()}
     ranked = sorted(records, key=lambda number: (number != _users_start(model), -values[number]))
     continued = ranked[: max(_LEAST_CONTINUED, len(numbers) // _STARTS_PER_CONTINUED)]
-    return {number: _Beginning(typical, records[number]) for number in sorted(continued)}
+    return {number: beginning._replace(short_run=records[number]) for number in sorted(continued)}
 
 
-def fit(model: Model, typical: np.ndarray, runner: Runner) -> Fit:
+def fit(model: Model, typical: np.ndarray, runner: Runner, smaller: starting.Classes | None = None) -> Fit:
     """typical[K] are plain logit's coefficients. Starts come in batches, until the best value has been confirmed."""
     batch = model.spec.algorithm.starts or 1
     most_starts = max(model.spec.algorithm.max_starts or 0, batch)
@@ -105,7 +107,8 @@ def fit(model: Model, typical: np.ndarray, runner: Runner) -> Fit:
     records: dict[int, Record[Standing]] = {}
     for first in range(0, most_starts, batch):
         numbers = range(first, min(first + batch, most_starts))
-        records |= runner.map(Kind.START, _whole_start, model, _promising_starts(model, typical, runner, numbers))
+        beginnings = _promising_starts(model, _Beginning(typical, smaller), runner, numbers)
+        records |= runner.map(Kind.START, _whole_start, model, beginnings)
         solutions = {number: solution_in(model, record) for number, record in records.items()}
         ranking = ranker.rank(solutions, _users_start(model))
         if ranking.reached_best >= confirmations:

@@ -11,6 +11,7 @@ from ..model.model import Model
 from ..optimize.curvature import curvature_of
 from . import allocation, hessian, pinning
 from .accuracy import Accuracy, FreshDraws
+from .forecast import Phase
 from .information import Information
 from .progress import FIRST_COUNT, Check, Rounds, Stage
 from .rounds import finishing_effort, finishing_round, handed_over, may_hand_over
@@ -53,6 +54,8 @@ class _Checker:
 
     def __init__(self, tracker: Tracker, rounds: Rounds) -> None:
         self.model = tracker.model
+        self.tracker = tracker
+        tracker.announce(Phase.CHECKING)
         self.fresh = FreshDraws(self.model, rounds.solution)
         failed_climbs = 0 if rounds.solution.converged else rounds.failed_climbs + 1
         self.rounds = replace(rounds, checks=rounds.checks + 1, failed_climbs=failed_climbs)
@@ -120,6 +123,7 @@ class _Checker:
         if again := self._with_surely_more_draws(earlier):
             return again
 
+        self.tracker.announce(Phase.HESSIAN)
         check = self._adopt(hessian.first_information(self.fresh, earlier))
         if not hessian.is_accurate(self.model, solution, check.information):
             if again := self._off_saddle(check.information) or self._with_more_draws(check.accuracy, _SURE_SHARE):

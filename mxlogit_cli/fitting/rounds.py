@@ -14,6 +14,7 @@ from ..model import pilot
 from ..model.boundary import floors_passed
 from ..model.collapse import has_collapsed
 from ..model.model import Model
+from .forecast import Phase
 from .progress import FIRST_COUNT, Rounds, Stage
 from .tasks import Journal, Kind, Task
 from .tracker import Tracker
@@ -98,11 +99,13 @@ def _with_gain_confirmed(model: Model, solution: Solution) -> Solution:
 def _one_round(tracker: Tracker, solution: Solution, engine: Engine, effort: Effort) -> Solution:
     model = tracker.model
     if model.is_adaptive:
+        tracker.announce(Phase.PLACING)
         solution = _with_gain_confirmed(model, solution)
     solution = replace(solution, round=solution.round + 1)
     if not len(model.parameters):  # everything is held
         value = msl_likelihood(model, solution)(solution.point.theta).value
         return replace(solution, value=value, gain=0.0, converged=True, measure=0.0)
+    tracker.announce(Phase.CLIMBING)
     tracker.draws = solution.count
     tracker.round = solution.round
     solution = engine.climb(model, solution, tracker, effort)
@@ -189,6 +192,7 @@ def converge(tracker: Tracker, start: Solution, effort: Effort, is_far: bool = F
 
     def step(rounds: Rounds) -> Rounds:
         if rounds.stage is Stage.PILOT:
+            tracker.announce(Phase.PLACING)
             return _approach_on_sample(model, rounds)
         return _approach(tracker, rounds) if rounds.stage is Stage.APPROACH else finishing_round(tracker, rounds)
 

@@ -1,5 +1,7 @@
 """Starting values: from plain logit, and at random around it. K counts the coefficients."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from ..engines import engine_of
@@ -7,8 +9,9 @@ from ..likelihood import plain_logit
 from ..model.domain import is_defined
 from ..model.model import Model
 from ..model.parameters.table import Role
-from ..model.parameters.values import Point, point_of
+from ..model.parameters.values import ParameterValues, Point, point_of
 from ..model.seeds import Purpose, generator
+from ..state import State
 from .splitting import split_people
 
 # A random start scales each class's coefficients together. The range leans upward, because plain logit understates
@@ -25,6 +28,22 @@ _RESPONSE_NOISE = 0.2  # small, since these parameters change the scale of all t
 # start in this many is a split. Without, the two did equally well and noise is cheaper, so only extra starts are.
 _STARTS_PER_SCATTERED = 4
 _MOST_RETREATS = 12  # each halves the way from plain logit to a start at which a curve is undefined
+# Given a fit with one class fewer, each of its classes is split in so many ways. The halves move apart by a share of
+# the usual noise. On folds of the Electricity data, that found maxima as high as the usual starts did.
+SPLITS_PER_CLASS = 3
+_HALVES_NOISE = 0.7
+
+
+@dataclass(frozen=True)
+class Classes(State):
+    """A fit of latent classes with no random coefficients."""
+
+    coefficients: np.ndarray  # [classes, K]
+    shares: np.ndarray  # [classes]
+
+    @classmethod
+    def of(cls, values: ParameterValues) -> "Classes":
+        return cls(values.fixed, values.mean_shares())
 
 
 def known_coefficients(model: Model) -> np.ndarray:
@@ -140,6 +159,19 @@ def _split_values(model: Model, rng: np.random.Generator) -> np.ndarray:
     return values
 
 
+def _with_class_halved(model: Model, smaller: Classes, c: int, rng: np.random.Generator) -> np.ndarray:
+    """Reported values: the smaller fit's, with class c parted into itself and a new last class."""
+    centre = smaller.coefficients[[c]]
+    move = _HALVES_NOISE * (_scattered(model, centre, rng) - centre)
+    centres = np.vstack([smaller.coefficients, centre + move])
+    centres[[c]] = centre - move
+    shares = np.append(smaller.shares, 0.0)
+    shares[[c, -1]] = smaller.shares[c] / 2
+    values = _default_values(model, centres)
+    values[model.parameters.share_index] = shares
+    return values
+
+
 def _point_of_start(model: Model, values: np.ndarray, number: int, nudge: np.ndarray) -> Point:
     if number == 0:
         return with_given(model, values)
@@ -158,12 +190,17 @@ def _retreated(model: Model, values: np.ndarray, typical: np.ndarray) -> np.ndar
     return np.where(is_inner, (values + plain) / 2, values)
 
 
-def starting_point(model: Model, typical: np.ndarray, number: int) -> Point:
-    """Start `number`, around plain logit's typical[K]. Start 0 is that fit, or the spec's. Classes start apart."""
+def starting_point(model: Model, typical: np.ndarray, number: int, smaller: Classes | None = None) -> Point:
+    """Start `number`, around plain logit's typical[K]. Start 0 is that fit, or the spec's. Classes start apart.
+
+    The next few come from the `smaller` fit, if there is one, which has one class fewer.
+    """
     parameters = model.parameters
     rng = generator(model.spec.draws.seed, Purpose.STARTS, number)
     centres = np.tile(typical, (parameters.classes, 1))
-    if _is_split(model, number):
+    if smaller and 0 < number <= SPLITS_PER_CLASS * len(smaller.shares):
+        values = _with_class_halved(model, smaller, number % len(smaller.shares), rng)
+    elif _is_split(model, number):
         values = _split_values(model, rng)
     elif number > 0 or parameters.classes > 1:
         values = _default_values(model, _scattered(model, centres, rng))

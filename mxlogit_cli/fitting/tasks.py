@@ -6,6 +6,7 @@ from enum import StrEnum
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from ..state import State
+from .forecast import Forecast
 
 R = TypeVar("R", bound=State)
 
@@ -75,6 +76,9 @@ class Journal:
     def progress(self, kind: Kind, done: int, total: int) -> None:
         """For a display to override."""
 
+    def forecast(self, forecast: Forecast) -> None:
+        """Likewise."""
+
 
 Work = Callable[[Any, Any, Journal, Task], Record[R]]
 """Does a task, given what all tasks share, its own item, and a journal for its steps."""
@@ -89,17 +93,23 @@ class Runner:
     def __init__(self, journal: Journal | None = None) -> None:
         self.journal = journal or Journal()
 
-    def map(self, kind: Kind, work: Work[R], shared: Any, items: Mapping[int, Any]) -> dict[int, Record[R]]:
-        """The record of each item, by its number. Those that the journal has as finished are not run again."""
+    def map(
+        self, kind: Kind, work: Work[R], shared: Any, items: Mapping[int, Any], out_of: int = 0
+    ) -> dict[int, Record[R]]:
+        """The record of each item, by its number. Those that the journal has as finished are not run again.
+
+        With `out_of`, the items are one run of that many, whose progress is told as a whole.
+        """
         journal = self.journal
         tasks = {Task(kind, number): item for number, item in items.items()}
         waiting = {task: item for task, item in tasks.items() if task not in journal.finished}
-        done = len(tasks) - len(waiting)
-        journal.progress(kind, done, len(tasks))
+        total = out_of or len(tasks)
+        done = len(tasks) - len(waiting) + (min(items, default=0) if out_of else 0)
+        journal.progress(kind, done, total)
         for task, record, rows in self._run(work, shared, waiting):
             journal.commit(task, record, rows, finished=True)
             done += 1
-            journal.progress(kind, done, len(tasks))
+            journal.progress(kind, done, total)
         return {task.number: journal.finished[task] for task in tasks}
 
     def results(self, kind: Kind, work: Work[R], shared: Any, items: Mapping[int, Any]) -> list[R]:

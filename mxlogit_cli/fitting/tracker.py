@@ -1,5 +1,6 @@
 """One task's link to the journal: it counts and logs the iterations, saves after each step, and resumes."""
 
+import math
 import time
 from collections.abc import Callable
 from typing import cast
@@ -8,6 +9,7 @@ from ..engines.solution import Solution
 from ..model.model import Estimate, Model
 from ..optimize.loop import Loop, LoopState, S
 from ..state import State
+from .forecast import Phase, forecast, steps_left
 from .progress import Rounds, Stage, Standing, Working
 from .tasks import Journal, Record, Row, Task
 
@@ -35,6 +37,11 @@ class Tracker(Loop):
 
     def elapsed(self) -> float:
         return time.perf_counter() - self._began
+
+    def announce(self, phase: Phase) -> None:
+        """Tell the display what is about to be done."""
+        if self._logs and self.model.is_simulated:
+            self._journal.forecast(forecast(self.model, self._rounds.solution, phase))
 
     def run_rounds(self, first: Rounds, step: Callable[[Rounds], Rounds]) -> Rounds:
         """Apply `step` until the stage is DONE. A step runs at most one engine's loop, on this tracker."""
@@ -66,6 +73,9 @@ class Tracker(Loop):
             seconds=self.elapsed(),
         )
         standing = Standing.of(self.model, reached)
+        if self.model.is_simulated:
+            steps = steps_left(self.model, self._standing.measure if self._standing else math.inf, measure)
+            self._journal.forecast(forecast(self.model, self._rounds.solution, Phase.CLIMBING, steps))
         self._standing = standing
         self._rows.append(
             Row(

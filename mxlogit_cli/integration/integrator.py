@@ -35,7 +35,6 @@ from .proposals.base import Integrals, Proposal
 _BYTES_PER_MB: dict[int, float] = {Stream.FITTING: 0.8e6, Stream.LOCATING: 0.2e6}
 _CELLS_PER_PIECE = 300_000  # rows times draws: less work than this is not worth handing to a thread
 _PIECES_PER_THREAD = 2  # so that a thread that is held up does not keep the others waiting long
-_PEOPLE_PER_BATCH = 16_384  # enough to keep many threads busy, and a few MB for a matrix each
 
 
 class Integrand(NamedTuple):
@@ -144,9 +143,7 @@ class Integrator:
 
     def batches(self) -> list[slice]:
         """Everyone, in parts for `of` that keep the arrays of a pass small."""
-        if self._by_choice:
-            return [slice(None)]
-        return threads.slices(self.units, math.ceil(self.units / _PEOPLE_PER_BATCH))
+        return [slice(None)] if self._by_choice else threads.batches(self.units)
 
     def _keys(self) -> np.ndarray:
         """[units]: which stretch of the sequence each gets."""
@@ -235,6 +232,7 @@ class Integrator:
             work(_Piece(panel, draw_set.of(units)._replace(people=units - first), draw_set))
 
         units = first + (np.arange(len(self._at_hand)) if people is None else people)
+        self.model.tally["draws"] += int(self._counts[units].sum())
         threads.for_each(with_draws, self._pieces(units, list(draw_sets)))
 
     def _count_pass(self) -> None:

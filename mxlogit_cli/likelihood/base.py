@@ -11,6 +11,7 @@ from ..integration.proposals.base import Integrals
 from ..model.model import Model
 from ..model.parameters.distribution import Distribution
 from ..model.parameters.values import ParameterValues, Point
+from ..native import threads
 
 _REMEMBERED = 2  # where a step began and where it ended
 
@@ -66,8 +67,11 @@ class Evaluation:
     @functools.cached_property
     def outer_product(self) -> np.ndarray:
         """[theta, theta]: BHHH's stand-in for the information."""
-        rooted = self.scores * np.sqrt(self.weights)[:, None]
-        return rooted.T @ rooted
+        total = np.zeros((self.scores.shape[1],) * 2)
+        for people in threads.batches(len(self.weights)):
+            rooted = self.scores[people] * np.sqrt(self.weights[people])[:, None]
+            total += rooted.T @ rooted
+        return total
 
 
 class Likelihood(ABC):
@@ -89,6 +93,11 @@ class Likelihood(ABC):
                 evaluation = self.evaluate(theta)
         self.recent[key] = evaluation
         return evaluation
+
+    def keep_only(self, theta: np.ndarray) -> None:
+        """Forget the results at other points."""
+        for key in self.recent.keys() - {theta.tobytes()}:
+            del self.recent[key]
 
     @abstractmethod
     def evaluate(self, theta: np.ndarray) -> Evaluation:

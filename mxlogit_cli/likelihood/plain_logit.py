@@ -1,11 +1,14 @@
 """Plain logit on the terms, in numpy: for starting values, checks of identification, and Böhning's bound."""
 
+import functools
+import operator
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..data.design import Design
+from ..native import threads
 
 _BLOCK_CELLS = 1 << 18  # 2 MB of the design, so that it and its products stay in the cache
 _LEAST_WEIGHT = 1e-300  # guards a division for people of weight 0
@@ -20,6 +23,10 @@ _LONGEST_STEP = 20  # in units of utility; a longer one would only saturate the 
 # A ridge on the information, so that collinear or held terms do not stop the fit.
 _RELATIVE_RIDGE = 1e-14
 _ABSOLUTE_RIDGE = 1e-12
+# A long design is first fitted on one block in so many, which halves the steps on the whole. That start is used if
+# the sample measures every term this well, in squared units of utility.
+_BLOCKS_PER_SAMPLED = 16
+_LARGEST_SAMPLE_VARIANCE = 0.01
 
 
 class PlainFit(NamedTuple):
@@ -81,22 +88,24 @@ def _blocks(design: Design, weights: np.ndarray) -> Iterator[_Block]:
         yield _Block(x, edges[:-1] - edges[0], np.diff(edges), choice_weights[begin : begin + step])
 
 
+def _block_derivatives(block: _Block, terms: np.ndarray) -> _Derivatives:
+    x, starts, sizes, weights = block
+    utility = x @ terms
+    highest = np.maximum(np.maximum.reduceat(utility, starts), 0)  # the chosen alternative's is 0
+    odds = np.exp(utility - np.repeat(highest, sizes))
+    total = np.add.reduceat(odds, starts) + np.exp(-highest)
+    weighted_x = x * (odds * np.repeat(weights / total, sizes))[:, None]
+    weighted_means = _sum_by_choice(weighted_x, starts)
+    means = weighted_means / np.maximum(weights, _LEAST_WEIGHT)[:, None]
+    information = weighted_x.T @ x - means.T @ weighted_means
+    return _Derivatives(-weights @ (highest + np.log(total)), -weighted_means.sum(axis=0), information)
+
+
 def _derivatives(blocks: list[_Block], terms: np.ndarray) -> _Derivatives:
-    value = 0.0
-    gradient = np.zeros(len(terms))
-    information = np.zeros((len(terms), len(terms)))
-    for x, starts, sizes, weights in blocks:
-        utility = x @ terms
-        highest = np.maximum(np.maximum.reduceat(utility, starts), 0)  # the chosen alternative's is 0
-        odds = np.exp(utility - np.repeat(highest, sizes))
-        total = np.add.reduceat(odds, starts) + np.exp(-highest)
-        weighted_x = x * (odds * np.repeat(weights / total, sizes))[:, None]
-        weighted_means = _sum_by_choice(weighted_x, starts)
-        means = weighted_means / np.maximum(weights, _LEAST_WEIGHT)[:, None]
-        value -= weights @ (highest + np.log(total))
-        gradient -= weighted_means.sum(axis=0)
-        information += weighted_x.T @ x - means.T @ weighted_means
-    return _Derivatives(value, gradient, information)
+    total = _Derivatives(0.0, np.zeros(len(terms)), np.zeros((len(terms), len(terms))))
+    for part in threads.in_order(functools.partial(_block_derivatives, terms=terms), blocks):
+        total = _Derivatives(*map(operator.add, total, part))
+    return total
 
 
 def scores(design: Design, terms: np.ndarray) -> np.ndarray:
@@ -131,12 +140,7 @@ def _covariance(information: np.ndarray, scale: np.ndarray) -> np.ndarray:
     return np.linalg.inv(scaled + np.eye(len(scale)) * ridge) * np.outer(scale, scale)
 
 
-def fit(design: Design, weights: np.ndarray, sizes: np.ndarray, known: np.ndarray) -> PlainFit:
-    """Newton's method on the terms for which known[terms] is NaN. sizes[terms] are their columns' typical values."""
-    is_free = np.isnan(known) & (sizes > 0)
-    scale = np.where(is_free, 1 / np.where(is_free, sizes, 1), 0.0)
-    terms = np.nan_to_num(known)
-    blocks = list(_blocks(design, weights))
+def _newton(blocks: list[_Block], terms: np.ndarray, sizes: np.ndarray, scale: np.ndarray) -> PlainFit:
     current = _derivatives(blocks, terms)
     for _ in range(_MOST_STEPS):
         covariance = _covariance(current.information, scale)
@@ -154,3 +158,16 @@ def fit(design: Design, weights: np.ndarray, sizes: np.ndarray, known: np.ndarra
         terms = terms + step
         current = trial
     return PlainFit(terms, covariance, step, current.value)
+
+
+def fit(design: Design, weights: np.ndarray, sizes: np.ndarray, known: np.ndarray) -> PlainFit:
+    """Newton's method on the terms for which known[terms] is NaN. sizes[terms] are their columns' typical values."""
+    is_free = np.isnan(known) & (sizes > 0)
+    scale = np.where(is_free, 1 / np.where(is_free, sizes, 1), 0.0)
+    terms = np.nan_to_num(known)
+    blocks = list(_blocks(design, weights))
+    if len(blocks) > 2 * _BLOCKS_PER_SAMPLED:
+        on_sample = _newton(blocks[::_BLOCKS_PER_SAMPLED], terms, sizes, scale)
+        if (np.diag(on_sample.covariance) * sizes**2).max() < _LARGEST_SAMPLE_VARIANCE:
+            terms = on_sample.terms
+    return _newton(blocks, terms, sizes, scale)

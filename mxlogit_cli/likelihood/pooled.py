@@ -9,8 +9,14 @@ from ..integration.integrator import Integrator
 from ..integration.proposals.base import Proposals
 from ..model.model import Model
 from ..model.parameters.values import Point
+from ..native.threads import in_blocks
 from .base import Evaluation
 from .simulated import for_msl
+
+
+def _weighted_sum(shares: np.ndarray, *scores: np.ndarray) -> np.ndarray:
+    """[people, theta], from shares[people, sets] and each set's scores[people, theta]."""
+    return np.sum([of_set * shares[:, [k]] for k, of_set in enumerate(scores)], axis=0)
 
 
 class PooledEvaluation(Evaluation):
@@ -21,7 +27,7 @@ class PooledEvaluation(Evaluation):
         self.by_set = np.column_stack([one_set.by_person for one_set in sets])  # [people, sets]
 
         def pooled_scores(shares: np.ndarray) -> np.ndarray:
-            return np.sum([one_set.scores * shares[:, [k]] for k, one_set in enumerate(sets)], axis=0)
+            return in_blocks(_weighted_sum, shares, *(one_set.scores for one_set in sets))
 
         super().__init__(sets[0].weights, self.by_set - np.log(len(sets)), pooled_scores)
 

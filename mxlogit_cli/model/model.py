@@ -57,7 +57,7 @@ class Model:
         # Engines see weights with mean 1, so that tolerances mean the same for any survey. Counts keep their size.
         self.weight_scale = float(data.stated_person_weights.mean())
         self.weights = data.weights / self.weight_scale
-        self.tally: Counter[str] = Counter()  # of passes over the data; the copies made below share it
+        self.tally: Counter[str] = Counter()  # of passes and their draws; the copies made below share it
         self._cache: dict[str, tuple[Any, Any]] = {}
 
     @overload

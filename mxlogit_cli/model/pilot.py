@@ -31,4 +31,5 @@ def sampled(model: Model) -> Model:
     rng = generator(model.spec.draws.seed, Purpose.PILOT)
     people = np.sort(rng.choice(np.flatnonzero(model.weights), _sample_size(model), replace=False))
     sample = model.on_data(model.data.of_people(people))
+    sample.tally = model.tally
     return sample.reweighted(model.weights[people] / sample.weights)

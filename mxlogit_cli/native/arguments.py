@@ -1,7 +1,7 @@
 """The types that kernels are declared with, and how Python's values reach them.
 
 A kernel takes numbers, C-ordered arrays, None, and named tuples of those. It gets them as one row of 64-bit words: a
-word for a number, and for an array its address and then its shape.
+word for a number, and for an array the address of its fields, which NumPy's binary interface keeps in fixed places.
 """
 
 import struct
@@ -10,6 +10,8 @@ from collections.abc import Callable
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
+
+_OBJECT_HEADER_BYTES = object.__basicsize__  # what Python puts before an object's own fields
 
 
 class Array(NamedTuple):
@@ -64,13 +66,15 @@ Writer = Callable[[Any, list[Any]], None]
 
 def _array_writer(layout: Array, name: str) -> Writer:
     dtype = np.dtype(layout.dtype)
+    axes = layout.axes
 
     def write(array: np.ndarray, words: list[Any]) -> None:
-        if array.dtype != dtype or array.ndim != layout.axes or not array.flags.c_contiguous:
+        if type(array) is not np.ndarray:
+            raise TypeError(f"`{name}` must be an array, not {type(array)}")
+        if array.dtype != dtype or array.ndim != axes or not array.flags.c_contiguous:
             given = f"{array.dtype}{list(array.shape)} with strides {array.strides}"
-            raise TypeError(f"`{name}` must be a C-ordered array of {dtype} with {layout.axes} axes, not {given}")
-        words.append(array.ctypes.data)
-        words.extend(array.shape)
+            raise TypeError(f"`{name}` must be a C-ordered array of {dtype} with {axes} axes, not {given}")
+        words.append(id(array) + _OBJECT_HEADER_BYTES)
 
     return write
 
@@ -78,7 +82,7 @@ def _array_writer(layout: Array, name: str) -> Writer:
 def _writer(layout: Layout, name: str) -> tuple[Writer, str]:
     """With the format of its words, for `struct`."""
     if isinstance(layout, Array):
-        return _array_writer(layout, name), "Q" * (1 + layout.axes)
+        return _array_writer(layout, name), "Q"
     if layout is None:
         return (lambda value, words: None), ""
     if not isinstance(layout, Record):

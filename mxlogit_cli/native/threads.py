@@ -1,8 +1,9 @@
 """Threads for the kernels. Each piece of work writes its own outputs, so results do not depend on their number."""
 
 import contextlib
+import math
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar, cast
 
@@ -12,9 +13,12 @@ from threadpoolctl import threadpool_limits
 from .cores import available_cores
 
 T = TypeVar("T")
+R = TypeVar("R")
 
 _BLOCK_CELLS = 40_000  # a few arrays of this many doubles fit the cache, and are worth handing to a thread
 _OVERHEAD_CELLS = 4  # what an item costs even if it is tiny
+_PEOPLE_PER_BATCH = 16_384  # enough to keep many threads busy, and a few MB for a matrix each
+_PIECES_AT_ONCE = 4  # for each thread, so that little time is lost in waiting for the last
 
 _count = 1
 _pool: ThreadPoolExecutor | None = None
@@ -61,10 +65,29 @@ def for_each(work: Callable[[T], None], pieces: Sequence[T]) -> None:
             task.result()
 
 
+def in_order(function: Callable[[T], R], pieces: Sequence[T]) -> Iterator[R]:
+    """function(piece) for every piece, a few at a time, so that their results need not all be held at once."""
+    results: dict[int, R] = {}
+    error_handling: Any = np.geterr()  # each thread has its own
+
+    def work(number: int) -> None:
+        with np.errstate(**error_handling):
+            results[number] = function(pieces[number])
+
+    for numbers in slices(len(pieces), len(pieces) // (_PIECES_AT_ONCE * _count)):
+        for_each(work, range(len(pieces))[numbers])
+        yield from map(results.pop, range(len(pieces))[numbers])
+
+
 def slices(size: int, pieces: int) -> list[slice]:
     """range(size), cut into about `pieces` even parts."""
     pieces = max(1, min(pieces, size))
     return [slice(size * k // pieces, size * (k + 1) // pieces) for k in range(pieces)]
+
+
+def batches(people: int) -> list[slice]:
+    """range(people), in parts whose temporary arrays stay small. They do not depend on the number of threads."""
+    return slices(people, math.ceil(people / _PEOPLE_PER_BATCH))
 
 
 def blocks(size: int, cells: int) -> list[slice]:

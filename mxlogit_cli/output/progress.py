@@ -5,6 +5,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 
+from ..fitting.forecast import Forecast, Phase
 from ..fitting.tasks import Row
 from ..native import compiling
 from ..runs.watcher import Watcher
@@ -15,6 +16,9 @@ from .terminal import tell
 _SHORTEST_PAUSE_SECONDS = 1
 _PAUSE_SHARE_OF_ELAPSED = 0.1
 _LONGEST_PAUSE_SECONDS = 60
+
+_LEAST_SECONDS_MEASURED = 0.5  # less work than this says little of the pace
+_LEAST_SECONDS_LEFT = 10
 
 
 class _SparseLog:
@@ -43,21 +47,67 @@ def _describe_iteration(row: Row) -> str:
     return text
 
 
-class _Narrator(Watcher):
+def _time_left(seconds: float) -> str:
+    """The end of a line. It is as vague as the estimate, and a short wait gets none."""
+    if seconds < _LEAST_SECONDS_LEFT:
+        return ""
+    if seconds < 90:
+        return f"; about {5 * round(seconds / 5)} s left"
+    if seconds < 90 * 60:
+        return f"; about {seconds / 60:.0f} min left"
+    return f"; about {seconds / 3600:.1f} h left"
+
+
+class _Pace:
+    """How fast some work is going, from when it was first heard of. Work before that may be an earlier process's."""
+
+    def __init__(self, clock: Callable[[], float], done: float) -> None:
+        self._clock = clock
+        self._began = clock()
+        self._done_before = done
+
+    def end(self, done: float, left: float) -> float:
+        """When it should end, by the clock. While that cannot be told, it is now."""
+        now = self._clock()
+        if done <= self._done_before or now - self._began < _LEAST_SECONDS_MEASURED:
+            return now
+        return now + left * (now - self._began) / (done - self._done_before)
+
+
+class Narrator(Watcher):
     """Puts each event of a run into a line of text, and hands it to `show`."""
 
-    def __init__(self, show: Callable[[str], None]) -> None:
+    def __init__(self, show: Callable[[str], None], clock: Callable[[], float] = time.monotonic) -> None:
         self._show = show
+        self._clock = clock
         self._task_prefix = ""  # says how far a task of several parts has got, while one is under way
+        self._task_pace: _Pace | None = None
+        self._fit_pace: _Pace | None = None
+        self._end = clock()  # as foreseen: of such a task, or else of the fit
+
+    def _say(self, text: str) -> None:
+        self._show(text + _time_left(self._end - self._clock()))
 
     def iteration(self, row: Row) -> None:
-        self._show(self._task_prefix + _describe_iteration(row))
+        self._say(self._task_prefix + _describe_iteration(row))
 
     def progress(self, task: str, done: int, total: int) -> None:
-        has_parts = total > 1
-        self._task_prefix = f"{task} {done}/{total}; " if has_parts and done < total else ""
-        if has_parts:
-            self._show(f"{task}: {done} of {total} done")
+        if total <= 1:
+            return
+        self._task_pace = self._task_pace or _Pace(self._clock, done)
+        self._end = self._task_pace.end(done, total - done)
+        self._say(f"{task}: {done} of {total} done")
+        self._task_prefix = f"{task} {done}/{total}; " if done < total else ""
+        if done == total:
+            self._task_pace = None
+
+    def forecast(self, forecast: Forecast) -> None:
+        self._fit_pace = self._fit_pace or _Pace(self._clock, forecast.done)
+        if self._task_prefix:  # it is of one start among several
+            return
+        self._end = self._fit_pace.end(forecast.done, forecast.left)
+        if forecast.phase is not Phase.CLIMBING and _time_left(self._end - self._clock()):
+            self._say(forecast.phase)
 
 
 def _announce_compiling(quiet: bool) -> None:
@@ -80,6 +130,6 @@ def watching(quiet: bool, live: bool = True) -> Iterator[Watcher]:
         from rich.console import Console
 
         with Console(stderr=True).status("starting") as status_line:
-            yield _Narrator(status_line.update)
+            yield Narrator(status_line.update)
     else:
-        yield _Narrator(_SparseLog().offer)
+        yield Narrator(_SparseLog().offer)

@@ -2,10 +2,10 @@
 
 import contextlib
 import hashlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,14 +13,12 @@ from ..data.arrangement import FILTERED
 from ..data.choice_data import ChoiceData
 from ..data.choices import build_choices, for_fitting
 from ..data.coding_checks import base_slope_warnings, with_held_bases
-from ..data.columns import wanted_columns
 from ..data.formulas import Formulas
-from ..data.name_checks import name_problems
 from ..data.ranges import Range, examine_ranges
 from ..data.rounded_ids import rounded_id_warnings
 from ..engines import engine_of
-from ..errors import InputError, Problem, SpecError, counted, refuse
-from ..fitting import curve_checks, curve_starts, defaults, identification, spec_checks, starting
+from ..errors import InputError, counted, refuse
+from ..fitting import curve_checks, curve_starts, defaults, identification, starting
 from ..fitting.memory import memory_problems
 from ..inference.criteria import describe_counts, describe_weights
 from ..inference.functions import Vocabulary, functions_in_spec
@@ -28,27 +26,13 @@ from ..inference.sample_checks import sample_warnings
 from ..model.grid import GridShares
 from ..model.model import Estimate, Model
 from ..spec.expression import Node
-from ..spec.load import read_spec
-from ..spec.rules import file_options
-from ..spec.schema import OUTCOME_KEYS, Spec
-from ..spec.source import Source
-from ..tables import assembly, files
-from ..tables.assembly import JoinedFile
+from ..spec.schema import Spec
 from ..tables.table import Table
 from . import wording
 from .identity import Identity
+from .inputs import Inputs
 
-
-@dataclass
-class Inputs:
-    """A spec that agrees with itself and with the columns of its table."""
-
-    spec: Spec
-    source: Source
-    table: Table
-    origin: Path | Any  # the data file, or a frame
-    sha256: str
-    joined: list[JoinedFile]
+_SECTIONS_OF_METHOD = ("algorithm", "draws", "standard_errors")  # of a spec: they have no say in how its data are read
 
 
 @dataclass
@@ -64,64 +48,7 @@ class Study:
     ranges: list[Range]  # of the columns that are used as numbers
     derived: dict[str, Node]  # the spec's functions of the parameters, written in those alone
     join_paths: list[Path]
-
-
-def _lacking_data_keys(spec: Spec, has_other_data: bool) -> list[Problem]:
-    problems = []
-    if not spec.data.outcomes:
-        problems.append(Problem(("data",), "`data.choice` (or `rank`, or `count`) must name the column of choices."))
-    if not spec.data.path and not has_other_data:
-        problems.append(Problem(("data",), "`data.path` is required, or --data."))
-    return problems
-
-
-def _spec_problems(spec: Spec, schema_problems: list[Problem], has_other_data: bool) -> list[Problem]:
-    """All that can be seen without the data. A faulty value hides the problems that it might have caused."""
-    problems = [*schema_problems, *spec_checks.unknown_names(spec)]
-    if not problems:
-        problems += spec_checks.conflicts(spec)
-    if not any(problem.key[:1] == ("data",) for problem in problems):
-        problems += _lacking_data_keys(spec, has_other_data)
-    return problems
-
-
-def _column_problems(spec: Spec, table: Table, known: list[Problem], has_choices: bool) -> list[Problem]:
-    if any(problem.key in (("variables",), ("alternatives",)) for problem in known):
-        return []  # a section that could not be read at all would make every name in it seem unknown
-    if not has_choices:
-        spec = spec.updated(data=dict.fromkeys(OUTCOME_KEYS))
-    return list(name_problems(spec, table))
-
-
-def read_inputs(
-    given: Path | Mapping[str, Any],
-    settings: Sequence[str] = (),
-    data: Any = None,
-    has_choices: bool = True,
-) -> Inputs:
-    """`data`, a path or a frame, replaces the spec's. All of the spec's problems are reported together.
-
-    Without choices the table is a design: all its columns are read, and it needs none for the choice.
-    """
-    spec, source, schema_problems = read_spec(given, settings)
-    with source.locating():
-        problems = _spec_problems(spec, schema_problems, has_other_data=data is not None)
-        unreadable = list(file_options(spec))
-        if unreadable or (data is None and not spec.data.path):
-            refuse(problems + unreadable)
-        origin = source.folder / Path(spec.data.path or "").expanduser() if data is None else data
-        try:
-            used = wanted_columns(spec)
-            wanted = used if has_choices else None
-            table = files.read_table(origin, spec.data, wanted)
-            table, joined = assembly.with_joins(table, spec.data, source.folder, used, wanted)
-            table = assembly.with_situations(table, spec.data)
-            problems += _column_problems(spec, table, problems, has_choices)
-        except InputError as error:
-            refuse(problems + (error.problems if isinstance(error, SpecError) else []))
-            raise
-        refuse(problems)
-    return Inputs(spec, source, table, origin, files.fingerprint(origin), joined)
+    has_stated_starts: bool  # the user has chosen their number
 
 
 def _sample_hash(data: ChoiceData) -> str:
@@ -176,8 +103,27 @@ def _check_start(model: Model, typical: np.ndarray, held_out: ChoiceData | None,
             curve_checks.refuse_undefined(later, table, later.at(model.carry(start, later)), with_slopes=False)
 
 
-def prepare(inputs: Inputs) -> Study:
-    """Build the model, and refuse it unless it is identified and its engine can fit it."""
+class Choices(NamedTuple):
+    """What the data give under a spec. None of it depends on the keys that `serves_for` allows."""
+
+    spec: Spec  # with what the data fill in: means, levels, held bases and alternatives
+    formulas: Formulas
+    data: ChoiceData
+    held_out: ChoiceData | None
+    ranges: list[Range]
+    dropped: dict[str, int]
+    coding_warnings: list[str]
+    suspicions: list[str]  # warnings that may explain a later error
+    sample_sha256: str
+
+    @staticmethod
+    def serves_for(key: str) -> bool:
+        """Whether the same choices serve for every value of this key of the spec."""
+        return key == "mixing.classes" or key.partition(".")[0] in _SECTIONS_OF_METHOD
+
+
+def read_choices(inputs: Inputs) -> Choices:
+    """The table may be as large as the model, so its columns are let go, unless an error may yet have to quote them."""
     suspicions = list(rounded_id_warnings(inputs.table, inputs.spec.data))
     with _naming_suspects(suspicions), inputs.source.locating():
         data, formulas, layout = build_choices(defaults.with_defaults(inputs.spec), inputs.table)
@@ -187,48 +133,68 @@ def prepare(inputs: Inputs) -> Study:
         spec = with_held_bases(layout.spec, formulas, data)
         if spec.data.alternative or not spec.data.situation:  # unlabelled ones are numbered afresh in any data
             spec = spec.model_copy(update={"alternatives": layout.codes})
-        inputs.table.free_converted()
+        if data.curves:
+            inputs.table.free_converted()
+        else:
+            inputs.table.free_columns()
         held_out = None
         if spec.data.holdout:
             data, held_out = data.split_last()
-        model = _model(spec, formulas, for_fitting(spec, data), inputs.table)
+    dropped = {reason: count for reason, count in layout.dropped.items() if count}
+    return Choices(spec, formulas, data, held_out, ranges, dropped, coding_warnings, suspicions, _sample_hash(data))
+
+
+def _about_data(inputs: Inputs, choices: Choices) -> dict[str, Any]:
+    return {
+        "name": Path(inputs.table.name).name,
+        "sha256": inputs.sha256,
+        "sample_sha256": choices.sample_sha256,
+        "rows": len(inputs.table),
+        "detected": inputs.table.detected,
+        "dropped": choices.dropped,
+        "weights": describe_weights(choices.data) if choices.spec.data.weight else None,
+        "counts": describe_counts(choices.data),
+        "joins": [{key: value for key, value in file._asdict().items() if key != "path"} for file in inputs.joined],
+    }
+
+
+def prepare(inputs: Inputs, choices: Choices | None = None) -> Study:
+    """Build the model, and refuse it unless it is identified and its engine can fit it.
+
+    `choices` may have been read under an earlier spec, if the inputs are `respecified`.
+    """
+    choices = choices or read_choices(inputs)
+    with_defaults = defaults.with_defaults(inputs.spec)
+    own_sections = {name: getattr(with_defaults, name) for name in ("mixing", *_SECTIONS_OF_METHOD)}
+    spec = choices.spec.model_copy(update=own_sections)
+    with _naming_suspects(choices.suspicions), inputs.source.locating():
+        model = _model(spec, choices.formulas, for_fitting(spec, choices.data), inputs.table)
         derived = functions_in_spec(spec, Vocabulary(model.reported_names))
         typical, serious_warnings = identification.examine(model)
         refuse([*memory_problems(model), *engine_of(spec).model_problems(model)])
-        _check_start(model, typical, held_out, inputs.table)
+        _check_start(model, typical, choices.held_out, inputs.table)
         serious_warnings += sample_warnings(model)
         warnings = [*serious_warnings, *curve_checks.curve_warnings(model, inputs.table)]
+    model.data = model.data.at_rest()
 
-    dropped = {reason: count for reason, count in layout.dropped.items() if count}
-    warnings += [f"Dropped {counted(count, reason)}." for reason, count in dropped.items() if reason != FILTERED]
-    warnings += coding_warnings
+    warnings += [f"Dropped {counted(n, reason)}." for reason, n in choices.dropped.items() if reason != FILTERED]
+    warnings += choices.coding_warnings
     warnings += defaults.idle_options(inputs.spec)
     warnings += wording.idle_labels(model, inputs.table.header, derived)
     warnings += inputs.table.warnings
-    warnings += suspicions
-    about_data = {
-        "name": Path(inputs.table.name).name,
-        "sha256": inputs.sha256,
-        "sample_sha256": _sample_hash(data),
-        "rows": len(inputs.table),
-        "detected": inputs.table.detected,
-        "dropped": dropped,
-        "weights": describe_weights(data) if spec.data.weight else None,
-        "counts": describe_counts(data),
-        "joins": [{key: value for key, value in file._asdict().items() if key != "path"} for file in inputs.joined],
-    }
+    warnings += choices.suspicions
     identity = Identity.of(inputs.spec, spec, " ".join([inputs.sha256, *(file.sha256 for file in inputs.joined)]))
-    join_paths = [file.path for file in inputs.joined]
     return Study(
         model=model,
         typical=typical,
-        held_out=held_out,
+        held_out=choices.held_out,
         origin=inputs.origin,
-        about_data=about_data,
+        about_data=_about_data(inputs, choices),
         warnings=warnings,
         serious_warnings=serious_warnings,
         identity=identity,
-        ranges=ranges,
+        ranges=choices.ranges,
         derived=derived,
-        join_paths=join_paths,
+        join_paths=[file.path for file in inputs.joined],
+        has_stated_starts=inputs.spec.algorithm.starts is not None,
     )

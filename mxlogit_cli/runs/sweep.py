@@ -1,28 +1,25 @@
-"""One fit for each value of a key, and cross-validation by person."""
+"""One fit for each value of a key, and the folder that holds them."""
 
 import dataclasses
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from ..errors import InputError
-from ..fitting.fit import fit
-from ..fitting.tasks import Journal, Kind, Record, Runner, Task
+from ..fitting.tasks import Journal, Kind, Record, Task
 from ..inference.likelihood_ratio import NamedFit
-from ..integration.draws import analysis_count
-from ..likelihood.posterior import Posterior
-from ..model.seeds import Purpose, generator
-from ..native import threads
 from ..state import State
 from . import directory, estimate, index_shapes, run_files, sweep_members, tables, wording
+from .cross_validation import cross_validate
 from .identity import Identity
+from .inputs import read_inputs, respecified
 from .protection import protect
 from .stored import FORMAT
 from .stored_sweep import INDEX, TABLE
-from .study import Study, prepare, read_inputs
-from .sweep_summary import FoldScore, Member, summarise
+from .study import Choices, Study, prepare, read_choices
+from .sweep_summary import Member, summarise
 from .sweep_values import folder_names, parse_values
 from .watcher import Watcher
 
@@ -37,36 +34,24 @@ class SweepFit(State):
         return json.loads(dict(self.files)["results.json"])
 
 
-class _Fold(NamedTuple):
-    study: int
-    number: int
-    out_of: int
-
-
 def _fit_value(studies: list[Study], number: int, journal: Journal, task: Task) -> Record[SweepFit]:
     study = dataclasses.replace(studies[number], model=studies[number].model.with_own_cache())
     return Record(SweepFit(tuple(estimate.result_texts(study).items())))
 
 
-def _score_fold(studies: list[Study], fold: _Fold, journal: Journal, task: Task) -> Record[FoldScore]:
-    study = studies[fold.study]
-    model = study.model.with_own_cache()
-    fold_of_cluster = (
-        generator(model.spec.draws.seed, Purpose.FOLDS).permutation(model.data.cluster_count) % fold.out_of
-    )
-    is_left_out = fold_of_cluster[model.data.clusters] == fold.number
-    with threads.single_blas():
-        solution = fit(model.reweighted(~is_left_out), study.typical, Runner()).solution
-        beliefs = Posterior(model, solution.estimate, analysis_count(model.data.people)).at(solution.estimate)
-        log_likelihood = (model.data.weights * is_left_out) @ beliefs.log_likelihoods
-    return Record(FoldScore(float(log_likelihood), bool(solution.converged)))
-
-
 def _prepare_all(spec: Path, settings: Sequence[str], data: Path | None, key: str, values: list[str]) -> list[Study]:
     """Values that give the same choices share one copy, so that it is held and sent to a worker only once."""
     studies: list[Study] = []
+    inputs = None
+    choices = None
     for value in values:
-        study = prepare(read_inputs(spec, [*settings, f"{key}={value}"], data))
+        with_value = [*settings, f"{key}={value}"]
+        if inputs and Choices.serves_for(key):
+            inputs = respecified(inputs, spec, with_value, has_other_data=data is not None)
+        else:
+            inputs = read_inputs(spec, with_value, data)
+            choices = read_choices(inputs)
+        study = prepare(inputs, choices)
         for earlier in studies:
             if study.model.share_data_with(earlier.model):
                 break
@@ -86,13 +71,6 @@ def _summary(key: str, members: list[Member], identity: Identity) -> dict[str, A
             "files": [INDEX, TABLE],
         }
     )
-
-
-def _cross_validate(runner: Runner, studies: list[Study], count: int) -> list[list[FoldScore]]:
-    """Each study's folds."""
-    folds = [_Fold(study, number, count) for study in range(len(studies)) for number in range(count)]
-    scores = runner.results(Kind.FOLD, _score_fold, studies, dict(enumerate(folds)))
-    return [scores[study * count : (study + 1) * count] for study in range(len(studies))]
 
 
 def _is_intact(place: directory.Directory, force: bool) -> bool:
@@ -173,7 +151,7 @@ def run(
             fits = runner.results(Kind.SWEEP_VALUE, _fit_value, studies, {k: k for k in range(len(studies))})
             for name, study, fitted in zip(names, studies, fits, strict=True):
                 sweep_members.publish(folder / name, study, dict(fitted.files), claims[name], spec)
-            scores = _cross_validate(runner, studies, folds or 0)
+            scores = cross_validate(runner, studies, folds or 0)
             named = map(NamedFit, names, [fitted.results() for fitted in fits], [study.model for study in studies])
             summary = _summary(key, list(map(Member, values, named, scores)), identity)
             table = tables.rows_as_csv([list(summary["rows"][0]), *(list(row.values()) for row in summary["rows"])])

@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 from ..model.model import Model
 from ..tables import files
 from . import estimate, table_checks
+from .inputs import read_inputs
 from .stored import StoredRun
-from .study import prepare, read_inputs
+from .study import prepare
 
 Results = dict[str, Any]
 

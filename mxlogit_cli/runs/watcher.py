@@ -1,5 +1,6 @@
 """How a display hears of a run's progress."""
 
+from ..fitting.forecast import Forecast
 from ..fitting.tasks import Row
 
 
@@ -10,4 +11,7 @@ class Watcher:
         pass
 
     def progress(self, task: str, done: int, total: int) -> None:
+        pass
+
+    def forecast(self, forecast: Forecast) -> None:
         pass

@@ -11,6 +11,7 @@ from .short_floats import restore_decimals
 from .spelling import trim, unguard_formula
 
 _TEXT_TYPES = ("string", "large_string", "binary", "large_binary")
+_NARROW_INTEGERS = (pa.int8(), pa.int16(), pa.int32())
 _SHORT_FLOAT_TYPES = {"float": np.float32, "halffloat": np.float16}
 
 
@@ -51,6 +52,25 @@ def _is_numeric(array: pa.ChunkedArray) -> bool:
 def short_float_type(array: pa.ChunkedArray) -> type | None:
     """Return numpy's type for a column of floats with fewer than 64 bits, and None for any other column."""
     return _SHORT_FLOAT_TYPES.get(str(array.type))
+
+
+def narrowed(array: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Return a column of 64-bit integers in the fewest bytes that hold it. Any other column is left as it is."""
+    if array.type != pa.int64() or array.null_count == len(array):
+        return array
+    extremes = pc.min_max(array).as_py()
+    size = max(-extremes["min"], extremes["max"])
+    return array.cast(next((kind for kind in _NARROW_INTEGERS if size < 2 ** (kind.bit_width - 1)), array.type))
+
+
+def sharing_memory(values: np.ndarray) -> pa.ChunkedArray:
+    """Return a column that is a view of floats[rows]."""
+    return pa.chunked_array([pa.Array.from_buffers(pa.float64(), len(values), [None, pa.py_buffer(values)])])
+
+
+def release_memory() -> None:
+    """Arrow would keep what it has freed for its own later use, and numpy cannot have that."""
+    pa.default_memory_pool().release_unused()
 
 
 def count_character(array: pa.ChunkedArray, character: str) -> int:

@@ -41,7 +41,8 @@ def _holds(column: Any, kind: type) -> bool:
 
 def _as_arrow(frame: Any) -> pa.Table:
     """polars keeps the names of its categories as views, which Arrow can neither look up nor write to Parquet."""
-    arrow_table = pa.table(_with_intervals_as_text(frame))
+    # Arrow's conversion imports pandas, which is slow to start, even for a table of its own.
+    arrow_table = frame if isinstance(frame, pa.Table) else pa.table(_with_intervals_as_text(frame))
     for place, field in enumerate(arrow_table.schema):
         if pa.types.is_dictionary(field.type) and str(field.type.value_type) == "string_view":
             without_views = pa.dictionary(field.type.index_type, pa.large_string(), field.type.ordered)
@@ -57,7 +58,7 @@ def from_frame(frame: Any, name: str = "data") -> Table:
         raise InputError(f"{name}: not a table that Arrow can read: {error}") from None
     columns = {place: _simplified(column) for place, column in enumerate(arrow_table.columns)}
     header = [as_text(column_name) for column_name in arrow_table.column_names]
-    row_numbers = np.arange(1, len(arrow_table) + 1)
+    row_numbers = np.arange(1, len(arrow_table) + 1, dtype=np.int32)
     return Table(name, header, columns, row_numbers, RowUnit.ROW)
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import pyarrow as pa
 
 from ..errors import InputError, listing
-from .cells import as_text, plain_numbers, short_float_type
+from .cells import as_text, narrowed, plain_numbers, short_float_type
 from .frames import from_frame
 from .parquet_folders import data_files, partition_values, refuse_transaction_log, unread_data_files
 from .table import RowUnit, Table, Wanted
@@ -42,7 +42,7 @@ def read_parquet(path: Path, wanted: Wanted | None) -> Table:
     return Table(
         table.name,
         table.header + unread_names,
-        table.columns,
+        {place: narrowed(column) for place, column in table.columns.items()},
         table.lines,
         RowUnit.ROW,
         detected=["Parquet"],

@@ -137,6 +137,14 @@ class Table:
         for partner in self.partners:
             partner.table.free_converted()
 
+    def free_columns(self) -> None:
+        """Free the stored columns too. What is left is the header, and what was found out about the file."""
+        self.free_converted()
+        self.columns = {}
+        for partner in self.partners:
+            partner.table.free_columns()
+        cells.release_memory()
+
     def is_converted(self, name: str) -> bool:
         """Say whether the column has been asked for as numbers."""
         return self.place(name) in self._numbers
@@ -171,7 +179,14 @@ class Table:
             for code in self._missing_codes(place):
                 values[values == code] = np.nan
             self._numbers[place] = values
+            self._keep_one_copy(place, values)
         return self._numbers[place]
+
+    def _keep_one_copy(self, place: int, values: np.ndarray) -> None:
+        """If a column's numbers are just as they were stored, let them stand for the stored ones too."""
+        if self.columns[place].type == pa.float64() and place not in self.stored_numbers and not np.isnan(values).any():
+            self.columns[place] = cells.sharing_memory(values)
+        cells.release_memory()
 
     def plain_numbers(self, place: int) -> np.ndarray | None:
         """Return floats[rows] the fast way, which takes every point for a decimal mark; or None if that will not do."""

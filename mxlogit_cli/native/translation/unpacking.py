@@ -13,6 +13,9 @@ from ..arguments import Array, Layout, Record
 
 WORDS = types.CPointer(types.int64)
 _NUMBERS = {int: types.int64, float: types.float64, bool: types.boolean}
+# Among the words of NumPy's PyArrayObject. Every compiled extension relies on these, so they do not change.
+_DATA_FIELD = 0
+_SHAPE_FIELD = 2
 
 
 def _numba_type(layout: Layout) -> Any:
@@ -23,10 +26,16 @@ def _numba_type(layout: Layout) -> Any:
     return types.none if layout is None else _NUMBERS[layout]
 
 
+def _word_at(context: Any, builder: Any, words: Any, place: int) -> Any:
+    return builder.load(builder.gep(words, [context.get_constant(types.intp, place)]))
+
+
 def _array(context: Any, builder: Any, layout: Array, next_word: Callable[[], Any]) -> Any:
     array = context.make_array(_numba_type(layout))(context, builder)
-    address = builder.inttoptr(next_word(), array.data.type)
-    shape = [next_word() for _ in range(layout.axes)]
+    fields = builder.inttoptr(next_word(), context.get_value_type(WORDS))
+    address = builder.inttoptr(_word_at(context, builder, fields, _DATA_FIELD), array.data.type)
+    lengths = builder.inttoptr(_word_at(context, builder, fields, _SHAPE_FIELD), context.get_value_type(WORDS))
+    shape = [_word_at(context, builder, lengths, axis) for axis in range(layout.axes)]
     item_bytes = context.get_constant(types.intp, np.dtype(layout.dtype).itemsize)
     strides = [item_bytes]
     for length in reversed(shape[1:]):
@@ -55,7 +64,7 @@ def unpacker(layout: Record) -> Any:
         positions = itertools.count()
 
         def next_word() -> Any:
-            return builder.load(builder.gep(arguments[0], [context.get_constant(types.intp, next(positions))]))
+            return _word_at(context, builder, arguments[0], next(positions))
 
         return _value(context, builder, layout, next_word)
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from ... import version
+from ...fitting.forecast import Forecast
 from ...fitting.progress import Standing
 from ...fitting.tasks import Journal, Kind, Record, Row, Task
 from ...model.model import Model
@@ -86,6 +87,9 @@ class SavedJournal(Journal):
 
     def progress(self, kind: Kind, done: int, total: int) -> None:
         self._watcher.progress(kind, done, total)
+
+    def forecast(self, forecast: Forecast) -> None:
+        self._watcher.forecast(forecast)
 
     def save(self) -> None:
         saving_began = time.perf_counter()

@@ -21,6 +21,7 @@ _ROUGH_STEPS = 12  # after more, the draws would be far from where they were pla
 _RUN_STEPS = 60
 _RUN_STEPS_PER_PARAMETER = 2
 _TOLERANCE_MARGIN = 20  # a run aims this far below the tolerance, so that the Hessian's verdict seldom differs
+_NEWTON_MARGIN = 2  # the same, once the run has a Hessian of its own to measure by
 _MOST_HESSIANS = 12
 
 # Far from the top, old secants describe another landscape, so only a few are kept.
@@ -194,7 +195,8 @@ class _Climber:
     def step_search(self, search: Search) -> Search:
         if not search.run.is_done:
             most_steps = _RUN_STEPS + _RUN_STEPS_PER_PARAMETER * len(search.theta)
-            return replace(search, run=self.step_run(search.run, self.tolerance / _TOLERANCE_MARGIN, most_steps))
+            margin = _NEWTON_MARGIN if search.run.hessian_step else _TOLERANCE_MARGIN
+            return replace(search, run=self.step_run(search.run, self.tolerance / margin, most_steps))
         search = self._judge(search)
         return self._without_mirror(search) if search.is_done else search
 

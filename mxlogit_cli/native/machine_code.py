@@ -20,6 +20,7 @@ _RETURNED = (0, -2)  # with a value, and with None
 _PLACES = ctypes.c_char * 8
 
 _SPEED_LEVEL = 2  # level 3 takes longer, and the kernels run no faster
+_FINISHING_LEVEL = 1  # enough to make vector code of the few plain loops
 
 # What MXLOGIT_CPU may name, and the instructions that a processor needs for it.
 _LEVELS = {"x86-64-v2": "sse4.2", "x86-64-v3": "avx2", "x86-64-v4": "avx512vl"}
@@ -46,10 +47,9 @@ def processor() -> tuple[str, str]:
     return level, ""
 
 
-def _target_machine() -> Any:
+def _target_machine(name: str, features: str) -> Any:
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
-    name, features = processor()
     is_x86 = platform.machine().lower() in ("x86_64", "amd64")
     return llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(
         cpu=name,
@@ -61,25 +61,31 @@ def _target_machine() -> Any:
     )
 
 
-def _optimise(module: Any, machine: Any) -> None:
-    options = llvm.create_pipeline_tuning_options(speed_level=_SPEED_LEVEL)
+def _optimise(module: Any, machine: Any, level: int, vectorises: bool) -> None:
+    options = llvm.create_pipeline_tuning_options(speed_level=level)
     options.loop_unrolling = False  # the loops are short and already vector code: it slows compiling and running
     options.slp_vectorization = False
+    options.loop_vectorization = vectorises
     builder = llvm.create_pass_builder(machine, options)
     builder.getModulePassManager().run(module, builder)
 
 
+def simplify(module: Any) -> None:
+    """Do, in place, the bulk of the optimising, which is the same for any processor."""
+    _optimise(module, _target_machine("", ""), _SPEED_LEVEL, vectorises=False)
+
+
 def compiled(bitcode: bytes) -> bytes:
-    """An object file."""
-    machine = _target_machine()
+    """An object file, from bitcode that has been simplified."""
+    machine = _target_machine(*processor())
     module = llvm.parse_bitcode(bitcode, llvm.create_context())
-    _optimise(module, machine)
+    _optimise(module, machine, _FINISHING_LEVEL, vectorises=True)
     return machine.emit_object(module)
 
 
 def loaded(object_file: bytes) -> Callable[[bytes], None]:
     """The kernel, as a function of its words."""
-    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _target_machine())
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _target_machine("", ""))
     engine.add_object_file(llvm.ObjectFileRef.from_data(object_file))
     engine.finalize_object()
     address = engine.get_function_address(ENTRY)

@@ -100,7 +100,13 @@ def _key(default: Any, description: str, **constraints: Any) -> Any:
 class Section(BaseModel):
     """A mapping of the spec. An unknown key is an error, and a value cannot be changed once it is read."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True, allow_inf_nan=False)
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        coerce_numbers_to_str=True,
+        allow_inf_nan=False,
+        defer_build=True,
+    )
     short_key: ClassVar[str | None] = None
     """The key that a bare word stands for."""
 

@@ -119,6 +119,8 @@ def distinct_cells(array: pa.ChunkedArray, encoding: str) -> Labels:
         return Labels(np.empty(0, np.int32), [])
     codes = np.concatenate([_to_numpy(chunk.indices, np.int32) for chunk in encoded.chunks])
     values = encoded.chunks[-1].dictionary.to_pylist()  # the last chunk's dictionary covers them all
+    if pa.types.is_integer(array.type) and not array.null_count:  # ids, of which there may be millions
+        return Labels(codes, list(map(str, values)))
     return Labels(codes, [as_text(value, encoding) for value in values])
 
 

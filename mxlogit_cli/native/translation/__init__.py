@@ -6,7 +6,7 @@ from typing import Any
 import llvmlite.binding as llvm
 
 from ..arguments import Record
-from ..machine_code import ENTRY
+from ..machine_code import ENTRY, simplify
 from . import bits, lanes  # noqa: F401 (they register the primitives)
 from .helpers import dispatcher
 from .unpacking import WORDS, unpacker
@@ -32,4 +32,5 @@ def translate(function: Callable[..., None], layout: Record) -> bytes:
     entry.compile((WORDS,))
     module = llvm.parse_assembly(entry.inspect_llvm((WORDS,)), llvm.create_context())
     _with_one_entry(module, entry.overloads[(WORDS,)].fndesc.mangled_name)
+    simplify(module)
     return module.as_bitcode()

@@ -1,7 +1,6 @@
 """One block of draws' log-likelihood under logit, with its first and second derivatives in the K inputs.
 
-The inputs are the underlying normals u of the D random coefficients, and then the fixed coefficients. A symmetric
-matrix is *packed* when it is kept as its lower triangle, row after row.
+The inputs are the underlying normals u of the D random coefficients, and then the fixed coefficients.
 """
 
 from typing import NamedTuple
@@ -10,9 +9,10 @@ import numpy as np
 
 from ..native.arguments import Floats1, Floats2
 from ..native.buffers import named_buffers
-from ..native.compiling import helper, inlined
+from ..native.compiling import inlined
 from ..native.elementary import exp, log
 from ..native.lanes import Lanes, add_to, get, maximum, put, splat
+from .covariance import packed, packed_size, second_derivatives
 from .tastes import DrawnTastes, Tastes, link_bend
 from .utility import Panel, Terms, chain_to_terms, multiply, random_terms
 
@@ -25,18 +25,13 @@ class Work(NamedTuple):
     bend: Floats2  # [K + 1, WIDTH]: and its second derivative
     terms: Floats2  # [terms, WIDTH]
     utility: Floats2  # [rows, WIDTH]; it becomes the derivatives in the utilities
-    of_situation: Floats2  # [terms, WIDTH]: one situation's part of the next
+    scratch: Floats2  # [rows, WIDTH]
     by_term: Floats2  # [terms, WIDTH]
     by_terms: Floats2  # [packed terms, WIDTH]
     term_slopes: Floats2  # [terms * degree, WIDTH]: each term's derivative through each of its factors
     by_input: Floats2  # [K + 1, WIDTH]
     by_inputs: Floats2  # [(K + 1) ** 2, WIDTH]
-    products: Floats2  # [rows, packed terms]: of each pair of a person's columns
     zeros: Floats1  # [the larger of rows and K]
-
-
-def packed_size(side: int) -> int:
-    return side * (side + 1) // 2
 
 
 def work_buffers(fixed: np.ndarray, dimensions: int, terms: Terms, rows: int) -> Work:
@@ -49,37 +44,18 @@ def work_buffers(fixed: np.ndarray, dimensions: int, terms: Terms, rows: int) ->
         bend=side,
         terms=term_count,
         utility=rows,
-        of_situation=term_count,
+        scratch=rows,
         by_term=term_count,
         by_terms=packed_size(term_count),
         term_slopes=terms.members.size,
         by_input=side,
         by_inputs=side**2,
     )
-    work = Work(**buffers, products=np.empty((rows, packed_size(term_count))), zeros=np.zeros(max(rows, side)))
+    work = Work(**buffers, zeros=np.zeros(max(rows, side)))
     work.beta[dimensions:] = np.append(fixed, 1.0)[:, None]
     work.slope[dimensions:] = 1.0
     work.bend[dimensions:] = 0.0
     return work
-
-
-@inlined
-def packed(first: int, second: int) -> int:
-    """The place of a cell, from either triangle."""
-    row = max(first, second)
-    return row * (row + 1) // 2 + min(first, second)
-
-
-@helper
-def multiply_columns(x: np.ndarray, work: Work) -> None:
-    """Get ready for a person whose data are x[rows, terms]."""
-    for row in range(len(x)):
-        products = work.products[row]
-        cell = 0
-        for a in range(x.shape[1]):
-            for b in range(a + 1):
-                products[np.uint64(cell + b)] = x[np.uint64(row), np.uint64(a)] * x[np.uint64(row), np.uint64(b)]
-            cell += a + 1
 
 
 @inlined
@@ -99,19 +75,8 @@ def _choose(utility: np.ndarray, multiple: float) -> Lanes:
 
 
 @inlined
-def _add_outer_product(vector: np.ndarray, factor: float, matrix: np.ndarray) -> None:
-    """Add factor times the outer product of vector[n, WIDTH] to a packed matrix."""
-    cell = 0
-    for a in range(len(vector)):
-        scaled = get(vector, a) * factor
-        for b in range(a + 1):
-            add_to(matrix, cell + b, scaled * get(vector, b))
-        cell += a + 1
-
-
-@inlined
 def _in_terms(panel: Panel, person: int, x: np.ndarray, work: Work) -> Lanes:
-    """From work.utility to work.by_term and work.by_terms, which is minus the covariance of x under the choices."""
+    """From work.utility to the log-likelihood, work.by_term and work.by_terms."""
     begin = panel.person_start[person]
     end = panel.person_start[person + 1]
     row_start = panel.row_start
@@ -120,19 +85,8 @@ def _in_terms(panel: Panel, person: int, x: np.ndarray, work: Work) -> Lanes:
         multiple = panel.multiples[situation] if len(panel.multiples) else 1.0
         own = work.utility[row_start[situation] - row_start[begin] : row_start[situation + 1] - row_start[begin]]
         log_likelihood += _choose(own, multiple)
-    chain_to_terms(work.products[: len(x)], 0, work.utility, work.by_terms)
-
-    for m in range(len(work.by_term)):
-        put(work.by_term, m, 0.0)
-    for situation in range(begin, end):
-        multiple = panel.multiples[situation] if len(panel.multiples) else 1.0
-        low = row_start[situation] - row_start[begin]
-        high = row_start[situation + 1] - row_start[begin]
-        if multiple > 0:
-            chain_to_terms(x[low:high], 0, work.utility[low:high], work.of_situation)
-            _add_outer_product(work.of_situation, 1 / multiple, work.by_terms)
-            for m in range(len(work.by_term)):
-                add_to(work.by_term, m, get(work.of_situation, m))
+    chain_to_terms(x, 0, work.utility, work.by_term)
+    second_derivatives(panel, person, x, work.utility, work.scratch, work.by_terms)
     return log_likelihood
 
 

@@ -15,7 +15,8 @@ from ..native.compiling import Kernel, helper, inlined
 from ..native.elementary import exp
 from ..native.lanes import Lanes, add_to, get, largest, load, put, splat, total
 from . import curvature
-from .curvature import differentiate, multiply_columns, packed, packed_size
+from .covariance import packed, packed_size
+from .curvature import differentiate
 from .placement import Draws, Placement, place
 from .tastes import DrawnTastes, Tastes, draw_tastes
 from .utility import Panel, Terms, multiply
@@ -229,7 +230,6 @@ def hessians(
         nodes = draws.nodes[draws.slots[turn]]
         weight_slot = min(draws.slots[turn], len(draws.log_weights) - 1)
         x = panel.x[panel.row_start[panel.person_start[person]] : panel.row_start[panel.person_start[person + 1]]]
-        multiply_columns(x, inner)
         if len(sensitivity):
             spread = tastes.second[min(person, len(tastes.second) - 1)]
             _prepare_following(sensitivity[person], spread, tastes.factor, work)

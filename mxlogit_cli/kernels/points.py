@@ -7,8 +7,10 @@ import numpy as np
 from ..native.arguments import Floats1, Floats2, Floats3
 from ..native.buffers import WIDTH, named_buffers
 from ..native.compiling import Kernel, inlined
-from ..native.lanes import Lanes, get, load, put, splat, store
+from ..native.lanes import load, put, store
+from .covariance import packed_size, second_derivatives
 from .response import ResponseArgument, of_person
+from .totals import add_weighted
 from .utility import Panel, chain_to_terms, multiply
 
 
@@ -17,17 +19,21 @@ class Work(NamedTuple):
 
     zeros: Floats1  # [rows]
     utility: Floats2  # [rows, WIDTH]; the response turns it into the derivatives in the utilities
+    scratch: Floats2  # [rows, WIDTH]
     terms: Floats2  # [terms, WIDTH]
     by_term: Floats2  # [terms, WIDTH]
+    by_terms: Floats2  # [packed terms or 0, WIDTH]
     by_response: Floats2  # [the response's parameters, WIDTH]
     response: Floats2  # [work_rows, WIDTH]
 
 
-def work_buffers(response: ResponseArgument, rows: int, terms: int) -> Work:
+def work_buffers(response: ResponseArgument, rows: int, terms: int, with_information: bool = False) -> Work:
     _, buffers = named_buffers(
         utility=rows,
+        scratch=rows,
         terms=terms,
         by_term=terms,
+        by_terms=packed_size(terms) if with_information else 0,
         by_response=response.parameters,
         response=response.work_rows,
     )
@@ -43,32 +49,6 @@ def _write_slopes(work: Work, person: int, first_point: int, slopes: np.ndarray)
             slopes[first_point + lane, person, m] = work.by_term[m, lane]
         for p in range(len(work.by_response)):
             slopes[first_point + lane, person, terms + p] = work.by_response[p, lane]
-
-
-@inlined
-def _add_information(
-    x: np.ndarray,
-    by_utility: np.ndarray,
-    weight: Lanes,
-    multiple: float,
-    by_term: np.ndarray,
-    triangle: np.ndarray,
-) -> None:
-    """Add one situation's logit information, the covariance of x[rows, terms], to the packed lower `triangle`.
-
-    by_utility[rows, WIDTH] is minus the probability times the choice's multiple, and by_term[terms, WIDTH] is scratch
-    space.
-    """
-    chain_to_terms(x, 0, by_utility, by_term)
-    cell = 0
-    for a in range(len(by_term)):
-        weighted = get(by_term, a) * weight * (1 / multiple)
-        for b in range(a + 1):
-            product = splat(0.0)
-            for row in range(len(x)):
-                product += get(by_utility, row) * (x[np.uint64(row), np.uint64(a)] * x[np.uint64(row), np.uint64(b)])
-            put(triangle, cell, get(triangle, cell) - product * weight - weighted * get(by_term, b))
-            cell += 1
 
 
 @Kernel
@@ -87,14 +67,11 @@ def evaluate(
     """Write log_likelihoods[people, padded points] for a range of people, given terms[terms, padded points].
 
     Unless it is empty, slopes[points, people, terms + the response's parameters] is written too. Unless it is empty,
-    information[blocks of points, terms * (terms + 1) / 2, WIDTH] has the logit information under
+    information[blocks of points, packed terms, WIDTH] has the logit information under
     weights[people, padded points] added to it.
     """
     for person in range(first_person, end_person):
-        begin = panel.person_start[person]
-        end = panel.person_start[person + 1]
-        first_row = panel.row_start[begin]
-        x = panel.x[first_row : panel.row_start[end]]
+        x = panel.x[panel.row_start[panel.person_start[person]] : panel.row_start[panel.person_start[person + 1]]]
         for first_point in range(0, terms.shape[1], WIDTH):
             for m in range(len(terms)):
                 put(work.terms, m, load(terms, m, first_point))
@@ -106,10 +83,5 @@ def evaluate(
                 _write_slopes(work, person, first_point, slopes)
             if len(information):
                 weight = load(weights, person, first_point)
-                triangle = information[first_point // WIDTH]
-                for situation in range(begin, end):
-                    low = panel.row_start[situation] - first_row
-                    high = panel.row_start[situation + 1] - first_row
-                    multiple = panel.multiples[situation] if len(panel.multiples) else 1.0
-                    if multiple > 0:
-                        _add_information(x[low:high], work.utility[low:high], weight, multiple, work.by_term, triangle)
+                second_derivatives(panel, person, x, work.utility, work.scratch, work.by_terms)
+                add_weighted(information[first_point // WIDTH], work.by_terms, len(work.by_terms), 0.0 - weight)

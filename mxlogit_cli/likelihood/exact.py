@@ -116,7 +116,7 @@ class Exact(Likelihood):
                 self._pieces[number].stop,
                 terms,
                 padded_weights,
-                points.work_buffers(response, self._most_rows, term_count),
+                points.work_buffers(response, self._most_rows, term_count, with_information=weights is not None),
                 log_likelihoods,
                 slopes,
                 triangles[number],

@@ -12,8 +12,8 @@ from .simulated import Simulated
 # What the formula costs, in passes for the gradient. These were fitted to timings of 6 to 43 coefficients.
 _LEAST_PASSES = 2.5
 # Each draw takes work for every pair of coefficients. A gradient's grows only with the random ones.
-_PAIRS_PER_PASS = 24
-_PAIRS_PER_PASS_AND_DIMENSION = 3.5
+_PAIRS_PER_PASS = 52
+_PAIRS_PER_PASS_AND_DIMENSION = 3
 _CELLS_PER_PASS = 2500  # of one class's Hessian
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import spec_error
-from ..native.spilling import spilled
+from ..native import spilling
 from .curves import Curve
 from .offsets import ranges, starts_of
 
@@ -101,7 +101,7 @@ class ChoiceData:
 
     def at_rest(self) -> "ChoiceData":
         """A copy that holds less memory, for when the design has been made and is what a fit will read."""
-        return replace(self, x=spilled(self.x))  # that also leaves the cached properties behind
+        return replace(self, x=spilling.spilled(self.x))  # that also leaves the cached properties behind
 
     def rank_with_unranked_last(self) -> np.ndarray:
         """Return [rows]: ranks by which the rows that are not ranked sort after all the others."""
@@ -112,7 +112,7 @@ class ChoiceData:
 
     def _taken(self, rows: np.ndarray, situations: np.ndarray, people: np.ndarray) -> dict[str, Any]:
         """The fields for some rows, situations and people, but for those that say which belong together."""
-        by_row = {"x": self.x, "alt": self.alt, "rank": self.rank, "table_row": self.table_row}
+        by_row = {"alt": self.alt, "rank": self.rank, "table_row": self.table_row}
         by_row |= {name: values for name in ("is_worst", "shares") if (values := getattr(self, name)) is not None}
         taken: dict[str, Any] = {name: values[rows] for name, values in by_row.items()}
         for name in ("stated_weights", "relative_weights", "total_counts"):
@@ -122,6 +122,7 @@ class ChoiceData:
         for name, columns in self.covariates.items():
             covariates[name] = {column: values[people] for column, values in columns.items()}
         return taken | {
+            "x": spilling.taken(self.x, rows),
             "curves": [curve.on(rows) for curve in self.curves],
             "row_start": np.concatenate([[0], np.cumsum(np.diff(self.row_start)[situations])]),
             "person_ids": self.person_ids[people],

@@ -58,7 +58,7 @@ class Run(LoopState):
     secants: np.ndarray
     curvature: np.ndarray | None  # from a Hessian; without one, BHHH's is taken afresh at each step
     steps: int = 0
-    hessian_step: int = 0  # the step at which `curvature` was measured
+    took_hessian: bool = False
     measure: float = np.inf
     is_stuck: bool = False  # no step gains any more
     drifted: bool = False  # it has come to the limit of what its draws cover
@@ -172,10 +172,9 @@ class _Climber:
         is_finishing = target < ROUGH_TOLERANCE
         if is_finishing and self._has_outrun_draws(run, current, measure):
             return replace(run, measure=measure, drifted=True, is_done=True)
-        is_due = self._newton.is_due(run.steps, run.hessian_step)
-        if is_finishing and is_due and self._newton.pays(run.measure, measure, target):
+        if is_finishing and not run.took_hessian and self._newton.pays(run.steps, run.measure, measure, target):
             curvature = self._newton.curvature(run.theta)
-            run = replace(run, curvature=curvature, secants=run.secants[-_FAR_SECANTS:], hessian_step=run.steps)
+            run = replace(run, curvature=curvature, secants=run.secants[-_FAR_SECANTS:], took_hessian=True)
             step, measure = self._plan(run)
 
         run = replace(run, steps=run.steps + 1, measure=measure)
@@ -195,7 +194,7 @@ class _Climber:
     def step_search(self, search: Search) -> Search:
         if not search.run.is_done:
             most_steps = _RUN_STEPS + _RUN_STEPS_PER_PARAMETER * len(search.theta)
-            margin = _NEWTON_MARGIN if search.run.hessian_step else _TOLERANCE_MARGIN
+            margin = _NEWTON_MARGIN if search.run.took_hessian else _TOLERANCE_MARGIN
             return replace(search, run=self.step_run(search.run, self.tolerance / margin, most_steps))
         search = self._judge(search)
         return self._without_mirror(search) if search.is_done else search

@@ -1,17 +1,23 @@
-"""When a climb should stop to measure the Hessian, and on how many draws."""
+"""When a run of steps should stop to measure the Hessian, and on how many draws.
+
+A run does so once at most. On real models a second Hessian cost more passes than it saved.
+"""
 
 import math
 
 import numpy as np
 
 from ..integration.integrator import Integrator
+from ..kernels.forms import Link
 from ..likelihood import hessian
 from ..likelihood.base import Likelihood
 from ..likelihood.simulated import Following
 from ..optimize.curvature import made_positive
 from .solution import Solution
 
-_FARTHEST = 1.0  # of the measure: further from the top, the Hessian misleads
+# Further from the top than this measure, the Hessian misleads. With a skewed coefficient it changes faster.
+_FARTHEST = 1.0
+_SKEWED_SHARE = 0.1
 _NEWTON_STEPS = 2  # what it still takes from there
 # A Hessian that only guides steps may be a little noisy. It takes a share of any adaptive draws, so as to cost about
 # this many gradients, but not fewer draws than this.
@@ -26,27 +32,25 @@ class Newton:
     def __init__(self, likelihood: Likelihood, solution: Solution) -> None:
         model = likelihood.model
         self._likelihood = likelihood
+        is_skewed = any(family.link is not Link.IDENTITY for family in model.parameters.families)
+        self._farthest = _FARTHEST * (_SKEWED_SHARE if is_skewed else 1.0)
         self._cost = hessian.formula_cost(model) if hessian.uses_formula(model) else math.inf  # in gradients
-        self._is_noisy = False
         if solution.proposals and _WANTED_COST < self._cost < math.inf:
             divisor = 2 ** math.ceil(math.log2(self._cost / _WANTED_COST))  # Sobol sets come in powers of 2
             counts = np.maximum(solution.draws // divisor, np.minimum(solution.draws, _LEAST_COUNT))
             self._cost *= np.mean(counts) / np.mean(solution.draws)
-            self._is_noisy = bool(np.any(counts < solution.draws))
             integrator = Integrator(model, model.spec.draws, counts, kept_bytes=0)
             self._likelihood = Following(integrator, likelihood.anchor, solution.proposals)
 
-    def is_due(self, steps: int, last_due: int) -> bool:
-        """It waits until the steps since the last Hessian have cost as much as one, so little is ever wasted.
+    def pays(self, steps: int, measure_before: float, measure: float, target: float) -> bool:
+        """Whether the top is near, and steps like the last would take longer to bring the measure to its target.
 
-        A noisy Hessian is taken only once. A second would have the same noise, and undo what BFGS had made of it.
+        It waits until the steps so far have cost as much as a Hessian, so that little is ever wasted.
         """
-        return steps - last_due >= self._cost and not (self._is_noisy and last_due)
-
-    def pays(self, measure_before: float, measure: float, target: float) -> bool:
-        """Whether the top is near, and steps like the last would take longer to bring the measure to its target."""
+        if steps < self._cost or not measure < self._farthest:
+            return False
         shrinkage = min(measure / measure_before, 1.0)
-        return measure < _FARTHEST and measure * shrinkage ** (self._cost + _NEWTON_STEPS) > target
+        return measure * shrinkage ** (self._cost + _NEWTON_STEPS) > target
 
     def curvature(self, theta: np.ndarray) -> np.ndarray:
         """[theta, theta], positive definite."""

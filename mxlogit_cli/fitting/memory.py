@@ -6,12 +6,15 @@ from .. import limits
 from ..engines import engine_of
 from ..errors import Problem
 from ..model.model import Model
+from ..native import spilling
 from ..native.buffers import DOUBLE_BYTES
 
 _LIBRARY_BYTES = 2.5e8  # Python, the libraries and the compiled code
-_COPIES_OF_DATA = 2.0  # the choices and the design
-_COPIES_OF_SCORES = 6  # two evaluations, and the four fresh sets of the check
-_MATRICES_PER_PERSON = 12  # of D by D, for each class: the proposal, its movement, and the sums
+_BYTES_PER_ROW = 26  # of the choices and the design, besides their columns
+_COPIES_OF_SCORES = 9  # the fit's, the check's four sets and their pool, and three for the Hessian
+# Matrices of D by D, for each person and class: the proposal and its movement, and more while the draws are placed.
+_KEPT_MATRICES = 3
+_MOST_MATRICES = 8
 _USUAL_COUNT = 1024  # of draws, where the count will be chosen during the fit
 # `limits.usable_memory` is half of what there is, and a fit may have four fifths.
 _MOST_OF_USABLE = 1.6
@@ -25,8 +28,10 @@ def memory_needed(model: Model) -> float:
     people = model.data.people
     dimensions = len(parameters.random)
     count = spec.draws.count or _USUAL_COUNT
-    per_person = _COPIES_OF_SCORES * len(parameters) + _MATRICES_PER_PERSON * parameters.classes * dimensions**2
-    needed = _LIBRARY_BYTES + _COPIES_OF_DATA * model.data.x.nbytes + DOUBLE_BYTES * people * per_person
+    matrix = parameters.classes * dimensions**2
+    per_person = max(_COPIES_OF_SCORES * len(parameters) + _KEPT_MATRICES * matrix, _MOST_MATRICES * matrix)
+    columns = model.design.x.nbytes + (0 if spilling.is_large(model.data.x) else model.data.x.nbytes)
+    needed = _LIBRARY_BYTES + columns + _BYTES_PER_ROW * len(model.data.x) + DOUBLE_BYTES * people * per_person
     if model.data.curves:  # each class has a tangent of its own
         needed += DOUBLE_BYTES * len(model.design.x) * model.utility.tangent_count * (parameters.classes + 1)
     if model.is_simulated:

@@ -12,6 +12,7 @@ from ...likelihood.simulated import Simulated
 from ...model.model import Model
 from ...model.parameters.table import Role
 from ...model.parameters.values import Point
+from ...native.buffers import DOUBLE_BYTES
 from ...optimize.loop import Loop
 from ...spec.schema import Spec
 from ..base import Effort
@@ -25,6 +26,7 @@ from .share_step import update_shares
 _ROUGH_STEPS = 10  # after more, the draws would be far from where they were placed
 _RELATIVE_TOLERANCE = 0.005  # Train's (2007) rule: no parameter changes by half a percent
 _UNCAPPED_STEPS = 100
+_MATRICES_OF_MOMENTS = 6  # of D by D: three for each of the two points that a likelihood remembers
 _BYTES_PER_SAVED_DRAW = 24  # a double, in each of the three evaluations that can be alive at once
 
 
@@ -75,10 +77,11 @@ class MixedEm(EmEngine):
         return ~model.parameters.in_density & ~self.moved_directly(model)
 
     def extra_bytes(self, model: Model, count: int) -> float:
-        """The numerical step keeps the log-likelihood of every draw."""
-        if not self._moved_numerically(model).any():
-            return 0.0
-        return float(_BYTES_PER_SAVED_DRAW * model.data.people * count * model.parameters.classes)
+        """It keeps everyone's moments, and its numerical step keeps the log-likelihood of every draw."""
+        per_person = _MATRICES_OF_MOMENTS * DOUBLE_BYTES * len(model.parameters.random) ** 2
+        if self._moved_numerically(model).any():
+            per_person += _BYTES_PER_SAVED_DRAW * count
+        return float(per_person * model.data.people * model.parameters.classes)
 
     def _inner_steps(self, model: Model) -> int:
         cap = model.spec.algorithm.inner_iterations

@@ -1,0 +1,78 @@
+"""A sweep reuses its data and its earlier fits, and finds what separate runs do."""
+
+import json
+
+import numpy as np
+import pytest
+import yaml
+from support import linear, panel, write_csv
+
+from mxlogit_cli.fitting import starting
+from mxlogit_cli.runs import cross_validation, study
+from mxlogit_cli.tables import files
+
+CLASSES = np.array([[2.0, -0.2], [-0.5, -2.0], [0.3, 1.5]])
+
+
+@pytest.fixture
+def sweep(mxlogit, tmp_path):
+    data = panel(CLASSES[np.arange(150) % 3], tasks=8)
+    spec = linear("fixed", "fixed", data={"path": write_csv(tmp_path / "d.csv", data)})
+    (tmp_path / "s.yaml").write_text(yaml.safe_dump(spec))
+
+    def call(over, *options, status=0):
+        done = mxlogit("sweep", "s.yaml", "--over", over, "-o", "sweep", "--force", *options, status=status)
+        return json.loads((tmp_path / "sweep/sweep.json").read_text())["rows"] if status == 0 else done.err
+
+    return call
+
+
+def calls_of(monkeypatch, module, name):
+    calls = []
+    function = getattr(module, name)
+    monkeypatch.setattr(module, name, lambda *arguments: calls.append(arguments) or function(*arguments))
+    return calls
+
+
+def test_the_data_are_prepared_once_unless_the_key_can_change_them(sweep, mxlogit, monkeypatch):
+    readings = calls_of(monkeypatch, files, "read_table")
+    buildings = calls_of(monkeypatch, study, "build_choices")
+    sweep("mixing.classes=1..3")
+    assert len(readings) == len(buildings) == 1
+    assert "is reproduced" in mxlogit("verify", "sweep/classes=3").out
+    readings.clear()
+    first, second = sweep("data.filter=[id < 100, id < 50]")
+    assert len(readings) == 2 and first["log_likelihood"] < second["log_likelihood"]
+
+
+def test_a_later_value_is_checked_as_the_first_is(sweep):
+    assert "mixing.classes" in sweep("mixing.classes=2,0", status=2)
+    assert "has no classes" in sweep("algorithm=msl,latent_class", status=2)
+
+
+def test_folds_that_split_the_smaller_fit_score_as_fresh_starts_do_with_fewer_of_them(sweep, monkeypatch):
+    starts = calls_of(monkeypatch, starting, "starting_point")
+    reusing = sweep("mixing.classes=2..3", "--folds", 3)
+    count = len(starts)
+    monkeypatch.setattr(cross_validation, "_builds_on_previous", lambda studies, number: False)
+    afresh = sweep("mixing.classes=2..3", "--folds", 3)
+    assert count < len(starts) - count
+    for one, other in zip(reusing, afresh, strict=True):
+        assert one["cv_log_likelihood"] == pytest.approx(other["cv_log_likelihood"], abs=0.01)
+
+
+def test_a_fold_builds_only_on_a_fit_without_its_people_and_keeps_the_users_starts(sweep, monkeypatch):
+    fit = cross_validation.fit
+    seen = []
+
+    def noting(model, typical, runner, smaller):
+        fitted = fit(model, typical, runner, smaller)
+        seen.append((model.weights, smaller, model.at(fitted.solution.point).fixed, fitted.starts))
+        return fitted
+
+    monkeypatch.setattr(cross_validation, "fit", noting)
+    sweep("mixing.classes=2..3", "--folds", 2, "--set", "algorithm.starts=9")
+    for (weights, _, coefficients, _), (later_weights, smaller, _, starts) in zip(seen[:2], seen[2:], strict=True):
+        np.testing.assert_array_equal(weights, later_weights)
+        np.testing.assert_array_equal(smaller.coefficients, coefficients)
+        assert starts == 9

@@ -4,6 +4,7 @@ The commit is the released 0.1.0, unless the environment variable MXLOGIT_BASELI
 the libraries of this environment.
 """
 
+import functools
 import os
 import shutil
 import statistics
@@ -12,13 +13,16 @@ import sys
 from pathlib import Path
 from typing import NamedTuple
 
-from harness import REPOSITORY, SCRATCH, Results, Spec, Timed, estimate, timed
+import designs
+from harness import REPOSITORY, SCRATCH, Results, Spec, Timed, estimate, mxlogit, spec_file, timed
 from markdown_table import Row, table
-from real_specs import FIVE_CLASSES, FULL, HALTON_600, ONE_FIXED, SWISSMETRO_PANEL
+from real_specs import FIVE_CLASSES, FULL, HALTON_600, ONE_FIXED, SWISSMETRO_PANEL, electricity
 
 RELEASED_COMMIT = "a687af9"  # version 0.1.0
 # Timed runs of each copy on each model. The number is odd, so that a median is the time of a real run.
 REPEATS = 9
+MANY_PEOPLE = 100_000
+WARM_UP_PEOPLE = 500  # the same model on a few people fills the compile cache
 
 MODELS = {
     "Electricity, 6 normals, 600 Halton draws": HALTON_600,
@@ -110,13 +114,20 @@ def _row(label: str, spec: Spec, baseline: Copy, current: Copy) -> Row:
     return [label, f"{fit_ratio:.2f}", f"{process_ratio:.2f}", f"{difference:.2g}"]
 
 
-def against_release() -> str:
-    """The working tree's times over the baseline's, so that a ratio below 1 is a gain, and how far estimates moved."""
+@functools.cache
+def _copies() -> tuple[str, Copy, Copy]:
+    """The baseline's commit, its copy, and the working tree."""
     commit = _short_hash(os.environ.get("MXLOGIT_BASELINE") or RELEASED_COMMIT)
     baseline = Copy("baseline", _export(commit))
     current = Copy("current", REPOSITORY)
     _assert_is_imported(baseline)
     _assert_is_imported(current)
+    return commit, baseline, current
+
+
+def against_release() -> str:
+    """The working tree's times over the baseline's, so that a ratio below 1 is a gain, and how far estimates moved."""
+    commit, baseline, current = _copies()
     rows = [_row(label, spec, baseline, current) for label, spec in MODELS.items()]
     header = [
         "Model",
@@ -125,3 +136,29 @@ def against_release() -> str:
         "Largest difference of an estimate (s.e.)",
     ]
     return table(header, rows)
+
+
+def _large_panel(copy: Copy) -> Timed:
+    copy.estimate(designs.saved_normal_panel(SCRATCH, people=WARM_UP_PEOPLE).spec)
+    return copy.estimate(designs.saved_normal_panel(SCRATCH, people=MANY_PEOPLE).spec)
+
+
+def _sweep(copy: Copy) -> Timed:
+    copy.estimate(FIVE_CLASSES)  # fills the compile cache
+    options = ["--over", "mixing.classes=1..8", "--folds", 5, "-o", f"{copy.name}-sweep", "--force", "-q"]
+    return mxlogit("sweep", spec_file(electricity("fixed")), *options, variables=copy.variables)
+
+
+def long_jobs() -> str:
+    """Two jobs of minutes. The working tree runs before and after the baseline, in case the machine's speed drifts."""
+    commit, baseline, current = _copies()
+    jobs = {
+        f"{MANY_PEOPLE:,} people, 6 correlated normals": _large_panel,
+        "Electricity, 1 to 8 classes, 5 folds": _sweep,
+    }
+    rows = []
+    for label, job in jobs.items():
+        before, then, after = (job(copy).seconds for copy in (current, baseline, current))
+        now = (before + after) / 2
+        rows.append([label, f"{now:.0f}", f"{then:.0f}", f"{now / then:.2f}"])
+    return table(["Job", "Process now (s)", f"At {commit} (s)", "Ratio"], rows)

@@ -3,13 +3,16 @@
 import functools
 import importlib.util
 import os
+import shutil
+import statistics
 import subprocess
 import sys
+import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from harness import HERE, TIMED_OUT, Timed, estimate, estimates, timed
+from harness import HERE, REPOSITORY, SCRATCH, TIMED_OUT, Timed, estimate, estimates, timed
 from in_process import EXACT_DRAWS, exact_log_likelihood
 from markdown_table import Row, table
 from real_specs import ATTRIBUTES, ELECTRICITY_FILE, FIVE_CLASSES, FULL, HALTON_600, electricity
@@ -37,9 +40,11 @@ CLOSE_ENOUGH = 1
 MEMORY_GROWTH = 2
 TIME_GROWTH = 1.5
 
-# Our figures are medians, with most repeats for the shortest runs. A peer takes far longer, and runs once.
-EQUAL_DRAWS_REPEATS = 7
-LATENT_CLASS_REPEATS = 5
+# The two closest peers take turns with us, so that a change in the machine's speed touches both. The others run once.
+TURNS = 3
+# In each turn, our figure is a median, with most repeats for the shortest runs.
+EQUAL_DRAWS_REPEATS = 5
+LATENT_CLASS_REPEATS = 3
 ADAPTIVE_REPEATS = 3
 
 _TIMING_HEADER = ["Program", "Fit (s)", "Process (s)", "Fit ratio", "Process ratio", "Peak MB", "Log-likelihood"]
@@ -99,17 +104,37 @@ def _timing_row(label: str, run: Timed, ours: Timed) -> Row:
     ]
 
 
+def _source_without_bitcode() -> Path:
+    """A copy of the package, as it is where the build could not translate the kernels."""
+    root = SCRATCH / "untranslated"
+    shutil.copytree(REPOSITORY / "mxlogit_cli", root / "mxlogit_cli", ignore=shutil.ignore_patterns("bitcode"))
+    return root
+
+
+def _first_run(**variables: str) -> Timed:
+    return estimate(HALTON_600, variables={"MXLOGIT_CACHE_DIR": tempfile.mkdtemp(dir=SCRATCH), **variables})
+
+
 def equal_draws() -> str:
     """Six independent normals, with the same number of draws for every program."""
     draws = HALTON_600["draws"]["count"]
     estimate(HALTON_600)  # fills the compile cache
-    _run_peer(XLOGIT, draws)  # now, so that the closest peer and we are timed at nearly the same moment
-    ours = estimate(HALTON_600, repeats=EQUAL_DRAWS_REPEATS)
-    rows = [_timing_row("mxlogit", ours, ours)]
-    for peer in MIXED_LOGIT_PEERS:
+    untranslated = str(_source_without_bitcode())
+    by_turn = [
+        (
+            _run_peer.__wrapped__(XLOGIT, draws),
+            estimate(HALTON_600, repeats=EQUAL_DRAWS_REPEATS),
+            _first_run(),
+            _first_run(PYTHONPATH=untranslated),
+        )
+        for _ in range(TURNS)
+    ]
+    xlogit, ours, first, first_untranslated = map(statistics.median_high, zip(*by_turn, strict=True))
+    rows = [_timing_row("mxlogit", ours, ours), _timing_row(_name_and_version(XLOGIT), xlogit, ours)]
+    for peer in (JAXLOGIT, BIOGEME):
         rows.append(_timing_row(_name_and_version(peer), _run_peer(peer, draws), ours))
-    cold = estimate(HALTON_600, variables={"MXLOGIT_CACHE_DIR": "cold"})  # a new folder within the scratch folder
-    rows.append(_timing_row("mxlogit, cold cache", cold, ours))
+    rows.append(_timing_row("mxlogit, first run", first, ours))
+    rows.append(_timing_row("mxlogit, first run without bitcode", first_untranslated, ours))
     correlated = estimate(FULL, repeats=ADAPTIVE_REPEATS)
     rows.append(_timing_row("mxlogit, correlated and adaptive (27 parameters)", correlated, ours))
     return table(_TIMING_HEADER, rows)
@@ -158,9 +183,8 @@ def to_the_maximum() -> str:
 def latent_class() -> str:
     """Five classes, with the same number of starts for both programs."""
     starts = FIVE_CLASSES["algorithm"]["starts"]
-    ours = estimate(FIVE_CLASSES, repeats=LATENT_CLASS_REPEATS)
-    rows = [
-        _timing_row("mxlogit", ours, ours),
-        _timing_row(_name_and_version(LCL), _run_peer(LCL, starts), ours),
+    by_turn = [
+        (_run_peer.__wrapped__(LCL, starts), estimate(FIVE_CLASSES, repeats=LATENT_CLASS_REPEATS)) for _ in range(TURNS)
     ]
-    return table(_TIMING_HEADER, rows)
+    lcl, ours = map(statistics.median_high, zip(*by_turn, strict=True))
+    return table(_TIMING_HEADER, [_timing_row("mxlogit", ours, ours), _timing_row(_name_and_version(LCL), lcl, ours)])

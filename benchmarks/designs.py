@@ -4,9 +4,12 @@ The figures in the docs depend on the order in which each function draws its ran
 """
 
 import itertools
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import pyarrow
+import pyarrow.parquet
 from harness import Spec
 
 Columns = dict[str, np.ndarray]
@@ -123,6 +126,14 @@ def normal_panel(
         mixing={"correlated": "all" if correlation else "independent"},
     )
     return Simulated(spec, long_columns(attributes, tastes, rng), _normal_truth(means, random, correlation))
+
+
+def saved_normal_panel(folder: Path, **arguments: int) -> Simulated:
+    """A `normal_panel` whose spec names a Parquet file. Its columns are let go, since they may be large."""
+    panel = normal_panel(**arguments)
+    path = folder / "panel.parquet"
+    pyarrow.parquet.write_table(pyarrow.table(panel.columns), path)
+    return Simulated(panel.spec | {"data": panel.spec["data"] | {"path": str(path)}}, {}, panel.truth)
 
 
 def lognormal_panel(people: int, seed: int, in_money: bool) -> Simulated:

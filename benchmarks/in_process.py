@@ -1,5 +1,7 @@
 """Running mxlogit inside the benchmark's own process. No other benchmark file imports mxlogit's internals."""
 
+import subprocess
+import sys
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -8,7 +10,8 @@ from harness import Results, Spec
 
 from mxlogit_cli.engines.solution import Solution, msl_likelihood
 from mxlogit_cli.fitting.starting import starting_point
-from mxlogit_cli.native import buffers, cores, elementary, lanes, threads
+from mxlogit_cli.likelihood import hessian
+from mxlogit_cli.native import buffers, cores, elementary, lanes, machine_code, threads
 from mxlogit_cli.native.arguments import Floats2
 from mxlogit_cli.native.compiling import Kernel
 from mxlogit_cli.runs.estimate import in_memory
@@ -35,6 +38,15 @@ def available_cores() -> int:
     return cores.available_cores()
 
 
+def has_avx512() -> bool:
+    return "+avx512f" in machine_code.processor()[1]
+
+
+def translate_kernels() -> None:
+    """Bring the package's bitcode up to date, as installing it would."""
+    subprocess.run([sys.executable, "-m", "mxlogit_cli.model.translate_all"], check=True)
+
+
 def use_threads(count: int | None) -> None:
     threads.use(count)
 
@@ -53,17 +65,20 @@ def exact_log_likelihood(spec: Spec, values: dict[str, float]) -> float:
     return fit(all_held)["log_likelihood"]
 
 
-def likelihood_workload(spec: Spec) -> Workload:
-    """The likelihood and its gradient at the starting values. A unit is one rejected alternative and one draw.
+def likelihood_workloads(spec: Spec) -> tuple[Workload, Workload]:
+    """The likelihood with its gradient, and then its Hessian, at the starting values.
 
-    The spec must state its number of draws.
+    A unit is one rejected alternative and one draw. The spec must state its number of draws.
     """
     draws = spec["draws"]["count"]
     study = prepare(read_inputs(spec))
     point = starting_point(study.model, study.typical, 0)
     likelihood = msl_likelihood(study.model, Solution(point, count=draws))
-    rejected_alternatives = len(study.model.design.x)
-    return Workload(lambda: likelihood.evaluate(point.theta), size=rejected_alternatives * draws)
+    size = len(study.model.design.x) * draws
+    return (
+        Workload(lambda: likelihood.evaluate(point.theta), size),
+        Workload(lambda: hessian.by_formula(likelihood, point.theta), size),
+    )
 
 
 @Kernel

@@ -18,7 +18,7 @@ import papers
 import scale
 import speed
 from harness import REPOSITORY
-from in_process import available_cores
+from in_process import available_cores, has_avx512, translate_kernels
 
 _CPU_INFO = Path("/proc/cpuinfo")  # only Linux has it
 _LIBRARIES = ("mxlogit-cli", "numpy", "scipy", "numba", "pyarrow")
@@ -30,7 +30,7 @@ def _processor() -> str:
     cpu_info = _CPU_INFO.read_text() if _CPU_INFO.exists() else ""
     model_name = re.search(r"model name\s*: (.*)", cpu_info)
     description = model_name[1] if model_name else platform.processor()
-    if "avx512f" in cpu_info:
+    if has_avx512():
         description += " with AVX-512"
     return description
 
@@ -48,6 +48,7 @@ BENCHMARKS = [
     against_peers.to_the_maximum,
     against_peers.latent_class,
     against_commit.against_release,
+    against_commit.long_jobs,
     speed.kernel,
     speed.engines,
     speed.commands,
@@ -80,6 +81,7 @@ def main(names: list[str]) -> None:
     benchmarks = {benchmark.__name__: benchmark for benchmark in BENCHMARKS}
     if any(name not in benchmarks for name in names):
         sys.exit(f"The benchmarks are: {' '.join(benchmarks)}")
+    translate_kernels()
     for name in names or benchmarks:
         print(f"\n{name}", flush=True)
         text = benchmarks[name]()

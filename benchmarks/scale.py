@@ -3,8 +3,6 @@
 from typing import NamedTuple
 
 import designs
-import pyarrow
-import pyarrow.parquet
 from harness import SCRATCH, Results, estimate
 from markdown_table import Row, table
 
@@ -21,6 +19,7 @@ CASES = [
     Case("1,000 people", {"people": 1000}, repeats=3),
     Case("10,000 people", {"people": 10_000}),
     Case("100,000 people", {"people": 100_000}),
+    Case("1,000,000 people", {"people": 1_000_000}),
     Case("125 alternatives", {"people": 1000, "alternatives": 125}),
     Case("100 more, fixed coefficients", {"people": 1000, "fixed": 100}),
     Case("20 correlated normals", {"people": 1000, "random": 20}),
@@ -38,19 +37,14 @@ def _largest_error(results: Results, truth: dict[str, float]) -> float:
 
 
 def _row(case: Case) -> Row:
-    panel = designs.normal_panel(**case.panel)
-    path = SCRATCH / "panel.parquet"
-    pyarrow.parquet.write_table(pyarrow.table(panel.columns), path)
+    panel = designs.saved_normal_panel(SCRATCH, **case.panel)
     spec = panel.spec
     if case.draws:
         spec = spec | {"draws": {"count": case.draws}}
-    run = estimate(spec, "--data", path, repeats=case.repeats)
+    run = estimate(spec, repeats=case.repeats)
 
     results = run.results
     draws = round(results["simulation"]["mean_count"])
-    # The Hessian takes a pass over the rows and draws for each parameter.
-    units_of_work = len(panel.columns["id"]) * draws * results["free_parameters"]
-    nanoseconds_per_unit = results["seconds"] / units_of_work * 1e9
     return [
         case.label,
         results["free_parameters"],
@@ -58,7 +52,7 @@ def _row(case: Case) -> Row:
         results["converged"],
         f"{run.seconds:.1f}",
         f"{run.megabytes:,.0f}",
-        f"{nanoseconds_per_unit:.1f}",
+        f"{run.seconds / case.panel['people'] * 1000:.2f}",
         f"{_largest_error(results, panel.truth):.1f}",
     ]
 
@@ -77,7 +71,7 @@ def scale() -> str:
         "Converged",
         "Process (s)",
         "Peak MB",
-        "Fit, ns per row, draw and parameter",
+        "Milliseconds per person",
         "Largest error (s.e.)",
     ]
     return table(header, rows)

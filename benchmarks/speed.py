@@ -1,7 +1,8 @@
 """The kernel, the engines and the commands, each beside a yardstick from the same run."""
 
+import json
 import sys
-import time
+from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import designs
@@ -10,54 +11,34 @@ import numpy as np
 import pyarrow
 import pyarrow.csv
 import real_specs
-from harness import RUN_FOLDER, SCRATCH, Spec, Timed, estimate, mxlogit, spec_file, timed
-from in_process import Workload
+from harness import HERE, RUN_FOLDER, SCRATCH, Spec, Timed, estimate, mxlogit, spec_file, timed
 from markdown_table import Row, table
 
 # Each figure is a median. The shorter the thing that is timed, the noisier it is, and the more repeats it can afford.
-KERNEL_REPEATS = 100
-HELP_REPEATS = 5
+KERNEL_TURNS = 5
 COMMAND_REPEATS = 3
 
 LARGE_FILE_PEOPLE = 125_000  # with 10 choices among 4 alternatives, which makes five million rows
 USUAL_REPLICATES = 100
+FEWEST_REPLICATES = 2  # so that the job is all start and finish
 MANY_REPLICATES = 600  # a job long enough for the start of a Dask cluster to be a small part of it
 
 
-def _nanoseconds_per_unit(workload: Workload) -> float:
-    began = time.perf_counter()
-    workload.run()
-    return (time.perf_counter() - began) / workload.size * 1e9
-
-
-def _nanoseconds_on_threads(workload: Workload, thread_count: int) -> float:
-    in_process.use_threads(thread_count)
-    workload.run()  # untimed, so that compiling and starting the threads are left out
-    return _nanoseconds_per_unit(workload)
+def _kernel_timings(level: str) -> list[float]:
+    """Those of `kernel_timings.py`, with code for a level of x86, or by default for this very processor."""
+    return json.loads(timed([sys.executable, HERE / "kernel_timings.py"], variables={"MXLOGIT_CPU": level}).output)
 
 
 def kernel() -> str:
-    """The likelihood on one thread and on two, beside the `exp` that it cannot do without."""
-    likelihood = in_process.likelihood_workload(real_specs.HALTON_600)
-    exp = in_process.exp_workload()
-    timings = []
-    for _ in range(KERNEL_REPEATS):  # in turn, so that a change in the machine's speed touches all alike
-        timings.append(
-            [
-                _nanoseconds_on_threads(likelihood, thread_count=1),
-                _nanoseconds_on_threads(likelihood, thread_count=2),
-                _nanoseconds_per_unit(exp),
-            ]
-        )
-    one_thread, two_threads, exp_alone = np.median(timings, axis=0)
-    help_run = mxlogit("--help", repeats=HELP_REPEATS)
+    """The likelihood on one thread and on two, beside the `exp` that it cannot do without, and the Hessian."""
+    levels = {"This processor's": ""} | ({"AVX2": "x86-64-v3"} if in_process.has_avx512() else {})
+    by_turn = [[_kernel_timings(level) for level in levels.values()] for _ in range(KERNEL_TURNS)]
     rows = [
-        ["Likelihood and gradient, one thread", f"{one_thread:.2f} ns per rejected alternative and draw"],
-        ["The same, two threads", f"{two_threads:.2f} ns; {one_thread / two_threads:.2f} times as fast"],
-        ["Vectorised `exp` alone, one thread", f"{exp_alone:.2f} ns"],
-        ["`mxlogit --help`", f"{help_run.seconds:.2f} s"],
+        [label, f"{one:.2f}", f"{two:.2f}", f"{exp:.2f}", f"{hessian / one:.1f}"]
+        for label, (one, two, exp, hessian) in zip(levels, np.median(by_turn, axis=0), strict=True)
     ]
-    return table(["What", "Median time"], rows)
+    header = ["Instructions", "One thread (ns)", "Two threads (ns)", "`exp` alone (ns)", "Hessian, in passes"]
+    return table(header, rows)
 
 
 class _EngineCase(NamedTuple):
@@ -168,14 +149,33 @@ def _time_bootstrap(replicates: int, options: str = "") -> _Bootstrap:
     )
 
 
+def _two_halves_at_once() -> float:
+    """The seconds that two separate commands take, each with half the replicates. No sharing out could do better."""
+    spec = real_specs.FIVE_CLASSES | {"standard_errors": {"type": "bootstrap", "replications": MANY_REPLICATES // 2}}
+    arguments = ["estimate", spec_file(spec), "--force", "-q", "--threads", 1]
+    with ThreadPoolExecutor(2) as pool:
+        runs = pool.map(lambda out: mxlogit(*arguments, "-o", out), ["one-half", "other-half"])
+        return round(max(run.seconds for run in runs), 1)
+
+
 def bootstrap() -> str:
-    """The bootstrap of the five-class model, and what a second Dask worker gains."""
+    """The bootstrap of the five-class model, what a second Dask worker gains, and why it gains no more."""
     usual = _time_bootstrap(USUAL_REPLICATES)
+    overhead = _time_bootstrap(FEWEST_REPLICATES, "--workers 2 --threads 1")
     one_worker = _time_bootstrap(MANY_REPLICATES, "--workers 1 --threads 1")
     two_workers = _time_bootstrap(MANY_REPLICATES, "--workers 2 --threads 1")
+    halves = _two_halves_at_once()
     rows = [
         [*usual, ""],
+        [*overhead, ""],
         [*one_worker, ""],
         [*two_workers, f"{one_worker.seconds / two_workers.seconds:.2f}"],
+        [
+            f"2 × {MANY_REPLICATES // 2}",
+            "two commands at once, no Dask",
+            "",
+            halves,
+            f"{one_worker.seconds / halves:.2f}",
+        ],
     ]
     return table(["Replicates", "Options", "Failed", "Process (s)", "Speed-up"], rows)

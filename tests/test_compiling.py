@@ -2,20 +2,25 @@
 
 import json
 import os
+import re
+import shutil
 import subprocess
 import sys
 import tomllib
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pytest
 from conftest import ROOT
-from support import SPECS
+from support import SPECS, values
 
 from mxlogit_cli.model.translate_all import all_variants
 from mxlogit_cli.native import cache, compiling, machine_code, sealed_files, shipped
 from mxlogit_cli.native.arguments import Flags1, Floats1, Floats2, Ints1
 from mxlogit_cli.native.compiling import Kernel
+
+needs_avx2 = pytest.mark.skipif("+avx2" not in machine_code.processor()[1], reason="it needs a processor with AVX2")
 
 
 class Picks(NamedTuple):
@@ -113,12 +118,24 @@ def test_a_cached_run_imports_no_numba_and_python_gets_the_commands_results(esti
     assert results["parameters"] == by_command["parameters"] and results["versions"] == by_command["versions"]
 
 
-@pytest.mark.skipif("+avx2" not in machine_code.processor()[1], reason="it needs a processor with AVX2")
+@needs_avx2
 def test_code_for_an_older_processor_has_its_own_place_in_the_cache(own_cache, monkeypatch):
     added_up(Kernel(add_up))
     monkeypatch.setenv("MXLOGIT_CPU", "x86-64-v3")
     monkeypatch.setattr(machine_code, "processor", machine_code.processor.__wrapped__)
     assert added_up(Kernel(add_up)) == 1 and len(list(own_cache.glob("*add_up*"))) == 2
+
+
+@needs_avx2
+def test_an_images_cache_for_avx2_serves_later_runs_and_gives_the_same_fit(estimate, tmp_path):
+    (lines,) = re.findall(r"```bash\n(export MXLOGIT_CACHE_DIR.*?)```", (ROOT / "docs/batch.md").read_text(), re.DOTALL)
+    for name in ("specs", "sample_data"):
+        shutil.copytree(ROOT / name, tmp_path / name)
+    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    script = lines + "mxlogit estimate specs/mixed.yaml -o later --json"
+    done = subprocess.run(["bash", "-ec", script], cwd=tmp_path, env=environment, capture_output=True, check=True)
+    assert b"Compiling" not in done.stderr and list(tmp_path.glob("mxlogit-cache/*/integrate-*"))
+    assert values(json.loads(done.stdout)) == pytest.approx(values(estimate(SPECS / "mixed.yaml")), abs=1e-3)
 
 
 def test_a_processor_that_this_one_is_not_is_refused(tmp_path):

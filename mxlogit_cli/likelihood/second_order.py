@@ -1,4 +1,4 @@
-"""The Hessian of a simulated logit likelihood, in one pass over each set of draws; equation (16a).
+"""The Hessian of a simulated logit likelihood, in one pass over each set of draws; equations (16a) and (16b).
 
 The kernel gives each person's Hessian in a class's entries. Here those are mixed over the classes and the sets of
 draws, carried to theta, and added up. Theta moves the entries along curves, which adds one more term: the change in

@@ -75,6 +75,16 @@ def test_a_fit_that_begins_on_a_sample_ends_where_the_usual_one_does(request, mo
     assert fit(spec, data, threads=3)["parameters"] == piloted["parameters"]
 
 
+def test_a_sample_whose_maximum_is_undefined_for_someone_else_is_set_aside(small_samples):
+    data = PANEL | {"x3": np.exp(PANEL["x2"]) + 1.0}
+    spec = linear("normal", "fixed", "fixed", utility="b1 * x1 + b2 * log(x3 - b3)")
+    model = study_of(spec, data).model
+    outsider = np.setdiff1d(model.data.person_ids, pilot.sampled(model).data.person_ids)[0]
+    data["x3"][np.flatnonzero(data["id"] == int(outsider))[0]] = 0.3  # everyone else would have b3 near 1
+    results = fit(spec | {"algorithm": {"max_iterations": 40}}, data)
+    assert len(small_samples) == 2 and values(results)["b3"] < 0.3 and np.isfinite(results["log_likelihood"])
+
+
 def test_no_sample_is_taken_for_the_users_own_start_or_for_em(small_samples):
     fit(linear("normal", "fixed", start={"b1.mean": 1.0}), PANEL)
     fit(linear("normal", "fixed", algorithm="gem"), PANEL)

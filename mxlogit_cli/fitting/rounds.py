@@ -8,6 +8,7 @@ from ..engines import ENGINES, engine_of
 from ..engines.base import Effort, Engine
 from ..engines.msl import Msl
 from ..engines.solution import Solution, msl_likelihood, settled_gain
+from ..integration.integrator import integrands
 from ..integration.proposals.adaptation import adapt
 from ..integration.proposals.movement import turned
 from ..model import pilot
@@ -178,7 +179,10 @@ def _approach_on_sample(model: Model, rounds: Rounds) -> Rounds:
         return approached if approached.stage is Stage.APPROACH else replace(approached, stage=Stage.DONE)
 
     reached = tracker.run_rounds(Rounds(start, Stage.APPROACH, rounds.effort), step).solution
-    return Rounds(replace(rounds.solution, estimate=sample.carry(reached.point, model)), Stage.FINISH, rounds.effort)
+    solution = replace(rounds.solution, estimate=sample.carry(reached.point, model))
+    if not integrands(model, model.at(solution.point)):  # a curve is undefined there for someone outside the sample
+        return replace(rounds, stage=Stage.APPROACH)
+    return Rounds(solution, Stage.FINISH, rounds.effort)
 
 
 def converge(tracker: Tracker, start: Solution, effort: Effort, is_far: bool = False) -> Solution:

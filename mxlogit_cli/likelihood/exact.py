@@ -16,6 +16,7 @@ from ..model.parameters.values import ParameterValues, Point
 from ..native import threads
 from ..native.buffers import WIDTH, pad, padded
 from ..optimize.differences import jacobian
+from . import plain_logit
 from .base import Evaluation, Likelihood
 
 _CELLS_PER_PAIR_OF_PIECES = 150_000  # less work than this is not worth a second thread
@@ -144,12 +145,20 @@ class Exact(Likelihood):
         make_scores = functools.partial(_scores, values, by_class, self.slot_places)  # no reference back to this object
         return Evaluation(self.model.weights, by_class.log_likelihoods + np.log(values.shares), make_scores)
 
+    def _with_information(self, values: ParameterValues, weights: np.ndarray) -> ClassPass:
+        """One class would leave all but one of the kernel's lanes idle, and may have very many terms."""
+        if weights.shape[1] > 1:
+            return self.by_class(values, weights)
+        (terms,) = self.model.utility.values(values.fixed)
+        information = plain_logit.information(self.model.design, weights[:, 0], terms)
+        return self.by_class(values)._replace(information=information[None])
+
     def logit_information(self, theta: np.ndarray) -> np.ndarray:
         """Minus the Hessian, from one pass, for logit without curves; equation (16b) of docs/mathematics.md."""
         evaluation = self(theta)
         values = self.values(theta)
         weights = evaluation.posterior * self.model.weights[:, None]  # [people, classes]
-        by_class = self.by_class(values, weights)
+        by_class = self._with_information(values, weights)
         within = np.zeros((len(theta) + 1, len(theta) + 1))  # the last place takes what is held
         by_slots = by_class.chain.mT @ by_class.information @ by_class.chain
         np.add.at(within, (self.slot_places[:, :, None], self.slot_places[:, None]), by_slots)

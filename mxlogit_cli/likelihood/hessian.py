@@ -1,5 +1,7 @@
 """The Hessian of a likelihood: by formula where there is one, and otherwise by differences of the gradient."""
 
+import math
+
 import numpy as np
 
 from ..model.model import Model
@@ -15,15 +17,20 @@ _LEAST_PASSES = 2.5
 _PAIRS_PER_PASS = 52
 _PAIRS_PER_PASS_AND_DIMENSION = 3
 _CELLS_PER_PASS = 2500  # of one class's Hessian
+_MOST_COEFFICIENTS = 100  # past this, the kernels' buffers for the pairs outgrow the cache, and then the memory
 
 
 def formula_cost(model: Model) -> float:
     """Roughly how many gradients take as long as a Hessian by the formula."""
     parameters = model.parameters
-    pairs_per_pass = _PAIRS_PER_PASS + _PAIRS_PER_PASS_AND_DIMENSION * len(parameters.random)
-    for_pairs = len(parameters.coefficients) ** 2 / pairs_per_pass
-    if not model.is_simulated:  # the classes are mixed one at a time, and a gradient does nothing for each pair
-        return _LEAST_PASSES + parameters.classes + min(for_pairs, len(parameters.coefficients) / 2)
+    coefficients = len(parameters.coefficients)
+    if not model.is_simulated and parameters.classes == 1:
+        return _LEAST_PASSES
+    if coefficients > _MOST_COEFFICIENTS:
+        return math.inf
+    for_pairs = coefficients**2 / (_PAIRS_PER_PASS + _PAIRS_PER_PASS_AND_DIMENSION * len(parameters.random))
+    if not model.is_simulated:  # the classes are mixed one at a time
+        return _LEAST_PASSES + parameters.classes + min(for_pairs, coefficients / 2)
     return _LEAST_PASSES + for_pairs + (len(parameters) / parameters.classes) ** 2 / _CELLS_PER_PASS
 
 

@@ -108,6 +108,11 @@ def _derivatives(blocks: list[_Block], terms: np.ndarray) -> _Derivatives:
     return total
 
 
+def information(design: Design, weights: np.ndarray, terms: np.ndarray) -> np.ndarray:
+    """[terms, terms]: minus the Hessian."""
+    return _derivatives(list(_blocks(design, weights)), terms).information
+
+
 def scores(design: Design, terms: np.ndarray) -> np.ndarray:
     """[people, terms], without the people's weights."""
     starts = design.row_start[:-1]

@@ -57,7 +57,8 @@ def _builds_on_previous(studies: list[Study], number: int) -> bool:
     if not number or not _has_plain_classes(studies[number - 1]) or not _has_plain_classes(studies[number]):
         return False
     smaller, larger = (studies[k].model for k in (number - 1, number))
-    return larger.parameters.classes == smaller.parameters.classes + 1 and larger.utility.names == smaller.utility.names
+    is_alike = larger.data is smaller.data and larger.utility.names == smaller.utility.names
+    return is_alike and larger.parameters.classes == smaller.parameters.classes + 1
 
 
 def cross_validate(runner: Runner, studies: list[Study], count: int) -> list[list[FoldScore]]:

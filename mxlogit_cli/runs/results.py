@@ -1,5 +1,6 @@
 """The contents of results.json. docs/outputs.md describes them."""
 
+import contextlib
 import functools
 import importlib.metadata
 import math
@@ -107,9 +108,10 @@ def _grid(outcome: Outcome) -> Entry | None:
 @functools.cache
 def _library_version(name: str) -> str:
     """A library that this run had no need of is not imported just for its version."""
-    if name in sys.modules:
-        return sys.modules[name].__version__
-    return importlib.metadata.version(name)
+    if name not in sys.modules:
+        with contextlib.suppress(importlib.metadata.PackageNotFoundError):
+            return importlib.metadata.version(name)
+    return importlib.import_module(name).__version__
 
 
 def _versions() -> dict[str, str]:

@@ -1,5 +1,7 @@
 """The simulated likelihood, in three forms that differ in where the draws go as theta moves."""
 
+import functools
+
 import numpy as np
 
 from .. import limits
@@ -30,7 +32,9 @@ class Simulated(Likelihood):
         self._saved: list[np.ndarray] | None = None
         self._keeps_classes = saves  # for a large panel they are most of the memory
 
-    def _anchor_normals(self) -> list[Normals]:
+    @functools.cached_property
+    def _anchors(self) -> list[Normals]:
+        """Each class's underlying normals, where the proposals were fitted."""
         values = self.model.at(self.anchor)
         return [values.distribution(c).normals for c in range(self.model.parameters.classes)]
 
@@ -122,7 +126,6 @@ class Following(Simulated):
     def __init__(self, integrator: Integrator, anchor: Point, proposals: Proposals) -> None:
         super().__init__(integrator, anchor, proposals)
         self._request = Request(by_s=True, moments=True)
-        self._anchors = self._anchor_normals()
 
     def place(self, c: int, distribution: Distribution, people: slice) -> tuple[Proposal | None, np.ndarray | None]:
         return Follower(self.proposals[c].of(people), self._anchors[c].of(people)).follow(distribution.normals)
@@ -170,7 +173,6 @@ class ForEm(Simulated):
         super().__init__(integrator, anchor, proposals, saves)
         self._request = Request(moments=True)
         self._keeps_classes = True
-        self._anchors = self._anchor_normals()
         saved_bytes = DOUBLE_BYTES * integrator.count * integrator.units * self.model.parameters.classes
         fits_memory = saved_bytes <= min(limits.usable_memory(), _MOST_REUSED_BYTES)
         if proposals and self.model.parameters.in_density.all() and fits_memory:

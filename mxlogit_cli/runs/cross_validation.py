@@ -2,16 +2,14 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from ..fitting.fit import fit
 from ..fitting.starting import SPLITS_PER_CLASS, Classes
 from ..fitting.tasks import Journal, Kind, Record, Runner, Task
 from ..integration.draws import analysis_count
 from ..likelihood.posterior import Posterior
-from ..model.model import Model
 from ..model.seeds import Purpose, generator
 from ..native import threads
+from ..spec.schema import Spec
 from .study import Study
 from .sweep_summary import FoldScore
 
@@ -24,13 +22,10 @@ class _Fold:
     smaller: Classes | None = None  # the fit to the same people with one class fewer
 
 
-def _training_model(study: Study, fold: _Fold, is_left_out: np.ndarray) -> Model:
+def _with_fewer_starts(spec: Spec, smaller: Classes) -> Spec:
     """Starts that split a smaller fit's classes are so much better that far fewer are needed."""
-    model = study.model.with_own_cache().reweighted(~is_left_out)
-    if fold.smaller and not study.has_stated_starts:
-        starts = min(1 + SPLITS_PER_CLASS * len(fold.smaller.shares), model.spec.algorithm.starts or 1)
-        model.spec = model.spec.updated(algorithm={"starts": starts})
-    return model
+    starts = min(1 + SPLITS_PER_CLASS * len(smaller.shares), spec.algorithm.starts or 1)
+    return spec.updated(algorithm={"starts": starts})
 
 
 def _score_fold(studies: list[Study], fold: _Fold, journal: Journal, task: Task) -> Record[FoldScore]:
@@ -38,7 +33,9 @@ def _score_fold(studies: list[Study], fold: _Fold, journal: Journal, task: Task)
     model = study.model.with_own_cache()
     shuffled = generator(model.spec.draws.seed, Purpose.FOLDS).permutation(model.data.cluster_count)
     is_left_out = shuffled[model.data.clusters] % fold.out_of == fold.number
-    training = _training_model(study, fold, is_left_out)
+    training = model.reweighted(~is_left_out)
+    if fold.smaller and not study.has_stated_starts:
+        training.spec = _with_fewer_starts(model.spec, fold.smaller)
     with threads.single_blas():
         solution = fit(training, study.typical, Runner(), fold.smaller).solution
         beliefs = Posterior(model, solution.estimate, analysis_count(model.data.people)).at(solution.estimate)

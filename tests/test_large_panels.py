@@ -151,14 +151,14 @@ def test_the_time_left_of_one_fit():
     display.narrator.forecast(Forecast(Phase.PLACING, done=500, left=9000))  # the 500 were done before a resume
     assert not display.lines
     display.now = 60
-    display.narrator.forecast(Forecast(Phase.CLIMBING, done=1500, left=8000))
+    display.narrator.forecast(Forecast(Phase.CLIMBING, done=1500, left=8000, draws_may_rise=True))
     display.narrator.iteration(Row(1, 3, -10.0, 0.5, 60.0, [], "msl", 256, 1))
     display.now = 480
     display.narrator.forecast(Forecast(Phase.HESSIAN, done=8500, left=750))
     display.now = 520
     display.narrator.iteration(Row(1, 4, -10.0, 0.5, 520.0, [], "msl", 256, 1))
-    assert [re.sub(":.*draws", "", line) for line in display.lines] == [
-        "msl iteration 3; about 8 min left",
+    assert [re.sub(":.*256 draws", "", line) for line in display.lines] == [
+        "msl iteration 3; about 8 min left if the draws suffice",
         "measuring the Hessian; about 45 s left",
         "msl iteration 4",
     ]
@@ -184,4 +184,5 @@ def test_a_fit_foresees_its_own_work(small_samples, tmp_path):
     into_folder(study, tmp_path / "run", watcher=Listener())
     assert list(dict.fromkeys(forecast.phase for forecast in Listener.heard)) == list(Phase)
     for forecast in Listener.heard[1:]:
+        assert forecast.draws_may_rise
         assert 0.6 < (forecast.done + forecast.left) / study.model.tally["draws"] < 1.6

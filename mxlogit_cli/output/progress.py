@@ -84,9 +84,11 @@ class Narrator(Watcher):
         self._task_pace: _Pace | None = None
         self._fit_pace: _Pace | None = None
         self._end = clock()  # as foreseen: of such a task, or else of the fit
+        self._proviso = ""  # what that end depends on
 
     def _say(self, text: str) -> None:
-        self._show(text + _time_left(self._end - self._clock()))
+        time_left = _time_left(self._end - self._clock())
+        self._show(text + time_left + self._proviso if time_left else text)
 
     def iteration(self, row: Row) -> None:
         self._say(self._task_prefix + _describe_iteration(row))
@@ -96,6 +98,7 @@ class Narrator(Watcher):
             return
         self._task_pace = self._task_pace or _Pace(self._clock, done)
         self._end = self._task_pace.end(done, total - done)
+        self._proviso = ""
         self._say(f"{task}: {done} of {total} done")
         self._task_prefix = f"{task} {done}/{total}; " if done < total else ""
         if done == total:
@@ -106,6 +109,7 @@ class Narrator(Watcher):
         if self._task_prefix:  # it is of one start among several
             return
         self._end = self._fit_pace.end(forecast.done, forecast.left)
+        self._proviso = " if the draws suffice" if forecast.draws_may_rise else ""
         if forecast.phase is not Phase.CLIMBING and _time_left(self._end - self._clock()):
             self._say(forecast.phase)
 

@@ -6,6 +6,7 @@ A benchmark is a function that gives Markdown. Its name is also its name on the 
 import platform
 import re
 import sys
+import textwrap
 from importlib.metadata import version
 from pathlib import Path
 
@@ -22,6 +23,7 @@ from in_process import available_cores, has_avx512, translate_kernels
 
 _CPU_INFO = Path("/proc/cpuinfo")  # only Linux has it
 _LIBRARIES = ("mxlogit-cli", "numpy", "scipy", "numba", "pyarrow")
+_LINE_WIDTH = 120  # that of the docs
 _START_MARKER = "<!-- benchmark: {name} -->\n"
 _END_MARKER = "<!-- end -->"
 
@@ -39,7 +41,8 @@ def machine() -> str:
     """The hardware and the versions that the figures were measured with."""
     hardware = f"{available_cores()} cores of {_processor()}"
     libraries = ", ".join(f"{name} {version(name)}" for name in _LIBRARIES)
-    return f"{hardware}; {platform.system()}; Python {platform.python_version()}; {libraries}."
+    sentence = f"{hardware}; {platform.system()}; Python {platform.python_version()}; {libraries}."
+    return textwrap.fill(sentence, _LINE_WIDTH)
 
 
 BENCHMARKS = [

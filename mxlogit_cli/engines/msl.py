@@ -115,7 +115,7 @@ class _Climber:
         return gains[is_suspect].max(initial=0) < _TRUSTED_GAIN + _TRUSTED_SHARE_OF_GAIN * gain
 
     def _has_outrun_draws(self, run: Run, current: Evaluation, measure: float) -> bool:
-        if self._suspect_below is None or self.model.spec.draws.count:
+        if self._suspect_below is None or not self.model.draws_may_rise:
             return False
         gain = current.value - self.first_value
         if gain > settled_gain(self.model) and measure / 2 < _LEFT_OVER_SHARE * gain:

@@ -54,4 +54,4 @@ def forecast(model: Model, solution: Solution, phase: Phase, steps: float = _USU
     }
     passes_left = sum(list(passes.values())[list(passes).index(phase) :])
     draws = float(np.mean(solution.draws)) * model.data.people * model.parameters.classes
-    return Forecast(phase, model.tally["draws"], passes_left * draws, draws_may_rise=not model.spec.draws.count)
+    return Forecast(phase, model.tally["draws"], passes_left * draws, draws_may_rise=model.draws_may_rise)

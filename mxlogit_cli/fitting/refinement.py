@@ -99,7 +99,7 @@ class _Checker:
             return None
         raised = _with_more_draws(model, solution, accuracy) if self.can_raise else None
         em_has_had_its_turn = not raised or self.rounds.checks >= _MOST_EM_CHECKS
-        if solution.by_em and self.can_move and em_has_had_its_turn and not model.spec.draws.count:
+        if solution.by_em and self.can_move and em_has_had_its_turn and model.draws_may_rise:
             return self._climb(handed_over(raised or solution))
         return self._climb(raised) if raised else None
 

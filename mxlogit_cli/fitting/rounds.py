@@ -140,7 +140,7 @@ def _approach(tracker: Tracker, rounds: Rounds) -> Rounds:
 
 
 def _most_finishing_rounds(model: Model, solution: Solution) -> int:
-    has_first_draws = not model.spec.draws.count and solution.count <= FIRST_COUNT
+    has_first_draws = model.draws_may_rise and solution.count <= FIRST_COUNT
     needs_more_draws = has_first_draws and _is_settled(model, solution)
     return _MOST_DRIFTING_ROUNDS if solution.drifted and not needs_more_draws else _MOST_FINISHING_ROUNDS
 

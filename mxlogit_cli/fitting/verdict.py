@@ -82,7 +82,7 @@ def judge_accuracy(model: Model, top: Top, check: Check | None) -> tuple[Solutio
         elif fresh and estimates_are_accurate(model, solution, accuracy):
             noise = difference_in_std_errors(model, solution, top.information, _accurate_information(fresh))
 
-    could_raise_draws = model.is_adaptive and not model.spec.draws.count
+    could_raise_draws = model.is_adaptive and model.draws_may_rise
     if could_raise_draws and np.nan_to_num(accuracy.movement) > _FALSE_PEAK_MOVEMENT:
         solution = replace(solution, converged=False)
     return solution, accuracy, noise

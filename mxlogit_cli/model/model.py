@@ -82,6 +82,11 @@ class Model:
         return self.is_simulated and self.spec.draws.type != "adaptive" and self.spec.draws.count is not None
 
     @property
+    def draws_may_rise(self) -> bool:
+        """Whether the spec leaves the number of draws to the fit."""
+        return not self.spec.draws.count
+
+    @property
     def has_floor(self) -> bool:
         """Whether a fit keeps its response's parameters where they can be simulated well."""
         return self.response.is_simulated and not self.has_set_draws

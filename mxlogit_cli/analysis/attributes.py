@@ -1,14 +1,12 @@
 """The things that utility depends on, by the names that a user gives them: columns, variables, and their levels."""
 
-import enum
 import functools
-import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ..data.evaluate import evaluate
+from ..data.evaluate import CodedLevel, evaluate
 from ..errors import InputError, suggestion
 from ..spec.algebra import contains, derivative, subtrees
 from ..spec.expression import ALT, Apply, Name, Node, distinct_names, names, parse, quote
@@ -39,10 +37,18 @@ class Attribute(NamedTuple):
         )
 
 
-class Describes(enum.Enum):
-    ALTERNATIVE = enum.auto()
-    PERSON = enum.auto()  # or the situation
-    EITHER = enum.auto()  # wide data may not show which
+def _parts_in_effect(node: Node, has_effect: Callable[[Node], bool]) -> Iterator[Node]:
+    """Every part of an expression, but for those that are multiplied by a factor without effect."""
+    if isinstance(node, Apply) and not all(map(has_effect, _factors(node))):
+        return
+    yield node
+    for argument in node.arguments if isinstance(node, Apply) else ():
+        yield from _parts_in_effect(argument, has_effect)
+
+
+def _factors(node: Apply) -> Sequence[Node]:
+    """The arguments that make it 0 if they are."""
+    return {"*": node.arguments, "/": node.arguments[:1]}.get(node.operator, ())
 
 
 class Attributes:
@@ -65,13 +71,35 @@ class Attributes:
     def has_coefficients(self, node: Node) -> bool:
         return bool(coefficients_in(node, self.bound.model.parameters.coefficients))
 
+    def has_effect(self, node: Node) -> bool:
+        """False if it is 0 whatever the data, as `({alt} == "bus") * wait` is in the utility of the car."""
+        if not any(isinstance(part, Name | CodedLevel) for part in subtrees(node)):
+            return isinstance(node, str) or bool(evaluate(node, self.table, np.zeros(1, dtype=int))[0])
+        if isinstance(node, Apply) and node.operator in ("+", "-"):
+            return any(map(self.has_effect, node.arguments))
+        return not isinstance(node, Apply) or all(map(self.has_effect, _factors(node)))
+
+    @functools.cached_property
+    def _terms_by_name(self) -> list[dict[str, list[int]]]:
+        """For each utility, the terms in which each spelling of a column has an effect."""
+        coefficients = self.bound.model.parameters.coefficients
+        by_utility = []
+        for utility in self.utilities:
+            terms: dict[str, list[int]] = {}
+            for m, node in utility.items():
+                for part in dict.fromkeys(_parts_in_effect(node, self.has_effect)):
+                    if isinstance(part, Name) and part.name not in coefficients:
+                        terms.setdefault(part.name, []).append(m)
+            by_utility.append(terms)
+        return by_utility
+
     @functools.cached_property
     def _columns(self) -> list[dict[str, tuple[Node, ...]]]:
         """For each utility, the spellings of each of its columns, by the name without its case."""
         by_utility = []
-        for utility in self.utilities:
+        for terms in self._terms_by_name:
             spellings: dict[str, tuple[Node, ...]] = {}
-            for name in dict.fromkeys(name for node in utility.values() for name in self.columns_in(node)):
+            for name in terms:
                 spellings[fold(name)] = (*spellings.get(fold(name), ()), Name(name))
             by_utility.append(spellings)
         return by_utility
@@ -84,10 +112,10 @@ class Attributes:
     def written_out(self, name: str) -> Attribute:
         """What a name means in the spec's own expressions: a variable if there is one, and otherwise a column."""
         by_utility: list[tuple[Node, ...]] = []
-        for label, utility in zip(self.labels, self.utilities, strict=True):
+        for number, label in enumerate(self.labels):
             node = Scope(self.spec, label).expand(quote(name))
             is_data = not self.has_coefficients(node)
-            by_utility.append((node,) if is_data and any(contains(term, [node]) for term in utility.values()) else ())
+            by_utility.append((node,) if is_data and self._terms_with(number, (node,)) else ())
         return Attribute(name, by_utility)
 
     def find(self, name: str, option: str, notes: list[str]) -> Attribute:
@@ -99,10 +127,11 @@ class Attributes:
         elif is_variable:
             notes.append(column_not_variable(name, self.spec.variables[name]))
         if not any(attribute.nodes):
-            known = [*(known.name for known in self.all()), *self.spec.variables]
+            known = [*(known.name for known in self.all), *self.spec.variables]
             raise InputError(f"{option} {name}: the utility uses no such column or variable. {suggestion(name, known)}")
         return attribute
 
+    @functools.cached_property
     def all(self) -> list[Attribute]:
         """Every column, under the name with `{alt}` if the spec has one for it."""
         written = (name for expression in expressions(self.spec) for name in names(parse(expression.text)))
@@ -116,11 +145,44 @@ class Attributes:
                 by_name.setdefault(fold(name), name)
         return [self.column(name) for name in by_name.values()]
 
+    def _terms_with(self, number: int, nodes: Sequence[Node]) -> list[int]:
+        """Those terms of one utility in which any of the nodes has an effect."""
+        utility = self.utilities[number]
+        if all(isinstance(node, Name) for node in nodes):
+            by_name = self._terms_by_name[number]
+            return sorted({m for node in nodes for name in names(node) for m in by_name.get(name, ())})
+        in_effect = {m: _parts_in_effect(node, self.has_effect) for m, node in utility.items()}
+        return [m for m, parts in in_effect.items() if any(part in nodes for part in parts)]
+
     def uses(self, attribute: Attribute) -> Iterator[tuple[int, int, Node]]:
         """The utility's number, the term and the expression, wherever the attribute stands."""
         for number, nodes in enumerate(attribute.nodes):
-            if nodes:
-                yield from ((number, m, node) for m, node in self.utilities[number].items() if contains(node, nodes))
+            yield from ((number, m, self.utilities[number][m]) for m in self._terms_with(number, nodes))
+
+    def terms(self, attribute: Attribute) -> set[int]:
+        return {m for _, m, _ in self.uses(attribute)}
+
+    def _acts_within(self, node: Node, nodes: Sequence[Node], rows: np.ndarray) -> np.ndarray:
+        """[rows]: whether any of the nodes stands in an expression without being multiplied by 0."""
+        acts = np.full(len(rows), node in nodes)
+        if node in nodes or not isinstance(node, Apply):
+            return acts
+        for argument in node.arguments:
+            if contains(argument, nodes):
+                acts |= self._acts_within(argument, nodes, rows)
+        for factor in _factors(node):
+            if not contains(factor, nodes) and not self.has_coefficients(factor):
+                acts &= evaluate(factor, self.table, rows) != 0
+        return acts
+
+    def acts(self, attribute: Attribute) -> np.ndarray:
+        """[cells]: whether the utility has the attribute, and no factor of 0 switches it off."""
+        acts = np.zeros(len(self.layout.row), dtype=bool)
+        for number, _, node in self.uses(attribute):
+            cells = self.cells[number]
+            if not acts[cells].all():
+                acts[cells] |= self._acts_within(node, attribute.nodes[number], self.layout.row[cells])
+        return acts
 
     def is_smooth(self, attribute: Attribute) -> bool:
         """Whether utility has a derivative in it, unlike a category or a column that is only compared."""
@@ -154,72 +216,9 @@ class Attributes:
         values = self.values(attribute)
         return bool(np.isin(values[~np.isnan(values)], (0, 1)).all())
 
-    def _is_constant_within(self, attribute: Attribute, groups: np.ndarray) -> bool:
-        """groups[cells] are in order. It is False if no group has two values to compare."""
-        values = self.values(attribute)
-        is_present = ~np.isnan(values)
-        is_same_group = np.diff(groups[is_present]) == 0
-        return bool(is_same_group.any() and not np.diff(values[is_present])[is_same_group].any())
-
-    def stands_alone_everywhere(self, attribute: Attribute) -> bool:
-        """Whether every utility has a term of nothing else. The fit then shows that it differs by alternative."""
-        alone: list[set[int]] = [set() for _ in self.utilities]
-        for number, m, node in self.uses(attribute):
-            if set(self.columns_in(node)) <= {name for own in attribute.nodes[number] for name in names(own)}:
-                alone[number].add(m)
-        outside = self.spec.data.outside
-        return bool(set.intersection(*(own for own, label in zip(alone, self.labels, strict=True) if label != outside)))
-
-    def _describes_in_wide_data(self, attribute: Attribute) -> Describes:
-        users = [number for number, nodes in enumerate(attribute.nodes) if nodes]
-        if len({attribute.nodes[number][0] for number in users}) > 1:  # each alternative has a column of its own
-            return Describes.ALTERNATIVE
-        uses = list(self.uses(attribute))
-        if len({frozenset(use[1:] for use in uses if use[0] == number) for number in users}) > 1:
-            return Describes.PERSON  # it acts differently on different alternatives
-        others = [utility for number, utility in enumerate(self.utilities) if number not in users]
-        shares_a_term = any(m in utility for utility in others for _, m, _ in uses)
-        columns = distinct_names(attribute.first_node)
-        label = re.compile(rf"(?<![^\W\d_]){re.escape(fold(self.labels[users[0]]))}(?![^\W\d_])")  # as a whole word
-        if shares_a_term or any(label.search(fold(column)) for column in columns):
-            return Describes.ALTERNATIVE
-        has_repeats = self.data.situations > self.data.people
-        if has_repeats and self._is_constant_within(attribute, self.layout.person):
-            return Describes.PERSON
-        return Describes.EITHER
-
-    def describes(self, attribute: Attribute) -> Describes:
-        if not self.spec.data.situation:
-            return self._describes_in_wide_data(attribute)
-        if self.stands_alone_everywhere(attribute):
-            return Describes.ALTERNATIVE
-        everywhere = Attribute(attribute.name, [(attribute.first_node,)] * len(self.utilities))
-        is_shared = ALT not in attribute.name and self._is_constant_within(everywhere, self.layout.situation)
-        return Describes.PERSON if is_shared else Describes.ALTERNATIVE
-
     def is_label(self, attribute: Attribute) -> bool:
         """Whether it is the column that names the alternatives."""
         return fold(attribute.name) == fold(self.spec.data.alternative or "")
-
-    def of_alternatives(self) -> list[Attribute]:
-        return [attribute for attribute in self.all() if self.describes(attribute) is not Describes.PERSON]
-
-    @functools.cached_property
-    def is_product(self) -> np.ndarray:
-        """[cells]: false for an opt-out, whose numbers are always 0 or blank, and whose text never changes."""
-        alt = self.data.alt
-        count = len(self.data.alternatives)
-        has_attributes = np.zeros(count, dtype=bool)
-        for attribute in self.of_alternatives():
-            if self.is_label(attribute):
-                continue
-            values = np.nan_to_num(self.values(attribute))
-            if self.is_text(attribute):
-                example = np.zeros(count)
-                example[alt] = values
-                values = values - example[alt]
-            has_attributes[alt[values != 0]] = True
-        return has_attributes[alt] if has_attributes.any() else np.ones(len(alt), dtype=bool)
 
 
 def column_not_variable(name: str, definition: str) -> str:

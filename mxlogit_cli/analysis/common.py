@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from ..inference.entries import UNBOUNDED, Z_95
-from ..inference.sample_checks import few_clusters_warning
+from ..inference.sample_checks import few_clusters_warning, robust_errors_warning
 from ..runs.stored import StoredRun
 from ..runs.tables import Columns
 
@@ -23,27 +23,6 @@ class Analysis(NamedTuple):
     warnings: Sequence[str] = ()  # why they may be wrong
     as_json: Any = None  # what `--json` prints, where a command has it
     stands_for: Mapping[str, str] = {}  # the coefficient that is an attribute's marginal utility, for its label
-
-
-class Linearised(NamedTuple):
-    """Figures, and how they move with the estimates. Sums of them keep the right standard errors."""
-
-    values: np.ndarray
-    shifts: np.ndarray  # [directions, ...]: for independent moves of one standard error
-
-    @classmethod
-    def without_errors(cls, values: np.ndarray) -> "Linearised":
-        return cls(values, np.full((1, *values.shape), np.nan))
-
-    @property
-    def errors(self) -> np.ndarray:
-        return np.sqrt((self.shifts**2).sum(axis=0))
-
-    def plus(self, other: "Linearised", multiple: float = 1.0) -> "Linearised":
-        return Linearised(self.values + multiple * other.values, self.shifts + multiple * other.shifts)
-
-    def part(self, which: slice) -> "Linearised":
-        return Linearised(self.values[which], self.shifts[:, which])
 
 
 def with_intervals(
@@ -81,3 +60,4 @@ def warnings_of_run(run: StoredRun) -> Iterator[str]:
         yield f"{run.name} has too much simulation error, and so may these figures. See its warnings."
     if results["standard_errors"]["type"] != "none":
         yield from few_clusters_warning(results["standard_errors"]["clusters"], results["free_parameters"])
+    yield from robust_errors_warning(run.spec, results["parameters"], results["data"].get("weights"))

@@ -11,7 +11,7 @@ from ..errors import InputError
 from ..inference import criteria
 from ..inference.likelihood_ratio import LikelihoodRatioTest, NamedFit, likelihood_ratio_test
 from ..inference.nesting.alignment import Alignment, align
-from ..inference.sample_checks import ERRORS_THAT_SCALE, WEIGHT_SCALE_ADVICE
+from ..inference.sample_checks import ERRORS_THAT_SCALE, WEIGHT_SCALE_ADVICE, robust_errors_warning
 from ..runs.stored import StoredRun
 from .fitted import Fitted
 
@@ -50,7 +50,9 @@ class _DifferentDataError(InputError):
 def _warnings_of_fit(run: StoredRun) -> Iterator[str]:
     if not run.results["converged"]:
         yield f"{run.name} did not converge."
-    for warning in run.results["serious_warnings"]:
+    # A run of an earlier release has its robust errors, but no warning about them.
+    of_errors = robust_errors_warning(run.spec, run.results["parameters"], run.results["data"].get("weights"))
+    for warning in dict.fromkeys([*run.results["serious_warnings"], *of_errors]):
         yield f"{run.name}: {warning}"
 
 

@@ -1,21 +1,36 @@
 """Each person's tastes, given their choices."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, counted
 from ..inference.population import Population
-from ..integration.draws import analysis_count
 from ..likelihood.posterior import Posterior
 from ..model.model import Estimate
 from ..native import threads
 from ..runs.stored import StoredRun, person_column
 from ..runs.tables import Columns
 from .common import Analysis
-from .fitted import Fitted
+from .draw_counts import draw_plan
+from .fitted import Bound, Fitted
+from .uncertainty import Draws
 
 _TITLE = "The average posterior beside the population distribution"
+# The simulation error of a person's mean, in their own standard deviations, that is aimed for and that is warned of.
+_AIM = 0.02
+_LIMIT = 0.1
+_ROUNDING = 1e-9  # relative: a smaller spread is none
+_WORK_IN_PASSES = 4  # placing the draws and weighing them takes about as long as so many predictions
+
+
+class _Posteriors(NamedTuple):
+    """What one set of draws gives, or the mean of several."""
+
+    means: np.ndarray  # [coefficients, people]
+    variances: np.ndarray  # [coefficients, people]
+    shares: np.ndarray  # [people, components]
+    log_likelihoods: np.ndarray  # [people]
 
 
 def _moments(population: Population, estimate: Estimate, coefficients: list[str]) -> tuple[np.ndarray, np.ndarray]:
@@ -37,6 +52,34 @@ def _moments(population: Population, estimate: Estimate, coefficients: list[str]
 
     threads.for_each(work, population.pieces(sampler.mixture))
     return means, variances
+
+
+def _on_draws(bound: Bound, coefficients: list[str], draws: Draws) -> _Posteriors:
+    posterior = Posterior(bound.model, bound.estimate, draws.size, draws.stream)
+    population = Population(bound.model, draws.size, posterior)
+    beliefs = posterior.at(bound.estimate)
+    return _Posteriors(*_moments(population, bound.estimate, coefficients), beliefs.shares, beliefs.log_likelihoods)
+
+
+def _posteriors(fitted: Fitted, coefficients: list[str]) -> _Posteriors:
+    """The mean over two sets of draws, which are raised until they agree for everyone."""
+    bound = fitted.as_fitted
+    plan = draw_plan(bound.model, directions=0, passes=_WORK_IN_PASSES)
+    for count in plan.precise:
+        by_set = [_on_draws(bound, coefficients, Draws(count, number)) for number in range(plan.sets)]
+        mean = _Posteriors(*(np.mean(part, axis=0) for part in zip(*by_set, strict=True)))
+        gaps = np.abs(by_set[0].means - by_set[-1].means) / 2
+        variances = mean.variances + gaps**2
+        noise = (gaps / (np.sqrt(variances) + _ROUNDING * np.abs(mean.means) + np.finfo(float).tiny)).max(axis=0)
+        if noise.max() <= _AIM:
+            break
+    if doubtful := int((noise > _LIMIT).sum()):
+        worst = bound.model.data.person_ids[noise.argmax()]
+        fitted.warnings.append(
+            f"For {counted(doubtful, 'people')}, simulation may move a mean by more than {_LIMIT} of its standard "
+            f"deviation, and by up to {noise.max():.1f}. The worst has the id {worst}."
+        )
+    return mean._replace(variances=variances)
 
 
 def _diagnostic(implied: dict[str, Any], weights: np.ndarray, means: np.ndarray, variances: np.ndarray) -> Columns:
@@ -64,18 +107,14 @@ def conditionals(run: StoredRun) -> Analysis:
         )
     fitted = Fitted(run)
     model = fitted.as_fitted.model
-    estimate = fitted.as_fitted.estimate
-    count = analysis_count(model.data.people)
-    posterior = Posterior(model, estimate, count)
-    means, variances = _moments(Population(model, count, posterior), estimate, list(implied))
-    beliefs = posterior.at(estimate)
+    means, variances, shares, log_likelihoods = _posteriors(fitted, list(implied))
 
     table = {person_column(model.spec): model.data.person_ids}
     for name, mean, variance in zip(implied, means, variances, strict=True):
         table[f"{name}.mean"] = mean
         table[f"{name}.sd"] = np.sqrt(variance)
     if model.parameters.classes > 1:
-        for label, column in enumerate(beliefs.shares.T, 1):
+        for label, column in enumerate(shares.T, 1):
             table[f"class{label}"] = column
-    table["log_likelihood"] = beliefs.log_likelihoods
+    table["log_likelihood"] = log_likelihoods
     return fitted.analysis(table, {_TITLE: _diagnostic(implied, model.data.weights, means, variances)})

@@ -12,9 +12,10 @@ from ..model.model import Model
 from ..spec.algebra import derivative, times
 from ..spec.expression import Apply, Name, Node, excerpt, names
 from ..spec.terms import data_factors
-from .attributes import Attribute, Attributes, Describes
+from .attributes import Attribute, Attributes
 from .margins import ROUNDING, orientation
 from .price_names import is_named_as_price
+from .roles import Describes, Roles
 
 _LISTED_COEFFICIENTS = 30
 
@@ -51,10 +52,11 @@ def cost_of_columns(attributes: Attributes, columns: Sequence[str], notes: list[
     return Cost(joined, [1.0] * len(joined.nodes), name)
 
 
-def _multiplied(attributes: Attributes, model: Model, k: int) -> list[Node | None]:
+def _multiplied(attributes: Attributes, k: int) -> list[Node | None]:
     """For each utility, what coefficient k multiplies in its simplest term there."""
-    terms = model.utility.simplest_terms(k).tolist()
-    return [next((utility[m] for m in terms if m in utility), None) for utility in attributes.utilities]
+    terms = attributes.bound.model.utility.simplest_terms(k).tolist()
+    by_utility = ((utility[m] for m in terms if m in utility) for utility in attributes.utilities)
+    return [next(filter(attributes.has_effect, nodes), None) for nodes in by_utility]
 
 
 def _without_constants(node: Node) -> Node:
@@ -67,77 +69,78 @@ def _without_constants(node: Node) -> Node:
     return node
 
 
-def _varying_columns(attributes: Attributes, node: Node) -> list[Attribute]:
+def _varying_columns(roles: Roles, node: Node) -> list[Attribute]:
     """The smooth columns in an expression, less flags and people's characteristics if others remain."""
-    smooth = [name for name in attributes.columns_in(node) if derivative(node, [Name(name)]) != 0.0]
-    columns = [attributes.column(name) for name in smooth]
+    smooth = [name for name in roles.attributes.columns_in(node) if derivative(node, [Name(name)]) != 0.0]
+    columns = [roles.attributes.column(name) for name in smooth]
     if len(columns) > 1:
-        columns = [one for one in columns if not attributes.is_flag(one)] or columns
+        columns = [one for one in columns if not roles.attributes.is_flag(one)] or columns
     if len(columns) > 1:
-        columns = [one for one in columns if attributes.describes(one) is not Describes.PERSON] or columns
+        columns = [one for one in columns if roles.describes(one) is not Describes.PERSON] or columns
     return columns
 
 
-def _has_only_switches(attributes: Attributes, slope: Node) -> bool:
+def _has_only_switches(roles: Roles, slope: Node) -> bool:
     """Whether a slope depends on the data only through comparisons and flags, which turn a cost on or off."""
-    return all(attributes.is_flag(column) for column in _varying_columns(attributes, slope))
+    return all(roles.attributes.is_flag(column) for column in _varying_columns(roles, slope))
 
 
-def _constant_rate(attributes: Attributes, number: int, node: Node, subject: Sequence[Node]) -> float | None:
+def _constant_rate(roles: Roles, number: int, node: Node, subject: Sequence[Node]) -> float | None:
     """The size of the node's slope in the subject, if it is one number wherever it is not 0."""
     slope = derivative(node, subject)
-    if attributes.has_coefficients(slope):
+    if roles.attributes.has_coefficients(slope):
         return None
-    sizes = np.abs(evaluate(slope, attributes.table, attributes.layout.row[attributes.cells[number]]))
+    sizes = np.abs(evaluate(slope, roles.attributes.table, roles.attributes.layout.row[roles.attributes.cells[number]]))
     sizes = sizes[sizes > 0]
-    if not len(sizes) or np.ptp(sizes) > ROUNDING * sizes[0] or not _has_only_switches(attributes, slope):
+    if not len(sizes) or np.ptp(sizes) > ROUNDING * sizes[0] or not _has_only_switches(roles, slope):
         return None
     return float(sizes[0])
 
 
-def _cost_in_curve(attributes: Attributes, number: int, node: Node) -> tuple[Node, ...]:
+def _cost_in_curve(roles: Roles, number: int, node: Node) -> tuple[Node, ...]:
     """The one column that is named as a price, or else the one that the curve is proportional to."""
-    columns = _varying_columns(attributes, node)
-    named = [one for one in columns if is_named_as_price(one.name, attributes.data.alternatives)]
-    factors = data_factors(node, attributes.bound.model.parameters.coefficients)
-    outside = _varying_columns(attributes, times(*factors))
+    columns = _varying_columns(roles, node)
+    named = [one for one in columns if is_named_as_price(one.name, roles.attributes.data.alternatives)]
+    factors = data_factors(node, roles.attributes.bound.model.parameters.coefficients)
+    outside = _varying_columns(roles, times(*factors))
     for candidates in (columns, named, outside):
         if len(candidates) == 1:
             return candidates[0].nodes[number]
     raise InputError(f"it is not clear which column of `{excerpt(node)}` is the cost. Name it with --cost.")
 
 
-def _subject(attributes: Attributes, number: int, node: Node) -> tuple[tuple[Node, ...], float]:
+def _subject(roles: Roles, number: int, node: Node) -> tuple[tuple[Node, ...], float]:
     """The cost within what a price coefficient multiplies, and -1 if that is minus a cost.
 
     It is the one column there that describes the alternative. Among several, it is one that is named as a price and
     is merely added to the others, or else the whole, as with `distance * rate`.
     """
-    if attributes.has_coefficients(node):
-        return _cost_in_curve(attributes, number, node), 1.0
-    columns = _varying_columns(attributes, node)
+    if roles.attributes.has_coefficients(node):
+        return _cost_in_curve(roles, number, node), 1.0
+    columns = _varying_columns(roles, node)
     if len(columns) > 1:
-        named = [one for one in columns if is_named_as_price(one.name, attributes.data.alternatives)]
-        columns = [one for one in named if _constant_rate(attributes, number, node, one.nodes[number])]
+        named = [one for one in columns if is_named_as_price(one.name, roles.attributes.data.alternatives)]
+        columns = [one for one in named if _constant_rate(roles, number, node, one.nodes[number])]
     if len(columns) == 1:
         return columns[0].nodes[number], 1.0
     whole = _without_constants(node)
     return (whole,), orientation(whole)
 
 
-def cost_of_coefficient(attributes: Attributes, model: Model, price: str, notes: list[str]) -> Cost:
+def cost_of_coefficient(roles: Roles, price: str, notes: list[str]) -> Cost:
     """The unit is that of what the coefficient multiplies, provided that is a fixed multiple of the cost."""
+    model = roles.attributes.bound.model
     k = coefficient_place(model, price)
-    multiplied = _multiplied(attributes, model, k)
+    multiplied = _multiplied(roles.attributes, k)
     unit = f"what {price} multiplies"
     nodes: dict[int, tuple[Node, ...]] = {}
     signs: dict[int, float] = {}
     rates: dict[int, float | None] = {}
     for number, node in enumerate(multiplied):
-        if node is not None and attributes.columns_in(node):
-            nodes[number], signs[number] = _subject(attributes, number, node)
-            is_absent = not len(attributes.cells[number])
-            rates[number] = 1.0 if is_absent else _constant_rate(attributes, number, node, nodes[number])
+        if node is not None and roles.attributes.columns_in(node):
+            nodes[number], signs[number] = _subject(roles, number, node)
+            is_absent = not len(roles.attributes.cells[number])
+            rates[number] = 1.0 if is_absent else _constant_rate(roles, number, node, nodes[number])
     if not nodes:
         sign = max(orientation(node) for node in multiplied if node is not None)
         nothing = Attribute(unit, [()] * len(multiplied))
@@ -158,29 +161,31 @@ def cost_of_coefficient(attributes: Attributes, model: Model, price: str, notes:
     return Cost(attribute, [signs[source] * (rates[source] or 1.0) for source in sources], unit, price)
 
 
-def _is_quantity(attributes: Attributes, column: Attribute) -> bool:
-    return not attributes.is_flag(column) and attributes.describes(column) is not Describes.PERSON
+def _is_quantity(roles: Roles, column: Attribute) -> bool:
+    return not roles.attributes.is_flag(column) and roles.describes(column) is not Describes.PERSON
 
 
-def _quantities(attributes: Attributes, nodes: Iterable[Node | None]) -> frozenset[str]:
+def _quantities(roles: Roles, nodes: Iterable[Node | None]) -> frozenset[str]:
     """The names of the columns in some expressions that could be costs."""
-    columns = [column for node in nodes if node is not None for column in _varying_columns(attributes, node)]
-    return frozenset(column.name for column in columns if _is_quantity(attributes, column))
+    columns = [column for node in nodes if node is not None for column in _varying_columns(roles, node)]
+    return frozenset(column.name for column in columns if _is_quantity(roles, column))
 
 
-def _is_money_scale(attributes: Attributes, model: Model, k: int, costs: frozenset[str]) -> bool:
+def _is_money_scale(model: Model, k: int, costs: frozenset[str]) -> bool:
     """Whether coefficient k multiplies some costs alone, and other attributes through coefficients of their own."""
-    nodes = model.utility.expressions(model.utility.terms_with(k))
-    return bool(model.utility.scales()[k]) and any(costs.isdisjoint(names(node)) for node in nodes)
+    if not model.utility.scales[k]:
+        return False
+    return any(costs.isdisjoint(names(node)) for node in model.utility.expressions(model.utility.terms_with(k)))
 
 
-def guess_price(attributes: Attributes, model: Model, notes: list[str]) -> str:
+def guess_price(roles: Roles, notes: list[str]) -> str:
     """The scale of willingness-to-pay space, or else the coefficient of the one cost that is named as such."""
-    labels = attributes.data.alternatives
+    model = roles.attributes.bound.model
+    labels = model.data.alternatives
     coefficients = list(model.parameters.coefficients)
-    multiplied = [_multiplied(attributes, model, k) for k in range(len(coefficients))]
-    costs = {k: columns for k, nodes in enumerate(multiplied) if (columns := _quantities(attributes, nodes))}
-    scales = [k for k in costs if _is_money_scale(attributes, model, k, costs[k])]
+    multiplied = [_multiplied(roles.attributes, k) for k in range(len(coefficients))]
+    costs = {k: columns for k, nodes in enumerate(multiplied) if (columns := _quantities(roles, nodes))}
+    scales = [k for k in costs if _is_money_scale(model, k, costs[k])]
     named = [
         k
         for k, columns in costs.items()

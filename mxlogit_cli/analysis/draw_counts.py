@@ -1,39 +1,46 @@
 """How many draws a prediction takes. Few people get more each, so that a small design is as accurate as a large one."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from ..data.choice_data import ChoiceData
 from ..integration.draws import analysis_count
+from ..model.model import Model
 from .common import situation_weights
+from .uncertainty import EXACT, DrawPlan, rising
 
-_LEAST_ROUGH = 32  # for each person
-# Over all the people: as many as 500 people get for the figures, and 1,000 for the slopes.
-_PRECISE_TOTAL = 1 << 19
-_ROUGH_TOTAL = 1 << 15
-_LEAST_SAVING = 8  # rough draws serve once for each parameter, so there are this many times fewer
-_MOST_FOR_ONE = 1 << 16  # one person's draws are even among themselves, and are worth many more of several people's
-_MOST_PER_PERSON = 1 << 22  # draws times one person's situations, whose arrays must fit in memory
-_MOST_WORK = 1 << 26  # draws times all situations, for when a few heavy weights stand among many people
-
-
-class DrawCounts(NamedTuple):
-    """For each person."""
-
-    precise: int  # for the figures
-    rough: int  # for the slopes behind their intervals, which need only two digits
+# All counts are for one of the two sets of draws.
+_LEAST_ROUGH = 16  # for each person: the kernels work on so many at once
+_LEAST_ROUGH_OF_POSTERIOR = 64  # a posterior's weights are ratios, which are biased on fewer
+# Over all the people, at first. Typical figures then need no more.
+_PRECISE_TOTAL = 1 << 16
+_ROUGH_TOTAL = 1 << 14
+_MOST_AT_FIRST = 1 << 15  # one person's draws are even among themselves, and are worth many more of several people's
+_LEAST_SAVING = 8  # rough draws serve once for each parameter, so at first there are this many times fewer
+_MOST_PER_PERSON = 1 << 22  # draws times one person's cells, whose arrays must fit in memory
+_MOST_WORK = 1 << 29  # draws times cells times passes, beyond which the draws do not rise: a few seconds
+_WORK_OF_SIMULATED_RESPONSE = 16  # a probit's cell takes about so many times as long as a logit's
 
 
-def draw_counts(data: ChoiceData) -> DrawCounts:
+def _power_of_two(count: float) -> int:
+    return 2 ** math.floor(math.log2(max(count, 1)))
+
+
+def draw_plan(model: Model, directions: int, passes: int = 1, has_posterior: bool = False) -> DrawPlan:
+    """Counts for each person, for figures that take so many passes over the data, and move in so many directions."""
+    if not model.is_simulated:
+        return EXACT
+    data = model.data
     shares = np.bincount(data.person_of_situation, situation_weights(data))
     effective_people = 1 / float(shares @ shares)
-    longest_panel = int(np.diff(data.person_start).max())
-    most = min(_MOST_FOR_ONE, _MOST_PER_PERSON / longest_panel, _MOST_WORK / data.situations)
+    work = len(data.x) * model.parameters.classes * passes
+    work *= _WORK_OF_SIMULATED_RESPONSE if model.response.is_simulated else 1
+    most_in_memory = _MOST_PER_PERSON / int(np.diff(data.row_start[data.person_start]).max())
+    most_precise = min(most_in_memory, _MOST_WORK / work)
+    most_rough = min(most_in_memory, _MOST_WORK / (work * (directions + 1)))
 
-    def count(total: int, least: int, most: float) -> int:
-        return max(least, 2 ** math.floor(math.log2(max(1.0, min(total / effective_people, most)))))
-
-    precise = count(_PRECISE_TOTAL, analysis_count(data.people), most)
-    return DrawCounts(precise, count(_ROUGH_TOTAL, _LEAST_ROUGH, precise / _LEAST_SAVING))
+    precise = _power_of_two(min(_PRECISE_TOTAL / effective_people, _MOST_AT_FIRST, most_precise))
+    precise = max(precise, analysis_count(data.people) // 2)
+    rough = _power_of_two(min(_ROUGH_TOTAL / effective_people, precise / _LEAST_SAVING, most_rough))
+    rough = max(rough, _LEAST_ROUGH_OF_POSTERIOR if has_posterior else _LEAST_ROUGH)
+    return DrawPlan(rising(precise, most_precise), rising(rough, most_rough))

@@ -15,7 +15,6 @@ from ..data.evaluate import evaluate
 from ..errors import InputError, listing, suggestion
 from ..inference.population import Population
 from ..kernels.predict import Changes
-from ..model.model import Estimate
 from ..runs.stored import StoredRun
 from ..spec.algebra import derivative
 from ..spec.expression import ALT, Name, Node, names, quote
@@ -23,15 +22,16 @@ from ..spec.scope import Scope
 from ..spec.terms import coefficients_in
 from ..tables.spelling import fold
 from . import margins
-from .attributes import Attribute, Attributes, column_not_variable
+from .attributes import Attribute, column_not_variable
 from .common import Analysis, market_shares, with_intervals
-from .draw_counts import draw_counts
+from .draw_counts import draw_plan
 from .fitted import Bound, Fitted
-from .markets import as_market
+from .markets import as_market, on_offer
+from .roles import Describes, Roles, roles_in
+from .uncertainty import Draws
 
 _ALL = -1  # in place of an alternative's number: the column changes for all at once
-_COVARIATE_STEP = 1e-7  # of the column's size: about the root of the rounding error, for a one-sided difference
-_DRAW_DIVISOR = 2  # every change is worked out for every draw, so elasticities take half the usual draws
+_COVARIATE_STEP = 1e-6  # of the column's size: the slopes of this difference must still stand clear of rounding
 
 
 class _Column(NamedTuple):
@@ -120,24 +120,38 @@ def _covariate_slopes(bound: Bound, subject: _Subject) -> tuple[CovariateColumns
     return slopes if moves_any else {}, is_steep
 
 
-def _differentiate(bound: Bound, attributes: Attributes, subject: _Subject, only: Sequence[str]) -> _Column:
+def _of_situations(roles: Roles, values: np.ndarray) -> np.ndarray:
+    """[rows]: a trait's values[rows] as each situation's products have it, since an opt-out's row may hold 0."""
+    data = roles.attributes.data
+    by_situation = values[data.row_start[:-1]]
+    by_situation[data.situation_of_row[roles.is_product]] = values[roles.is_product]
+    return by_situation[data.situation_of_row]
+
+
+def _differentiate(roles: Roles, subject: _Subject, only: Sequence[str]) -> _Column:
     """`only` are the alternatives for which the column may change. By default they are all."""
+    attributes = roles.attributes
+    bound = attributes.bound
     data = bound.model.data
     attribute = Attribute(subject.name, [subject.nodes] * len(attributes.utilities))
-    terms, term_slopes, curves = margins.evaluated(bound, margins.slopes_in(bound, attribute))
+    expressions = bound.model.utility.with_columns(margins.slopes_in(attributes, attribute))
+    terms, term_slopes, curves = margins.evaluated(bound, expressions)
     entered = np.unique(data.alt[term_slopes.any(axis=1)]).tolist()
     covariate_slopes, has_steep_tastes = _covariate_slopes(bound, subject)
     is_steep = np.isinf(term_slopes).any(axis=1) | has_steep_tastes[data.person_of_situation[data.situation_of_row]]
     term_slopes[np.isinf(term_slopes)] = 0
     values = np.nan_to_num(evaluate(subject.nodes[0], bound.layout.table, data.table_row))
 
-    is_same_for_all = np.array_equal(values, values[data.row_start[:-1]][data.situation_of_row])
-    # In a small design, an attribute may happen to be the same for all the alternatives.
-    describes_situation = is_same_for_all and len(entered) > 1 and not attributes.stands_alone_everywhere(attribute)
-    if covariate_slopes or describes_situation:
-        changed = {"all": _ALL}
-    else:
-        changed = {data.alternatives[j]: j for j in entered if not only or data.alternatives[j] in only}
+    changed = {data.alternatives[j]: j for j in entered if not only or data.alternatives[j] in only}
+    if covariate_slopes or len(entered) > 1:
+        shared = _of_situations(roles, values)
+        # One column of wide data may serve several alternatives, and then changes for them all as a trait does.
+        is_one_column = not bound.model.spec.data.situation or roles.describes(attribute) is Describes.PERSON
+        if covariate_slopes or (is_one_column and np.array_equal(shared[roles.is_product], values[roles.is_product])):
+            changed = {"all": _ALL}
+            term_slopes[values != shared] = 0
+            curves = tuple(curve._replace(weights=curve.weights * (values == shared)) for curve in curves)
+            values = shared
     is_flat = ~bound.model.utility.is_curved[terms]
     return _Column(
         subject.name, values, terms[is_flat], term_slopes[:, is_flat], curves, covariate_slopes, changed, is_steep
@@ -155,13 +169,12 @@ def _check_size(changes: int, labels: list[str]) -> None:
         )
 
 
-def _changing_columns(bound: Bound, requested: list[_Subject], only: Sequence[str]) -> list[_Column]:
+def _changing_columns(roles: Roles, requested: list[_Subject], only: Sequence[str]) -> list[_Column]:
     """The columns that change for any of the alternatives `only`, or by default all."""
-    labels = bound.model.data.alternatives
+    labels = roles.attributes.data.alternatives
     if not only and len(requested) >= len(labels):  # wide data have so many columns that even their slopes are large
         _check_size(len(requested), labels)
-    attributes = Attributes(bound)
-    differentiated = (_differentiate(bound, attributes, subject, only) for subject in requested)
+    differentiated = (_differentiate(roles, subject, only) for subject in requested)
     columns = [column for column in differentiated if column.changed]
     if not only:
         _check_size(sum(len(column.changed) for column in columns), labels)
@@ -185,17 +198,15 @@ def _compiled_changes(columns: list[_Column], alt: np.ndarray) -> Changes:
 
 
 class _Responder:
-    """The responses to every change, as the estimates are moved."""
+    """Called with draws and moves, it returns the responses to every change."""
 
-    def __init__(self, bound: Bound, columns: list[_Column], count: int) -> None:
+    def __init__(self, bound: Bound, columns: list[_Column]) -> None:
         self._bound = bound
         self._columns = columns
-        self._count = count
-        self._population = Population(bound.model, count).keep_draws()
-        self._changes = _compiled_changes(columns, bound.model.data.alt)
+        self.changes = _compiled_changes(columns, bound.model.data.alt)
 
-    def _through_tastes(self, estimate: Estimate, column: _Column, probabilities: np.ndarray) -> np.ndarray:
-        """[rows]: the derivative of probabilities[rows] through the personal variables."""
+    def _with_other_traits(self, column: _Column, draws: Draws) -> tuple[Population, float]:
+        """The population after a small step in a column that personal variables depend on, and that step."""
         model = self._bound.model
         step = _COVARIATE_STEP * (np.abs(column.values).max() or 1)
         covariates = {}
@@ -203,26 +214,28 @@ class _Responder:
             slopes = column.covariate_slopes[covariate]
             covariates[covariate] = {name: values + step * slopes[name] for name, values in columns.items()}
         changed_model = model.on_data(dataclasses.replace(model.data, covariates=covariates))
-        population = Population(changed_model, self._count)
-        prediction = population.predict(population.sampler(model.carry(estimate, changed_model)))
-        return (prediction.probabilities - probabilities) / step
+        return Population(changed_model, draws.size, stream=draws.stream), step
 
-    def __call__(self, moves: np.ndarray) -> np.ndarray:
-        """[2, changes, alternatives]: the elasticities of the shares, and the mean marginal effects."""
-        data = self._bound.model.data
-        estimate = self._bound.moved(moves)
-        sampler = self._population.sampler(estimate)
-        probabilities = self._population.predict(sampler).probabilities
+    def __call__(self, draws: Draws, moves: np.ndarray) -> np.ndarray:
+        """[moves, 2, changes, alternatives]: the elasticities of the shares, and the mean marginal effects."""
+        model = self._bound.model
+        population = Population(model, draws.size, stream=draws.stream).keep_draws()
         curve_slopes = [column.curve_slopes for column in self._columns if column.curve_slopes]
-        by_log_column, by_column = self._population.responses(sampler, self._changes, curve_slopes)
-        for change, k in enumerate(self._changes.column):
-            column = self._columns[k]
-            if column.covariate_slopes:
-                slopes = self._through_tastes(estimate, column, probabilities)
-                by_log_column[change] += market_shares(data, slopes * column.values)
-                by_column[change] += market_shares(data, slopes)
-        with np.errstate(invalid="ignore"):  # an alternative may never be on offer
-            return np.array([by_log_column / market_shares(data, probabilities), by_column])
+        columns = [self._columns[k] for k in self.changes.column]
+        others = {k: self._with_other_traits(one, draws) for k, one in enumerate(columns) if one.covariate_slopes}
+        by_move = []
+        for move in moves:
+            estimate = self._bound.moved(move)
+            sampler = population.sampler(estimate)
+            probabilities = population.predict(sampler).probabilities
+            by_log_column, by_column = population.responses(sampler, self.changes, curve_slopes)
+            for change, (other, step) in others.items():  # what runs through people's tastes
+                changed = other.predict(other.sampler(model.carry(estimate, other.model))).probabilities
+                slopes = (changed - probabilities) / step
+                by_log_column[change] += market_shares(model.data, slopes * columns[change].values)
+                by_column[change] += market_shares(model.data, slopes)
+            by_move.append([by_log_column / market_shares(model.data, probabilities), by_column])
+        return np.array(by_move)
 
 
 def _kind(changed: int, responding: int) -> str:
@@ -231,15 +244,15 @@ def _kind(changed: int, responding: int) -> str:
     return "own" if changed == responding else "cross"
 
 
-def _row_labels(columns: list[_Column], labels: list[str]) -> dict[str, Any]:
-    """The table's first columns: a row for each change and each alternative that responds."""
+def _row_labels(columns: list[_Column], shown: np.ndarray, labels: list[str]) -> dict[str, Any]:
+    """The table's first columns: a row for each change, and for each of the alternatives `shown`, with their labels."""
     table: dict[str, Any] = {"variable": [], "changed": [], "alternative": [], "kind": []}
     for column in columns:
         for changed_label, changed in column.changed.items():
             table["variable"] += [column.name] * len(labels)
             table["changed"] += [changed_label] * len(labels)
             table["alternative"] += labels
-            table["kind"] += [_kind(changed, responding) for responding in range(len(labels))]
+            table["kind"] += [_kind(changed, responding) for responding in shown.tolist()]
     return table
 
 
@@ -271,25 +284,25 @@ def elasticities(
 ) -> Analysis:
     """By default, of every column with a derivative, for every alternative."""
     fitted = Fitted(run, data, also=None if data is not None or label else ())
-    as_market(fitted, label, is_new_data=data is not None)
+    as_market(fitted, label)
     bound = fitted.bound()
     labels = bound.model.data.alternatives
     for name in alternatives:
         if name not in labels:
             raise InputError(f"--alternative {name}: not an alternative. {suggestion(name, labels)}")
-    columns = _changing_columns(bound, _requested(bound, variables, fitted.notes), alternatives)
+    columns = _changing_columns(roles_in(fitted, bound), _requested(bound, variables, fitted.notes), alternatives)
     if not columns:
         raise InputError("no column of the data has an elasticity here. Compare scenarios with `predict --change`.")
 
-    counts = draw_counts(bound.model.data)
-    figures = _Responder(bound, columns, counts.precise // _DRAW_DIVISOR)(np.zeros(bound.directions))
-    errors = fitted.linearised(
-        figures, _Responder(bound, columns, counts.rough // _DRAW_DIVISOR), bound.directions
-    ).errors
+    responder = _Responder(bound, columns)
+    plan = draw_plan(bound.model, bound.directions, passes=2 + len(responder.changes.column))
+    shown, labels = on_offer(fitted, [bound])
+    fitted.note_if_no_intervals(bound)
+    figures, errors, *_ = fitted.measured(responder, plan, bound.all_axes).part((..., shown))
     is_undefined = _undefined(bound, columns, fitted.notes)
     figures[is_undefined] = np.nan
     errors[is_undefined] = np.nan
-    table = _row_labels(columns, labels)
+    table = _row_labels(columns, shown, labels)
     for name, figure, error in zip(("elasticity", "marginal_effect"), figures, errors, strict=True):
         table[name] = figure.ravel()
         table |= with_intervals(figure.ravel(), error.ravel(), prefix=f"{name}_")

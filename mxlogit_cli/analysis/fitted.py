@@ -2,8 +2,8 @@
 
 import copy
 import functools
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -17,9 +17,11 @@ from ..errors import InputError, listing, refuse
 from ..fitting.curve_checks import refuse_undefined
 from ..fitting.spec_checks import unknown_names
 from ..inference.criteria import file_hashes
+from ..inference.entries import HELD, ON_BOUNDARY
 from ..model.domain import median_tastes
 from ..model.grid import GridShares
 from ..model.model import Estimate, Model
+from ..model.parameters.table import Role
 from ..model.parameters.values import Point, point_of
 from ..optimize.differences import jacobian
 from ..runs.stored import StoredRun
@@ -27,10 +29,10 @@ from ..runs.tables import Columns
 from ..spec.schema import Spec
 from ..tables import assembly, files
 from ..tables.table import Table
-from .common import Analysis, Linearised, warnings_of_run
+from .common import Analysis, warnings_of_run
 from .new_data import for_design
+from .uncertainty import DrawPlan, Draws, Figures, Measured, Noise, propagate, slopes
 
-_DELTA_STEP = 1e-3  # in standard errors: curvature and rounding then both cost less than a thousandth
 _LEAST_SLOPE = 1e-5  # a parameter that moves less than this with theta is on a boundary, and is not moved
 
 
@@ -42,17 +44,32 @@ class Bound:
     layout: Layout
     estimate: Estimate
     # [directions, theta]: moves of one standard error, which together give the covariance. There may be none.
-    shocks: np.ndarray
+    shocks: np.ndarray = field(default_factory=lambda: np.empty((0, 0)))
+    parameter_shocks: np.ndarray = field(default_factory=lambda: np.empty((0, 0)))  # the same, of reported parameters
 
     @property
     def directions(self) -> int:
         return len(self.shocks)
+
+    @property
+    def all_axes(self) -> np.ndarray:
+        """[directions, directions]: for figures that depend on every parameter."""
+        return np.eye(self.directions)
 
     @functools.cached_property
     def typical(self) -> np.ndarray:
         """[K]: the median coefficients of the largest class or grid point."""
         mixture = self.model.at(self.estimate)
         return median_tastes(self.model, mixture, int(mixture.shares.mean(axis=0).argmax()))
+
+    @functools.cached_property
+    def term_shocks(self) -> np.ndarray:
+        """[classes, terms, directions]: how far each shock moves the terms' products of fixed coefficients."""
+
+        def terms(draws: Draws, moves: np.ndarray) -> np.ndarray:
+            return np.array([self.model.utility.values(self.model.at(self.moved(move)).fixed) for move in moves])
+
+        return np.moveaxis(slopes(terms, Draws(1), self.all_axes), 0, -1)
 
     def moved(self, moves: np.ndarray) -> Estimate:
         """The estimate after moves[directions] along the shocks."""
@@ -69,6 +86,28 @@ def bind_model(spec: Spec, table: Table, scenario: Scenario | None = None) -> tu
     return Model(layout.spec, formulas, data, units=np.ones(len(formulas.coefficients))), layout
 
 
+def _raw_moves(model: Model, point: Point, moves: np.ndarray) -> np.ndarray:
+    """[directions, theta]: the moves of unscaled theta that give the reported ones moves[parameters, directions]."""
+    parameters = model.parameters
+    free = parameters.free
+    reported = model.at(point).reported_unsorted()
+    raw_moves = moves[free] / np.where(parameters.is_logarithmic, reported, 1.0)[free, None]
+
+    # The rest are reported in another form than they are estimated in. They have no units.
+    is_transformed = parameters.with_role(Role.SHARE, Role.CORRELATION, Role.RESPONSE)
+    places = free[is_transformed]
+
+    def transformed(elements: np.ndarray) -> np.ndarray:
+        theta = point.theta.copy()
+        theta[is_transformed] = elements
+        return model.at(point.moved_to(theta)).reported_unsorted()[places]
+
+    by_theta = jacobian(transformed, point.theta[is_transformed])
+    cutoff = _LEAST_SLOPE / max(1.0, np.abs(by_theta).max(initial=0))
+    raw_moves[is_transformed] = np.linalg.lstsq(by_theta, moves[places], rcond=cutoff)[0]
+    return raw_moves.T
+
+
 class Fitted:
     def __init__(self, run: StoredRun, data: Any = None, also: Sequence[str] | None = ()) -> None:
         """`data`, a path or a frame, replaces the run's. The expressions `also` name more columns; None is all."""
@@ -76,9 +115,12 @@ class Fitted:
         self.run = run
         self.notes: list[str] = []  # how the figures were made
         self.warnings: list[str] = list(warnings_of_run(run))  # why they may be wrong
+        self._noise = Noise()
+        self._raw_shocks: np.ndarray | None = None  # [directions, theta], without the scale that the data give theta
         self._used = wanted_columns(run.spec, also or ())
         self._wanted = None if also is None else self._used
         self._folder = run.folder or Path()
+        self.has_new_data = data is not None
         if data is None:
             self.table = self._own_table
             self.spec = run.spec
@@ -148,7 +190,7 @@ class Fitted:
             rows = np.array(self.run.numbers("grid.csv", slice(None)))
             shares = GridShares(model.grid.points(rows[:, :-1]), rows[:, -1])
             refuse_undefined(model, layout.table, model.at(shares), with_slopes=False)
-            return Bound(model, layout, shares, shocks=np.empty((0, 0)))
+            return Bound(model, layout, shares)
         stored = self.run.results["parameters"]
         if list(stored) != model.parameters.names:
             raise InputError(
@@ -156,15 +198,9 @@ class Fitted:
             )
         point = point_of(model.parameters, np.array([entry["estimate"] for entry in stored.values()], dtype=float))
         refuse_undefined(model, layout.table, model.at(point), with_slopes=False)
-        return Bound(model, layout, point, self._shocks(model, point))
-
-    def _shocks(self, model: Model, point: Point) -> np.ndarray:
-        """The moves of theta that give the reported parameters the moves of `_covariance_root`."""
-        free = model.parameters.free
-        scale = model.parameters.scale[:, None]
-        slopes = jacobian(lambda theta: model.at(point.moved_to(theta)).reported_unsorted()[free], point.theta) / scale
-        cutoff = _LEAST_SLOPE / max(1.0, np.abs(slopes).max(initial=0))
-        return np.linalg.lstsq(slopes, self._covariance_root[free] / scale, rcond=cutoff)[0].T
+        if self._raw_shocks is None:
+            self._raw_shocks = _raw_moves(model, point, self._covariance_root)
+        return Bound(model, layout, point, self._raw_shocks / model.parameters.scale, self._covariance_root.T)
 
     @functools.cached_property
     def _covariance_root(self) -> np.ndarray:
@@ -175,7 +211,10 @@ class Fitted:
         has_error = is_free & (np.diag(covariance) > 0)
         lacking = [name for name, lacks in zip(stored, is_free & ~has_error, strict=True) if lacks]
         if lacking and has_error.any():
-            self.notes.append(f"The intervals treat {listing(lacking)} as known, since they have no standard error.")
+            # A parameter on a boundary gives the errors of a simpler model. Any other is truly unknown.
+            is_sound = all(stored[name].get("reason") in (HELD, ON_BOUNDARY) for name in lacking)
+            remarks = self.notes if is_sound else self.warnings
+            remarks.append(f"The intervals treat {listing(lacking)} as known, since they have no standard error.")
         errors = np.sqrt(np.diag(covariance)[has_error])
         # The correlations are factored, so that the parameters' units cost no accuracy.
         eigenvalues, axes = np.linalg.eigh(covariance[np.ix_(has_error, has_error)] / np.outer(errors, errors))
@@ -183,16 +222,17 @@ class Fitted:
         root[has_error] = errors[:, None] * axes * np.sqrt(np.maximum(eigenvalues, 0))
         return root
 
-    def linearised(self, values: np.ndarray, rough: Callable[[np.ndarray], np.ndarray], directions: int) -> Linearised:
-        """Some values, with the slopes of rough(moves), where moves[directions] are multiples of a Bound's shocks."""
-        if not directions:
+    def measured(self, figures: Figures, plan: DrawPlan, axes: np.ndarray) -> Measured:
+        """The figures with their standard errors, as from `propagate`. Too much simulation error gets a warning."""
+        measured = propagate(figures, plan, axes)
+        self._noise = Noise(*map(max, self._noise, measured.noise))
+        return measured
+
+    def note_if_no_intervals(self, bound: Bound) -> None:
+        if not bound.directions:
             self.notes.append("The run has no covariance of its parameters, so there are no intervals.")
-            return Linearised.without_errors(values)
-        unmoved = rough(np.zeros(directions))
-        with np.errstate(invalid="ignore"):
-            changes = np.array([rough(move) - unmoved for move in _DELTA_STEP * np.eye(directions)])
-        return Linearised(values, changes / _DELTA_STEP)
 
     def analysis(self, table: Columns, summaries: dict[str, Columns], as_json: Any = None) -> Analysis:
         """With all that has been said about it, once each."""
-        return Analysis(table, summaries, list(dict.fromkeys(self.notes)), list(dict.fromkeys(self.warnings)), as_json)
+        warnings = [*dict.fromkeys(self.warnings), *self._noise.warnings()]
+        return Analysis(table, summaries, list(dict.fromkeys(self.notes)), warnings, as_json)

@@ -1,23 +1,25 @@
 """Attribute importance: each attribute's range of utility, as a share of all the ranges, averaged over people."""
 
-from collections.abc import Sequence
+import functools
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..data.categories import category_values
 from ..errors import InputError, counted, listing
 from ..runs.stored import StoredRun
 from . import margins
-from .attributes import Attribute, Attributes, Describes
+from .attributes import Attribute, Attributes
 from .common import SHARE_BOUNDS, Analysis, with_intervals
 from .fitted import Bound, Fitted
-from .levels import MOST_LEVELS, Level, category_of, levels_of
+from .levels import MOST_LEVELS, Level, category_of, levels_across_range
 from .margins import Margin
-from .taste_sample import TasteSample
-
-_DRAWS = 1 << 15  # the shares then have three decimals
-_ROUGH_DRAWS = 2048
-_CONTINUOUS_POINTS = 21  # from the least value to the greatest, to find a peak of utility between them
+from .money import whom
+from .roles import Describes, Roles, roles_in
+from .taste_sample import Profiles, TasteSample
+from .uncertainty import Draws
 
 
 class _Group(NamedTuple):
@@ -27,110 +29,160 @@ class _Group(NamedTuple):
     parts: list[Attribute]
 
 
-def _terms(attributes: Attributes, attribute: Attribute) -> set[int]:
-    return {m for _, m, _ in attributes.uses(attribute)}
+def _default_columns(roles: Roles, notes: list[str]) -> list[Attribute]:
+    """The attributes, but for constants. The alternatives' labels are one only if they are a category."""
+    attributes = roles.attributes
+    columns = [one for one in roles.of_alternatives if not attributes.is_label(one) or category_of(attributes, one)]
+    # Where nobody has two situations, a column that stands beside just one alternative is most often a trait.
+    doubtful = [one for one in columns if roles.describes(one) is Describes.EITHER and not roles.has_repeats]
+    if not doubtful or len(columns) - len(doubtful) < 2:
+        return columns
+    name = doubtful[0].name
+    notes.append(f'They are not counted. To count one as an attribute, add --group "{name} = {name}".')
+    return [one for one in columns if one not in doubtful]
 
 
-def _default_groups(attributes: Attributes) -> list[_Group]:
+def _default_groups(roles: Roles, notes: list[str]) -> list[_Group]:
     """In wide data, the columns of different alternatives that enter the same terms are one attribute."""
+    by_terms: dict[frozenset[int], list[int]] = {}  # places in `merged`
     merged: list[Attribute] = []
-    for attribute in attributes.of_alternatives():
-        if (
-            attributes.is_label(attribute)
-            and len(_terms(attributes, attribute)) == 1
-            and not category_of(attributes, attribute)
-        ):
-            continue  # the constant of an opt-out
-        for place, earlier in enumerate(merged):
-            is_elsewhere = not any(own and other for own, other in zip(attribute.nodes, earlier.nodes, strict=True))
-            if is_elsewhere and _terms(attributes, attribute) == _terms(attributes, earlier):
+    for attribute in _default_columns(roles, notes):
+        places = by_terms.setdefault(frozenset(roles.attributes.terms(attribute)), [])
+        for place in places:
+            earlier = merged[place]
+            if not any(own and other for own, other in zip(attribute.nodes, earlier.nodes, strict=True)):
                 merged[place] = earlier.joined(attribute, f"{earlier.name}, {attribute.name}")
                 break
         else:
+            places.append(len(merged))
             merged.append(attribute)
     return [_Group(attribute.name, [attribute]) for attribute in merged]
 
 
-def _given_group(attributes: Attributes, text: str, notes: list[str]) -> _Group:
+def _given_group(roles: Roles, text: str, notes: list[str]) -> _Group:
     """From `NAME = COLUMN, COLUMN`."""
     name, _, listed = (part.strip() for part in text.partition("="))
     if not name or not listed:
         raise InputError(f'--group {text}: write a name and its columns, as in "colour = is_red, is_blue".')
     columns = [column.strip() for column in listed.split(",")]
-    parts = [attributes.find(column, "--group", notes) for column in columns]
+    parts = [roles.attributes.find(column, "--group", notes) for column in columns]
     for part in parts:
-        if attributes.describes(part) is Describes.PERSON:
+        if roles.describes(part) is Describes.PERSON:
             raise InputError(f"--group {text}: `{part.name}` describes the person or situation, not a product.")
-        if len(parts) > 1 and attributes.is_text(part):
+        if len(parts) > 1 and roles.attributes.is_text(part):
             raise InputError(f"--group {text}: only numbers can be grouped, and `{part.name}` is a category.")
     return _Group(name, parts)
 
 
-def _levels(attributes: Attributes, group: _Group) -> list[Sequence[Level]]:
+def _levels(roles: Roles, group: _Group) -> list[Sequence[Level]]:
     """Each has a value for every part."""
-    if len(group.parts) > 1:
-        values = np.column_stack([attributes.values(part) for part in group.parts])[attributes.is_product]
-        combinations = np.unique(values[~np.isnan(values).any(axis=1)], axis=0)
-        if not 0 < len(combinations) <= MOST_LEVELS:
-            raise InputError(
-                f"--group {group.name}: its columns have {len(combinations):,} combinations. Group the dummies "
-                f"of one attribute, with at most {MOST_LEVELS} levels."
-            )
-        return combinations.tolist()
-    attribute = group.parts[0]
-    levels = levels_of(attributes, attribute)
-    if len(levels) > MOST_LEVELS and not attributes.is_text(attribute):
-        # Where it is switched off, as the fare of someone with a pass is, its values are not part of its range.
-        ends = [margins.at_levels(attributes.bound, [attribute], [level]) for level in (levels[0], levels[-1])]
-        values = attributes.values(attribute)[margins.difference(*ends).columns.any(axis=1) & attributes.is_product]
-        values = values[np.isin(values, levels)]
-        levels = np.linspace(values.min(), values.max(), _CONTINUOUS_POINTS).tolist() if len(values) else levels[:1]
-    return [[level] for level in levels]
+    if len(group.parts) == 1:
+        return [[level] for level in levels_across_range(roles, group.parts[0])]
+    values = np.column_stack([roles.attributes.values(part) for part in group.parts])[roles.is_product]
+    combinations = np.unique(values[~np.isnan(values).any(axis=1)], axis=0)
+    if not 0 < len(combinations) <= MOST_LEVELS:
+        raise InputError(
+            f"--group {group.name}: its columns have {len(combinations):,} combinations. Group the dummies "
+            f"of one attribute, with at most {MOST_LEVELS} levels."
+        )
+    return combinations.tolist()
 
 
-def _by_person(bound: Bound, attributes: Attributes, margin: Margin) -> Margin:
-    """A margin whose rows are people: its mean over the products that they saw, where it applies."""
+def _by_person(bound: Bound, margin: Margin, counts: np.ndarray) -> Margin:
+    """A margin whose rows are people: its mean over their cells of a mask counts[cells], or 0 if they have none."""
     data = bound.model.data
-    counts = (np.bincount(data.alt, margin.columns.any(axis=1)) > 0)[data.alt] & attributes.is_product
-    counts &= np.isfinite(margin.columns).all(axis=1)
     people = data.person_of_situation[data.situation_of_row][counts]
-    seen = np.maximum(np.bincount(people, minlength=data.people), 1)
-    return margin.on(counts).averaged(lambda column: np.bincount(people, column, data.people) / seen, data.people)
+    seen = np.bincount(people, minlength=data.people)
+    if len(margin.columns) == 1 and seen.all():
+        return margin
+    margin = margin.on(counts)
+    cells = np.broadcast_to(margin.columns, (len(people), len(margin.terms)))
+    # Means are taken about one of the person's cells, so that equal values keep their last bit.
+    columns = np.zeros((data.people, len(margin.terms)))
+    columns[people] = cells
+    for column, gaps in zip(columns.T, (cells - columns[people]).T, strict=True):
+        column += np.bincount(people, gaps, data.people) / np.maximum(seen, 1)
+    curves = (mean for curve in margin.curves for mean in curve.means_by_group(people, data.people))
+    return Margin(margin.terms, columns, tuple(curves))
 
 
-def _contrasts(bound: Bound, attributes: Attributes, group: _Group) -> list[Margin]:
+def _contrasts(roles: Roles, parts: Sequence[Attribute], at_levels: Iterator[Margin]) -> list[Margin]:
     """For each person, every level against the first, but for those that make no difference."""
-    levels = _levels(attributes, group)
-    if not levels:
-        return []
-    base = margins.at_levels(bound, group.parts, levels[0])
-    contrasts = (margins.difference(margins.at_levels(bound, group.parts, level), base) for level in levels[1:])
-    by_person = (_by_person(bound, attributes, contrast) for contrast in contrasts)
+    base = next(at_levels, None)
+    by_person = []
+    for margin in at_levels:
+        assert base is not None
+        contrast = margins.difference(margin, base)
+        counts = margins.products_with(roles, parts, contrast) & contrast.is_finite
+        by_person.append(_by_person(roles.attributes.bound, contrast, counts))
     return [contrast for contrast in by_person if contrast.columns.any()]
 
 
-class _Shares:
-    """Its figures are each attribute's mean share, the sd of that share, and its mean range."""
+def _of_labels(roles: Roles) -> Iterator[tuple[str, list[Margin]]]:
+    """The name and the contrasts of any category that is made from `{alt}`, as the labels of wide data are."""
+    attributes = roles.attributes
+    offered = np.unique(attributes.data.alt[roles.is_product]).tolist()
+    labels = [attributes.data.alternatives[j] for j in offered]
+    everywhere = Attribute("", [(label,) for label in attributes.labels])
+    for name, (_, value) in category_values(attributes.spec, labels[0]).items():
+        if value == labels[0]:
+            yield name, _contrasts(roles, [everywhere], margins.at_labels(attributes, labels))
 
-    def __init__(self, bound: Bound, contrasts: list[list[Margin]], draws: int) -> None:
+
+def _ranges(contrasts: Iterable[np.ndarray]) -> np.ndarray:
+    """[points, sets]. The first level, at 0, is among the others."""
+    contrasts = [np.zeros(()), *contrasts]
+    return functools.reduce(np.maximum, contrasts) - functools.reduce(np.minimum, contrasts)
+
+
+class _Shares:
+    """Called with draws and moves, it returns each attribute's mean share, the sd of that share, and its mean range."""
+
+    def __init__(self, bound: Bound, contrasts: list[list[Margin]]) -> None:
         data = bound.model.data
         self._bound = bound
-        self._edges = np.cumsum([0, *map(len, contrasts)])
+        self._contrasts = contrasts
+        self._edges = list(itertools.pairwise(np.cumsum([0, *map(len, contrasts)])))
         every_level = [contrast for levels in contrasts for contrast in levels]
-        self._sample = TasteSample(bound, every_level, np.arange(data.people), data.weights, draws)
+        self.profiles = Profiles(bound, every_level, np.arange(data.people), data.weights)
 
-    def __call__(self, moves: np.ndarray) -> np.ndarray:
-        """[3, attributes]."""
-        values, weights = self._sample.at(self._bound.model.at(self._bound.moved(moves)))
-        by_attribute = [values[begin:end] for begin, end in zip(self._edges, self._edges[1:], strict=False)]
-        # The first level, at 0, is among them.
-        ranges = np.array([np.max(one, axis=0, initial=0) - np.min(one, axis=0, initial=0) for one in by_attribute])
-        totals = ranges.sum(axis=0)
-        cares = totals > 0  # someone to whom nothing matters has no shares
-        weights = weights[cares] / weights[cares].sum()
-        shares = ranges[:, cares] / totals[cares]
-        means = shares @ weights
-        return np.array([means, np.sqrt((shares - means[:, None]) ** 2 @ weights), ranges[:, cares] @ weights])
+    def _by_attribute(self, sample: TasteSample, move: np.ndarray) -> tuple[list[list[np.ndarray]], np.ndarray]:
+        values, weights = sample.at(self._bound.model.at(self._bound.moved(move)))
+        return [values[begin:end] for begin, end in self._edges], weights
+
+    def _at_estimates(self) -> tuple[list[list[np.ndarray]], np.ndarray]:
+        sample = TasteSample(self.profiles, Draws(self.profiles.plan(directions=0).rough[0]))
+        return self._by_attribute(sample, np.zeros(self._bound.directions))
+
+    def of_extremes(self) -> "_Shares":
+        """The same with just the levels that are someone's best or worst, which are all that a small move affects."""
+        kept = []
+        for contrasts, values in zip(self._contrasts, self._at_estimates()[0], strict=True):
+            places = np.union1d(np.argmax(values, axis=0), np.argmin(values, axis=0))
+            kept.append([contrasts[place] for place in places])
+        return _Shares(self._bound, kept)
+
+    def notes(self) -> Iterator[str]:
+        by_attribute, weights = self._at_estimates()
+        is_indifferent = sum(map(_ranges, by_attribute), np.zeros(weights.shape)) == 0
+        if weights[is_indifferent].any():
+            people = whom(is_indifferent, weights, self._bound.model.parameters.classes > 1)
+            yield f"No attribute matters to {people}, so they have no shares, and are left out."
+
+    def __call__(self, draws: Draws, moves: np.ndarray) -> np.ndarray:
+        """[moves, 3, attributes]."""
+        sample = TasteSample(self.profiles, draws)
+        by_move = []
+        for move in moves:
+            by_attribute, weights = self._by_attribute(sample, move)
+            ranges = np.array(list(map(_ranges, by_attribute)))
+            totals = ranges.sum(axis=0)
+            cares = totals > 0
+            weights = weights[cares] / weights[cares].sum()
+            shares = ranges[:, cares] / totals[cares]
+            means = shares @ weights
+            by_move.append([means, np.sqrt((shares - means[:, None]) ** 2 @ weights), ranges[:, cares] @ weights])
+        return np.array(by_move)
 
 
 def _dummy_note(attributes: Attributes, groups: list[_Group]) -> list[str]:
@@ -147,30 +199,51 @@ def _dummy_note(attributes: Attributes, groups: list[_Group]) -> list[str]:
     return []
 
 
+def _table(fitted: Fitted, contrasts: dict[str, list[Margin]]) -> dict[str, Any]:
+    everything = _Shares(fitted.as_fitted, list(contrasts.values()))
+    extremes = everything.of_extremes()
+    axes = extremes.profiles.axes()
+    plan = everything.profiles.plan(len(axes))
+
+    def figures(draws: Draws, moves: np.ndarray) -> np.ndarray:
+        if not draws.is_rough:
+            return everything(draws, moves)
+        return extremes(draws, moves) * np.array([[1.0], [np.nan], [np.nan]])  # only the shares get errors
+
+    measured = fitted.measured(figures, plan, axes)
+    shares, spreads, ranges = measured.values
+    fitted.notes += everything.notes()
+    table: dict[str, Any] = {"attribute": list(contrasts), "importance": shares}
+    return table | with_intervals(shares, measured.errors[0], bounds=SHARE_BOUNDS) | {"sd": spreads, "range": ranges}
+
+
 def importance(run: StoredRun, given: Sequence[str] = ()) -> Analysis:
     """`given` are groups of columns. Every other column is an attribute by itself."""
     fitted = Fitted(run)
     bound = fitted.as_fitted
-    attributes = Attributes(bound)
-    groups = [_given_group(attributes, text, fitted.notes) for text in given]
-    taken = [part for group in groups for part in group.parts]
-    groups += [one for one in _default_groups(attributes) if not any(map(one.parts[0].overlaps, taken))]
-    contrasts = {group.name: levels for group in groups if (levels := _contrasts(bound, attributes, group))}
-    if len(contrasts) < 2:
-        raise InputError("importance compares attributes, and fewer than two columns describe the alternatives.")
-
-    figures = _Shares(bound, list(contrasts.values()), _DRAWS)(np.zeros(bound.directions))
-    errors = fitted.linearised(figures, _Shares(bound, list(contrasts.values()), _ROUGH_DRAWS), bound.directions).errors
-    shares, spreads, ranges = figures
-    table: dict[str, Any] = {"attribute": list(contrasts), "importance": shares}
-    table |= with_intervals(shares, errors[0], bounds=SHARE_BOUNDS)
-    table |= {"sd": spreads, "range": ranges}
+    roles = roles_in(fitted, bound)
+    attributes = roles.attributes
     people = counted(bound.model.data.people, "people")
     fitted.notes.append(
         f"Shares are worked out for each person's tastes, and averaged over the {people} in the fit. A range runs over "
         "the levels in the data, so it depends on the design."
     )
+    fitted.notes += roles.notes()
+    fitted.note_if_no_intervals(bound)
+    groups = [_given_group(roles, text, fitted.notes) for text in given]
+    taken = [part for group in groups for part in group.parts]
+    groups += [one for one in _default_groups(roles, fitted.notes) if not any(map(one.parts[0].overlaps, taken))]
+    contrasts = dict(_of_labels(roles))
+    for group in groups:
+        at_levels = margins.at_levels(attributes, group.parts, _levels(roles, group))
+        contrasts[group.name] = _contrasts(roles, group.parts, at_levels)
+    contrasts = {name: levels for name, levels in contrasts.items() if levels}
+    if len(contrasts) < 2:
+        raise InputError("importance compares attributes, and fewer than two columns describe the alternatives.")
+
+    table = _table(fitted, contrasts)
+    groups = [group for group in groups if group.name in contrasts]
     fitted.notes += _dummy_note(attributes, groups)
     numbers = [group.parts[0] for group in groups if len(group.parts) == 1 and attributes.is_smooth(group.parts[0])]
-    stands_for = margins.sole_coefficients(bound, {one.name: margins.of_attribute(bound, one) for one in numbers})
+    stands_for = margins.sole_coefficients(bound, {one.name: margins.of_attribute(attributes, one) for one in numbers})
     return fitted.analysis(table, {"Importance of each attribute": table})._replace(stands_for=stands_for)

@@ -6,13 +6,17 @@ import numpy as np
 
 from ..data.categories import category_values, levels_in_column
 from ..data.evaluate import evaluate
-from ..spec.expression import Name
+from ..spec.algebra import contains, derivative, subtrees
+from ..spec.expression import COMPARISONS, Apply, Name
 from ..spec.schema import Category
 from ..tables.labels import match_labels
 from ..tables.spelling import fold
 from .attributes import Attribute, Attributes
+from .roles import Roles
 
 MOST_LEVELS = 20  # a column with more distinct numbers is taken as continuous
+_CONTINUOUS_POINTS = 101  # across a range, which find a smooth peak of utility to 1 part in 10,000
+_CONDITIONS = (*COMPARISONS, "in")
 Level = float | str
 
 
@@ -24,38 +28,66 @@ def category_of(attributes: Attributes, attribute: Attribute) -> Category | None
     return None
 
 
-def _has_level(attributes: Attributes, attribute: Attribute, values: np.ndarray) -> np.ndarray:
+def _has_level(roles: Roles, attribute: Attribute, values: np.ndarray) -> np.ndarray:
     """A mask[cells], given values[cells]. A 0 is no level if it stands only where there is never anything else."""
-    alt = attributes.data.alt
-    has_value = attributes.is_product & np.isfinite(values)
-    applies = (np.bincount(alt, has_value & (values != 0)) > 0)[alt] & has_value
+    attributes = roles.attributes
+    has_value = roles.is_product & np.isfinite(values)
+    applies = roles.anywhere_alike(has_value & (values != 0) & attributes.acts(attribute)) & has_value
     has_several = applies.any() and np.ptp(values[applies]) > 0
     return applies if has_several and not attributes.is_label(attribute) else has_value
 
 
-def _texts_present(attributes: Attributes, attribute: Attribute) -> list[str]:
+def _texts_present(roles: Roles, attribute: Attribute) -> list[str]:
+    attributes = roles.attributes
     table = attributes.table
     rows = attributes.layout.row
     present: dict[str, str] = {}
     for nodes, cells in zip(attribute.nodes, attributes.cells, strict=True):
         if not nodes or not isinstance(nodes[0], Name):
             continue
-        has_level = attributes.is_product
+        has_level = roles.is_product
         if table.is_numeric(nodes[0].name):
-            has_level = _has_level(attributes, attribute, evaluate(nodes[0], table, rows))
+            has_level = _has_level(roles, attribute, evaluate(nodes[0], table, rows))
         texts = levels_in_column(table, nodes[0].name, rows[cells[has_level[cells]]])
         present |= {fold(text): text for text in texts}
     return list(present.values())
 
 
-def levels_of(attributes: Attributes, attribute: Attribute) -> Sequence[Level]:
+def levels_of(roles: Roles, attribute: Attribute) -> Sequence[Level]:
     """In order. Text is spelled as a category has it, or else as the file does."""
+    attributes = roles.attributes
     if not attributes.is_text(attribute):
         values = attributes.values(attribute)
-        return np.unique(values[_has_level(attributes, attribute, values)]).tolist()
-    present = _texts_present(attributes, attribute)
+        return np.unique(values[_has_level(roles, attribute, values)]).tolist()
+    present = _texts_present(roles, attribute)
     category = category_of(attributes, attribute)
     if not category or not category.levels:
         return present
     places = set(match_labels(present, category.levels).tolist())
     return [level for place, level in enumerate(category.levels) if place in places]
+
+
+def levels_across_range(roles: Roles, attribute: Attribute) -> Sequence[Level]:
+    """Levels among which are the best and the worst. For a continuous attribute, they are points across its range."""
+    attributes = roles.attributes
+    levels = levels_of(roles, attribute)
+    if len(levels) <= MOST_LEVELS or attributes.is_text(attribute):
+        return levels
+    # Where it is switched off, as the fare of someone with a pass is, its values are not part of its range.
+    values = attributes.values(attribute)[attributes.acts(attribute) & roles.is_product]
+    values = values[np.isin(values, levels)]
+    if not len(values):
+        return levels[:1]
+    is_straight = True
+    numbers = []
+    for number, _, node in attributes.uses(attribute):
+        nodes = attribute.nodes[number]
+        comparisons = [part for part in subtrees(node) if isinstance(part, Apply) and part.operator in _CONDITIONS]
+        is_straight &= not any(contains(part, nodes) for part in [derivative(node, nodes), *comparisons])
+        numbers += [part for part in subtrees(node) if isinstance(part, float)]
+    least, greatest = float(values.min()), float(values.max())
+    if is_straight:
+        return sorted({least, greatest})
+    # A corner or a step most often lies at a number that is written in the utility.
+    corners = [number for number in numbers if least < number < greatest]
+    return sorted({*np.linspace(least, greatest, _CONTINUOUS_POINTS).tolist(), *corners})

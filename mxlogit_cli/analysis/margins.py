@@ -1,34 +1,40 @@
 """Marginal utilities: how much utility changes with an attribute, in each cell of the data and for any tastes."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..data.choices import term_matrix
 from ..data.curves import Curve, make_curves
-from ..data.evaluate import evaluate
+from ..data.evaluate import CodedLevel, evaluate
 from ..data.layout import Layout
 from ..model.curves import curve_values, curved_utility
 from ..model.utility import TermColumns, Utility
-from ..spec.algebra import contains, derivative
+from ..spec.algebra import derivative, substitute, subtrees
 from ..spec.expression import Apply, Node, names
 from ..tables.spelling import fold
-from .attributes import Attribute
+from .attributes import Attribute, Attributes
 from .fitted import Bound
 from .levels import Level
+from .roles import Roles
 
 ROUNDING = 1e-9  # relative: slopes that are this close are the same
+_Use = tuple[int, int, Node]  # a utility's number, a term, and its expression there
 
 
 class Margin(NamedTuple):
     """A sum over some terms, each times a column. Its rows are cells, unless they are said to be something else."""
 
     terms: np.ndarray
-    columns: np.ndarray  # [rows, those terms]; for a term that has curves, their sum at typical tastes
+    # [rows or 1, those terms]; for a term that has curves, their sum at typical tastes. One row serves for every cell
+    # whose utility has the attribute.
+    columns: np.ndarray
     curves: tuple[Curve, ...] = ()
 
     def on(self, rows: np.ndarray | slice) -> "Margin":
+        if len(self.columns) == 1 and not self.curves:
+            return self
         return Margin(self.terms, self.columns[rows], tuple(curve.on(rows) for curve in self.curves))
 
     def averaged(self, average: Callable[[np.ndarray], np.ndarray], rows: int) -> "Margin":
@@ -36,22 +42,27 @@ class Margin(NamedTuple):
         columns = np.array([average(column) for column in self.columns.T]).reshape(-1, rows).T
         return Margin(self.terms, columns, tuple(curve.averaged(average) for curve in self.curves))
 
-    def at(self, utility: Utility, coefficients: Sequence[np.ndarray]) -> np.ndarray:
-        """[rows, sets], for K coefficients that are each a number or an array[rows or 1, sets]."""
-        total = np.zeros((len(self.columns), 1)) + curved_utility(self.curves, utility, coefficients)
-        is_flat = ~utility.is_curved[self.terms]
-        products = utility.broadcast_values(coefficients, self.terms[is_flat])
-        for column, product in zip(self.columns.T[is_flat], products, strict=True):
+    def at(self, utility: Utility, coefficients: Sequence[np.ndarray], fixed: np.ndarray | None = None) -> np.ndarray:
+        """[rows or 1, sets or 1], for K coefficients that are each a number or an array[rows or 1, sets].
+
+        With the same coefficients as fixed[sets, K], the terms that have no random one are added up in one step.
+        """
+        total = curved_utility(self.curves, utility, coefficients)
+        is_left = ~utility.is_curved[self.terms]
+        if fixed is not None:
+            is_fixed = is_left & (self.terms < utility.fixed_term_count)
+            total = total + self.columns[:, is_fixed] @ utility.values(fixed)[:, self.terms[is_fixed]].T
+            is_left &= ~is_fixed
+        products = utility.broadcast_values(coefficients, self.terms[is_left])
+        for column, product in zip(self.columns.T[is_left], products, strict=True):
             total = total + column[:, None] * product
         return total
 
     @property
     def data_columns(self) -> list[np.ndarray]:
         """All that tells its rows apart, each [rows]."""
-        inputs = [
-            np.nan_to_num(values, posinf=0, neginf=0) for curve in self.curves for values in curve.inputs.values()
-        ]
-        return [*self.columns.T, *inputs]
+        of_curves = [values for curve in self.curves for values in (curve.weights, *curve.inputs.values())]
+        return [*(self.columns.T if len(self.columns) > 1 else ()), *map(np.nan_to_num, of_curves)]
 
     @property
     def varies(self) -> bool:
@@ -59,9 +70,14 @@ class Margin(NamedTuple):
         return not np.allclose(self.columns, self.columns[0], rtol=ROUNDING, atol=0)
 
     @property
+    def is_finite(self) -> np.ndarray:
+        """[rows or 1]."""
+        return np.isfinite(self.columns).all(axis=1)
+
+    @property
     def is_present(self) -> np.ndarray:
-        """[rows]: whether it is finite, and not 0 for all tastes."""
-        return self.columns.any(axis=1) & np.isfinite(self.columns).all(axis=1)
+        """[rows or 1]: whether it is finite, and not 0 for all tastes."""
+        return self.columns.any(axis=1) & self.is_finite
 
 
 def evaluated(bound: Bound, expressions: TermColumns, layout: Layout | None = None) -> Margin:
@@ -87,16 +103,31 @@ def _without_zeros(margin: Margin) -> Margin:
     return Margin(terms, margin.columns[:, is_used], tuple(curve for curve in margin.curves if curve.term in terms))
 
 
-def slopes_in(bound: Bound, attribute: Attribute) -> TermColumns:
-    def slope(number: int, term: int, node: Node) -> Node:
-        return derivative(node, attribute.nodes[number]) if attribute.nodes[number] else 0.0
+def _margin(bound: Bound, users: Iterable[int], columns: Iterable[_Use]) -> Margin:
+    """From other columns for some terms. It has one row if they are the same numbers in the utilities `users`."""
 
-    return bound.model.utility.with_columns(slope)
+    def folded(node: Node) -> Node:
+        """A number if it has no names, so that other levels' dummies drop out."""
+        return node if next(names(node), None) else float(evaluate(node, bound.layout.table, np.zeros(1, int))[0])
+
+    expressions = bound.model.utility.with_columns((number, m, folded(node)) for number, m, node in columns)
+    first, *others = [expressions.utilities[number] for number in users]
+    if all(other == first for other in others) and all(isinstance(node, float) for node in first.values()):
+        return _without_zeros(Margin(expressions.terms, np.array([[first[key] for key in expressions.keys]])))
+    return _without_zeros(evaluated(bound, expressions))
 
 
-def of_attribute(bound: Bound, attribute: Attribute) -> Margin:
+def _users(parts: Sequence[Attribute]) -> set[int]:
+    return {number for part in parts for number, nodes in enumerate(part.nodes) if nodes}
+
+
+def slopes_in(attributes: Attributes, attribute: Attribute) -> Iterator[_Use]:
+    return ((number, m, derivative(node, attribute.nodes[number])) for number, m, node in attributes.uses(attribute))
+
+
+def of_attribute(attributes: Attributes, attribute: Attribute) -> Margin:
     """The derivative of each alternative's utility in its own value of the attribute."""
-    return _without_zeros(evaluated(bound, slopes_in(bound, attribute)))
+    return _margin(attributes.bound, _users([attribute]), slopes_in(attributes, attribute))
 
 
 def _at_levels(node: Node, levels: Mapping[Node, Level]) -> Node:
@@ -110,31 +141,79 @@ def _at_levels(node: Node, levels: Mapping[Node, Level]) -> Node:
     return Apply(node.operator, tuple(_at_levels(part, levels) for part in arguments))
 
 
-def at_levels(bound: Bound, attributes: Sequence[Attribute], levels: Sequence[Level]) -> Margin:
-    """The terms that some attributes enter, with each attribute at its level. Only differences of these mean much."""
-    table = bound.layout.table
+def _dummies_in(node: Node, subjects: Sequence[Node]) -> dict[Node, str]:
+    """A category's comparisons with its levels in an expression, each with its level."""
+    dummies: dict[Node, str] = {}
+    for part in subtrees(node):
+        match part:
+            case Apply("==", (subject, CodedLevel() as level)) if subject in subjects:
+                dummies[part] = level
+    return dummies
 
-    def with_levels(number: int, term: int, node: Node) -> Node:
-        pairs = zip(attributes, levels, strict=True)
-        replacements = {part: level for attribute, level in pairs for part in attribute.nodes[number]}
-        if not replacements or not contains(node, list(replacements)):
-            return 0.0
-        changed = _at_levels(node, replacements)
-        if next(names(changed), None):
-            return changed
-        return float(evaluate(changed, table, np.zeros(1, dtype=int))[0])  # so that other levels' dummies drop out
 
-    return _without_zeros(evaluated(bound, bound.model.utility.with_columns(with_levels)))
+def at_levels(
+    attributes: Attributes, parts: Sequence[Attribute], levels: Iterable[Sequence[Level]]
+) -> Iterator[Margin]:
+    """The terms that some attributes enter, at each of some levels. Only differences of these mean much.
+
+    A level has a value for each part. It goes through only its own terms of a category, which may have very many.
+    """
+    of_every_level = []
+    of_one_level: dict[str, list[_Use]] = {}
+    is_text = attributes.is_text(parts[0])
+    for use in {use[:2]: use for part in parts for use in attributes.uses(part)}.values():
+        number, _, node = use
+        dummies = _dummies_in(node, parts[0].nodes[number]) if is_text else {}
+        if not dummies or attributes.has_effect(substitute(node, dict.fromkeys(dummies, 0.0))):
+            of_every_level.append(use)
+            continue
+        for level in set(map(fold, dummies.values())):
+            of_one_level.setdefault(level, []).append(use)
+
+    users = _users(parts)
+    for values in levels:
+        pairs = list(zip(parts, values, strict=True))
+        by_utility = {number: {node: value for part, value in pairs for node in part.nodes[number]} for number in users}
+        uses = [*of_every_level, *of_one_level.get(fold(str(values[0])), ())]
+        changed = ((number, m, _at_levels(node, by_utility[number])) for number, m, node in uses)
+        yield _margin(attributes.bound, users, changed)
+
+
+def at_labels(attributes: Attributes, labels: Iterable[str]) -> Iterator[Margin]:
+    """As `at_levels`, for a category that is made from `{alt}`, with every cell given each of some labels."""
+    uses = []
+    for number, (own, utility) in enumerate(zip(attributes.labels, attributes.utilities, strict=True)):
+        uses += [(number, m, node, dummies) for m, node in utility.items() if (dummies := _dummies_in(node, [own]))]
+    for label in labels:
+        changed = (
+            (number, m, substitute(node, {dummy: float(level == label) for dummy, level in dummies.items()}))
+            for number, m, node, dummies in uses
+        )
+        yield _margin(attributes.bound, {use[0] for use in uses}, changed)
+
+
+def combined(margins: Sequence[Margin], multiples: Sequence[float]) -> Margin:
+    """The sum of some multiples of margins."""
+    terms = np.unique(np.concatenate([margin.terms for margin in margins]))
+    columns = np.zeros((max(len(margin.columns) for margin in margins), len(terms)))
+    curves = []
+    for margin, multiple in zip(margins, multiples, strict=True):
+        with np.errstate(invalid="ignore"):
+            columns[:, np.searchsorted(terms, margin.terms)] += multiple * margin.columns
+        curves += [curve._replace(weights=multiple * curve.weights) for curve in margin.curves]
+    return _without_zeros(Margin(terms, columns, tuple(curves)))
 
 
 def difference(first: Margin, second: Margin) -> Margin:
-    terms = np.union1d(first.terms, second.terms)
-    columns = np.zeros((len(first.columns), len(terms)))
-    columns[:, np.searchsorted(terms, first.terms)] = first.columns
-    with np.errstate(invalid="ignore"):
-        columns[:, np.searchsorted(terms, second.terms)] -= second.columns
-    subtracted = (curve._replace(weights=-curve.weights) for curve in second.curves)
-    return _without_zeros(Margin(terms, columns, (*first.curves, *subtracted)))
+    return combined([first, second], [1.0, -1.0])
+
+
+def products_with(roles: Roles, parts: Sequence[Attribute], margin: Margin) -> np.ndarray:
+    """[cells]: those of each product whose utility the margin enters, even for people to whom it is nothing."""
+    enters = np.zeros(len(roles.is_product), dtype=bool)
+    for number in _users(parts):
+        enters[roles.attributes.cells[number]] = True
+    return roles.anywhere_alike(enters & margin.columns.any(axis=1)) & roles.is_product
 
 
 def orientation(node: Node) -> float:
@@ -151,21 +230,21 @@ def orientation(node: Node) -> float:
     return 1.0
 
 
-def of_coefficient(bound: Bound, k: int) -> tuple[Margin, np.ndarray]:
+def of_coefficient(roles: Roles, k: int) -> tuple[Margin, np.ndarray]:
     """What coefficient k adds to utility for each unit of what it multiplies, and a mask[cells] of where it does.
 
     What it multiplies is the column of its simplest term, without a leading minus.
     """
-    data = bound.model.data
-    utility = bound.model.utility
-    terms = utility.simplest_terms(k)
-    sign = max((orientation(node) for node in utility.expressions(utility.terms_with(k))), default=1.0)
-    x = data.x[:, terms]
+    attributes = roles.attributes
+    terms = attributes.bound.model.utility.simplest_terms(k)
+    nodes = [utility[m] for m in terms.tolist() for utility in attributes.utilities if m in utility]
+    sign = max(map(orientation, filter(attributes.has_effect, nodes)), default=1.0)
+    x = attributes.data.x[:, terms]
     if len(terms) == 1:
-        has_term = np.bincount(data.alt, x[:, 0] != 0) > 0
-        return Margin(terms, np.full(x.shape, sign)), has_term[data.alt]
+        return Margin(terms, np.full((1, 1), sign)), roles.anywhere_alike(x[:, 0] != 0)
     simplest = np.take_along_axis(x, (x != 0).argmax(axis=1)[:, None], axis=1)
-    return Margin(terms, sign * x / np.where(simplest == 0, 1, simplest)), simplest[:, 0] != 0
+    order = np.argsort(terms)
+    return Margin(terms[order], sign * x[:, order] / np.where(simplest == 0, 1, simplest)), simplest[:, 0] != 0
 
 
 def sole_coefficients(bound: Bound, by_attribute: Mapping[str, Margin]) -> dict[str, str]:
@@ -177,7 +256,7 @@ def sole_coefficients(bound: Bound, by_attribute: Mapping[str, Margin]) -> dict[
             continue
         entering = utility.coefficients_in(margin.terms)
         if entering.sum() > 1:
-            entering = entering & ~utility.scales()
+            entering = entering & ~utility.scales
         if entering.sum() == 1:
             names[attribute] = utility.names[int(entering.argmax())]
     return names

@@ -1,5 +1,7 @@
 """Reading a table as a market of products, as conjoint users write one: with names, and perhaps without ids."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..data.arrangement import lay_out
@@ -7,12 +9,13 @@ from ..data.columns import wanted_columns
 from ..data.expansion import uses_alt
 from ..data.layout import Scenario
 from ..data.name_checks import name_problems
+from ..data.outside_option import with_outside_told_by
 from ..errors import InputError, refuse, suggestion
 from ..model.responses import response_type
 from ..spec.schema import Spec
 from ..tables.spelling import fold
 from ..tables.table import Table
-from .fitted import Fitted
+from .fitted import Bound, Fitted
 
 POSITION = "alternative"  # the column that numbers unlabelled alternatives, in results
 _HIDDEN_POSITION = "position in the situation"  # the same in the table, where the user may have an `alternative`
@@ -30,8 +33,8 @@ def _needs_no_labels(spec: Spec) -> bool:
     return is_open and not uses_alt(spec, spec.utility + available)
 
 
-def _without_ids(fitted: Fitted) -> None:
-    """Let the table do without its columns of situations and of alternatives."""
+def _without_situations(fitted: Fitted) -> None:
+    """Let the table do without its column of situations."""
     options = fitted.spec.data
     table = fitted.table
     column = options.situation_column
@@ -39,8 +42,14 @@ def _without_ids(fitted: Fitted) -> None:
         fitted.table = table.with_column(column, ["1"] * len(table))
         whose = "each person's rows" if options.person else "its rows"
         fitted.notes.append(f"{table.name} has no `{column}`, so {whose} are taken as one market.")
-    if options.alternative and not table.has(options.alternative) and _needs_no_labels(fitted.spec):
-        fitted.spec = fitted.spec.updated(data={"alternative": None}).model_copy(update={"alternatives": None})
+
+
+def _unlabelled(spec: Spec, names: str | None) -> Spec:
+    """The spec without its column of alternatives. Whatever singles out the outside option asks the column `names`."""
+    if not spec.data.alternative:
+        return spec
+    spec = with_outside_told_by(spec, names)
+    return spec.updated(data={"alternative": None}).model_copy(update={"alternatives": None})
 
 
 def _names_products(table: Table, column: str, rows: np.ndarray, situations: np.ndarray) -> bool:
@@ -66,22 +75,24 @@ def _guess_names(fitted: Fitted, rows: np.ndarray, situations: np.ndarray) -> st
     return None
 
 
-def as_market(fitted: Fitted, label: str | None, is_new_data: bool) -> np.ndarray | None:
+def as_market(fitted: Fitted, label: str | None) -> np.ndarray | None:
     """Give unlabelled alternatives the user's names, or else their positions, so that a scenario can name them.
 
     It changes `fitted.spec` and `fitted.table`. For unlabelled alternatives it returns positions[table rows] as text.
     """
-    if is_new_data:
-        _without_ids(fitted)
-    options = fitted.spec.data
-    if options.alternative or not options.situation:
+    if fitted.has_new_data:
+        _without_situations(fitted)
+    spec = fitted.spec
+    table = fitted.table
+    column = spec.data.alternative
+    lacks_labels = column and not table.has(column) and _needs_no_labels(spec)
+    if (column and not lacks_labels) or not spec.data.situation:
         if label:
             raise InputError("--label names unlabelled alternatives, and these have labels already.")
         return None
 
-    table = fitted.table
-    refuse(name_problems(fitted.spec, table))
-    layout = lay_out(fitted.spec, table, Scenario())
+    refuse(name_problems(_unlabelled(spec, None), table))
+    layout = lay_out(_unlabelled(spec, None), table, Scenario())
     positions = np.full(len(table), "", dtype=object)
     has_row = ~layout.is_outside
     positions[layout.row[has_row]] = (layout.alt[has_row] + 1).astype(str)
@@ -91,13 +102,22 @@ def as_market(fitted: Fitted, label: str | None, is_new_data: bool) -> np.ndarra
         raise InputError(f"--label {label}: {table.name} has no such column. {suggestion(label, table.header)}")
     if label and not _names_products(table, label, *cells):
         raise InputError(f"--label {label}: every row needs a name, and no two rows of a situation may share one.")
-    if is_new_data and not label:
+    if fitted.has_new_data and not label:
         label = _guess_names(fitted, *cells)
     if not label:
         label = _HIDDEN_POSITION
         fitted.table = table.with_column(label, positions.tolist())
-    fitted.spec = fitted.spec.updated(data={"alternative": label})
+    fitted.spec = _unlabelled(spec, label).updated(data={"alternative": label})
     return positions
+
+
+def on_offer(fitted: Fitted, bounds: Sequence[Bound]) -> tuple[np.ndarray, list[str]]:
+    """The numbers and the labels of the alternatives to show. Other data leave out those that they never offer."""
+    labels = bounds[-1].model.data.alternatives
+    shown = np.arange(len(labels))
+    if fitted.has_new_data:
+        shown = np.unique(np.concatenate([bound.model.data.alt for bound in bounds]))
+    return shown, [labels[j] for j in shown]
 
 
 def shown_column(name: str) -> str:

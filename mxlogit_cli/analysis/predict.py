@@ -7,23 +7,24 @@ import numpy as np
 
 from ..data.layout import Scenario
 from ..errors import InputError
-from ..inference.population import Prediction, Worth
 from ..runs.stored import StoredRun
 from ..runs.tables import Columns, as_records
 from ..spec.expression import parse
-from . import demand_area
-from .attributes import Attributes
-from .common import SHARE_BOUNDS, Analysis, Linearised, market_shares, situation_weights, with_intervals
+from .common import SHARE_BOUNDS, Analysis, market_shares, with_intervals
+from .demand_area import DemandArea
 from .fitted import Bound, Fitted
-from .forecasts import Forecaster
-from .markets import as_market
+from .forecasts import Forecast, Forecaster
+from .markets import as_market, on_offer
 from .money import find_money
 from .prediction_tables import probability_table
+from .roles import roles_in
 from .scenario_texts import Change, parse_change, parse_curve, parse_product
 from .scenarios import ScenarioMaker
-from .surplus import Surplus
+from .surplus import Plan, Surplus
+from .uncertainty import Draws, Measured
 
 _CHANGE_BOUNDS = (-1.0, 1.0)
+_NOTABLE_NOISE = 0.002  # in a single probability: it then shows in the second decimal of the worst
 
 
 class Request(NamedTuple):
@@ -44,21 +45,13 @@ class Request(NamedTuple):
         return bool(self.change or self.remove or self.add or self.over)
 
 
-class _Market(NamedTuple):
-    """A forecast for one set of data."""
-
-    bound: Bound
-    probabilities: np.ndarray  # [cells]
-    shares: Linearised  # [alternatives]
-    log_sum: Linearised  # [1]: its mean over situations, times any worth
-
-
 class _Outcome(NamedTuple):
     """Of one scenario."""
 
-    before: _Market
-    after: _Market
-    surplus: Linearised | None  # [1]
+    before: Forecast
+    after: Forecast
+    shares: Measured  # [3, alternatives]: before, after, and the change
+    surplus: Measured | None  # [1]
     unit: str
 
 
@@ -68,27 +61,26 @@ class _Simulator:
     def __init__(self, fitted: Fitted, request: Request, intervals: bool) -> None:
         self._fitted = fitted
         self.before = fitted.bound()
-        self.forecaster = Forecaster(fitted, self.before, request.conditional, intervals)
-        self._baselines: dict[tuple[int, bool], _Market] = {}
+        self.forecaster = Forecaster(fitted, self.before, request.conditional)
+        self._axes = self.before.all_axes if intervals else self.before.all_axes[:0]
+        self._baselines: dict[bool, Forecast] = {}  # by whether the log-sum is in money
+        if intervals:
+            fitted.note_if_no_intervals(self.before)
         if request.has_scenario:
-            attributes = Attributes(self.before)
+            roles = roles_in(fitted, self.before)
             is_in_money = request.price or request.cost
-            money = find_money(fitted, self.before, attributes, request.price, request.cost) if is_in_money else None
-            self.maker = ScenarioMaker(attributes, fitted.notes)
-            self._surplus = Surplus(fitted, self.before, attributes, money)
+            money = find_money(fitted, roles, request.price, request.cost) if is_in_money else None
+            self.maker = ScenarioMaker(fitted, roles)
+            self._surplus = Surplus(fitted, roles, money)
 
-    def market(self, bound: Bound, worth: Worth | None = None, alternatives: int = 0) -> _Market:
-        """Its shares are padded with zeros to so many `alternatives`."""
-        data = bound.model.data
-        padding = np.zeros(max(alternatives - len(data.alternatives), 0))
+    def as_they_are(self) -> tuple[Forecast, Measured]:
+        """The forecast for the data, and its shares[alternatives]."""
+        forecast = Forecast(self.forecaster, self.before)
 
-        def figures(prediction: Prediction) -> np.ndarray:
-            log_sum = situation_weights(data) @ prediction.log_sums
-            return np.concatenate([market_shares(data, prediction.probabilities), padding, [log_sum]])
+        def shares(draws: Draws, moves: np.ndarray) -> np.ndarray:
+            return forecast.at(draws, moves).shares
 
-        prediction = self.forecaster.predict(bound, worth)
-        both = self.forecaster.with_errors(bound, prediction, figures, worth)
-        return _Market(bound, prediction.probabilities, both.part(slice(-1)), both.part(slice(-1, None)))
+        return forecast, self._fitted.measured(shares, self.forecaster.plan(forecasts=1), self._axes)
 
     def _in_scenario(self, scenario: Scenario) -> Bound:
         after = self._fitted.bound(scenario)
@@ -101,55 +93,88 @@ class _Simulator:
 
     def outcome(self, scenario: Scenario) -> _Outcome:
         bound = self._in_scenario(scenario)
-        plan = self._surplus.plan(bound, scenario)
-        worth = plan.worth if plan else None
-        key = (len(bound.model.data.alternatives), worth is not None)
-        if key not in self._baselines:
-            self._baselines[key] = self.market(self.before, worth, key[0])
-        before = self._baselines[key]
-        after = self.market(bound, worth)
-        if not plan:
-            return _Outcome(before, after, None, "")
-        if plan.rises is None:
-            return _Outcome(before, after, after.log_sum.plus(before.log_sum, -1), plan.unit)
-        surplus = demand_area.area(self._fitted, self.forecaster, self.before, scenario, plan.rises)
-        return _Outcome(before, after, surplus, plan.unit)
+        found = self._surplus.plan(bound, scenario)
+        plan = found or Plan(unit="")
+        before = self._baselines.setdefault(plan.worth is not None, Forecast(self.forecaster, self.before, plan.worth))
+        after = Forecast(self.forecaster, bound, plan.worth, plan.charges)
+        area = None
+        if plan.rises is not None:
+            area = DemandArea(self._fitted, self.forecaster, self.before, scenario, plan.rises)
+
+        def figures(draws: Draws, moves: np.ndarray) -> np.ndarray:
+            """[moves, 3 × alternatives + 1]."""
+            old = before.at(draws, moves)
+            new = after.at(draws, moves)
+            old_shares = np.zeros_like(new.shares)  # a new product had none
+            old_shares[:, : old.shares.shape[1]] = old.shares
+            surplus = area.at(draws, moves) if area else new.log_sum - old.log_sum - new.charge
+            return np.column_stack(
+                [old_shares, new.shares, new.shares - old_shares, surplus if found else np.zeros(len(moves))]
+            )
+
+        forecasts = 2 + (area.rough_nodes if area else 0)
+        measured = self._fitted.measured(figures, self.forecaster.plan(forecasts), self._axes)
+        shares = measured.part(np.arange(len(measured.values) - 1).reshape(3, -1))
+        return _Outcome(before, after, shares, measured.part([-1]) if found else None, plan.unit)
 
 
 def _stacked(parts: Sequence[Columns]) -> dict[str, Any]:
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
-def _share_columns(shares: Linearised, bounds: tuple[float, float] = SHARE_BOUNDS) -> Columns:
+def _share_columns(shares: Measured, bounds: tuple[float, float] = SHARE_BOUNDS) -> Columns:
     return {"share": shares.values} | with_intervals(shares.values, shares.errors, bounds=bounds)
 
 
 def _surplus_columns(outcome: _Outcome, heading: str) -> Columns:
-    surplus = outcome.surplus or Linearised.without_errors(np.full(1, np.nan))
-    return {heading: surplus.values} | with_intervals(surplus.values, surplus.errors)
+    values, errors = outcome.surplus[:2] if outcome.surplus else np.full((2, 1), np.nan)
+    return {heading: values} | with_intervals(values, errors)
 
 
-def _surplus_title(unit: str) -> str:
-    return f"Change in consumer surplus per situation, in {unit}"
+def _surplus_words(fitted: Fitted, before: Bound, unit: str) -> tuple[str, str]:
+    """The title of a surplus, and its unit for programs. Under `count`, a situation holds many choices."""
+    data = before.model.data
+    if data.total_counts is None:
+        return f"Change in consumer surplus per situation, in {unit}", unit
+    size = np.average(data.total_counts, weights=data.stated_weights)
+    fitted.notes.append(
+        f"The surplus is for one counted choice. A situation has a count of {size:,.4g} on average, so multiply by "
+        "that for the surplus per situation."
+    )
+    return f"Change in consumer surplus per counted choice, in {unit}", f"{unit}, per counted choice"
 
 
-def _as_they_are(fitted: Fitted, market: _Market, positions: np.ndarray | None) -> Analysis:
-    data = market.bound.model.data
-    shares: dict[str, Any] = {"alternative": data.alternatives}
+def _probabilities(
+    fitted: Fitted, forecasts: list[Forecast], shares: Measured, positions: np.ndarray | None
+) -> Columns:
+    """The table of probabilities, on the draws that gave the shares."""
+    by_set = [forecast.probabilities(shares.draws) for forecast in forecasts]
+    noise = np.sqrt(np.mean(np.ptp(by_set[-1], axis=0) ** 2)) / 2
+    if noise > _NOTABLE_NOISE:
+        fitted.notes.append(f"A single probability has a simulation error of about {noise:.1g}, and a share far less.")
+    bounds = [forecast.bound for forecast in forecasts]
+    return probability_table(bounds, [probabilities.mean(axis=0) for probabilities in by_set], positions)
+
+
+def _as_they_are(fitted: Fitted, simulator: _Simulator, positions: np.ndarray | None) -> Analysis:
+    forecast, measured = simulator.as_they_are()
+    data = forecast.bound.model.data
+    shown, labels = on_offer(fitted, [forecast.bound])
+    shares: dict[str, Any] = {"alternative": labels}
     if data.rank.any():
-        shares["observed"] = market_shares(data, data.observed)
-    shares |= _share_columns(market.shares)
-    table = probability_table([market.bound], [market.probabilities], positions)
+        shares["observed"] = market_shares(data, data.observed)[shown]
+    shares |= _share_columns(measured.part(shown))
+    table = _probabilities(fitted, [forecast], measured, positions)
     return fitted.analysis(table, {"Market shares": shares}, {"shares": as_records(shares), "surplus": None})
 
 
 def _of_scenario(fitted: Fitted, outcome: _Outcome, positions: np.ndarray | None) -> Analysis:
-    before, after, surplus, unit = outcome
-    labels = after.bound.model.data.alternatives
+    before, after, measured, surplus, unit = outcome
+    shown, labels = on_offer(fitted, [before.bound, after.bound])
     by_time = {
-        "before": _share_columns(before.shares),
-        "after": _share_columns(after.shares),
-        "change": _share_columns(after.shares.plus(before.shares, -1), _CHANGE_BOUNDS),
+        "before": _share_columns(measured.part((0, shown))),
+        "after": _share_columns(measured.part((1, shown))),
+        "change": _share_columns(measured.part((2, shown)), _CHANGE_BOUNDS),
     }
     if not by_time["change"]["share"].any() and not (surplus and surplus.values.any()):
         fitted.warnings.append("The scenario changes no utility. Check that its names belong to its alternatives.")
@@ -157,10 +182,10 @@ def _of_scenario(fitted: Fitted, outcome: _Outcome, positions: np.ndarray | None
     summaries: dict[str, Columns] = {"Market shares": shares}
     as_json: dict[str, Any] = {"shares": as_records(shares), "surplus": None}
     if surplus:
-        summaries[_surplus_title(unit)] = _surplus_columns(outcome, "change")
+        title, unit = _surplus_words(fitted, before.bound, unit)
+        summaries[title] = _surplus_columns(outcome, "change")
         as_json["surplus"] = as_records(_surplus_columns(outcome, "estimate"))[0] | {"unit": unit}
-    table = probability_table([before.bound, after.bound], [before.probabilities, after.probabilities], positions)
-    return fitted.analysis(table, summaries, as_json)
+    return fitted.analysis(_probabilities(fitted, [before, after], measured, positions), summaries, as_json)
 
 
 def _of_curve(fitted: Fitted, simulator: _Simulator, points: list[Change], scenarios: list[Scenario]) -> Analysis:
@@ -171,8 +196,9 @@ def _of_curve(fitted: Fitted, simulator: _Simulator, points: list[Change], scena
     unit = ""
     for value, scenario in zip(values, scenarios, strict=True):
         outcome = simulator.outcome(scenario)  # one at a time, since each holds a copy of the data
-        labels = outcome.after.bound.model.data.alternatives
-        shares.append({"value": [value] * len(labels), "alternative": labels, **_share_columns(outcome.after.shares)})
+        shown, labels = on_offer(fitted, [outcome.before.bound, outcome.after.bound])
+        after = _share_columns(outcome.shares.part((1, shown)))
+        shares.append({"value": [value] * len(labels), "alternative": labels, **after})
         surpluses.append({"value": [value], **_surplus_columns(outcome, "estimate")})
         unit = outcome.unit or unit
     curve = _stacked(shares)
@@ -180,7 +206,8 @@ def _of_curve(fitted: Fitted, simulator: _Simulator, points: list[Change], scena
     summaries: dict[str, Columns] = {f"Market shares, by the {points[0].name}{whose}": curve}
     as_json: dict[str, Any] = {"shares": as_records(curve), "surplus": None}
     if unit:
-        summaries[_surplus_title(unit)] = _stacked(surpluses)
+        title, unit = _surplus_words(fitted, simulator.before, unit)
+        summaries[title] = _stacked(surpluses)
         as_json["surpluses"] = [record | {"unit": unit} for record in as_records(_stacked(surpluses))]
     return fitted.analysis(curve, summaries, as_json)
 
@@ -198,7 +225,7 @@ def predict(run: StoredRun, request: Request, intervals: bool = True) -> Analysi
         raise InputError(
             "--conditional needs `data.person`, in the run and in the data, to find a person's earlier choices."
         )
-    positions = as_market(fitted, request.label, is_new_data=request.data is not None)
+    positions = as_market(fitted, request.label)
 
     if run.spec.data.best_worst == "paired":
         fitted.notes.append("The probabilities are those of a plain choice of the best, and not of the best of a pair.")
@@ -209,7 +236,7 @@ def predict(run: StoredRun, request: Request, intervals: bool = True) -> Analysi
             "the fit; any others get the population's tastes."
         )
     if not request.has_scenario:
-        return _as_they_are(fitted, simulator.market(simulator.before), positions)
+        return _as_they_are(fitted, simulator, positions)
     if not points:
         return _of_scenario(
             fitted, simulator.outcome(simulator.maker.make(changes, products, request.remove)), positions

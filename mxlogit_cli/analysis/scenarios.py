@@ -2,21 +2,26 @@
 
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
 from ..data.categories import category_values
 from ..data.formulas import has_one_utility
 from ..data.layout import Scenario
 from ..errors import InputError, listing, suggestion
 from ..model.responses import response_type
 from ..spec.algebra import contains, substitute, subtrees
-from ..spec.expression import ALT, Apply, Name, Node, names, parse, show
+from ..spec.expression import ALT, Apply, Name, Node, names, parse, quote
 from ..spec.schema import Spec
+from ..spec.scope import Scope
 from ..spec.uses import covariates, expressions
 from ..tables.cells import as_text
 from ..tables.labels import ABSENT, match_labels
 from ..tables.spelling import fold
-from .attributes import Attributes
+from .attributes import Attribute
+from .fitted import Fitted
 from .levels import levels_of
 from .margins import at_levels, difference
+from .roles import Roles
 from .scenario_texts import Change, Product
 
 
@@ -35,12 +40,15 @@ def _texts_matched_with(spec: Spec, label: str, name: str) -> Iterator[str]:
 
 
 class ScenarioMaker:
-    def __init__(self, attributes: Attributes, notes: list[str]) -> None:
-        """`attributes` are those of the data as they are."""
+    def __init__(self, fitted: Fitted, roles: Roles) -> None:
+        """`roles` are those of the data as they are."""
+        attributes = roles.attributes
+        self._roles = roles
         self._attributes = attributes
         self._spec = attributes.spec
         self._labels = attributes.layout.labels
-        self._notes = notes
+        self._notes = fitted.notes
+        self._warnings = fitted.warnings
         # How the spec spells each column and variable, by the name without its case.
         spellings = (name.replace(ALT, label) for name in _names_in_model(self._spec) for label in (ALT, *self._labels))
         self._spellings = {fold(spelling): spelling for spelling in spellings}
@@ -96,15 +104,37 @@ class ScenarioMaker:
             if spelling and change.alternative in (None, label)
         }
 
-    def _usual_label(self, product: Product) -> list[Change]:
-        """Where utility tells products only from an opt-out, by their label, a new one takes the first product's."""
+    def _reaches(self, label: str, name: str) -> bool:
+        """Whether a name has an effect on one alternative's utility or availability, or with ALT, on tastes."""
         attributes = self._attributes
-        for attribute in filter(attributes.is_label, attributes.all()):
-            first, *others = levels_of(attributes, attribute)
-            base = at_levels(attributes.bound, [attribute], [first])
-            if not any(len(difference(at_levels(attributes.bound, [attribute], [one]), base).terms) for one in others):
-                return [Change(product.label, attribute.name, show(first))]
-        return []
+        scope = Scope(self._spec, label)
+        node = scope.expand(quote(name))
+        if label == ALT:
+            return any(contains(scope.expand(quote(one.name)), [node]) for one in covariates(self._spec))
+        available = self._spec.data.available
+        condition = available.get(label) if isinstance(available, dict) else available
+        if attributes.has_coefficients(node) or (condition and contains(scope.expand(condition), [node])):
+            return True
+        acts = attributes.acts(attributes.written_out(name))
+        return bool(acts[attributes.data.alt == self._labels.index(label)].any())
+
+    def _warn_if_idle(self, change: Change, settings: dict[str, tuple[str, str]], likes: dict[str, str]) -> None:
+        """A new product that is like no other may have any name of the model."""
+        reached = (
+            (label != ALT and likes[label] == ALT) or self._reaches(likes[label], spelling)
+            for label, (spelling, _) in settings.items()
+        )
+        if not any(reached):
+            whose = f"the utility of `{change.alternative}`" if change.alternative else "any utility"
+            self._warnings.append(f"The change of `{change.name}` does nothing, since it has no effect on {whose}.")
+
+    def _marks_products(self, attribute: Attribute) -> bool:
+        """Whether it serves only to tell the products from an opt-out, so that a new one can take any product's."""
+        if not self._attributes.is_label(attribute):
+            return self._roles.marks_opt_out(attribute)
+        levels = [[level] for level in levels_of(self._roles, attribute)]
+        base, *others = at_levels(self._attributes, [attribute], levels)
+        return not any(len(difference(margin, base).terms) for margin in others)
 
     def _check_described(self, product: Product) -> None:
         """A product that is like no other needs a value for every attribute."""
@@ -121,9 +151,8 @@ class ScenarioMaker:
         left += [
             parse(self._value(ALT, name, value.value)) for name, value in zip(spelled, product.values, strict=True)
         ]
-        needed = [
-            one for one in attributes.of_alternatives() if any(contains(node, one.nodes[inside]) for node in left)
-        ]
+        used = [one for one in self._roles.of_alternatives if any(contains(node, one.nodes[inside]) for node in left)]
+        needed = [one for one in used if not self._marks_products(one)]
         if needed:
             raise InputError(
                 f"--add {product.label}: it has no value of its own for {listing(one.name for one in needed)}. Give "
@@ -148,9 +177,6 @@ class ScenarioMaker:
     def make(self, changes: Sequence[Change], products: Sequence[Product], removed: Sequence[str]) -> Scenario:
         """It covers just the situations that the data have now. A later change of a name replaces an earlier one."""
         self._check_products(products)
-        products = [
-            one if one.like else one._replace(values=[*self._usual_label(one), *one.values]) for one in products
-        ]
         likes = {label: label for label in (ALT, *self._labels)} | {one.label: one.like or ALT for one in products}
         known = [label for label in likes if label != ALT]
         for label in (*removed, *(change.alternative for change in changes if change.alternative)):
@@ -164,11 +190,15 @@ class ScenarioMaker:
         own_values = [value for product in products for value in product.values]
         by_alternative: dict[str, dict[str, str]] = {}
         for change in [*(change for change in changes if change not in for_new), *own_values, *for_new]:
-            for label, (spelling, value) in self._settings(change, likes).items():
+            settings = self._settings(change, likes)
+            self._warn_if_idle(change, settings, likes)
+            for label, (spelling, value) in settings.items():
                 by_alternative.setdefault(label, {})[spelling] = value
         for product in products:
             if not product.like:
                 values = [*product.values, *(change for change in for_new if change.alternative == product.label)]
                 self._check_described(product._replace(values=values))
         added = {product.label: product.like for product in products}
-        return Scenario(by_alternative, removed, self._attributes.layout.rows_in_use(), added)
+        layout = self._attributes.layout
+        product_rows = np.bincount(layout.row, self._roles.is_product, len(layout.table)) > 0
+        return Scenario(by_alternative, removed, layout.rows_in_use(), added, product_rows)

@@ -68,7 +68,7 @@ def _from_spec(spec: Path, data: Any, settings: Sequence[str]) -> _Source:
         model, layout = bind_model(for_design(with_defaults(inputs.spec), inputs.table, notes), inputs.table)
         point = _stated_point(model)
         refuse_undefined(model, inputs.table, model.at(point), with_slopes=False)
-        return _Source(Bound(model, layout, point, shocks=np.empty((0, 0))), inputs.spec.data, notes)
+        return _Source(Bound(model, layout, point), inputs.spec.data, notes)
 
 
 def _draw_tastes(model: Model, mixture: Mixture, rng: np.random.Generator) -> np.ndarray:

@@ -1,93 +1,163 @@
-"""A weighted sample of rows with tastes, for figures that depend on both. A row is a cell of the data, or a person."""
+"""Margins over people and their tastes, for figures that depend on both. A row is a cell of the data, or a person.
+
+A set is a class or a grid point. K counts the coefficients.
+"""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from ..inference.implied import even_sample
-from ..integration.draws import DrawSet, Stream, adaptive_options
+from ..integration.draws import DrawSet, adaptive_options
 from ..model.mixture import Mixture
 from ..model.model import Model
 from .fitted import Bound
 from .margins import Margin
+from .uncertainty import EXACT, DrawPlan, Draws, rising
 
-_SETS_PER_POINT = 8  # without draws a point costs little, so the size allows this many times more
+# The points in one set of draws, at first and at most. Estimates want three digits, and their slopes two.
+_PRECISE_POINTS = (1 << 16, 1 << 20)
+_ROUGH_POINTS = (1 << 12, 1 << 16)
+_MOST_VALUES = 1 << 24  # points times sets times margins, which must fit in memory
+_MOST_ROUGH_WORK = 1 << 26  # the same times the directions, beyond which the points do not rise: a few seconds
+_VALUES_WITHOUT_DRAWS = 1 << 18  # rows times sets: up to this, even the slopes go through every row
 _LEAST_POINTS = 256  # for a grid of very many sets
+_OFFSETS = (0.3, 0.8)  # of the even sample of rows in each set of draws, in steps
+_RANK_TOLERANCE = 1e-10  # relative: a direction that adds less to the others is only rounding
 
 
-def _profiles(columns: Sequence[np.ndarray], weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """A row for each distinct combination of some columns[rows], and its share of weights[rows].
+def _distinct_rows(columns: Sequence[np.ndarray], weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A row for each distinct combination of some columns[rows], in sorted order, and its share of weights[rows]."""
+    columns = [column for column in columns if column.min() < column.max()]
+    order = np.lexsort(columns[::-1]) if columns else np.arange(len(weights))
+    is_new = np.arange(len(order)) == 0
+    for column in columns:
+        in_order = column[order]
+        is_new[1:] |= in_order[1:] != in_order[:-1]
+    return order[is_new], np.add.reduceat(weights[order], np.flatnonzero(is_new)) / weights.sum()
 
-    They are in the order of one blend of the columns, so that an even sample of them is even in the columns too.
-    """
-    blend = np.zeros(len(weights))
-    for number, column in enumerate(columns):
-        if spread := np.ptp(column):
-            blend += column * (np.log(number + 2) / spread)  # logarithms, so that no two combinations coincide
-    _, rows, profile = np.unique(blend, return_index=True, return_inverse=True)
-    return rows, np.bincount(profile, weights) / weights.sum()
+
+class Profiles:
+    """The distinct rows of some margins, with all that their people's tastes depend on."""
+
+    def __init__(self, bound: Bound, margins: Sequence[Margin], people: np.ndarray, weights: np.ndarray) -> None:
+        """The margins' rows belong to people[rows], and have weights[rows]."""
+        model = bound.model
+        parameters = model.parameters
+        self.bound = bound
+        self.sets = len(model.at(bound.estimate).fixed)
+        is_needed = model.utility.coefficients_in(np.concatenate([margin.terms for margin in margins]))
+        places = [model.utility.names.index(name) for name in parameters.random]
+        # The random coefficients that the margins need: each one's place among all K, by its place among the random.
+        self.drawn = {d: k for d, k in enumerate(places) if is_needed[k]}
+
+        covariates = [parameters.membership_columns]
+        for shifts in (parameters.mean_shifts, parameters.spread_shifts):
+            covariates.append(shifts.columns[:, shifts.target[:, list(self.drawn)].any(axis=1)])
+        present = np.flatnonzero(weights)
+        columns = [column[present] for margin in margins for column in margin.data_columns]
+        columns += [column[people[present]] for group in covariates for column in group.T]
+        rows, self.weights = _distinct_rows(columns, weights[present])
+        self.people = people[present[rows]]
+        self.margins = [margin.on(present[rows]) for margin in margins]
+
+    def plan(self, directions: int) -> DrawPlan:
+        """The counts of points, for figures that move in so many directions."""
+        if not self.drawn and len(self.weights) * self.sets <= _VALUES_WITHOUT_DRAWS:
+            return EXACT._replace(precise=[len(self.weights)], rough=[len(self.weights)])
+        values = self.sets * len(self.margins)
+        most = max(_MOST_VALUES // values, _LEAST_POINTS)
+        most_rough = min(_ROUGH_POINTS[1], most, _MOST_ROUGH_WORK / (values * (directions + 1)))
+        first = _PRECISE_POINTS[0] if self.drawn else max(_PRECISE_POINTS[0], len(self.weights))
+        precise = rising(min(first, most), min(_PRECISE_POINTS[1], most))
+        return DrawPlan(precise, rising(min(_ROUGH_POINTS[0], most), most_rough))
+
+    def axes(self) -> np.ndarray:
+        """[axes, directions]: orthonormal moves that span all that the margins depend on, which may be very little."""
+        bound = self.bound
+        if not bound.directions:
+            return bound.all_axes
+        utility = bound.model.utility
+        parameters = bound.model.parameters
+        spanned = []
+        is_needed = np.zeros(len(utility.names), dtype=bool)
+        for margin in self.margins:
+            # Where each term of a sum has just a number beside it, as under effects coding, only the sum matters.
+            is_summed = (margin.terms < utility.fixed_term_count) & (len(margin.columns) == 1) & (not margin.curves)
+            if is_summed.sum() > 1:
+                spanned.append(margin.columns[0, is_summed] @ bound.term_shocks[:, margin.terms[is_summed]])
+            is_needed |= utility.coefficients_in(margin.terms[~is_summed | (is_summed.sum() <= 1)])
+        needed = {utility.names[k] for k in np.flatnonzero(is_needed)}
+        places = [k for name in needed for k in parameters.places_by_coefficient[name]]
+        places += parameters.pair_index[:, np.isin(parameters.pairs, list(self.drawn)).all(axis=1)].ravel().tolist()
+        if parameters.classes > 1:
+            places += [*parameters.share_index, *parameters.membership_index[1:].ravel()]
+        moves = np.vstack([*spanned, bound.parameter_shocks[:, sorted(set(places))].T])
+        sizes = np.linalg.norm(moves, axis=1, keepdims=True)
+        _, strengths, axes = np.linalg.svd(moves / np.where(sizes > 0, sizes, 1), full_matrices=False)
+        return axes[strengths > _RANK_TOLERANCE]
 
 
 class TasteSample:
-    """Without random coefficients it has every distinct row, with each class or grid point.
+    """Weighted points, each a profile with tastes in every set.
 
-    With them, it pairs one Sobol sequence with an even sample of the rows.
+    Without random coefficients, the points are the profiles themselves, if `draws.size` allows. Otherwise they are an
+    even sample of the profiles, paired with one Sobol sequence.
     """
 
-    def __init__(
-        self, bound: Bound, margins: Sequence[Margin], people: np.ndarray, weights: np.ndarray, size: int
-    ) -> None:
-        """The margins' rows belong to people[rows], and have weights[rows]. `size` is the number of draws."""
-        model = bound.model
-        parameters = model.parameters
-        sets = len(model.at(bound.estimate).fixed)
-        self._model = model
-        is_needed = model.utility.coefficients_in(np.concatenate([margin.terms for margin in margins]))
-        place_of = {name: k for k, name in enumerate(parameters.coefficients)}
-        # The random coefficients that the margins need: each one's place among all K, by its place among the D.
-        self.drawn = {d: place_of[name] for d, name in enumerate(parameters.random) if is_needed[place_of[name]]}
-
-        present = np.flatnonzero(weights)
-        columns = [column[present] for margin in margins for column in margin.data_columns]
-        columns += [column[people[present]] for group in model.data.covariates.values() for column in group.values()]
-        rows, self._weights = _profiles(columns, weights[present])
-        count = size if self.drawn else max(size * _SETS_PER_POINT // sets, _LEAST_POINTS)
-        if self.drawn or len(rows) > count:
-            rows = rows[np.minimum(even_sample(self._weights, count), len(rows) - 1)]
-            self._weights = np.full(count, 1 / count)
-        self._people = people[present[rows]]
-        self._margins = [margin.on(present[rows]) for margin in margins]
+    def __init__(self, profiles: Profiles, draws: Draws) -> None:
+        self._model: Model = profiles.bound.model
+        self.drawn = profiles.drawn
+        self._weights = profiles.weights
+        rows: np.ndarray | slice = slice(None)
+        if self.drawn or len(profiles.weights) > draws.size:
+            rows = even_sample(profiles.weights, draws.size, _OFFSETS[draws.number])
+            self._weights = np.full(draws.size, 1 / draws.size)
+        self._people = profiles.people[rows]
+        self._margins = [margin.on(rows) for margin in profiles.margins]
         if self.drawn:
             only = np.zeros(1, dtype=int)
-            draws = DrawSet(adaptive_options(model.spec), size, len(parameters.random), only, Stream.ANALYSING).of(only)
-            self._z = draws.nodes[0, :, :size]  # [D, points]
-            self._weights = np.exp(draws.log_weights[0, :size])
+            nodes = DrawSet(adaptive_options(self._model.spec), draws.size, len(self.drawn), only, draws.stream).of(
+                only
+            )
+            self._z = nodes.nodes[0, :, : draws.size]  # [drawn coefficients, points]
+            self._weights = np.exp(nodes.log_weights[0, : draws.size])
 
     def _by_point(self, array: np.ndarray) -> np.ndarray:
         return array[self._people] if len(array) > 1 else array
 
+    def _normals(self, factor: np.ndarray) -> np.ndarray:
+        """[drawn coefficients, points]: the correlated normals, given the factor[D, D] of all the random ones."""
+        own_rows = factor[list(self.drawn)]
+        # A symmetric root moves smoothly with the correlations, even where they are singular.
+        variances, axes = np.linalg.eigh(own_rows @ own_rows.T)
+        return (axes * np.sqrt(np.where(variances > _RANK_TOLERANCE, variances, 0))) @ axes.T @ self._z
+
     def _coefficients(self, mixture: Mixture, s: np.ndarray | None) -> list[np.ndarray]:
         """[K]: each is [points or 1, sets]."""
         coefficients = list(mixture.fixed.T[:, None])
-        distributions = [mixture.distribution(c) for c in range(len(mixture.fixed) if self.drawn else 0)]
-        for d, k in self.drawn.items():
-            by_class = []
-            for distribution in distributions:
+        by_class = []
+        for c in range(len(mixture.fixed) if self.drawn else 0):
+            distribution = mixture.distribution(c)
+            normals = self._normals(distribution.factor) if s is None else s[:, None]
+            values = []
+            for d, own in zip(self.drawn, normals, strict=True):
                 first = self._by_point(distribution.first[:, d])
                 second = self._by_point(distribution.second[:, d])
-                own_s = distribution.factor[d] @ self._z if s is None else s[[d]]
-                by_class.append(self._model.parameters.families[d].values(first, second, own_s))
-            coefficients[k] = np.column_stack(by_class)
+                values.append(self._model.parameters.families[d].values(first, second, own))
+            by_class.append(values)
+        for place, k in enumerate(self.drawn.values()):
+            coefficients[k] = np.column_stack([values[place] for values in by_class])
         return coefficients
 
     def at(self, mixture: Mixture, s: np.ndarray | None = None) -> tuple[list[np.ndarray], np.ndarray]:
-        """The value of each margin, and their weights, all [points, sets]. A set is a class or a grid point.
+        """The value of each margin, and their weights, all [points, sets].
 
-        With s[D], everyone has those normals in place of the draws.
+        With s[drawn coefficients], everyone has those normals in place of the draws.
         """
         coefficients = self._coefficients(mixture, s)
         weights = self._weights[:, None] * self._by_point(mixture.shares)
-        values = [margin.at(self._model.utility, coefficients) for margin in self._margins]
+        values = [margin.at(self._model.utility, coefficients, mixture.fixed) for margin in self._margins]
         return [np.broadcast_to(value, weights.shape) for value in values], weights
 
 

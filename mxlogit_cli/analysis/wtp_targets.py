@@ -1,22 +1,25 @@
 """What willingness to pay is given for, and for which groups of people."""
 
-from collections.abc import Iterator, Sequence
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..data.evaluate import evaluate
 from ..data.expansion import expand
+from ..data.formulas import Formulas
 from ..errors import InputError, listing
 from ..spec.expression import ExpressionError, Name, parse
 from ..tables.cells import as_text
 from . import margins
-from .attributes import Attribute, Attributes, Describes
+from .attributes import Attribute, Attributes
 from .costs import coefficient_place
 from .fitted import Bound
 from .levels import MOST_LEVELS, Level, category_of, levels_of
 from .margins import Margin
 from .money import Money
+from .roles import Describes, Roles
 
 _QUARTILES = (0, 0.25, 0.5, 0.75, 1)
 
@@ -27,11 +30,9 @@ class Target(NamedTuple):
     counts: np.ndarray  # a mask[cells] of those over which its value is averaged
 
 
-def _target(attributes: Attributes, name: str, margin: Margin, notes: list[str]) -> Target:
-    """It counts in every alternative whose utility it enters, even for people to whom it is worth nothing."""
-    alt = attributes.data.alt
-    counts = (np.bincount(alt, margin.columns.any(axis=1)) > 0)[alt] & attributes.is_product
-    is_infinite = counts & ~np.isfinite(margin.columns).all(axis=1)
+def _target(roles: Roles, attribute: Attribute, name: str, margin: Margin, notes: list[str]) -> Target:
+    counts = margins.products_with(roles, [attribute], margin)
+    is_infinite = counts & ~margin.is_finite
     if is_infinite.any():
         notes.append(f"The marginal utility of `{name}` is infinite on {is_infinite.sum():,} rows, which are left out.")
     return Target(name, margin, counts & ~is_infinite)
@@ -41,59 +42,77 @@ def _level_name(level: Level) -> str:
     return level if isinstance(level, str) else as_text(level)
 
 
-def _of_levels(bound: Bound, attributes: Attributes, attribute: Attribute, notes: list[str]) -> Iterator[Target]:
+def _of_levels(roles: Roles, attribute: Attribute, notes: list[str]) -> Iterator[Target]:
     """Each level against the base: a category's own, or else the first level that has no term."""
-    by_level = {level: margins.at_levels(bound, [attribute], [level]) for level in levels_of(attributes, attribute)}
-    base = next((level for level, margin in by_level.items() if not len(margin.terms)), next(iter(by_level)))
-    category = category_of(attributes, attribute)
-    if category and category.base in by_level:
-        base = category.base
-    notes.append(f"The levels of `{attribute.name}` are valued against {_level_name(base)}.")
-    for level, margin in by_level.items():
-        contrast = margins.difference(margin, by_level[base])
-        if len(contrast.terms):
-            yield _target(attributes, f"{attribute.name}.{_level_name(level)}", contrast, notes)
+    attributes = roles.attributes
+    category = category_of(attributes, attribute) if attributes.is_text(attribute) else None
+    base: Level | None = category.base if category else None  # which only an opt-out or a status quo may have
+    levels = list(dict.fromkeys([*([] if base is None else [base]), *levels_of(roles, attribute)]))
+    at_levels = margins.at_levels(attributes, [attribute], [[level] for level in levels])
+    by_level = dict(zip(levels, at_levels, strict=True))
+    if base is None:
+        base = next((level for level, margin in by_level.items() if not len(margin.terms)), levels[0])
+    contrasts = {level: margins.difference(margin, by_level[base]) for level, margin in by_level.items()}
+    contrasts = {level: contrast for level, contrast in contrasts.items() if len(contrast.terms)}
+    if contrasts:
+        notes.append(f"The levels of `{attribute.name}` are valued against {_level_name(base)}.")
+    for level, contrast in contrasts.items():
+        yield _target(roles, attribute, f"{attribute.name}.{_level_name(level)}", contrast, notes)
 
 
 def _is_cost(attributes: Attributes, attribute: Attribute, money: Money) -> bool:
     """Also another alternative's column under the same coefficient."""
-    terms = {m for _, m, _ in attributes.uses(attribute)}
     is_elsewhere = not any(
         own and costs for own, costs in zip(attribute.nodes, money.cost.attribute.nodes, strict=True)
     )
-    return attribute.overlaps(money.cost.attribute) or (is_elsewhere and terms <= set(money.margin.terms.tolist()))
+    has_its_terms = attributes.terms(attribute) <= set(money.margin.terms.tolist())
+    return attribute.overlaps(money.cost.attribute) or (is_elsewhere and has_its_terms)
 
 
-def of_attributes(
-    bound: Bound, attributes: Attributes, money: Money, given: Sequence[str], notes: list[str]
-) -> list[Target]:
+def _is_switch(roles: Roles, attribute: Attribute) -> bool:
+    """Whether it marks the opt-out and turns other attributes off, so that it has no value apart from theirs."""
+    if not roles.marks_opt_out(attribute):
+        return False
+    terms = roles.attributes.terms(attribute)
+    return any(terms & roles.attributes.terms(other) for other in roles.of_alternatives if other != attribute)
+
+
+def of_attributes(roles: Roles, money: Money, given: Sequence[str], notes: list[str]) -> list[Target]:
     """By default, every column that describes the alternatives."""
+    attributes = roles.attributes
     chosen = [attributes.find(name, "--attribute", notes) for name in given]
     for attribute in chosen:
-        if attributes.describes(attribute) is Describes.PERSON:
+        if roles.describes(attribute) is Describes.PERSON:
             raise InputError(
                 f"--attribute {attribute.name}: it describes the person or the situation, and only differences "
                 "between alternatives have a value. Pass it to --by, or name one of its terms with --coefficient."
             )
+    if not chosen:
+        chosen = [
+            one for one in roles.of_alternatives if not (_is_cost(attributes, one, money) or _is_switch(roles, one))
+        ]
+    notes += roles.notes(with_traits=not given)
     targets = []
-    for attribute in chosen or [one for one in attributes.of_alternatives() if not _is_cost(attributes, one, money)]:
+    for attribute in chosen:
         if attributes.is_smooth(attribute):
-            targets.append(_target(attributes, attribute.name, margins.of_attribute(bound, attribute), notes))
-        elif attributes.is_text(attribute) or len(levels_of(attributes, attribute)) <= MOST_LEVELS:
-            targets += _of_levels(bound, attributes, attribute, notes)
+            margin = margins.of_attribute(attributes, attribute)
+            targets.append(_target(roles, attribute, attribute.name, margin, notes))
+        elif attributes.is_text(attribute) or len(levels_of(roles, attribute)) <= MOST_LEVELS:
+            targets += _of_levels(roles, attribute, notes)
         else:
             notes.append(f"`{attribute.name}` enters only through comparisons. Value its terms with --coefficient.")
     return targets
 
 
-def _shared_columns(bound: Bound, attributes: Attributes, money: Money, places: Sequence[int]) -> list[str]:
+def _shared_columns(roles: Roles, money: Money, places: Sequence[int]) -> list[str]:
     """The attributes of these coefficients that some alternative's utility also has under another coefficient."""
-    utility = bound.model.utility
+    attributes = roles.attributes
+    utility = attributes.bound.model.utility
     shared = []
-    for attribute in attributes.of_alternatives():
-        if attribute.overlaps(money.cost.attribute):
+    for attribute in roles.of_alternatives:
+        if attribute.overlaps(money.cost.attribute) or _is_switch(roles, attribute):
             continue
-        margin = margins.of_attribute(bound, attribute)
+        margin = margins.of_attribute(attributes, attribute)
         is_shared = (margin.columns != 0).sum(axis=1).max(initial=0) > 1
         if is_shared and utility.coefficients_in(margin.terms)[places].any():
             shared.append(attribute.name)
@@ -118,25 +137,48 @@ def needs_attributes(bound: Bound, money: Money) -> bool:
     return any(_is_in_curves(bound, k) for k in _other_coefficients(bound, money))
 
 
-def of_coefficients(
-    bound: Bound, attributes: Attributes, money: Money, given: Sequence[str], notes: list[str]
-) -> list[Target]:
-    """By default, every coefficient but the price's."""
+def _of_coefficient(roles: Roles, name: str, multiples: Mapping[str, float]) -> Target:
+    """The target for a sum of multiples of coefficients, which is most often just one."""
+    model = roles.attributes.bound.model
+    parts = [margins.of_coefficient(roles, coefficient_place(model, level)) for level in multiples]
+    margin = margins.combined([margin for margin, _ in parts], list(multiples.values()))
+    return Target(name, margin, np.logical_and.reduce([counts for _, counts in parts]))
+
+
+def _with_base_levels(formulas: Formulas, names: Sequence[str]) -> list[str]:
+    """Those that effects coding leaves out come before the other levels of their coefficient."""
+    by_declared = itertools.groupby(names, key=formulas.declared.__getitem__)
+    return [name for declared, levels in by_declared for name in (*formulas.base_levels(declared), *levels)]
+
+
+def of_coefficients(roles: Roles, money: Money, given: Sequence[str], notes: list[str]) -> list[Target]:
+    """By default, every coefficient but the price's, and the base levels of effects coding."""
+    bound = roles.attributes.bound
     model = bound.model
-    chosen = given or [model.utility.names[k] for k in _other_coefficients(bound, money)]
-    places = [coefficient_place(model, name) for name in chosen]
-    for name, k in zip(chosen, places, strict=True):
+    formulas = model.formulas
+    base_levels = {name: sums for declared in formulas.coded for name, sums in formulas.base_levels(declared).items()}
+    chosen = given or _with_base_levels(formulas, [model.utility.names[k] for k in _other_coefficients(bound, money)])
+    multiples = {name: base_levels.get(name, {name: 1.0}) for name in chosen}
+    entering = list(dict.fromkeys(level for own in multiples.values() for level in own))
+    places = [coefficient_place(model, name) for name in entering]
+    for name, k in zip(entering, places, strict=True):
         if _is_in_curves(bound, k):
             raise InputError(
                 f"--coefficient {name}: it is part of a nonlinear term, so it is not the marginal utility of anything. "
                 "Name the column with --attribute."
             )
-    if shared := _shared_columns(bound, attributes, money, places):
+    if shared := _shared_columns(roles, money, places):
         notes.append(
             f"More than one term holds {listing(shared)}, and a coefficient's row values only its own term. For the "
             f"whole value, use --attribute {shared[0]}."
         )
-    return [Target(name, *margins.of_coefficient(bound, k)) for name, k in zip(chosen, places, strict=True)]
+    declared = dict.fromkeys(formulas.declared[name] for name in entering)
+    if effects := [name for name in declared if formulas.base_levels(name)]:
+        notes.append(
+            f"Under effects coding, the levels of {listing(effects)} are valued against the mean of all the levels, so "
+            "their values add up to 0. To value them against the base level, name the cost with --cost."
+        )
+    return [_of_coefficient(roles, name, own) for name, own in multiples.items()]
 
 
 def parse_characteristic(text: str) -> str:

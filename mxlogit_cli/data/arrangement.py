@@ -83,9 +83,11 @@ def lay_out(spec: Spec, table: Table, scenario: Scenario) -> Layout:
     return _with_added_alternatives(layout) if scenario.added else layout
 
 
-def _first_passing_cells(layout: Layout) -> np.ndarray:
-    """For each situation that has any, a cell that passes the filter."""
+def _first_passing_cells(layout: Layout, preferred_rows: np.ndarray | None = None) -> np.ndarray:
+    """For each situation that has any, a cell that passes the filter, and if possible one of a mask[table rows]."""
     passing = np.flatnonzero(layout.passes_filter[layout.row])
+    if preferred_rows is not None:
+        passing = passing[np.lexsort((~preferred_rows[layout.row[passing]], layout.situation[passing]))]
     return passing[starts_of(layout.situation[passing])[:-1]]
 
 
@@ -119,9 +121,10 @@ def _with_added_alternatives(layout: Layout) -> Layout:
     """Each new alternative gets a copy of the cells of the one that it is like."""
     copies = {}
     for label, like in layout.scenario.added.items():
-        copies[label] = (
-            np.flatnonzero(layout.alt == layout.labels.index(like)) if like else _first_passing_cells(layout)
-        )
+        if like:
+            copies[label] = np.flatnonzero(layout.alt == layout.labels.index(like))
+        else:
+            copies[label] = _first_passing_cells(layout, layout.scenario.product_rows)
     return _with_copies(layout, layout.codes | {label: label for label in copies}, copies)
 
 

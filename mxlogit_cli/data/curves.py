@@ -37,6 +37,32 @@ class Curve(NamedTuple):
             inputs[name] = average(np.where(self.weights == 0, 0.0, values) * self.weights) / divisors
         return self._replace(weights=weights, inputs=inputs)
 
+    def means_by_group(self, groups: np.ndarray, count: int) -> list["Curve"]:
+        """Curves with a row for each of `count` groups, whose sum is its mean over the rows of each of groups[rows]."""
+        if not len(groups):
+            return []
+        inputs = [np.where(self.weights == 0, 0.0, values) for values in self.inputs.values()]
+        rows = np.column_stack([groups, *inputs])
+        is_new = np.append(True, (rows[1:] != rows[:-1]).any(axis=1))  # most rows repeat the one before
+        distinct, kind = np.unique(rows[is_new], axis=0, return_inverse=True)
+        kind = kind.ravel()[np.cumsum(is_new) - 1]
+        group = distinct[:, 0].astype(int)
+        weights = np.bincount(kind, self.weights) / np.bincount(groups)[group]
+        turn = np.arange(len(group)) - np.searchsorted(group, group)  # each curve takes one kind of row of each group
+
+        def in_turn(values: np.ndarray, number: int) -> np.ndarray:
+            by_group = np.zeros(count)
+            by_group[group[turn == number]] = values[turn == number]
+            return by_group
+
+        return [
+            self._replace(
+                weights=in_turn(weights, number),
+                inputs={name: in_turn(distinct[:, k], number) for k, name in enumerate(self.inputs, start=1)},
+            )
+            for number in range(turn.max() + 1)
+        ]
+
     def is_same_as(self, other: "Curve") -> bool:
         if (self.term, self.shape) != (other.term, other.shape) or not np.array_equal(self.weights, other.weights):
             return False

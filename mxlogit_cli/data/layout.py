@@ -26,6 +26,8 @@ class Scenario:
     within: np.ndarray | None = None  # [table rows]: only the situations that have one of these rows are used
     # New alternatives, each with the one that it is like but for its changes. With None, it is on offer everywhere.
     added: Mapping[str, str | None] = field(default_factory=dict)
+    # [table rows]: a new alternative that is like no other takes what it does not set from one of these, if it can.
+    product_rows: np.ndarray | None = None
 
     @property
     def changed_names(self) -> list[str]:

@@ -26,6 +26,8 @@ def read_outcomes(layout: Layout) -> None:
     elif options.rank:
         _read_ranks(layout, options.rank)
         _warn_of_gaps(layout)
+        if options.outside:
+            _rank_outside_option(layout)
     else:
         layout.rank[answers.picked(layout, "choice")] = 1
     if options.worst:
@@ -75,6 +77,19 @@ def _warn_of_gaps(layout: Layout) -> None:
             f"as {layout.describe(int(is_passed_over.argmax()))}. They are fitted as first, second and so on, above "
             "all that is unranked. If they mark the best and the worst, name those in `data.choice` and `data.worst`."
         )
+
+
+def _rank_outside_option(layout: Layout) -> None:
+    """It has no rank in the data. It comes next wherever a ranking stops short of the longest."""
+    first_cells = starts_of(layout.situation)[:-1]
+    lengths = np.add.reduceat(layout.rank > 0, first_cells)
+    is_short = ((lengths > 0) & (lengths < lengths.max()))[layout.situation]
+    is_open = offered_cells(layout) & (layout.rank == 0)
+    is_short &= layout.shares_situation_with(is_open & ~layout.is_outside)  # or else it is last in any case
+    comes_next = is_short & is_open & layout.is_outside
+    if comes_next.any():
+        layout.table.note(f"`{layout.spec.data.outside}` next after a short ranking")
+        layout.rank[comes_next] = np.maximum.reduceat(layout.rank, first_cells)[layout.situation[comes_next]] + 1
 
 
 def _read_ranks(layout: Layout, template: str) -> None:

@@ -8,12 +8,12 @@ from ..fitting import precision
 from ..fitting.verdict import Top
 from ..model.model import Model
 from ..optimize.differences import jacobian
-from .entries import HELD
+from .entries import HELD, ON_BOUNDARY
 from .quantities import Quantities
 
 
 class RobustErrors(NamedTuple):
-    """They are shown beside the Hessian's."""
+    """They are shown beside the Hessian's, or those of the outer product."""
 
     errors: np.ndarray  # [parameters]; NaN where the Hessian gives none
     noise: float | None  # the largest simulation error, as a share of the standard error, if it was measured
@@ -40,7 +40,7 @@ class Uncertainty(NamedTuple):
 
 def _robust_errors(model: Model, top: Top, slopes: np.ndarray, has_error: np.ndarray) -> RobustErrors | None:
     """From slopes[parameters, theta], for those of the mask has_error[parameters]."""
-    if model.spec.standard_errors.type != "hessian" or model.data.cluster_count <= len(model.parameters):
+    if model.spec.standard_errors.type == "robust" or model.data.cluster_count <= len(model.parameters):
         return None  # with no more people than parameters, the sandwich is singular
     errors = np.sqrt(np.diag(precision.sandwich(model, slopes, top.curvature, top.information)))
     noise = None
@@ -53,6 +53,7 @@ def _robust_errors(model: Model, top: Top, slopes: np.ndarray, has_error: np.nda
 def analytic(quantities: Quantities, top: Top, order: np.ndarray) -> Uncertainty:
     """Of one of the analytic types. The delta method carries the covariance of theta to the quantities."""
     model = quantities.model
+    quantities = quantities.sampled()
     kind = model.spec.standard_errors.type
     if kind == "robust" and model.data.cluster_count < 2:
         return Uncertainty.unknown(quantities.size, "there is only one cluster")
@@ -69,7 +70,7 @@ def analytic(quantities: Quantities, top: Top, order: np.ndarray) -> Uncertainty
         "simulation noise hides the curvature along it": precision.leans_on(slopes, curvature, curvature.is_hidden),
         flat_reason: precision.leans_on(slopes, curvature, curvature.is_flat),
         "the log-likelihood is not at a maximum along it": precision.leans_on(slopes, curvature, curvature.is_upward),
-        "it lies on the boundary": precision.is_pinned(slopes, is_free, quantities.at(point, order)) | is_resting,
+        ON_BOUNDARY: precision.is_pinned(slopes, is_free, quantities.at(point, order)) | is_resting,
         HELD: ~slopes.any(axis=1) & ~is_resting,
     }
     reasons: list[str | None] = [None] * quantities.size

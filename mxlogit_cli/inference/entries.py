@@ -11,6 +11,7 @@ Z_95 = 1.959963984540054  # the normal quantile behind a 95% interval
 INTERVAL_QUANTILES = (0.025, 0.975)
 UNBOUNDED = (-math.inf, math.inf)
 HELD = "it is held, or follows from what is held"  # the one reason for a blank error that leaves nothing in doubt
+ON_BOUNDARY = "it lies on the boundary"
 # A divisor within this many standard errors of 0 makes a ratio far from normal, and its usual interval misleading.
 NEAR_ZERO_ERRORS = 3
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..data.choice_data import ChoiceData
-from ..integration.draws import analysis_count
+from ..integration.draws import Stream, analysis_count
 from ..likelihood.posterior import Posterior
 from ..model.model import Estimate, Model
 from .population import Population
@@ -31,5 +31,7 @@ def score(model: Model, estimate: Estimate, held_out: ChoiceData) -> HoldoutScor
         return float(np.average(of_choices, weights=held_out.situation_weights))
 
     return HoldoutScore(
-        mean_probability(None), mean_probability(Posterior(model, estimate, count)), held_out.situations
+        mean_probability(None),
+        mean_probability(Posterior(model, estimate, count, Stream.REPEATING)),
+        held_out.situations,
     )

@@ -1,5 +1,6 @@
 """The distribution of each coefficient over the whole population, with classes and covariates included."""
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -12,7 +13,9 @@ from ..model.model import Model
 from ..model.parameters.free import Parameters
 from . import copula
 
-_MOST_PROFILES = 500  # each standard error's derivative goes through them all, and more would change no printed digit
+# The slopes behind the standard errors, and the histograms, come from an even sample of so many profiles.
+_SAMPLED_PROFILES = 512
+_BLOCK = 4096  # profiles whose quadrature is held at once
 _ROUNDING = 1e-12
 
 # A histogram comes from a rectangular rule in s, with about this many nodes over all classes and profiles.
@@ -30,6 +33,10 @@ class Implied(ABC):
         self.coefficients = coefficients
         self.pairs = pairs
         self.names = [f"{name}.{moment}" for name in coefficients for moment in ("mean", "sd")]
+
+    def sampled(self) -> "Implied":
+        """The same, or where that would be slow to work out many times, the same for a sample of the people."""
+        return self
 
     @abstractmethod
     def moments(self, mixture: Mixture) -> np.ndarray:
@@ -70,8 +77,12 @@ class _Cells(NamedTuple):
     second: np.ndarray  # [classes, profiles, D]
 
 
+def _blocks(count: int) -> list[slice]:
+    return [slice(first, first + _BLOCK) for first in range(0, count, _BLOCK)]
+
+
 class _Parametric(Implied):
-    """People with the same covariates count as one profile. Past a number of profiles, an even sample stands in."""
+    """People with the same covariates count as one profile."""
 
     def __init__(self, parameters: Parameters) -> None:
         differs_by_class = [len(set(places)) > 1 for places in parameters.fixed_index.T]
@@ -89,9 +100,14 @@ class _Parametric(Implied):
         if covariates.size:
             _, self._people, profile = np.unique(covariates, axis=0, return_index=True, return_inverse=True)
             self._weights = np.bincount(profile.ravel(), parameters.people_weights)
-        if len(self._people) > _MOST_PROFILES:
-            self._people = self._people[even_sample(self._weights, _MOST_PROFILES)]
-            self._weights = np.full(_MOST_PROFILES, 1 / _MOST_PROFILES)
+
+    def sampled(self) -> "_Parametric":
+        if len(self._people) <= _SAMPLED_PROFILES:
+            return self
+        other = copy.copy(self)
+        other._people = self._people[even_sample(self._weights, _SAMPLED_PROFILES)]
+        other._weights = np.full(_SAMPLED_PROFILES, 1 / _SAMPLED_PROFILES)
+        return other
 
     def _by_profile(self, array: np.ndarray) -> np.ndarray:
         """[profiles, ...] from array[people or 1, ...]."""
@@ -114,9 +130,12 @@ class _Parametric(Implied):
         for name in self.coefficients:
             if name in parameters.random:
                 d = parameters.random.index(name)
-                means, variances = parameters.families[d].moments(
-                    cells.first[..., d].ravel(), cells.second[..., d].ravel()
-                )
+                first = cells.first[..., d].ravel()
+                second = cells.second[..., d].ravel()
+                by_block = [
+                    parameters.families[d].moments(first[block], second[block]) for block in _blocks(len(first))
+                ]
+                means, variances = np.hstack(by_block)
             else:
                 k = list(parameters.coefficients).index(name)
                 means = np.repeat(mixture.fixed[:, k], len(self._people))
@@ -133,13 +152,15 @@ class _Parametric(Implied):
         means = np.empty(cells.first.shape)
         within = np.zeros((len(parameters.random), len(parameters.random)))
         for c, weights in enumerate(cells.weights):
-            series = []
-            for d, family in enumerate(parameters.families):
-                first = cells.first[c, :, d]
-                second = cells.second[c, :, d]
-                means[c, :, d], _ = family.moments(first, second)
-                series.append(copula.hermite_series(family, first, second))
-            within += copula.mean_covariance(np.array(series), weights, mixture.distribution(c).factor)
+            factor = mixture.distribution(c).factor
+            for block in _blocks(len(weights)):
+                series = []
+                for d, family in enumerate(parameters.families):
+                    first = cells.first[c, block, d]
+                    second = cells.second[c, block, d]
+                    means[c, block, d], _ = family.moments(first, second)
+                    series.append(copula.hermite_series(family, first, second))
+                within += copula.mean_covariance(np.array(series), weights[block], factor)
         weights = cells.weights.ravel()
         deviations = means.reshape(len(weights), -1) - np.einsum("cp,cpd->d", cells.weights, means)
         covariance = within + (deviations.T * weights) @ deviations
@@ -150,7 +171,7 @@ class _Parametric(Implied):
 
     def marginals(self, mixture: Mixture) -> dict[str, dict[str, Any]]:
         """Histograms of the random coefficients."""
-        cells = self._cells(mixture)
+        cells = self.sampled()._cells(mixture)
         nodes = max(_LEAST_HISTOGRAM_NODES, _HISTOGRAM_NODES // cells.weights.size)
         s = np.linspace(-_HISTOGRAM_EDGE, _HISTOGRAM_EDGE, nodes)
         density = np.exp(-s * s / 2)
@@ -166,9 +187,10 @@ class _Parametric(Implied):
         return histograms
 
 
-def even_sample(weights: np.ndarray, size: int) -> np.ndarray:
-    """[size]: places at evenly spaced quantiles of weights[n], which add up to 1."""
-    return np.searchsorted(np.cumsum(weights), (np.arange(size) + 0.5) / size)
+def even_sample(weights: np.ndarray, size: int, offset: float = 0.5) -> np.ndarray:
+    """[size]: places at evenly spaced quantiles of weights[n], which add up to 1. The offset is a share of a step."""
+    places = np.searchsorted(np.cumsum(weights), (np.arange(size) + offset) / size)
+    return np.minimum(places, len(weights) - 1)
 
 
 def implied_by(model: Model) -> Implied:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..data.curves import Curve
-from ..integration.draws import PIECE_BYTES, DrawSet, Stream, adaptive_options
+from ..integration.draws import PIECE_BYTES, DrawSet, Stream
 from ..kernels import points
 from ..kernels.predict import Changes, average, respond
 from ..kernels.response import ResponseArgument
@@ -25,6 +25,11 @@ from ..native.buffers import DOUBLE_BYTES, WIDTH, buffer, pad, padded
 _LEAST_PIECES = 2  # so that even a small job uses a second thread
 _SUMS_PER_BATCH = 4_000_000  # 32 MB: little beside the data, yet enough that making the draws again costs little
 _UNKNOWN = -1
+# Heavy-tailed draws have weights that are made to add up to 1, which biases a mean over fewer draws than this.
+_LEAST_HEAVY_TAILED = 128
+# With more terms, classes are taken in turn, and a column that is mostly zeros is held by its other cells alone.
+_MANY_TERMS = 32
+_SPARSE_SHARE = 0.1  # of cells that are not 0
 
 
 class Component(NamedTuple):
@@ -32,6 +37,8 @@ class Component(NamedTuple):
 
     values: list[np.ndarray]  # [K]: each a number, or [people or 1, sets]
     weights: np.ndarray  # [people, sets]
+    # [all rows]: what the terms without random coefficients add to utility, if they are the same in every set.
+    fixed_utility: np.ndarray | None = None
 
     def values_of(self, turns: np.ndarray) -> list[np.ndarray]:
         """Those that differ by person get a row for each of turns[n], which are places among the people."""
@@ -87,19 +94,38 @@ def _stacked(terms: list[np.ndarray | float], component: Component) -> np.ndarra
     return stacked
 
 
+def _fixed_part(model: Model) -> Callable[[np.ndarray], np.ndarray]:
+    """A function from coefficients[K] to what the terms without random coefficients add to utility[rows]."""
+    count = model.utility.fixed_term_count
+    x = model.data.x[:, :count]
+    if count <= _MANY_TERMS or np.count_nonzero(x) > _SPARSE_SHARE * x.size:
+        return lambda fixed: np.einsum("rm,m->r", x, model.utility.values(fixed)[:count])
+    rows, terms = np.nonzero(x)
+    cells = x[rows, terms]
+    return lambda fixed: np.bincount(rows, cells * model.utility.values(fixed)[terms], len(x))
+
+
 class Population:
     """The people of a model, whose data need have no choices."""
 
-    def __init__(self, model: Model, count: int, posterior: Posterior | None = None) -> None:
+    def __init__(
+        self, model: Model, count: int, posterior: Posterior | None = None, stream: int = Stream.ANALYSING
+    ) -> None:
         """Those whom `posterior` knows, by id, get their tastes from it. It must have the same count of draws."""
         data = model.data
         self.model = model
         self._posterior = posterior
-        dimensions = len(model.parameters.random)
-        self._draws = DrawSet(adaptive_options(model.spec), count, dimensions, np.arange(data.people), Stream.ANALYSING)
+        options = model.spec.draws.model_copy(update={"type": "adaptive" if count >= _LEAST_HEAVY_TAILED else "sobol"})
+        self._draws = DrawSet(options, count, len(model.parameters.random), np.arange(data.people), stream)
+        # Classes without draws, and grid points, otherwise go through the kernels side by side.
+        is_long = model.utility.term_count > _MANY_TERMS
+        self._takes_classes_in_turn = model.is_simulated or (
+            not model.grid and (model.parameters.classes == 1 or is_long)
+        )
         self._panel = Panel(data.person_start, data.row_start, data.x)
         if data.relative_weights is not None:
             self._panel = self._panel._replace(multiples=data.relative_weights)
+        self._no_utility = np.zeros(len(data.x))
         self._response_argument = model.response.bind(model.offers)
         self._place_in_posterior = np.full(data.people, _UNKNOWN)
         if posterior:
@@ -116,9 +142,8 @@ class Population:
         """The people, in runs whose sets fit the cache."""
         model = self.model
         sets = padded(self._draws.count if model.is_simulated else len(mixture.fixed))
-        rows = (
-            model.data.people * model.utility.term_count + model.data.situations * model.response.simulated_dimensions
-        )
+        terms = max(model.utility.term_count - model.utility.fixed_term_count * self._takes_classes_in_turn, 1)
+        rows = model.data.people * terms + model.data.situations * model.response.simulated_dimensions
         if model.data.curves:
             rows += len(model.data.x)
         people = np.arange(model.data.people)
@@ -131,18 +156,24 @@ class Population:
         mixture = model.at(estimate)
         beliefs = self._posterior.at(posterior_estimate or estimate) if self._posterior else None
         distributions = [mixture.distribution(c) for c in range(model.parameters.classes)]
+        fixed_utilities = []
+        if self._takes_classes_in_turn:
+            fixed_part = model.cached("fixed part", None, lambda: _fixed_part(model))
+            fixed_utilities = [fixed_part(fixed) for fixed in mixture.fixed]
 
         def components(people: np.ndarray) -> list[Component]:
             shares = mixture.shares[people if len(mixture.shares) > 1 else np.zeros_like(people)]
             places = self._place_in_posterior[people]
             if beliefs:
                 shares[places != _UNKNOWN] = beliefs.shares[places[places != _UNKNOWN]]
-            if not model.is_simulated:
+            if not self._takes_classes_in_turn:
                 return [Component(list(mixture.fixed.T[:, None]), shares)]
+            if not model.is_simulated:
+                return [Component(list(mixture.fixed[c]), shares[:, [c]], own) for c, own in enumerate(fixed_utilities)]
             by_class = []
             for c, (z, weights) in enumerate(self._draws_by_class(people, beliefs)):
                 values = coefficient_values(model, mixture.fixed[c], distributions[c], people, z)
-                by_class.append(Component(values, weights * shares[:, [c]]))
+                by_class.append(Component(values, weights * shares[:, [c]], fixed_utilities[c]))
             return by_class
 
         return Sampler(mixture, components)
@@ -192,32 +223,33 @@ class Population:
             total[:, :sets] = curved_utility([curve.on(rows) for curve in curves], self.model.utility, values)
         return sums
 
+    def _split(self, component: Component) -> tuple[int, np.ndarray]:
+        """How many leading terms need not go through every set, and what they add to utility[rows]."""
+        if component.fixed_utility is None:
+            return 0, self._no_utility
+        return self.model.utility.fixed_term_count, component.fixed_utility
+
     def predict(self, sampler: Sampler, worth: Worth | None = None) -> Prediction:
         data = self.model.data
         argument = self._response_argument(sampler.mixture.response_values)
         probabilities = np.zeros(len(data.x))
         log_sums = np.zeros(data.situations)
-        fixed_utility = np.empty(len(data.x))
 
         def work(people: np.ndarray) -> None:
             response = self._response(argument, people)
-            rows = self._rows(people)
             for component in sampler.components(people):
-                # The leading terms that are plain numbers need not go through every set.
-                terms = self.model.utility.broadcast_values(component.values)
-                fixed_terms = next((m for m, term in enumerate(terms) if np.ndim(term)), len(terms))
-                factors = np.array(terms[:fixed_terms], dtype=float)
-                fixed_utility[rows] = np.einsum("rm,m->r", data.x[rows, :fixed_terms], factors)
+                fixed_terms, fixed_utility = self._split(component)
+                terms = self.model.utility.broadcast_values(component.values, slice(fixed_terms, None))
                 average(
                     response,
                     self._panel,
                     int(people[0]),
-                    _stacked(terms[fixed_terms:], component),
+                    _stacked(terms, component),
                     pad(component.weights),
                     pad(self._worth(worth, component, people)),
                     fixed_utility,
                     self._curved([data.curves], component, people)[0],
-                    points.work_buffers(response, len(data.alternatives), len(terms) - fixed_terms),
+                    points.work_buffers(response, len(data.alternatives), len(terms)),
                     probabilities,
                     log_sums,
                 )
@@ -259,15 +291,23 @@ class Population:
             sums = buffer(by_piece[number].size).reshape(*shape, WIDTH)
             sums[:] = 0
             for component in sampler.components(people):
-                terms = self.model.utility.broadcast_values(component.values)
+                fixed_terms, fixed_utility = self._split(component)
+                # The kernel gets the terms that vary, and after them the fixed ones that the changes enter.
+                varying = np.arange(fixed_terms, self.model.utility.term_count)
+                needed = np.concatenate([varying, np.unique(changes.term[changes.term < fixed_terms])])
+                place_of_term = np.zeros(self.model.utility.term_count, dtype=np.int64)
+                place_of_term[needed] = np.arange(len(needed))
+                terms = self.model.utility.broadcast_values(component.values, needed)
                 respond(
                     response,
                     self._panel,
                     int(people[0]),
                     _stacked(terms, component),
+                    fixed_terms,
                     pad(component.weights * data.weights[people, None]),
+                    fixed_utility,
                     self._curved([data.curves], component, people)[0],
-                    changes,
+                    changes._replace(term=place_of_term[changes.term]),
                     self._curved(curved_slopes, component, people),
                     points.work_buffers(response, alternatives, len(terms)),
                     scratch,

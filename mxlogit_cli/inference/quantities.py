@@ -3,6 +3,8 @@
 The parameters come first, then each coefficient's mean and sd, and then the correlations of the coefficients.
 """
 
+import copy
+
 import numpy as np
 
 from ..model.model import Estimate, Model
@@ -18,6 +20,12 @@ class Quantities:
         self.moments = slice(self.parameters.stop, self.parameters.stop + len(self.implied.names))
         self.correlations = slice(self.moments.stop, self.moments.stop + len(self.implied.pairs))
         self.size = self.correlations.stop
+
+    def sampled(self) -> "Quantities":
+        """The same for taking slopes, with the moments of just a sample of the people if very many differ."""
+        other = copy.copy(self)
+        other.implied = self.implied.sampled()
+        return other
 
     def without_correlations(self, estimate: Estimate, order: np.ndarray) -> np.ndarray:
         """What a bootstrap replicate keeps, with class order[k] under label k + 1."""

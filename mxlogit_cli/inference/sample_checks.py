@@ -1,15 +1,19 @@
 """Warnings about clusters and weights, which make standard errors and criteria mislead."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING
 
+from ..spec.schema import Spec
 from . import criteria
+from .entries import Entry
 
-if TYPE_CHECKING:  # it is slow to import, and a stored run needs only the first of these checks
+if TYPE_CHECKING:  # it is slow to import, and a stored run needs only the first two of these checks
     from ..model.model import Model
 
 # Below about this many, clustered errors are known to be too small on average, and to vary widely.
 _FEW_CLUSTERS = 30
+# A robust error this many times the one in use makes a 95% interval cover only two times in three.
+_NOTABLE_ERROR_RATIO = 2
 ERRORS_THAT_SCALE = ("hessian", "bhhh")  # the kinds of standard errors that take each unit of weight for a person
 WEIGHT_SCALE_ADVICE = "Do not choose a model by these figures: use `mxlogit compare` or `sweep`, which rescale them"
 
@@ -24,6 +28,29 @@ def few_clusters_warning(clusters: int | None, parameters: int) -> Iterator[str]
     yield (
         f"There are only {clusters} clusters, so the clustered standard errors {harm}. Cluster by something finer, "
         "such as the person."
+    )
+
+
+def robust_errors_warning(spec: Spec, parameters: Mapping[str, Entry], weights: criteria.Weights) -> Iterator[str]:
+    """A warning if any robust error is several times the error in use. `parameters` are as in results.json."""
+    # Robust errors do not shrink where each row stands for several people, and those in use rightly do.
+    expected = weights["mean"] ** 0.5 if weights and criteria.are_counts(spec, weights) else 1.0
+    ratios = {
+        name: (entry.get("robust_std_error") or 0) / entry["std_error"] / expected
+        for name, entry in parameters.items()
+        if entry["std_error"]
+    }
+    notable = {name: ratio for name, ratio in ratios.items() if ratio >= _NOTABLE_ERROR_RATIO}
+    if not notable:
+        return
+    worst = max(notable, key=notable.__getitem__)
+    cause = "the model does not describe the data well"
+    if spec.data.count or (spec.data.person and not spec.tastes_vary):
+        cause = "choices that are taken as independent are not, as when they are one person's"
+    yield (
+        f"The robust standard error of `{worst}` is {notable[worst]:.1f} times the one in use, so the intervals are "
+        f"likely to be too narrow, and the tests to reject too often. The usual cause is that {cause}. Fit again with "
+        "`standard_errors: robust`."
     )
 
 

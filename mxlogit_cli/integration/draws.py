@@ -42,7 +42,7 @@ _ANALYSIS_COUNTS = {5_000: 1024, 20_000: 512, math.inf: 256}
 
 
 class Stream(IntEnum):
-    """Independent sets of draws. The numbers enter the seeds, and the last four are each the first of several."""
+    """Independent sets of draws. The numbers enter the seeds, and the last five are each the first of several."""
 
     FITTING = 0
     LOCATING = 1
@@ -52,6 +52,7 @@ class Stream(IntEnum):
     CHECKING = 20
     CURVATURE = 30
     MIXING = 40
+    REPEATING = 100
 
 
 def adaptive_options(spec: Spec) -> Draws:

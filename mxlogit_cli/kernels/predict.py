@@ -129,7 +129,9 @@ def respond(
     panel: Panel,
     first_person: int,
     terms: Floats3,
+    fixed_terms: int,
     weights: Floats2,
+    fixed_utility: Floats1,
     curved: Floats2,
     changes: Changes,
     curved_slopes: Floats3,
@@ -140,11 +142,13 @@ def respond(
 ) -> None:
     """Add up the derivatives of the probabilities in each change, and in its logarithm.
 
-    terms[people at hand, terms, padded sets], `weights` and `curved` are as for `average`.
+    terms[people at hand, terms, padded sets] begin with those of the columns of panel.x after its first `fixed_terms`.
+    Any further ones serve only the changes. `weights`, `fixed_utility` and `curved` are as for `average`.
     curved_slopes[columns that enter curves, rows at hand, padded sets] are the derivatives of `curved`, and `scratch`
     is [2, alternatives, WIDTH]. It adds to by_log_column and by_column, both [changes, alternatives, WIDTH].
     """
     first_row = panel.row_start[panel.person_start[first_person]]
+    varying = work.terms[: panel.x.shape[1] - fixed_terms]
     for turn in range(len(weights)):
         person = first_person + turn
         for first_set in range(0, weights.shape[1], WIDTH):
@@ -155,7 +159,7 @@ def respond(
                 rows = panel.row_start[situation + 1] - low
                 before = scratch[0][:rows]
                 after = scratch[1][:rows]
-                multiply(panel.x[low : low + rows], 0, work.terms, work.zeros, work.utility)
+                multiply(panel.x[low : low + rows], fixed_terms, varying, fixed_utility[low : low + rows], work.utility)
                 _add_curved(curved, low - first_row, first_set, work.utility[:rows])
                 for row in range(rows):
                     put(before, row, get(work.utility, row))

@@ -27,13 +27,13 @@ class Beliefs(NamedTuple):
 
 
 class Posterior:
-    def __init__(self, model: Model, estimate: Estimate, count: int) -> None:
+    def __init__(self, model: Model, estimate: Estimate, count: int, stream: int = Stream.ANALYSING) -> None:
         """Any draws are placed for this estimate, and serve for those near it."""
         self.model = model
         if model.is_simulated:
             assert isinstance(estimate, Point)
             self._proposals = adapt(model, estimate, 2 * count)  # as for more draws, which covers the tails better
-            self._integrator = Integrator(model, adaptive_options(model.spec), count, Stream.ANALYSING, KEPT_DRAW_BYTES)
+            self._integrator = Integrator(model, adaptive_options(model.spec), count, stream, KEPT_DRAW_BYTES)
 
     def at(self, estimate: Estimate) -> Beliefs:
         if self.model.is_simulated:

@@ -11,7 +11,7 @@ from .parameters.distribution import Distribution
 from .parameters.free import Parameters
 from .parameters.values import ParameterValues, Point
 
-_ZERO = 1e-12  # a point of an axis that is 0 but for rounding
+_ZERO = 1e-12  # relative to its axis: a point that is 0 but for rounding
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,8 @@ class Grid:
         self.axes: dict[str, np.ndarray] = {}
         for k, (name, coefficient) in enumerate(parameters.coefficients.items()):
             if coefficient.bounds and coefficient.points:
-                self.axes[name] = coefficient.signum * np.linspace(*coefficient.bounds, coefficient.points)
+                axis = coefficient.signum * np.linspace(*coefficient.bounds, coefficient.points)
+                self.axes[name] = np.where(np.abs(axis) < _ZERO * np.abs(axis).max(), 0.0, axis)
             else:
                 self.axes[name] = held.fixed[0, [k]]
         self.size = math.prod(len(axis) for axis in self.axes.values())
@@ -96,6 +97,3 @@ class GridValues(Mixture):
     def draw_components(self, people: int, rng: np.random.Generator) -> np.ndarray:
         shares = self.estimate.shares
         return rng.choice(len(shares), people, p=shares / shares.sum())
-
-    def inverse_has_mean(self, k: int) -> bool:
-        return bool(np.abs(self.fixed[:, k]).min() > _ZERO)

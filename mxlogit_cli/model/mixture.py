@@ -42,7 +42,3 @@ class Mixture(ABC):
     @abstractmethod
     def draw_components(self, people: int, rng: np.random.Generator) -> np.ndarray:
         """[people]: a component for each person, at random."""
-
-    @abstractmethod
-    def inverse_has_mean(self, k: int) -> bool:
-        """Whether coefficient k keeps far enough from 0 for a ratio to it to have a mean."""

@@ -11,7 +11,7 @@ column for each curve's derivative in each of its inner coefficients. Without cu
 
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -130,15 +130,16 @@ class Utility:
         place = np.append(np.argsort(order), len(order))
         return Terms(np.empty(0), np.ones(self.term_count), place[self._members])
 
-    def with_columns(self, change: Callable[[int, int, Node], Node]) -> TermColumns:
-        """The columns that `change` makes from a utility's number, a term and its expression there, but those of 0."""
+    def with_columns(self, columns: Iterable[tuple[int, int, Node]]) -> TermColumns:
+        """Other columns, each given as a utility's number, a term and its expression there. Those of 0 are left out."""
         keys = self._formulas.terms
-        by_term = []
-        for number, expressions in enumerate(self.expressions_by_term):
-            changed = {m: change(number, m, node) for m, node in expressions.items()}
-            by_term.append({m: node for m, node in changed.items() if node != 0.0})
-        terms = sorted({m for expressions in by_term for m in expressions})
-        utilities = [{keys[m]: node for m, node in expressions.items()} for expressions in by_term]
+        utilities: list[TermSum] = [{} for _ in self._formulas.utilities]
+        used = set()
+        for number, m, node in columns:
+            if node != 0.0:
+                utilities[number][keys[m]] = node
+                used.add(m)
+        terms = sorted(used)
         return TermColumns(np.array(terms, dtype=int), [keys[m] for m in terms], utilities)
 
     # Going back from terms to coefficients, for starting values.
@@ -216,6 +217,7 @@ class Utility:
         """[K]: how often each coefficient divides every one of these terms."""
         return self._powers[terms].min(axis=0, initial=limits.TERM_DEGREE)
 
+    @functools.cached_property
     def scales(self) -> np.ndarray:
         """A mask[K] of those that stand alone in one term and multiply others, as in willingness-to-pay space."""
         is_product = self._powers.sum(axis=1) > 1

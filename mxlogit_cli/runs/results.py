@@ -16,6 +16,7 @@ from ..inference.baselines import constants_log_likelihood
 from ..inference.caveats import Caveat
 from ..inference.entries import Entry
 from ..inference.outcome import Outcome
+from ..inference.sample_checks import robust_errors_warning
 from ..inference.simulation_findings import WORST_PEOPLE
 from ..model.grid import GridShares
 from . import tables
@@ -125,7 +126,8 @@ def summary(study: Study, outcome: Outcome, carried_over: bool) -> dict[str, Any
     algorithm = model.spec.algorithm
     solution = outcome.solution
     mixture = model.at(solution.estimate)
-    sections, derived_warnings = estimated_sections(outcome, study.derived)
+    sections, later_warnings = estimated_sections(outcome, study.derived)
+    later_warnings += robust_errors_warning(model.spec, sections["parameters"], study.about_data["weights"])
     log_likelihood, simulation_error = _log_likelihood(outcome)
     fit = {
         "log_likelihood": log_likelihood,
@@ -160,8 +162,8 @@ def summary(study: Study, outcome: Outcome, carried_over: bool) -> dict[str, Any
             "iterations": solution.iterations,
             "convergence_measure": solution.measure,
             "seconds": outcome.seconds,
-            "warnings": [*study.warnings, *(finding.warning for finding in outcome.findings), *derived_warnings],
-            "serious_warnings": [*study.serious_warnings, *serious_findings, *derived_warnings],
+            "warnings": [*study.warnings, *(finding.warning for finding in outcome.findings), *later_warnings],
+            "serious_warnings": [*study.serious_warnings, *serious_findings, *later_warnings],
             **sections,
             "standard_errors": _standard_errors(outcome),
             "starts": {

@@ -1,5 +1,6 @@
 """Which parameters a model has, in their declared order, and where each kind is found in a raw vector."""
 
+import functools
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -138,6 +139,15 @@ class ParameterTable:
             return -1.0, 1.0
         is_positive = parameter.role is Role.SECOND or parameter.is_logarithmic
         return 0.0 if is_positive else -np.inf, np.inf
+
+    @functools.cached_property
+    def places_by_coefficient(self) -> dict[str, list[int]]:
+        """The parameters of each coefficient's own distribution, in every class."""
+        places: dict[str, list[int]] = {name: [] for name in self.coefficients}
+        for k, parameter in enumerate(self.table):
+            if parameter.coefficient:
+                places[parameter.coefficient].append(k)
+        return places
 
     @property
     def has_membership(self) -> bool:

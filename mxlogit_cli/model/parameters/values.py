@@ -96,17 +96,6 @@ class ParameterValues(Mixture):
         boundaries = np.cumsum(self.shares, axis=1)[:, :-1]
         return (rng.random((people, 1)) > boundaries).sum(axis=1)
 
-    def inverse_has_mean(self, k: int) -> bool:
-        parameters = self.parameters
-        name = list(parameters.coefficients)[k]
-        if name not in parameters.random:
-            return bool(self.fixed[:, k].all())
-        d = parameters.random.index(name)
-        distributions = [self.distribution(c) for c in range(parameters.classes)]
-        first = np.concatenate([distribution.first[:, d] for distribution in distributions])
-        second = np.concatenate([distribution.second[:, d] for distribution in distributions])
-        return parameters.families[d].inverse_has_mean(np.abs(first), np.abs(second))
-
     # The chain rule. Derivatives are gathered in an array out[people, natural], and then carried to theta.
 
     def add_distribution_slopes(

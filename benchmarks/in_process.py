@@ -1,13 +1,18 @@
 """Running mxlogit inside the benchmark's own process. No other benchmark file imports mxlogit's internals."""
 
+import contextlib
+import copy
 import subprocess
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
+from unittest import mock
 
 import numpy as np
 from harness import Results, Spec
 
+from mxlogit_cli import Run
+from mxlogit_cli.analysis import fitted, uncertainty
 from mxlogit_cli.engines.solution import Solution, msl_likelihood
 from mxlogit_cli.fitting.starting import starting_point
 from mxlogit_cli.likelihood import hessian
@@ -49,6 +54,31 @@ def translate_kernels() -> None:
 
 def use_threads(count: int | None) -> None:
     threads.use(count)
+
+
+def reseeded(run: Run, seed: int) -> Run:
+    """The same estimates, whose analyses take other draws."""
+    stored = copy.copy(run._stored)
+    stored.spec = stored.spec.updated(draws={"seed": seed})
+    return Run(stored)
+
+
+@contextlib.contextmanager
+def more_draws_after_the_fit(multiple: int) -> Iterator[None]:
+    """Make every analysis take so many times the draws that it would."""
+
+    def propagate(figures: uncertainty.Figures, plan: uncertainty.DrawPlan, axes: np.ndarray) -> uncertainty.Measured:
+        sizes = {}
+
+        def watched(draws: uncertainty.Draws, moves: np.ndarray) -> np.ndarray:
+            sizes["rough" if draws.is_rough else "precise"] = [multiple * draws.size]
+            return figures(draws, moves)
+
+        uncertainty.propagate(watched, plan, axes)
+        return uncertainty.propagate(figures, plan._replace(**sizes), axes)
+
+    with mock.patch.object(fitted, "propagate", propagate):
+        yield
 
 
 def fit(spec: Spec, columns: Any = None, thread_count: int | None = None) -> Results:

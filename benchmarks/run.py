@@ -12,6 +12,7 @@ from pathlib import Path
 
 import against_commit
 import against_peers
+import analyses
 import everyday
 import honesty
 import nonlinear
@@ -58,10 +59,12 @@ BENCHMARKS = [
     speed.large_file,
     speed.bootstrap,
     nonlinear.curves,
+    analyses.many_levels,
     scale.scale,
     honesty.draws,
     honesty.seeds,
     everyday.everyday,
+    analyses.analysis_accuracy,
     honesty.coverage,
     honesty.lognormal_coverage,
     papers.train,

@@ -14,7 +14,8 @@ import numpy as np
 import reference
 from scipy import special, stats
 
-_STEP = 1e-5  # relative, for derivatives in the data
+_STEP = 1e-5  # in standard errors
+_DATA_STEP = 1e-3  # relative, and taken both ways
 PERCENTILES = {"p5": 0.05, "p25": 0.25, "median": 0.5, "p75": 0.75, "p95": 0.95}
 
 
@@ -24,17 +25,24 @@ class Tastes(NamedTuple):
     classes: np.ndarray  # [sets]
 
 
-def with_errors(function, p, covariance):
-    """function(p) and its standard errors by the delta method. `covariance` is a frame, blank for what is held."""
+def with_errors(function, p, covariance, long_step=None):
+    """function(p) and its standard errors by the delta method. `covariance` is a frame, with 0 for what is held."""
     values = np.asarray(function(p), dtype=float)
     names = [name for name in covariance.index if covariance[name][name] > 0]
     if not names:
         return values, np.full(values.shape, np.nan)
-    steps = {name: 1e-5 * min(np.sqrt(covariance[name][name]), abs(p[name]) * 100) for name in names}
-    with np.errstate(invalid="ignore"):
-        slopes = np.array([(function(p | {name: p[name] + step}) - values) / step for name, step in steps.items()])
-    variances = np.einsum("i...,ij,j...->...", slopes, covariance.loc[names, names].to_numpy(), slopes)
-    return values, np.sqrt(np.maximum(variances, 0))
+    errors = np.sqrt(np.diag(covariance.loc[names, names]))
+    variances, axes = np.linalg.eigh(covariance.loc[names, names] / np.outer(errors, errors))
+    root = errors[:, None] * axes * np.sqrt(np.maximum(variances, 0))
+
+    def moved(move):
+        return function(p | {name: p[name] + shift for name, shift in zip(names, move, strict=True)})
+
+    if long_step:
+        slopes = [(moved(long_step * axis) - moved(-long_step * axis)) / (2 * long_step) for axis in root.T]
+    else:
+        slopes = [(moved(_STEP * axis) - values) / _STEP for axis in root.T]
+    return values, np.linalg.norm(slopes, axis=0)
 
 
 def quantiles(values, weights, levels, width=1e-9):
@@ -82,9 +90,9 @@ def _nested(p, nests, utility, likes):
     for name, members in nests.items():
         shares = [p.get(f"{name}.allocation.{like}", 1.0) * (like in members) for like in likes]
         with np.errstate(divide="ignore", invalid="ignore"):
-            logs = np.log(odds * shares) / p[f"{name}.lambda"]
-            total = special.logsumexp(logs, axis=-1, keepdims=True)
-            parts = parts + np.nan_to_num(np.exp(logs + (p[f"{name}.lambda"] - 1) * total))
+            best = (odds * shares).max(axis=-1, keepdims=True)
+            within = (odds * shares / best) ** (1 / p[f"{name}.lambda"])
+            parts = parts + np.fmax(best * within * within.sum(axis=-1, keepdims=True) ** (p[f"{name}.lambda"] - 1), 0)
     total = parts.sum(axis=-1, keepdims=True)
     return parts / total, (np.log(total) + highest)[..., 0]
 
@@ -92,7 +100,7 @@ def _nested(p, nests, utility, likes):
 @functools.cache
 def _even_nodes(dimensions, step):
     z, weights = reference.quadrature(dimensions, int(14 / step) + 1, 7.0)
-    is_near = (z**2).sum(axis=1) < (49 if dimensions == 1 else 33)
+    is_near = (z**2).sum(axis=1) < (49 if dimensions == 1 else 27)
     return z[is_near], weights[is_near] / weights[is_near].sum()
 
 
@@ -204,16 +212,16 @@ class Twin:
         values = {name: np.broadcast_to(self.grid[name].to_numpy()[:, None], shape) for name in self.grid}
         return Tastes(values, values.pop("share"), np.zeros(len(self.grid), dtype=int))
 
-    def tastes(self, p, step=0.5):
+    def tastes(self, p, step=0.7):
         """By a rectangular rule with this step, which suits smooth integrals."""
         if self.grid is not None:
             return self._on_grid()
         if not self.random:
             return self._at_normals(p, np.zeros((1, 1, 0)), np.ones(1))
-        z, weights = _even_nodes(len(self.random), step / 3 if len(self.random) == 1 else step)
+        z, weights = _even_nodes(len(self.random), step / 2.5 if len(self.random) == 1 else step)
         return self._at_normals(p, z[:, None], weights)
 
-    def scattered_tastes(self, p, draws=256):
+    def scattered_tastes(self, p, draws=128):
         """By other Sobol points for each person, which suit percentiles."""
         if self.grid is not None or not self.random:
             return self.tastes(p)
@@ -240,7 +248,7 @@ class Twin:
 
     def _kernel(self, p, utility, offered):
         """The probabilities[sets, situations, alternatives], and the log-sums[sets, situations]."""
-        utility = np.where(offered, utility, -np.inf)
+        utility = np.asfortranarray(np.where(offered, utility, -np.inf))  # in which order sums are quicker
         if self.features["kernel"] == "probit":
             return _probit(p, utility, self.labels), np.full(utility.shape[:2], np.nan)
         return _nested(p, self.keys.get("kernel", {}).get("nests", {}), utility, self.columns["like"][0])
@@ -287,19 +295,17 @@ class Twin:
     def responses(self, p, column, label):
         """[2, alternatives]: the elasticities and marginal effects, for one alternative's value or with None, all."""
         values = self.columns[column]
-        is_changed = (self.columns["alt"] == label) | (label is None)
-
-        def slopes(step):
-            up, down = (self.changed(**{column: values + sign * step * is_changed}).shares(p) for sign in (1, -1))
-            return (up - down) / 2
-
-        step = 100 * _STEP
-        return np.array([slopes(step * values) / self.shares(p), slopes(step * values.mean()) / values.mean()]) / step
+        step = _DATA_STEP * values.min() * ((self.columns["alt"] == label) | (label is None))
+        up, down = (self.changed(**{column: values + move}).probabilities(p) for move in (step, -step))
+        slopes = (up - down) / (2 * step.max())
+        levels = values[:, [self.labels.index(label) if label else 0]]
+        elasticities = (self.weights @ (slopes * levels)) / (self.weights @ (up + down) / 2)
+        return np.array([elasticities, np.average(slopes, axis=0, weights=self.weights)])
 
     # Money.
 
     def slope(self, tastes, column):
-        step = 100 * _STEP * self.columns[column].min() or 0.5
+        step = _DATA_STEP * self.columns[column].min() or 0.5
         up, down = (self.changed(**{column: self.columns[column] + move}).utility(tastes) for move in (step, -step))
         return (up - down) / (2 * step)
 
@@ -322,27 +328,31 @@ class Twin:
         weights = tastes.weights[:, self.person, None] * counts
         return gains[:, counts > 0] / self.money(tastes)[:, counts > 0], weights[:, counts > 0] / counts.sum()
 
-    def log_sum_surplus(self, p, after, in_money=True):
+    def scenario(self, p, after, with_surplus):
+        """The shares in a scenario, then their changes, and then the surplus from the log-sums or else 0."""
         tastes = self.tastes(p)
-        chances, log_sums = after.given(p, tastes)
-        gains = log_sums - self.given(p, tastes)[1]
-        if in_money:
-            first_products = self.is_product.argmax(axis=1)
-            gains = gains / self.money(tastes)[:, np.arange(len(self.person)), first_products]
-        if in_money and "attends" in self.text:  # those who ignore a price still pay it
-            old = len(self.labels)
+        weights = tastes.weights[:, self.person] * self.weights / self.weights.sum()
+        (old_chances, old_log_sums), (chances, log_sums) = self.given(p, tastes), after.given(p, tastes)
+        old = len(self.labels)
+        shares = np.einsum("rs,rsj->j", weights, chances)
+        changes = shares - np.append(np.einsum("rs,rsj->j", weights, old_chances), shares[old:] * 0)
+        if not with_surplus:
+            return np.array([*shares, *changes, 0])
+        first_products = self.is_product.argmax(axis=1)
+        gains = (log_sums - old_log_sums) / self.money(tastes)[:, np.arange(len(self.person)), first_products]
+        if "attends" in self.text:  # those who ignore a price still pay it
             rises = (after.columns["cost"][:, :old] - self.columns["cost"]) * self.is_product
             gains = gains - (chances[..., :old] * rises * (1 - self.columns["attends"])).sum(axis=-1)
-        return np.average((gains * tastes.weights[:, self.person]).sum(axis=0), weights=self.weights)
+        return np.array([*shares, *changes, (gains * weights).sum()])
 
     def area_surplus(self, p, after):
         rises = (after.columns["cost"] - self.columns["cost"]) * self.is_product
-        nodes, weights = np.polynomial.legendre.leggauss(5)
+        nodes, weights = np.polynomial.legendre.leggauss(4)
         on_the_way = [self.changed(cost=self.columns["cost"] + rises * (node + 1) / 2) for node in nodes]
         chances = sum(weight / 2 * one.probabilities(p) for weight, one in zip(weights, on_the_way, strict=True))
         return -np.average((chances * rises).sum(axis=1), weights=self.weights)
 
-    def importance(self, p, attributes, draws=128):
+    def importance(self, p, attributes, draws=64):
         """[3, attributes]: the mean share, its standard deviation, and the mean range."""
         tastes = self.scattered_tastes(p, draws)
         seen = np.maximum(self._by_person(self.is_product.sum(axis=1)), 1)

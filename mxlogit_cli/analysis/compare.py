@@ -99,7 +99,8 @@ def _paired(runs: Sequence[StoredRun], fits: Sequence[NamedFit | None], warnings
     """How the choices of two runs pair up, or None if they are the same only as far as their records show."""
     first, second = runs
     is_same_file = criteria.file_hashes(first.results) == criteria.file_hashes(second.results)
-    if fits[0] and fits[1]:
+    # A simulated response restricts no other, and has its counted choices in another form.
+    if fits[0] and fits[1] and fits[0].model.response.is_simulated == fits[1].model.response.is_simulated:
         if alignment := align(fits[0].model, fits[1].model, is_same_file):
             return alignment
         if is_same_file:

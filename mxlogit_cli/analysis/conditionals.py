@@ -17,7 +17,8 @@ from .fitted import Bound, Fitted
 from .uncertainty import Draws
 
 _TITLE = "The average posterior beside the population distribution"
-# The simulation error of a person's mean, in their own standard deviations, that is aimed for and that is warned of.
+# The simulation error that is aimed for, and that is warned of: in a person's log-likelihood, and in their means as a
+# share of their standard deviations.
 _AIM = 0.02
 _LIMIT = 0.1
 _ROUNDING = 1e-9  # relative: a smaller spread is none
@@ -71,13 +72,15 @@ def _posteriors(fitted: Fitted, coefficients: list[str]) -> _Posteriors:
         gaps = np.abs(by_set[0].means - by_set[-1].means) / 2
         variances = mean.variances + gaps**2
         noise = (gaps / (np.sqrt(variances) + _ROUNDING * np.abs(mean.means) + np.finfo(float).tiny)).max(axis=0)
+        gap_of_logs = np.abs(by_set[0].log_likelihoods - by_set[-1].log_likelihoods) / 2
+        noise = np.maximum(noise, gap_of_logs)
         if noise.max() <= _AIM:
             break
     if doubtful := int((noise > _LIMIT).sum()):
         worst = bound.model.data.person_ids[noise.argmax()]
         fitted.warnings.append(
-            f"For {counted(doubtful, 'people')}, simulation may move a mean by more than {_LIMIT} of its standard "
-            f"deviation, and by up to {noise.max():.1f}. The worst has the id {worst}."
+            f"For {counted(doubtful, 'people')}, simulation may move a mean by more than {_LIMIT} standard deviations, "
+            f"or the log-likelihood by more than {_LIMIT}. The worst, at {noise.max():.1f}, has the id {worst}."
         )
     return mean._replace(variances=variances)
 

@@ -31,7 +31,7 @@ from ..tables import assembly, files
 from ..tables.table import Table
 from .common import Analysis, warnings_of_run
 from .new_data import for_design
-from .uncertainty import DrawPlan, Draws, Figures, Measured, Noise, propagate, slopes
+from .uncertainty import DrawPlan, Draws, Figures, Measured, Noise, noise_warnings, propagate, slopes
 
 _LEAST_SLOPE = 1e-5  # a parameter that moves less than this with theta is on a boundary, and is not moved
 
@@ -115,7 +115,7 @@ class Fitted:
         self.run = run
         self.notes: list[str] = []  # how the figures were made
         self.warnings: list[str] = list(warnings_of_run(run))  # why they may be wrong
-        self._noise = Noise()
+        self._noise = self._noise_of_errors = Noise()
         self._raw_shocks: np.ndarray | None = None  # [directions, theta], without the scale that the data give theta
         self._used = wanted_columns(run.spec, also or ())
         self._wanted = None if also is None else self._used
@@ -225,7 +225,8 @@ class Fitted:
     def measured(self, figures: Figures, plan: DrawPlan, axes: np.ndarray) -> Measured:
         """The figures with their standard errors, as from `propagate`. Too much simulation error gets a warning."""
         measured = propagate(figures, plan, axes)
-        self._noise = Noise(*map(max, self._noise, measured.noise))
+        self._noise = max(self._noise, measured.noise)
+        self._noise_of_errors = max(self._noise_of_errors, measured.noise_of_errors)
         return measured
 
     def note_if_no_intervals(self, bound: Bound) -> None:
@@ -234,5 +235,5 @@ class Fitted:
 
     def analysis(self, table: Columns, summaries: dict[str, Columns], as_json: Any = None) -> Analysis:
         """With all that has been said about it, once each."""
-        warnings = [*dict.fromkeys(self.warnings), *self._noise.warnings()]
+        warnings = [*dict.fromkeys(self.warnings), *noise_warnings(self._noise, self._noise_of_errors)]
         return Analysis(table, summaries, list(dict.fromkeys(self.notes)), warnings, as_json)

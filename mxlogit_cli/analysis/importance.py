@@ -1,8 +1,6 @@
 """Attribute importance: each attribute's range of utility, as a share of all the ranges, averaged over people."""
 
-import functools
-import itertools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +16,7 @@ from .levels import MOST_LEVELS, Level, category_of, levels_across_range
 from .margins import Margin
 from .money import whom
 from .roles import Describes, Roles, roles_in
-from .taste_sample import Profiles, TasteSample
+from .taste_sample import Profiles, TasteSample, person_weights
 from .uncertainty import Draws
 
 
@@ -129,42 +127,32 @@ def _of_labels(roles: Roles) -> Iterator[tuple[str, list[Margin]]]:
             yield name, _contrasts(roles, [everywhere], margins.at_labels(attributes, labels))
 
 
-def _ranges(contrasts: Iterable[np.ndarray]) -> np.ndarray:
-    """[points, sets]. The first level, at 0, is among the others."""
-    contrasts = [np.zeros(()), *contrasts]
-    return functools.reduce(np.maximum, contrasts) - functools.reduce(np.minimum, contrasts)
-
-
 class _Shares:
     """Called with draws and moves, it returns each attribute's mean share, the sd of that share, and its mean range."""
 
     def __init__(self, bound: Bound, contrasts: list[list[Margin]]) -> None:
-        data = bound.model.data
         self._bound = bound
         self._contrasts = contrasts
-        self._edges = list(itertools.pairwise(np.cumsum([0, *map(len, contrasts)])))
+        self._starts = np.cumsum([0, *map(len, contrasts)])[:-1]  # [attributes] into the margins
         every_level = [contrast for levels in contrasts for contrast in levels]
-        self.profiles = Profiles(bound, every_level, np.arange(data.people), data.weights)
+        self.profiles = Profiles(bound, every_level, np.arange(bound.model.data.people), person_weights(bound.model))
 
-    def _by_attribute(self, sample: TasteSample, move: np.ndarray) -> tuple[list[list[np.ndarray]], np.ndarray]:
-        values, weights = sample.at(self._bound.model.at(self._bound.moved(move)))
-        return [values[begin:end] for begin, end in self._edges], weights
-
-    def _at_estimates(self) -> tuple[list[list[np.ndarray]], np.ndarray]:
+    def _at_estimates(self) -> tuple[np.ndarray, np.ndarray]:
         sample = TasteSample(self.profiles, Draws(self.profiles.plan(directions=0).rough[0]))
-        return self._by_attribute(sample, np.zeros(self._bound.directions))
+        return sample.at(self._bound.model.at(self._bound.estimate))
 
     def of_extremes(self) -> "_Shares":
         """The same with just the levels that are someone's best or worst, which are all that a small move affects."""
+        by_attribute = np.split(self._at_estimates()[0], self._starts[1:])
         kept = []
-        for contrasts, values in zip(self._contrasts, self._at_estimates()[0], strict=True):
-            places = np.union1d(np.argmax(values, axis=0), np.argmin(values, axis=0))
+        for contrasts, values in zip(self._contrasts, by_attribute, strict=True):
+            places = np.union1d(values.argmax(axis=0), values.argmin(axis=0))
             kept.append([contrasts[place] for place in places])
         return _Shares(self._bound, kept)
 
     def notes(self) -> Iterator[str]:
-        by_attribute, weights = self._at_estimates()
-        is_indifferent = sum(map(_ranges, by_attribute), np.zeros(weights.shape)) == 0
+        values, weights = self._at_estimates()
+        is_indifferent = np.abs(values).max(axis=0) == 0
         if weights[is_indifferent].any():
             people = whom(is_indifferent, weights, self._bound.model.parameters.classes > 1)
             yield f"No attribute matters to {people}, so they have no shares, and are left out."
@@ -174,8 +162,10 @@ class _Shares:
         sample = TasteSample(self.profiles, draws)
         by_move = []
         for move in moves:
-            by_attribute, weights = self._by_attribute(sample, move)
-            ranges = np.array(list(map(_ranges, by_attribute)))
+            values, weights = sample.at(self._bound.model.at(self._bound.moved(move)))
+            # The first level, at 0, is among the others.
+            best = np.maximum(np.maximum.reduceat(values, self._starts), 0)
+            ranges = best - np.minimum(np.minimum.reduceat(values, self._starts), 0)
             totals = ranges.sum(axis=0)
             cares = totals > 0
             weights = weights[cares] / weights[cares].sum()

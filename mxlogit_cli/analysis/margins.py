@@ -42,21 +42,19 @@ class Margin(NamedTuple):
         columns = np.array([average(column) for column in self.columns.T]).reshape(-1, rows).T
         return Margin(self.terms, columns, tuple(curve.averaged(average) for curve in self.curves))
 
-    def at(self, utility: Utility, coefficients: Sequence[np.ndarray], fixed: np.ndarray | None = None) -> np.ndarray:
-        """[rows or 1, sets or 1], for K coefficients that are each a number or an array[rows or 1, sets].
-
-        With the same coefficients as fixed[sets, K], the terms that have no random one are added up in one step.
-        """
+    def at(self, utility: Utility, coefficients: Sequence[np.ndarray]) -> np.ndarray:
+        """[rows or 1, sets or 1], for K coefficients that are each a number or an array[rows or 1, sets]."""
         total = curved_utility(self.curves, utility, coefficients)
-        is_left = ~utility.is_curved[self.terms]
-        if fixed is not None:
-            is_fixed = is_left & (self.terms < utility.fixed_term_count)
-            total = total + self.columns[:, is_fixed] @ utility.values(fixed)[:, self.terms[is_fixed]].T
-            is_left &= ~is_fixed
-        products = utility.broadcast_values(coefficients, self.terms[is_left])
-        for column, product in zip(self.columns.T[is_left], products, strict=True):
+        is_flat = ~utility.is_curved[self.terms]
+        products = utility.broadcast_values(coefficients, self.terms[is_flat])
+        for column, product in zip(self.columns.T[is_flat], products, strict=True):
             total = total + column[:, None] * product
         return total
+
+    def is_plain(self, utility: Utility) -> bool:
+        """Whether it is one sum of terms without random coefficients, for every row."""
+        has_one_row = len(self.columns) == 1 and not self.curves
+        return has_one_row and len(self.terms) > 0 and bool(self.terms.max() < utility.fixed_term_count)
 
     @property
     def data_columns(self) -> list[np.ndarray]:

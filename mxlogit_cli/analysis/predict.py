@@ -21,7 +21,7 @@ from .roles import roles_in
 from .scenario_texts import Change, parse_change, parse_curve, parse_product
 from .scenarios import ScenarioMaker
 from .surplus import Plan, Surplus
-from .uncertainty import Draws, Measured
+from .uncertainty import Draws, Figures, Measured
 
 _CHANGE_BOUNDS = (-1.0, 1.0)
 _NOTABLE_NOISE = 0.002  # in a single probability: it then shows in the second decimal of the worst
@@ -62,7 +62,7 @@ class _Simulator:
         self._fitted = fitted
         self.before = fitted.bound()
         self.forecaster = Forecaster(fitted, self.before, request.conditional)
-        self._axes = self.before.all_axes if intervals else self.before.all_axes[:0]
+        self._intervals = intervals
         self._baselines: dict[bool, Forecast] = {}  # by whether the log-sum is in money
         if intervals:
             fitted.note_if_no_intervals(self.before)
@@ -73,6 +73,12 @@ class _Simulator:
             self.maker = ScenarioMaker(fitted, roles)
             self._surplus = Surplus(fitted, roles, money)
 
+    def _measured(self, figures: Figures, forecasts: int) -> Measured:
+        plan = self.forecaster.plan(forecasts)
+        return self._fitted.measured(
+            figures, plan if self._intervals else plan._replace(rough=[]), self.before.all_axes
+        )
+
     def as_they_are(self) -> tuple[Forecast, Measured]:
         """The forecast for the data, and its shares[alternatives]."""
         forecast = Forecast(self.forecaster, self.before)
@@ -80,7 +86,7 @@ class _Simulator:
         def shares(draws: Draws, moves: np.ndarray) -> np.ndarray:
             return forecast.at(draws, moves).shares
 
-        return forecast, self._fitted.measured(shares, self.forecaster.plan(forecasts=1), self._axes)
+        return forecast, self._measured(shares, forecasts=1)
 
     def _in_scenario(self, scenario: Scenario) -> Bound:
         after = self._fitted.bound(scenario)
@@ -113,7 +119,7 @@ class _Simulator:
             )
 
         forecasts = 2 + (area.rough_nodes if area else 0)
-        measured = self._fitted.measured(figures, self.forecaster.plan(forecasts), self._axes)
+        measured = self._measured(figures, forecasts)
         shares = measured.part(np.arange(len(measured.values) - 1).reshape(3, -1))
         return _Outcome(before, after, shares, measured.part([-1]) if found else None, plan.unit)
 

@@ -17,9 +17,9 @@ from .uncertainty import EXACT, DrawPlan, Draws, rising
 
 # The points in one set of draws, at first and at most. Estimates want three digits, and their slopes two.
 _PRECISE_POINTS = (1 << 16, 1 << 20)
-_ROUGH_POINTS = (1 << 12, 1 << 16)
+_ROUGH_POINTS = (1 << 12, 1 << 18)
 _MOST_VALUES = 1 << 24  # points times sets times margins, which must fit in memory
-_MOST_ROUGH_WORK = 1 << 26  # the same times the directions, beyond which the points do not rise: a few seconds
+_MOST_ROUGH_WORK = 1 << 23  # the same times the directions, beyond which the points do not rise: about a second
 _VALUES_WITHOUT_DRAWS = 1 << 18  # rows times sets: up to this, even the slopes go through every row
 _LEAST_POINTS = 256  # for a grid of very many sets
 _OFFSETS = (0.3, 0.8)  # of the even sample of rows in each set of draws, in steps
@@ -82,11 +82,10 @@ class Profiles:
         spanned = []
         is_needed = np.zeros(len(utility.names), dtype=bool)
         for margin in self.margins:
-            # Where each term of a sum has just a number beside it, as under effects coding, only the sum matters.
-            is_summed = (margin.terms < utility.fixed_term_count) & (len(margin.columns) == 1) & (not margin.curves)
-            if is_summed.sum() > 1:
-                spanned.append(margin.columns[0, is_summed] @ bound.term_shocks[:, margin.terms[is_summed]])
-            is_needed |= utility.coefficients_in(margin.terms[~is_summed | (is_summed.sum() <= 1)])
+            if len(margin.terms) > 1 and margin.is_plain(utility):  # as under effects coding: only their sum matters
+                spanned.append(margin.columns[0] @ bound.term_shocks[:, margin.terms])
+            else:
+                is_needed |= utility.coefficients_in(margin.terms)
         needed = {utility.names[k] for k in np.flatnonzero(is_needed)}
         places = [k for name in needed for k in parameters.places_by_coefficient[name]]
         places += parameters.pair_index[:, np.isin(parameters.pairs, list(self.drawn)).all(axis=1)].ravel().tolist()
@@ -115,6 +114,13 @@ class TasteSample:
             self._weights = np.full(draws.size, 1 / draws.size)
         self._people = profiles.people[rows]
         self._margins = [margin.on(rows) for margin in profiles.margins]
+        # The margins that are the same sum of fixed terms for everyone, of which there may be hundreds, go in one step.
+        utility = self._model.utility
+        self._plain = {place: own for place, own in enumerate(self._margins) if own.is_plain(utility)}
+        self._others = [place for place in range(len(self._margins)) if place not in self._plain]
+        self._plain_terms = np.concatenate([np.empty(0, dtype=int), *(own.terms for own in self._plain.values())])
+        self._plain_factors = np.concatenate([np.empty(0), *(own.columns[0] for own in self._plain.values())])
+        self._plain_starts = np.cumsum([0, *(len(own.terms) for own in self._plain.values())])[:-1]
         if self.drawn:
             only = np.zeros(1, dtype=int)
             nodes = DrawSet(adaptive_options(self._model.spec), draws.size, len(self.drawn), only, draws.stream).of(
@@ -150,15 +156,26 @@ class TasteSample:
             coefficients[k] = np.column_stack([values[place] for values in by_class])
         return coefficients
 
-    def at(self, mixture: Mixture, s: np.ndarray | None = None) -> tuple[list[np.ndarray], np.ndarray]:
-        """The value of each margin, and their weights, all [points, sets].
+    def at(self, mixture: Mixture, s: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """The values[margins, points, sets], and their weights[points, sets].
 
         With s[drawn coefficients], everyone has those normals in place of the draws.
         """
         coefficients = self._coefficients(mixture, s)
         weights = self._weights[:, None] * self._by_point(mixture.shares)
-        values = [margin.at(self._model.utility, coefficients, mixture.fixed) for margin in self._margins]
-        return [np.broadcast_to(value, weights.shape) for value in values], weights
+        utility = self._model.utility
+        values = np.empty((len(self._margins), *weights.shape))
+        if self._plain:
+            addends = utility.values(mixture.fixed).T[self._plain_terms] * self._plain_factors[:, None]
+            values[list(self._plain)] = np.add.reduceat(addends, self._plain_starts)[:, None]
+        for place in self._others:
+            values[place] = self._margins[place].at(utility, coefficients)
+        return values, weights
+
+
+def person_weights(model: Model) -> np.ndarray:
+    """[people]: the mean weight of their situations. Without `data.person`, each unit of a count is a person."""
+    return model.data.stated_person_weights if model.spec.data.person else model.data.weights
 
 
 def cell_weights(model: Model, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -167,4 +184,4 @@ def cell_weights(model: Model, counts: np.ndarray) -> tuple[np.ndarray, np.ndarr
     people = data.person_of_situation[data.situation_of_row]
     shares = counts if data.relative_weights is None else counts * data.relative_weights[data.situation_of_row]
     per_person = np.bincount(people, shares, data.people)
-    return people, shares * (data.weights / np.where(per_person > 0, per_person, 1))[people]
+    return people, shares * (person_weights(model) / np.where(per_person > 0, per_person, 1))[people]

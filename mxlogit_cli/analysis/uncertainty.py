@@ -16,12 +16,14 @@ _STEP = 1e-4  # in standard errors: curvature and rounding then both cost less t
 _GROWTH = 4  # of the draws, which at least halves the error
 _ROUNDING = 1e-7  # of a figure, or of 1: what rounding leaves in a difference quotient
 
-# The simulation error that is aimed for, and that gets a warning. The latter are the limits of the fit itself.
+# The simulation errors that are aimed for. Some multiple of each gets a warning, at the limit of the fit itself.
 _AIM_IN_ERRORS = 0.05  # of a figure, in its standard errors
-_LIMIT_IN_ERRORS = 0.1
 _AIM_IN_SIZE = 5e-4  # of a figure, as a share of it: this is enough however small its standard error is
+_AIM_WITHOUT_ERROR = 2e-3  # the same if it has none
+_LEAST_SIZE = 0.05  # of the largest figure: one that has no standard error counts as at least so large
+_AIMS_OF_FIGURES = 2
 _AIM_OF_ERRORS = 0.01  # of a standard error, as a share of it
-_LIMIT_OF_ERRORS = 0.03
+_AIMS_OF_ERRORS = 3
 
 
 class Draws(NamedTuple):
@@ -49,8 +51,10 @@ class DrawPlan(NamedTuple):
     """The counts to try for each set of draws."""
 
     precise: Sequence[int]
-    rough: Sequence[int]
+    rough: Sequence[int]  # with none, there are no standard errors
     sets: int = 2
+    # For figures that jump as single draws cross a line: a step in standard errors, taken both ways, that many cross.
+    long_step: float | None = None
 
 
 EXACT = DrawPlan(precise=[1], rough=[1], sets=1)  # for figures that take no draws
@@ -60,22 +64,29 @@ Figures = Callable[[Draws, np.ndarray], np.ndarray]
 
 
 class Noise(NamedTuple):
-    """The largest simulation errors among some figures."""
+    """The simulation error of the worst of some numbers."""
 
-    of_figures: float = 0.0  # as a multiple of the aim
-    of_errors: float = 0.0  # as a share of the standard error
+    aims: float = 0.0  # as a multiple of what is aimed for
+    number: float = 0.0
+    error: float = 0.0
 
-    def warnings(self) -> Iterator[str]:
-        in_errors = self.of_figures * _AIM_IN_ERRORS
-        if in_errors > _LIMIT_IN_ERRORS:
+    @classmethod
+    def of(cls, numbers: np.ndarray, errors: np.ndarray, aims: np.ndarray) -> "Noise":
+        ratios = np.nan_to_num(errors / aims, nan=0.0, posinf=0.0)
+        worst = ratios.argmax()
+        return cls(float(ratios.flat[worst]), float(numbers.flat[worst]), float(errors.flat[worst]))
+
+
+def noise_warnings(of_figures: Noise, of_errors: Noise) -> Iterator[str]:
+    for noise, limit, what in (
+        (of_figures, _AIMS_OF_FIGURES, "figure"),
+        (of_errors, _AIMS_OF_ERRORS, "standard error"),
+    ):
+        if noise.aims > limit:
             yield (
-                f"Even with the most draws that are allowed here, simulation may move a figure by {in_errors:.1f} "
-                "standard errors. The usual cause is a very wide distribution of tastes, or very many random ones."
-            )
-        if self.of_errors > _LIMIT_OF_ERRORS:
-            yield (
-                "Even with the most draws that are allowed here, simulation may move a standard error by "
-                f"{self.of_errors:.0%} of itself."
+                f"Even with the most draws that are allowed here, simulation may move a {what} by "
+                f"{noise.error / max(abs(noise.number), noise.error):.1%} of itself. The usual cause is a very wide "
+                "distribution of tastes, or very many random ones."
             )
 
 
@@ -83,41 +94,50 @@ class Measured(NamedTuple):
     values: np.ndarray
     errors: np.ndarray  # NaN without a covariance
     draws: list[Draws]  # the sets over which `values` is the mean
-    noise: Noise
+    noise: Noise  # of the values
+    noise_of_errors: Noise
 
     def part(self, which: Any) -> "Measured":
         """Some of the figures, by any index of an array."""
         return self._replace(values=self.values[which], errors=self.errors[which])
 
 
-def _largest_ratio(errors: np.ndarray, sizes: np.ndarray) -> float:
-    ratios = errors / sizes
-    return float(ratios.max(initial=0, where=np.isfinite(ratios)))
-
-
-def slopes(figures: Figures, draws: Draws, axes: np.ndarray) -> np.ndarray:
+def slopes(figures: Figures, draws: Draws, axes: np.ndarray, long_step: float | None = None) -> np.ndarray:
     """[axes, ...]: how far the figures move for one standard error along each of axes[axes, directions]."""
-    unmoved, *moved = figures(draws, np.vstack([np.zeros(axes.shape[1]), _STEP * axes]))
     with np.errstate(invalid="ignore"):
-        return (np.reshape(moved, (len(axes), *unmoved.shape)) - unmoved) / _STEP
+        if long_step:
+            moved = figures(draws, np.vstack([np.zeros(axes.shape[1]), long_step * axes, -long_step * axes]))[1:]
+            return (moved[: len(axes)] - moved[len(axes) :]) / (2 * long_step)
+        moved = figures(draws, np.vstack([np.zeros(axes.shape[1]), _STEP * axes]))
+        return (moved[1:] - moved[0]) / _STEP
 
 
 def _standard_errors(
-    figures: Figures, plan: DrawPlan, axes: np.ndarray, rounding: np.ndarray
-) -> tuple[np.ndarray, float]:
-    """Those of the delta method, and their largest relative simulation error."""
-    if not len(axes):
-        return np.zeros(rounding.shape), 0.0
+    figures: Figures, plan: DrawPlan, axes: np.ndarray, values: np.ndarray
+) -> tuple[np.ndarray, Noise]:
+    """Those of the delta method for the figures, which are `values` at the estimates."""
+    if not plan.rough or not axes.shape[1]:
+        return np.full(values.shape, np.nan), Noise()
     for count in plan.rough:
-        by_set = np.array([slopes(figures, Draws(count, number, True), axes) for number in range(plan.sets)])
-        errors = np.linalg.norm(by_set.mean(axis=0), axis=0)
-        gap = np.ptp(np.linalg.norm(by_set, axis=1), axis=0) / 2
+        draws = [Draws(count, number, is_rough=True) for number in range(plan.sets)]
+        by_set = np.array([slopes(figures, one, axes, plan.long_step) for one in draws])
+        errors = np.where(np.isfinite(values), np.linalg.norm(by_set.mean(axis=0), axis=0), np.nan)
+        gaps = np.ptp(np.linalg.norm(by_set, axis=1), axis=0) / 2
         # Two errors may agree by chance, but then their slopes seldom do. Only a part of the slopes' gap counts.
-        gap_of_slopes = np.linalg.norm(by_set[0] - by_set[-1], axis=0) / 2
-        noise = _largest_ratio(np.maximum(gap, gap_of_slopes / 2), np.where(errors > rounding, errors, np.inf))
-        if noise <= _AIM_OF_ERRORS:
+        gaps_of_slopes = np.linalg.norm(by_set[0] - by_set[-1], axis=0) / 2
+        is_rounding = errors < _ROUNDING * np.maximum(np.abs(values), 1)
+        noise = Noise.of(errors, np.maximum(gaps, gaps_of_slopes / 2) * ~is_rounding, _AIM_OF_ERRORS * errors)
+        if noise.aims <= 1:
             break
-    return errors, noise
+    return np.where(errors < _ROUNDING * np.abs(values), 0.0, errors), noise
+
+
+def _aims(values: np.ndarray, errors: np.ndarray) -> np.ndarray:
+    """The simulation error that each figure may have."""
+    sizes = np.abs(np.nan_to_num(values, posinf=0, neginf=0))
+    with_error = np.maximum(_AIM_IN_ERRORS * errors, _AIM_IN_SIZE * sizes)
+    without_error = _AIM_WITHOUT_ERROR * np.maximum(sizes, _LEAST_SIZE * sizes.max())
+    return np.maximum(np.where(np.isnan(errors), without_error, with_error), _ROUNDING)
 
 
 def propagate(figures: Figures, plan: DrawPlan, axes: np.ndarray) -> Measured:
@@ -125,24 +145,15 @@ def propagate(figures: Figures, plan: DrawPlan, axes: np.ndarray) -> Measured:
 
     axes[axes, directions] are orthonormal, and span every move on which the figures depend.
     """
-    directions = axes.shape[1]
-    errors = None
-    noise_of_errors = 0.0
+    unmoved = np.zeros((1, axes.shape[1]))
     with np.errstate(all="ignore"):
         for count in plan.precise:
             draws = [Draws(count, number) for number in range(plan.sets)]
-            by_set = np.array([figures(one, np.zeros((1, directions)))[0] for one in draws])
+            by_set = np.array([figures(one, unmoved)[0] for one in draws])
             values = by_set.mean(axis=0)
-            rounding = _ROUNDING * np.maximum(np.abs(values), 1)
-            if errors is None and directions:
-                errors, noise_of_errors = _standard_errors(figures, plan, axes, rounding)
-                errors[errors < _ROUNDING * np.abs(values)] = 0
-                errors[~np.isfinite(values)] = np.nan
-            elif errors is None:
-                errors = np.full(values.shape, np.nan)
-            aim = np.fmax(_AIM_IN_ERRORS * errors, np.maximum(_AIM_IN_SIZE * np.abs(values), rounding))
-            noise = _largest_ratio(np.ptp(by_set, axis=0) / 2, aim)
-            if noise <= 1:
+            if count == plan.precise[0]:
+                errors, noise_of_errors = _standard_errors(figures, plan, axes, values)
+            noise = Noise.of(values, np.ptp(by_set, axis=0) / 2, _aims(values, errors))
+            if noise.aims <= 1:
                 break
-    assert errors is not None
-    return Measured(values, errors, draws, Noise(noise, noise_of_errors))
+    return Measured(values, errors, draws, noise, noise_of_errors)

@@ -59,7 +59,8 @@ def _figures(fitted: Fitted, money: Money, lines: list[Line], request: Request) 
     for line in lines:
         statistics = Statistics(bound, money, line.target)
         axes = statistics.profiles.axes()
-        measured = fitted.measured(statistics, statistics.profiles.plan(len(axes)), axes)
+        plan = statistics.plan(len(axes))
+        measured = fitted.measured(statistics, plan._replace(rough=[]) if moves.size else plan, axes)
         if moves.size:
             uncertainty = statistics.krinsky_robb(measured.values, moves)
         else:

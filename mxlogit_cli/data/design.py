@@ -17,6 +17,7 @@ from .offsets import ranges
 # The chosen rows are subtracted in blocks, so that they never make a second array as large as the design.
 _BLOCK_ROWS = 1 << 16
 _NUMBERS_PER_ROW = 4  # besides its terms
+_ROUNDING = 1e-6  # of a whole count
 
 
 class Worst(NamedTuple):
@@ -151,8 +152,22 @@ def _of_pairs(data: ChoiceData, best: np.ndarray, worst: np.ndarray) -> Design:
     return replace(design, worst=Worst(np.zeros(len(best), dtype=bool), second[is_rejected], worst))
 
 
-def make_design(data: ChoiceData) -> Design:
-    """Take the differences. A choice from one alternative says nothing, and is left out."""
+def _repeated(data: ChoiceData, design: Design) -> Design:
+    """With each choice as often as it counts, if that is a whole number for all."""
+    if design.multiples is None or not np.allclose(design.multiples, design.multiples.round(), rtol=0, atol=_ROUNDING):
+        return design
+    repeats = design.multiples.round().astype(int)
+    _refuse_too_large(data, repeats @ np.diff(design.row_start))
+    choices = np.repeat(np.arange(len(repeats)), repeats)
+    sizes = np.diff(design.row_start)[choices]
+    return _design(data, design.chosen[choices], sizes, design.rejected[ranges(design.row_start[choices], sizes)])
+
+
+def make_design(data: ChoiceData, is_simulated: bool = False) -> Design:
+    """Take the differences. A choice from one alternative says nothing, and is left out.
+
+    If a choice's probability `is_simulated`, a power of one draw of it would be biased. So each repeat gets its own.
+    """
     if data.is_worst is not None:
         make = _of_pairs if data.best_worst == "paired" else _of_best_and_worst
         design = make(data, np.flatnonzero(data.rank), np.flatnonzero(data.is_worst))
@@ -165,4 +180,4 @@ def make_design(data: ChoiceData) -> Design:
     if data.relative_weights is not None:
         multiples = data.relative_weights[data.situation_of_row[design.chosen]]
         design = replace(design, multiples=multiples * (1.0 if design.multiples is None else design.multiples))
-    return design.with_columns(data.x)
+    return (_repeated(data, design) if is_simulated else design).with_columns(data.x)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING
 
+from ..errors import listing
 from ..spec.schema import Spec
 from . import criteria
 from .entries import Entry
@@ -43,14 +44,13 @@ def robust_errors_warning(spec: Spec, parameters: Mapping[str, Entry], weights: 
     notable = {name: ratio for name, ratio in ratios.items() if ratio >= _NOTABLE_ERROR_RATIO}
     if not notable:
         return
-    worst = max(notable, key=notable.__getitem__)
-    cause = "the model does not describe the data well"
+    cause = "a model that does not describe the data well"
     if spec.data.count or (spec.data.person and not spec.tastes_vary):
-        cause = "choices that are taken as independent are not, as when they are one person's"
+        cause = "choices that hang together, as one person's do, but are taken as independent"
     yield (
-        f"The robust standard error of `{worst}` is {notable[worst]:.1f} times the one in use, so the intervals are "
-        f"likely to be too narrow, and the tests to reject too often. The usual cause is that {cause}. Fit again with "
-        "`standard_errors: robust`."
+        f"The robust standard errors of {listing(notable)} are up to {max(notable.values()):.1f} times those in use, "
+        f"so the intervals are likely to be too narrow, and the tests to reject too often. The usual cause is {cause}. "
+        "Fit again with `standard_errors: robust`."
     )
 
 

@@ -99,7 +99,7 @@ class Model:
     @functools.cached_property
     def _flat_design(self) -> Design:
         """With 0 for every curve."""
-        return make_design(self.data)
+        return make_design(self.data, is_simulated=self.response.simulated_dimensions > 0)
 
     @functools.cached_property
     def design(self) -> Design:

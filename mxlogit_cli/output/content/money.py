@@ -45,7 +45,8 @@ def _label(name: str, statistics: _Statistics, labels: Labels) -> str:
 def _mean_and_median(label: str, columns: Sequence[_Statistics | None]) -> list[Line]:
     """One line, if they are the same in every column."""
     means, medians = ([column and column[which] for column in columns] for which in ("mean", "median"))
-    if all(_are_the_same([column["mean"], column["median"]]) for column in columns if column):
+    valued = [column for column in columns if column and not cells.is_missing(column["median"]["estimate"])]
+    if all(_are_the_same([column["mean"], column["median"]]) for column in valued):
         return [Line(label, means)]
     return grouped(label, [Line("Mean", means), Line("Median", medians)])
 

@@ -212,13 +212,13 @@ class Twin:
         values = {name: np.broadcast_to(self.grid[name].to_numpy()[:, None], shape) for name in self.grid}
         return Tastes(values, values.pop("share"), np.zeros(len(self.grid), dtype=int))
 
-    def tastes(self, p, step=0.7):
+    def tastes(self, p, step=0.6):
         """By a rectangular rule with this step, which suits smooth integrals."""
         if self.grid is not None:
             return self._on_grid()
         if not self.random:
             return self._at_normals(p, np.zeros((1, 1, 0)), np.ones(1))
-        z, weights = _even_nodes(len(self.random), step / 2.5 if len(self.random) == 1 else step)
+        z, weights = _even_nodes(len(self.random), step / 2 if len(self.random) == 1 else step)
         return self._at_normals(p, z[:, None], weights)
 
     def scattered_tastes(self, p, draws=128):

@@ -16,7 +16,7 @@ _LEAST_ROUGH_OF_POSTERIOR = 64  # a posterior's weights are ratios, which are bi
 _PRECISE_TOTAL = 1 << 16
 _ROUGH_TOTAL = 1 << 14
 _MOST_AT_FIRST = 1 << 15  # one person's draws are even among themselves, and are worth many more of several people's
-_LEAST_SAVING = 8  # rough draws serve once for each parameter, so at first there are this many times fewer
+_SLIGHT_WORK = 1 << 23  # draws times cells times passes: rough draws never begin with less, which takes no time
 _MOST_PER_PERSON = 1 << 22  # draws times one person's cells, whose arrays must fit in memory
 _MOST_WORK = 1 << 29  # draws times cells times passes, beyond which the draws do not rise: a few seconds
 _WORK_OF_SIMULATED_RESPONSE = 16  # a probit's cell takes about so many times as long as a logit's
@@ -41,6 +41,7 @@ def draw_plan(model: Model, directions: int, passes: int = 1, has_posterior: boo
 
     precise = _power_of_two(min(_PRECISE_TOTAL / effective_people, _MOST_AT_FIRST, most_precise))
     precise = max(precise, analysis_count(data.people) // 2)
-    rough = _power_of_two(min(_ROUGH_TOTAL / effective_people, precise / _LEAST_SAVING, most_rough))
+    slight = _SLIGHT_WORK / (work * (directions + 1))
+    rough = _power_of_two(min(max(_ROUGH_TOTAL / effective_people, slight), precise, most_rough))
     rough = max(rough, _LEAST_ROUGH_OF_POSTERIOR if has_posterior else _LEAST_ROUGH)
     return DrawPlan(rising(precise, most_precise), rising(rough, most_rough))

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..inference.implied import even_sample
-from ..integration.draws import DrawSet, adaptive_options
+from ..integration.draws import DrawSet
 from ..model.mixture import Mixture
 from ..model.model import Model
 from .fitted import Bound
@@ -23,6 +23,7 @@ _MOST_ROUGH_WORK = 1 << 23  # the same times the directions, beyond which the po
 _VALUES_WITHOUT_DRAWS = 1 << 18  # rows times sets: up to this, even the slopes go through every row
 _LEAST_POINTS = 256  # for a grid of very many sets
 _OFFSETS = (0.3, 0.8)  # of the even sample of rows in each set of draws, in steps
+_RIDGE = 1e-10  # lets singular correlations be factored
 _RANK_TOLERANCE = 1e-10  # relative: a direction that adds less to the others is only rounding
 
 
@@ -49,7 +50,11 @@ class Profiles:
         is_needed = model.utility.coefficients_in(np.concatenate([margin.terms for margin in margins]))
         places = [model.utility.names.index(name) for name in parameters.random]
         # The random coefficients that the margins need: each one's place among all K, by its place among the random.
-        self.drawn = {d: k for d, k in enumerate(places) if is_needed[k]}
+        # The last margin's come first, where draws are most even. It is the divisor, if there is one.
+        is_first = model.utility.coefficients_in(margins[-1].terms)
+        self.drawn = {
+            d: k for d, k in sorted(enumerate(places), key=lambda pair: not is_first[pair[1]]) if is_needed[k]
+        }
 
         covariates = [parameters.membership_columns]
         for shifts in (parameters.mean_shifts, parameters.spread_shifts):
@@ -104,7 +109,8 @@ class TasteSample:
     even sample of the profiles, paired with one Sobol sequence.
     """
 
-    def __init__(self, profiles: Profiles, draws: Draws) -> None:
+    def __init__(self, profiles: Profiles, draws: Draws, has_heavy_tails: bool = True) -> None:
+        """Heavy-tailed draws suit a mean. Plain ones are more even in the middle, which suits percentiles."""
         self._model: Model = profiles.bound.model
         self.drawn = profiles.drawn
         self._weights = profiles.weights
@@ -122,10 +128,9 @@ class TasteSample:
         self._plain_factors = np.concatenate([np.empty(0), *(own.columns[0] for own in self._plain.values())])
         self._plain_starts = np.cumsum([0, *(len(own.terms) for own in self._plain.values())])[:-1]
         if self.drawn:
+            options = self._model.spec.draws.model_copy(update={"type": "adaptive" if has_heavy_tails else "sobol"})
             only = np.zeros(1, dtype=int)
-            nodes = DrawSet(adaptive_options(self._model.spec), draws.size, len(self.drawn), only, draws.stream).of(
-                only
-            )
+            nodes = DrawSet(options, draws.size, len(self.drawn), only, draws.stream).of(only)
             self._z = nodes.nodes[0, :, : draws.size]  # [drawn coefficients, points]
             self._weights = np.exp(nodes.log_weights[0, : draws.size])
 
@@ -135,9 +140,7 @@ class TasteSample:
     def _normals(self, factor: np.ndarray) -> np.ndarray:
         """[drawn coefficients, points]: the correlated normals, given the factor[D, D] of all the random ones."""
         own_rows = factor[list(self.drawn)]
-        # A symmetric root moves smoothly with the correlations, even where they are singular.
-        variances, axes = np.linalg.eigh(own_rows @ own_rows.T)
-        return (axes * np.sqrt(np.where(variances > _RANK_TOLERANCE, variances, 0))) @ axes.T @ self._z
+        return np.linalg.cholesky(own_rows @ own_rows.T + _RIDGE * np.eye(len(own_rows))) @ self._z
 
     def _coefficients(self, mixture: Mixture, s: np.ndarray | None) -> list[np.ndarray]:
         """[K]: each is [points or 1, sets]."""

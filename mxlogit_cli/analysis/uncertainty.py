@@ -13,8 +13,9 @@ import numpy as np
 from ..integration.draws import Stream
 
 _STEP = 1e-4  # in standard errors: curvature and rounding then both cost less than a thousandth
+_LEAST_ERROR = 1e-7  # of a figure: a smaller standard error is only rounding
 _GROWTH = 4  # of the draws, which at least halves the error
-_ROUNDING = 1e-7  # of a figure, or of 1: what rounding leaves in a difference quotient
+_ROUNDING = 1e-8  # of a figure, or of 1: what rounding leaves in a difference quotient
 
 # The simulation errors that are aimed for. Some multiple of each gets a warning, at the limit of the fit itself.
 _AIM_IN_ERRORS = 0.05  # of a figure, in its standard errors
@@ -22,8 +23,10 @@ _AIM_IN_SIZE = 5e-4  # of a figure, as a share of it: this is enough however sma
 _AIM_WITHOUT_ERROR = 2e-3  # the same if it has none
 _LEAST_SIZE = 0.05  # of the largest figure: one that has no standard error counts as at least so large
 _AIMS_OF_FIGURES = 2
-_AIM_OF_ERRORS = 0.01  # of a standard error, as a share of it
-_AIMS_OF_ERRORS = 3
+_AIM_OF_ERRORS = 0.015  # of a standard error, as a share of it
+_AIM_OF_SMALL_ERRORS = 1e-4  # the same as a share of its figure, which is enough however small the error is
+_AIMS_OF_ERRORS = 2
+_SHARE_OF_SLOPES = 1 / 3  # of the slopes' simulation error, that passes into a standard error on real data
 
 
 class Draws(NamedTuple):
@@ -123,13 +126,13 @@ def _standard_errors(
         by_set = np.array([slopes(figures, one, axes, plan.long_step) for one in draws])
         errors = np.where(np.isfinite(values), np.linalg.norm(by_set.mean(axis=0), axis=0), np.nan)
         gaps = np.ptp(np.linalg.norm(by_set, axis=1), axis=0) / 2
-        # Two errors may agree by chance, but then their slopes seldom do. Only a part of the slopes' gap counts.
+        # Two errors may agree by chance, but then their slopes seldom do.
         gaps_of_slopes = np.linalg.norm(by_set[0] - by_set[-1], axis=0) / 2
-        is_rounding = errors < _ROUNDING * np.maximum(np.abs(values), 1)
-        noise = Noise.of(errors, np.maximum(gaps, gaps_of_slopes / 2) * ~is_rounding, _AIM_OF_ERRORS * errors)
+        aims = np.maximum(_AIM_OF_ERRORS * errors, np.maximum(_AIM_OF_SMALL_ERRORS * np.abs(values), _ROUNDING))
+        noise = Noise.of(errors, np.maximum(gaps, _SHARE_OF_SLOPES * gaps_of_slopes), aims)
         if noise.aims <= 1:
             break
-    return np.where(errors < _ROUNDING * np.abs(values), 0.0, errors), noise
+    return np.where(errors < _LEAST_ERROR * np.abs(values), 0.0, errors), noise
 
 
 def _aims(values: np.ndarray, errors: np.ndarray) -> np.ndarray:

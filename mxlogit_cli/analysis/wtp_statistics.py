@@ -21,7 +21,7 @@ _BAND_OF_DRAWS = 1e-3
 _BAND_OF_SLOPES = 0.2  # of the distance to the nearer end
 _COMMON_VALUE = 0.2  # of that band: a value that so many people have is a percentile by itself
 # In standard errors. Where money can be worth 0, a draw that crosses it leaps from one end of the order to the other.
-_STEP_OVER_LEAPS = 0.2
+_STEP_OVER_LEAPS = 0.4
 _SAME_VALUE = 1e-9  # relative
 _REPLICATED_POINTS = 4096  # Krinsky-Robb's own draws are far noisier than these
 
@@ -100,7 +100,7 @@ class Statistics:
         return [_BAND_OF_DRAWS if sample.drawn else _NO_BAND] * parts
 
     def __call__(self, draws: Draws, moves: np.ndarray) -> np.ndarray:
-        sample = TasteSample(self.profiles, draws)
+        sample = TasteSample(self.profiles, draws, has_heavy_tails=self._has_mean)
         if not draws.is_rough:
             return self._at(sample, moves, self._narrow_bands(sample))
         parts = self._parts(sample, moves[0])
@@ -108,7 +108,7 @@ class Statistics:
 
     @functools.cached_property
     def _small_sample(self) -> TasteSample:
-        return TasteSample(self.profiles, Draws(_REPLICATED_POINTS))
+        return TasteSample(self.profiles, Draws(_REPLICATED_POINTS), has_heavy_tails=self._has_mean)
 
     def krinsky_robb(self, estimates: np.ndarray, moves: np.ndarray) -> dict[str, np.ndarray]:
         """The columns `std_error` to `ci_high`, from the estimates at random moves[replications, directions].

@@ -1,0 +1,318 @@
+"""Every command, on random specs, against the slow twin. `make test-specs` runs hundreds of seeds.
+
+The tolerances say how exact each figure is. Without draws, only finite differences limit them.
+"""
+
+import functools
+import io
+import json
+import os
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import random_specs
+from numpy.testing import assert_allclose
+from scipy import stats
+from twin import PERCENTILES, quantiles, with_errors
+
+SEEDS = range(*map(int, os.environ.get("MXLOGIT_TEST_SEEDS", "36").split(":")))
+
+
+class Case:
+    """A study in one form, fitted, with its twin."""
+
+    def __init__(self, seed, mxlogit):
+        self.study = random_specs.study_of(seed)
+        self.form = random_specs.form_of(self.study)
+        self.features = self.study.features
+        self._mxlogit = mxlogit
+        print(self.features, self.form, sep="\n")
+        spec = random_specs.write(self.study, self.form, ".")
+        self.command("check", spec)
+        done = self.command("estimate", spec, "-o", "run", "--json", status=None)
+        assert done.status in (0, 3), done.err  # the analyses must be right about any estimates
+        self.results = json.loads(self.form.unspell(done.out))
+        self.p = {name: entry["estimate"] for name, entry in self.results["parameters"].items()}
+        self.covariance = self.read("run/covariance.csv").set_index("parameter").fillna(0)
+        self.everything = random_specs.twin_of(self.study, self.form).filtered()
+        if self.features["mixing"] == "grid":
+            self.everything.grid = self.read("run/grid.csv")
+        self.fitted = self.everything.fitted()
+        self.has_tastes = self.features["mixing"] != "fixed"
+        self.has_draws = "draws" in self.study.keys
+        self.names_products = ["--label", "alt"] * (self.form.layout == "unlabelled")
+
+    def command(self, *arguments, status=0):
+        return self._mxlogit(
+            *(one if one.startswith("--") else self.form.spell(one) for one in map(str, arguments)), status=status
+        )
+
+    def read(self, path):
+        return pd.read_csv(io.StringIO(self.form.unspell(Path(path).read_text())))
+
+    def table(self, *arguments):
+        self.command(*arguments, "-o", "table.csv")
+        return self.read("table.csv")
+
+    def json(self, *arguments):
+        return json.loads(self.form.unspell(self.command(*arguments, "--json").out))
+
+    def column(self, name, label="{alt}"):
+        return f"{name}_{label}" if self.form.layout == "wide" else name
+
+    def expected(self, function, **options):
+        """A function of the parameters at the estimates, and its standard errors, as [2, ...]."""
+        return np.array(with_errors(function, self.p, self.covariance, **options))
+
+    def agrees(self, what, values, errors, twins, simulated=3e-3):
+        """With draws, a figure may be off by the share `simulated` of the largest, or a twentieth of its error."""
+        expected, expected_errors = twins
+        size = np.nanmax(np.abs(expected))
+        allowed = np.fmax(simulated * size, expected_errors / 20) if self.has_draws else 1e-4 * size
+        values, errors = (np.array(one, dtype=float).reshape(expected.shape) for one in (values, errors))
+        assert (np.abs(values - expected) <= allowed).all(), (what, values, expected)
+        assert_allclose(errors, expected_errors, 0.03 if self.has_draws else 3e-3, 1e-5 * size, err_msg=what)
+
+
+def by_cell(case, table):
+    """[situations, alternatives], from a table of probabilities."""
+    if case.form.layout == "wide":
+        rows = case.read("data.csv")[["id", "task"]].iloc[table["row"] - 1]
+        table = table.assign(task=rows["task"].to_numpy(), alt=table["alternative"])
+    ids = ["id", "task"] if case.features["panel"] else ["task"]
+    return table.pivot(index=ids, columns="alt", values="probability")[case.study.labels].fillna(0).to_numpy()
+
+
+def shares_in(printed, labels, when=None):
+    rows = {row["alternative"]: row for row in printed["shares"] if row.get("when") == when}
+    assert set(rows) == set(labels)
+    return [[rows[label][key] for label in labels] for key in ("share", "std_error")]
+
+
+def check_shares(case):
+    twin = case.everything
+    printed = case.json("predict", "run", *case.names_products, "-o", "table.csv")
+    case.agrees("shares", *shares_in(printed, twin.labels), case.expected(twin.shares), simulated=1e-3)
+    assert_allclose(
+        by_cell(case, case.read("table.csv")), twin.probabilities(case.p), atol=0.01 if case.has_draws else 1e-9
+    )
+
+
+def check_conditional_shares(case):
+    twin = case.everything
+
+    def shares(p):
+        return twin.shares(p, case.fitted.posterior(p, twin.tastes(p))[0])
+
+    printed = case.json("predict", "run", "--conditional", *case.names_products)
+    case.agrees("conditional shares", *shares_in(printed, twin.labels), case.expected(shares), simulated=1e-3)
+
+
+def scenarios_of(case):
+    """The options of each, and its twin. The first changes only costs."""
+    twin = case.everything
+    cost, time = (twin.columns[name] for name in ("cost", "time"))
+    is_first, is_second = (twin.columns["alt"] == label for label in ("aa", "bb"))
+    name, rise = case.column("cost"), 0.7 * case.form.cost_unit
+    dearer = twin.changed(cost=np.where(is_first, cost + rise, cost * 1.2))
+    yield ["--change", f"{name} = {name} * 1.2", "--change", f"aa: {name} = {name} + {rise}"], dearer
+
+    name = case.column("time")
+    options = ["--change", f"bb: {name} = {name} * 0.5"]
+    after = twin.changed(time=np.where(is_second, time * 0.5, time))
+    if case.study.seed % 2 and len(twin.labels) > 2:
+        options += ["--remove", "aa"]
+        after = after.changed(offered=twin.columns["offered"] & ~is_first)
+    elif case.features["kernel"] != "probit":
+        options += ["--add", f"new like aa: {name} = {name} * 1.5"]
+        after = after.with_copy("new", "aa")
+        after.columns["time"][:, -1] *= 1.5
+    yield options, after
+
+
+def has_log_sum_in_money(case):
+    is_one_value = case.features["cost"] not in ("log", "by alternative") and case.features["kernel"] != "probit"
+    return is_one_value and has_mean(case)
+
+
+def has_mean(case):
+    about = case.study.keys["coefficients"]["b_cost"]
+    return about == "fixed" or about["distribution"] != "normal" or not case.p["b_cost.sd"]
+
+
+def check_scenarios(case):
+    twin = case.everything
+    for number, (options, after) in enumerate(scenarios_of(case)):
+        printed = case.json("predict", "run", *options, "--cost", case.column("cost"), *case.names_products)
+        has_log_sum = has_log_sum_in_money(case)
+        expected = case.expected(functools.partial(twin.scenario, after=after, with_surplus=has_log_sum))
+        found = np.hstack([shares_in(printed, after.labels, when) for when in ("after", "change")])
+        case.agrees(f"shares under {options}", *found, expected[:, :-1], simulated=1e-3)
+        if not has_log_sum and number > 0:
+            assert printed["surplus"] is None and any("surplus is not given" in text for text in printed["warnings"])
+            continue
+        surplus = expected[:, -1] if has_log_sum else case.expected(functools.partial(twin.area_surplus, after=after))
+        case.agrees(f"surplus of {options}", printed["surplus"]["estimate"], printed["surplus"]["std_error"], surplus)
+
+
+def check_demand_curve(case):
+    twin = case.everything
+    prices = [2 * case.form.cost_unit, 3 * case.form.cost_unit][case.has_draws :]
+    over = f"bb: {case.column('cost')} = {', '.join(map(str, prices))}"
+    curve = case.table("predict", "run", "--over", over, *case.names_products).query("alternative == 'bb'")
+    costs = [np.where(twin.columns["alt"] == "bb", price, twin.columns["cost"]) for price in prices]
+    expected = [twin.changed(cost=cost).shares(case.p)[1] for cost in costs]
+    assert_allclose(curve["share"], expected, atol=1e-3 if case.has_draws else 1e-9)
+
+
+def check_elasticities(case):
+    twin = case.everything
+    name = ["cost", "time"][case.study.seed % 2]
+    has_income = "income" in f"{case.study.inside} {case.study.outside} {case.study.keys}"
+    only = ["--variable", case.column(name), "--alternative", "bb", *["--variable", "income"] * has_income]
+    only += ["--alternative", "none"] * case.features["opt_out"]
+    table = case.table("elasticities", "run", *case.names_products, *only * case.has_draws)  # to save time
+    changes = [(name, "bb", table[(table["variable"] == case.column(name, "bb")) & (table["changed"] == "bb")])]
+    if has_income:
+        changes.append(("income", None, table[table["variable"] == "income"]))
+    for name, label, rows in changes:
+        rows = rows.set_index("alternative").loc[twin.labels]
+        expected = case.expected(functools.partial(twin.responses, column=name, label=label))
+        for k, measure in enumerate(("elasticity", "marginal_effect")):
+            case.agrees(f"{measure} of {name}", rows[measure], rows[f"{measure}_std_error"], expected[:, k])
+
+
+def check_percentiles(case, rows, values_at, with_their_errors):
+    """A percentile lies between the twin's at two levels close by."""
+    levels = np.array(list(PERCENTILES.values()))
+    found = rows.loc[list(PERCENTILES)]
+    values, weights = values_at(case.p)
+    slack = 0.006 if case.fitted.random and case.has_draws else 1e-7
+    low, high = (quantiles(values, weights, levels + sign * slack) for sign in (-1, 1))
+    rounding = 1e-4 * np.abs(found["estimate"]).max()
+    assert (low - rounding <= found["estimate"]).all() and (found["estimate"] <= high + rounding).all(), (
+        found,
+        low,
+        high,
+    )
+    if with_their_errors:
+        # An error is that of the mean over a band of people, unless many people have the very value of the median.
+        (median,) = quantiles(values, weights, [0.5 + 1e-7])
+        is_common = weights[np.isclose(values, median, rtol=1e-7, atol=0)].sum() > 0.02
+        width = 1e-9 if is_common else 0.1
+        step = None if has_mean(case) else 0.1  # a draw whose value of money crosses 0 leaps to the other end
+        _, error = case.expected(lambda p: quantiles(*values_at(p), [0.5], width), long_step=step)
+        assert_allclose(found["std_error"]["median"], error, rtol=0.06 if case.has_draws else 3e-3)
+
+
+def check_wtp(case):
+    twin = case.fitted
+    has_groups = not case.has_draws or case.study.seed % 3 == 0
+    table = case.table("wtp", "run", "--cost", case.column("cost"), *["--by", "d3"] * has_groups)
+    table["group"] = table["group"].astype(str) if has_groups else "all"
+    brand = case.column("brand")
+    targets = {case.column(name): (name, None) for name in ("time", "comfort") if name in case.study.attributes}
+    if "brand" in case.study.attributes:
+        others = [level for level in random_specs.BRANDS if level != case.form.base]
+        targets |= {f"{brand}.{level}": ("brand", (level, case.form.base)) for level in others}
+    assert set(table["attribute"]) - {"out", "alt.bb", "alt.cc", "alt.dd"} == set(targets)
+
+    for number, (row_name, (name, levels)) in enumerate(targets.items()):
+        group = "1" if has_groups and number % 2 else "all"
+        within = (twin.columns["d3"] == 1) | (group == "all")
+        rows = table[(table["attribute"] == row_name) & (table["group"] == group)].set_index("statistic")
+
+        def means(p, name=name, levels=levels, within=within):
+            tastes = twin.tastes(p)
+            values, weights = twin.values_of(tastes, name, levels, within)
+            classes = [tastes.classes >= 0, *([tastes.classes == 1] if "class2.mean" in rows.index else [])]  # noqa: B023
+            return np.array([np.average(values[own], weights=weights[own]) for own in classes])
+
+        def scattered(p, name=name, levels=levels, within=within):
+            return twin.values_of(twin.scattered_tastes(p), name, levels, within)
+
+        of_means = rows.loc[[statistic for statistic in ("mean", "class2.mean") if statistic in rows.index]]
+        if has_mean(case):
+            case.agrees(f"mean of {row_name}", of_means["estimate"], of_means["std_error"], case.expected(means))
+        else:
+            assert of_means["estimate"].isna().all()
+        check_percentiles(case, rows, scattered, with_their_errors=number == 0)
+
+
+def check_wtp_by_coefficient(case):
+    """Where one coefficient is the marginal utility of time, it has the value of time, and by either method."""
+    options = ["--price", "b_cost", "--coefficient", "b_time", "--method", "krinsky-robb", "--replications", "20"]
+    by_coefficient = case.table("wtp", "run", *options)
+    if case.features["time"] == "linear" and case.features["cost"] != "log":
+        by_attribute = case.table("wtp", "run", "--cost", case.column("cost"), "--attribute", case.column("time"))
+        assert_allclose(by_coefficient["estimate"], by_attribute["estimate"], rtol=5e-3 if case.has_draws else 1e-9)
+
+
+def check_importance(case):
+    names = case.study.attributes
+    table = case.table("importance", "run").set_index("attribute")
+    assert set(table.index) == set(map(case.column, names))
+    rows = table.loc[list(map(case.column, names))]
+    expected, errors = case.expected(lambda p: case.fitted.importance(p, names))
+    tolerance = 3e-3 if case.has_draws or case.features["continuous"] else 1e-9
+    assert_allclose(rows[["importance", "sd"]].T, expected[:2], atol=tolerance)
+    assert_allclose(rows["range"], expected[2], rtol=10 * tolerance)
+    assert_allclose(rows["std_error"], errors[0], rtol=0.04 if case.has_draws else 5e-3, atol=1e-5)
+
+
+def check_tastes(case):
+    twin = case.fitted
+    people = case.table("conditionals", "run").sort_values("id")
+    rows = people["id"].to_numpy() - 1
+    assert rows.tolist() == np.unique(twin.person).tolist()
+    posterior, log_likelihoods = twin.posterior(case.p, twin.tastes(case.p, step=0.25))
+    # A probit's draws may stop at their cap, anywhere short of the error that gets a warning.
+    noise = 0.1 if case.features["kernel"] == "probit" else 0.05
+    assert_allclose(people["log_likelihood"], log_likelihoods[rows], atol=noise if case.has_draws else 1e-8)
+    if "class2" in people:
+        assert_allclose(people["class2"], posterior.weights[posterior.classes == 1].sum(axis=0)[rows], atol=0.01)
+    for name, implied in case.results["implied"].items():
+        found = people[[f"{name}.mean", f"{name}.sd"]].to_numpy().T
+        means, spreads = (moment[rows] for moment in twin.moments(posterior, name))
+        allowed = (noise * spreads + 2e-3 * implied["sd"]) * case.has_draws + 1e-7 * (np.abs(means) + implied["sd"])
+        assert (np.abs(found - [means, spreads]) <= allowed).all(axis=None), name
+
+        expected, errors = case.expected(functools.partial(twin.population_moments, name=name))
+        assert_allclose([implied["mean"], implied["sd"]], expected, atol=2e-3 * np.abs(expected).max())
+        if not case.results["caveats"] and implied["mean_std_error"] and implied["sd_std_error"]:
+            assert_allclose([implied["mean_std_error"], implied["sd_std_error"]], errors, rtol=0.01)
+
+
+def check_functions(case):
+    """`derive` and `test`, on the first two parameters that have errors."""
+    first, second = [name for name, entry in case.results["parameters"].items() if entry["std_error"]][:2]
+    (derived,) = case.json("derive", "run", f"product = `{first}` * `{second}`")
+    value, error = case.expected(lambda p: p[first] * p[second])
+    assert derived["estimate"] == pytest.approx(value)
+    if case.results["standard_errors"]["type"] != "bootstrap":
+        assert derived["std_error"] == pytest.approx(error, rel=1e-3)
+    gap, error = case.expected(lambda p: p[first] - 2 * p[second])
+    tested = case.json("test", "run", f"`{first}` = 2 * `{second}`")
+    assert tested["p_value"] == pytest.approx(stats.chi2.sf((gap / error) ** 2, 1), rel=0.01, abs=1e-6)
+
+
+def check_other_commands(case):
+    case.command("simulate", "run", "-o", "simulated.csv")
+    case.command("check", "spec.yaml", "--data", "simulated.csv")
+    case.command("compare", "run", "run")
+    case.command("report", "run", *["--cost", case.column("cost")] * (not case.has_draws), "--format", "markdown")
+    if not case.has_draws:
+        assert "is reproduced" in case.command("verify", "run").out
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_every_command_agrees_with_the_twin(seed, mxlogit):
+    case = Case(seed, mxlogit)
+    checks = [check_shares, check_scenarios, check_demand_curve, check_elasticities, check_wtp, check_importance]
+    checks += [check_conditional_shares, check_tastes] * case.has_tastes
+    checks += [check_functions] * bool(case.covariance.to_numpy().any())
+    is_straight = case.features["time"] != "boxcox" and case.features["scale"] != "curved"
+    for check in [*checks, *[check_wtp_by_coefficient] * is_straight, check_other_commands]:
+        check(case)

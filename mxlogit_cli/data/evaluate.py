@@ -48,7 +48,13 @@ _LABELS_SEARCHED = 1000
 class CodedLevel(str):
     """A category's level, in a comparison that the user did not write and so is not warned about."""
 
-    __slots__ = ()
+    # All the levels of its category. A value that is one of those cannot also be a lenient match for this one.
+    among: tuple[str, ...]
+
+    def __new__(cls, level: str, among: tuple[str, ...] = ()) -> "CodedLevel":
+        coded = super().__new__(cls, level)
+        coded.among = among or (str(level),)
+        return coded
 
 
 def evaluate(node: Node, table: Table, rows: np.ndarray, blanks_spread: bool = False) -> np.ndarray:
@@ -161,35 +167,46 @@ def _equal_as_labels(left: Node, right: Node, table: Table, rows: np.ndarray) ->
         case str(), str():
             return np.float64(left == right)
         case (Name(column), str(text)) | (str(text), Name(column)):
-            return _column_equals_text(table, column, text)[rows]
+            return _column_equals_text(table, column, text)[table.labels(column).codes[rows]]
+        case (Name(column), float(number)) | (float(number), Name(column)):
+            if number in (0, 1) and table.has_truth_words(column):
+                return _column_equals_flag(table, column, number)[rows]
         case Name(left_column), Name(right_column):
-            if not (table.is_numeric(left_column) and table.is_numeric(right_column)):
+            if not all(table.is_numeric(name) and not table.is_id(name) for name in (left_column, right_column)):
                 return _columns_are_equal(table, left_column, right_column)[rows]
     return None
 
 
 def _column_equals_text(table: Table, column: str, text: str) -> np.ndarray:
-    """Return [table rows] of 1, 0 or NaN. If the text never occurs, add a warning to the table."""
-    labels = table.labels(column)
-    # "007" is not "7" where the column has both.
-    if text.isdigit() and not table.value_labels_of(column) and text in labels.names:
-        equal = labels.codes == labels.names.index(text)
-    else:
-        equal = table.places(column, [text]) == 0
+    """Return [values + 1] of 1 or 0, and last NaN for a missing one. If the text never occurs, add a warning."""
+    wanted = text.among if isinstance(text, CodedLevel) else (text,)
+    places = table.places_of_values(column, wanted)
+    equal = np.isin(places, [place for place, one in enumerate(wanted) if one == text])
 
     warning = f'`{column}` is never "{text}".'
     is_users_own = not isinstance(text, CodedLevel)
     if is_users_own and not equal.any() and not any(earlier.startswith(warning) for earlier in table.warnings):
-        value_labels = table.value_labels_of(column)
-        shown = [value_labels.get(name, name) for name in labels.names[:_LABELS_SEARCHED]]
-        table.warnings.append(f"{warning} {suggestion(text, shown)}")
-    return np.where(table.is_missing(column), np.nan, equal)
+        table.warnings.append(f"{warning} {suggestion(text, table.values(column).shown[:_LABELS_SEARCHED])}")
+    return np.append(equal, np.nan)
+
+
+def _column_equals_flag(table: Table, column: str, number: float) -> np.ndarray:
+    """Return [table rows] of 1, 0 or NaN. A word such as `no` equals 0 only if the column has no 0 of its own."""
+    equal = _compare(np.equal, table.numbers(column), np.float64(number))
+    labels = table.labels(column)
+    numeral = f"{number:g}"
+    matched = [labels.names[code] for code in np.unique(labels.codes[equal == 1])]
+    words = [label for label in matched if fold(label) in TRUTH_WORDS]
+    if len(words) == len(matched):
+        table.note_matches(column, ((word, numeral) for word in words))
+    elif words:
+        table.note(f"in `{column}`, `{words[0]}` and `{numeral}` as different values")
+        equal[np.isin(labels.codes, [labels.names.index(word) for word in words])] = 0
+    return equal
 
 
 def _columns_are_equal(table: Table, left_column: str, right_column: str) -> np.ndarray:
     """Return [table rows] of 1, 0 or NaN, comparing the columns as labels."""
-    left = table.labels(left_column).ignoring_case()
-    right = table.labels(right_column)
-    equal = right.places(left.names) == left.codes
-    either_is_missing = (left.codes < 0) | (right.codes < 0)
-    return np.where(either_is_missing, np.nan, equal)
+    left, right = table.shared_codes(left_column, table, right_column)
+    either_is_missing = table.is_missing(left_column) | table.is_missing(right_column)
+    return np.where(either_is_missing, np.nan, left == right)

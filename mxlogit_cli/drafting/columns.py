@@ -115,5 +115,5 @@ def places_in_groups(groups: np.ndarray) -> np.ndarray:
 
 def columns_of(table: Table) -> list[Column]:
     """Those that a spec can name, and that hold anything."""
-    names = (name for name in table.header if name.strip() and table.header.count(name) == 1)
+    names = (name for name in table.header if name.strip() and table.header.count(name) == 1 and table.has_one(name))
     return [column for name in names if (column := Column(table, name)).distinct]

@@ -119,6 +119,7 @@ def _trouble(guess: Guess, path: Path, header: list[str]) -> str | None:
 def draft(path: Path, folder: Path, sheet: str | None = None) -> Draft:
     """A spec for the data in `path`, which will be saved in `folder`."""
     table, guess = _guess(path, sheet)
+    guess.notes += [f"Left out: {reason}" for reason in table.unreadable.values()]
     trouble = _trouble(guess, path, table.header)
     if trouble:
         guess.notes.append(f"This draft does not pass the checks yet: {trouble}")

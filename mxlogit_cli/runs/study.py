@@ -56,7 +56,8 @@ def _sample_hash(data: ChoiceData) -> str:
     labels, place_of_alternative = np.unique(np.array(data.alternatives), return_inverse=True)
     chosen = np.flatnonzero(data.chosen)
     situations = data.situation_of_row[chosen]
-    weights = (data.situation_weights[situations] * data.observed[chosen]).astype(np.float32)  # less their last digits
+    with np.errstate(over="ignore"):  # 32 bits leave out their last digits
+        weights = (data.situation_weights[situations] * data.observed[chosen]).astype(np.float32)
     columns = np.array([place_of_alternative[data.alt[chosen]], np.diff(data.row_start)[situations], weights])
     if data.is_worst is not None:
         columns = np.vstack([columns, place_of_alternative[data.alt[data.is_worst]]])
@@ -150,7 +151,7 @@ def _about_data(inputs: Inputs, choices: Choices) -> dict[str, Any]:
         "sha256": inputs.sha256,
         "sample_sha256": choices.sample_sha256,
         "rows": len(inputs.table),
-        "detected": inputs.table.detected,
+        "detected": inputs.table.findings(),
         "dropped": choices.dropped,
         "weights": describe_weights(choices.data) if choices.spec.data.weight else None,
         "counts": describe_counts(choices.data),

@@ -1,14 +1,19 @@
 """The table that a spec describes: its main file, the files that are joined to it, and numbers for its situations."""
 
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
-from ..errors import SpecError, spec_error
+from ..errors import InputError, SpecError, spec_error
 from ..spec.schema import SITUATION_BY_ROWS, Data, Join, Rows
 from . import files, joins
+from .matching import ABSENT
 from .table import Table, Wanted
+
+# The keys of `data` that hold for a joined file too.
+_KEYS_OF_EVERY_FILE = ("na_values", "person", "situation")
 
 
 class JoinedFile(NamedTuple):
@@ -23,11 +28,14 @@ class JoinedFile(NamedTuple):
 
 
 def _read_partner(path: Path, join: Join, options: Data, wanted: Wanted | None) -> Table:
-    own_options = Data(**join.model_dump(exclude={"by"}), na_values=options.na_values)
+    shared = {key: getattr(options, key) for key in _KEYS_OF_EVERY_FILE}
     try:
-        return files.read_table(path, own_options, wanted)
-    except SpecError as error:  # the keys that it names are those of the join
-        raise spec_error("data.join", str(error).replace("`data.", "`data.join.")) from None
+        table = files.read_table(path, Data(**join.model_dump(exclude={"by"}), **shared), wanted)
+    except InputError as error:  # the keys that it names are those of the join
+        message = str(error).replace("`data.", "`data.join.")
+        raise (spec_error("data.join", message) if isinstance(error, SpecError) else InputError(message)) from None
+    table.options_key = "data.join"
+    return table
 
 
 def with_joins(
@@ -64,14 +72,36 @@ def with_needed_joins(table: Table, options: Data, folder: Path, used: Wanted, n
 
 
 def with_situations(table: Table, options: Data, may_lack: bool = False) -> Table:
-    """Number the situations, if the spec makes them from so many rows each. A table that `may_lack` them can do so."""
+    """Number the situations, if the spec makes them from so many rows each. A table that `may_lack` them can do so.
+
+    Rows are counted within each person. Those of a person whose count does not come out get no number.
+    """
     if not isinstance(options.situation, Rows) or table.has(SITUATION_BY_ROWS):  # simulated data have the column
         return table
     size = options.situation.rows
-    if len(table) % size:
+    person = np.zeros(len(table), dtype=np.int32)
+    if options.person and table.has(options.person):
+        person = table.labels(options.person).codes
+    numbers = _situation_numbers(person, size)
+    if not numbers.any():
         if may_lack:
             return table
-        message = f"{table.name} has {len(table):,} rows, which do not make whole situations of {size}."
-        raise spec_error("data.situation", f"{message} Look for a row that is missing or repeated.")
-    numbers: Any = (np.arange(len(table)) // size + 1).astype(str)
-    return table.with_column(SITUATION_BY_ROWS, numbers)
+        whose = "each person's rows" if person.any() else f"its {len(table):,} rows"
+        message = f"in {table.name}, {whose} do not make whole situations of {size}."
+        raise spec_error("data.situation", f"{message} Check that number, and look for a row that is missing.")
+    return table.with_column(SITUATION_BY_ROWS, pa.array(numbers, mask=numbers == 0))
+
+
+def _situation_numbers(person: np.ndarray, size: int) -> np.ndarray:
+    """Return [rows]: each row's situation, from 1 in the order of the file, or 0. person[rows] may be ABSENT."""
+    if len(person) % size == 0:
+        blocks = person.reshape(-1, size)
+        if ((blocks == blocks.max(axis=1, keepdims=True)) | (blocks == ABSENT)).all():  # none has two people
+            return np.arange(len(person)) // size + 1
+
+    _, person, row_counts = np.unique(person, return_inverse=True, return_counts=True)
+    by_person = np.argsort(person, kind="stable")
+    situations = by_person[row_counts[person[by_person]] % size == 0].reshape(-1, size)  # [situations, size] of rows
+    numbers = np.zeros(len(person), dtype=int)
+    numbers[situations[np.argsort(situations[:, 0])]] = np.arange(1, len(situations) + 1)[:, None]
+    return numbers

@@ -12,6 +12,7 @@ from .spelling import trim, unguard_formula
 
 _TEXT_TYPES = ("string", "large_string", "binary", "large_binary")
 _NARROW_INTEGERS = (pa.int8(), pa.int16(), pa.int32())
+_DECIMALS_OF_A_SECOND = 6  # as Python spells a time
 _SHORT_FLOAT_TYPES = {"float": np.float32, "halffloat": np.float16}
 
 
@@ -127,6 +128,14 @@ def distinct_cells(array: pa.ChunkedArray, encoding: str) -> Labels:
 def texts(array: pa.ChunkedArray, encoding: str) -> list[str]:
     """Return each cell of a short column as trimmed text."""
     return [as_text(value, encoding) for value in array.to_pylist()]
+
+
+def clock_time(seconds: float) -> str:
+    """Return a time of day or a duration as `00:15:00`. The hours may pass 24."""
+    minutes, within_minute = divmod(round(abs(seconds), _DECIMALS_OF_A_SECOND), 60)
+    hours, minutes = divmod(int(minutes), 60)
+    ending = f"{within_minute:09.{_DECIMALS_OF_A_SECOND}f}".removesuffix(".000000")
+    return f"{'-' if seconds < 0 else ''}{hours:02}:{minutes:02}:{ending}"
 
 
 def as_text(value: object, encoding: str = "utf-8") -> str:

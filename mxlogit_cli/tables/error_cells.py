@@ -1,25 +1,30 @@
-"""Finding a workbook's error cells, such as `#REF!`, which calamine gives as blanks."""
+"""Finding a workbook's error cells, such as `#REF!`, and the formulas that were never calculated."""
 
+import contextlib
 import io
 import itertools
 import posixpath
 import re
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from pathlib import Path
 from xml.etree import ElementTree
 
-# The text of each error cell, by its row and column from 0.
+# The text of each error cell, or a formula with its `=`, by its row and column from 0.
 ErrorCells = dict[tuple[int, int], str]
 
 # What a spreadsheet shows, and writes to CSV, for a formula that failed. `#N/A` is a missing value instead.
 ERROR_VALUE = re.compile(r"#(REF!|DIV/0!|VALUE!|NAME\?|NUM!|NULL!|SPILL!|CALC!|ERROR!)|Err:[0-9]{3}")
 
 # Parsing a sheet a second time is slow, so it is done only if it has an error cell or a formula with no result.
-_SIGN_OF_ERRORS = re.compile(rb"""t=["']e["']|f>(<v ?/>|<v></v>|</c>)""")
+_SIGN_OF_ERRORS = re.compile(rb"""t=["']e["']|(f>|<f [^>]*/>)(<v ?/>|<v></v>|</c>)""")
+# A program that cannot calculate, such as XlsxWriter, stores 0 as every result and asks the spreadsheet to work it out.
+_ASKS_TO_CALCULATE = re.compile(rb"""fullCalcOnLoad=["'](1|true)""")
+_ZERO_RESULT = re.compile(rb"(f>|<f [^>]*/>)<v>0</v>")
 _CELL_REFERENCE = re.compile(r"([A-Z]+)([0-9]+)")
 _LETTERS = 26
 _ODS_TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
+_ODS_RESULT_TYPE = "{urn:oasis:names:tc:opendocument:xmlns:office:1.0}value-type"
 _ODS_VALUE_TYPE = "{urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1.0}value-type"
 
 
@@ -31,12 +36,22 @@ def error_cells(path: Path, sheet: str) -> ErrorCells | None:
         members = archive.namelist()
         try:
             if "xl/workbook.xml" in members:
-                return _xlsx_errors(archive.read(_xlsx_member(archive, sheet)))
+                doubts_zeros = bool(_ASKS_TO_CALCULATE.search(archive.read("xl/workbook.xml")))
+                return _xlsx_errors(archive.read(_xlsx_member(archive, sheet)), doubts_zeros)
             if "content.xml" in members:
                 return _ods_errors(archive.read("content.xml"), sheet)
         except (KeyError, ElementTree.ParseError):  # calamine is more lenient
             return None
     return None
+
+
+def numbers_in_xlsx(path: Path, sheet: str, cells: Container[tuple[int, int]]) -> dict[tuple[int, int], float]:
+    """Return the stored numbers of some cells, whatever their format. Only an .xlsx file gives any."""
+    with contextlib.suppress(zipfile.BadZipFile, KeyError, ElementTree.ParseError), zipfile.ZipFile(path) as archive:
+        found = _xlsx_cells(archive.read(_xlsx_member(archive, sheet)))
+        numeric = ((place, cell) for place, cell in found if place in cells and cell.get("t", "n") == "n")
+        return {place: float(cell.findtext("{*}v") or "nan") for place, cell in numeric}
+    return {}
 
 
 def _xlsx_member(archive: zipfile.ZipFile, sheet: str) -> str:
@@ -49,10 +64,26 @@ def _xlsx_member(archive: zipfile.ZipFile, sheet: str) -> str:
     return posixpath.normpath(posixpath.join("/xl", target)).lstrip("/")
 
 
-def _xlsx_errors(xml: bytes) -> ErrorCells:
+def _xlsx_errors(xml: bytes, doubts_zeros: bool) -> ErrorCells:
+    """With `doubts_zeros`, a column's formulas were never calculated if all their results are 0."""
     errors: ErrorCells = {}
-    if not _SIGN_OF_ERRORS.search(xml):
+    if not _SIGN_OF_ERRORS.search(xml) and not (doubts_zeros and _ZERO_RESULT.search(xml)):
         return errors
+    zeros: ErrorCells = {}
+    calculated_columns = set()
+    for (row, column), cell in _xlsx_cells(xml):
+        formula = cell.findtext("{*}f")
+        if text := _xlsx_error(cell):
+            errors[row, column] = text
+        elif formula is not None and doubts_zeros and cell.findtext("{*}v") == "0":
+            zeros[row, column] = f"={formula}"
+        elif formula is not None:
+            calculated_columns.add(column)
+    return errors | {(row, column): text for (row, column), text in zeros.items() if column not in calculated_columns}
+
+
+def _xlsx_cells(xml: bytes) -> Iterator[tuple[tuple[int, int], ElementTree.Element]]:
+    """Yield each cell of a sheet, after its row and column from 0."""
     row_number = 0
     for _, row in ElementTree.iterparse(io.BytesIO(xml)):
         if row.tag.rpartition("}")[2] != "row":
@@ -63,10 +94,8 @@ def _xlsx_errors(xml: bytes) -> ErrorCells:
         for cell in row.iterfind("{*}c"):
             reference = _CELL_REFERENCE.fullmatch(cell.get("r", ""))
             column = _column_place(reference[1]) if reference else column + 1
-            if text := _xlsx_error(cell):
-                errors[row_number - 1, column] = text
+            yield (row_number - 1, column), cell
         row.clear()
-    return errors
 
 
 def _xlsx_error(cell: ElementTree.Element) -> str | None:
@@ -89,7 +118,7 @@ def _column_place(letters: str) -> int:
 
 def _ods_errors(xml: bytes, sheet: str) -> ErrorCells:
     errors: ErrorCells = {}
-    if b'value-type="error"' not in xml:
+    if b'value-type="error"' not in xml and b":formula=" not in xml:
         return errors
     tables = ElementTree.fromstring(xml).iter(f"{_ODS_TABLE}table")
     table = {table.get(f"{_ODS_TABLE}name"): table for table in tables}[sheet]
@@ -97,7 +126,11 @@ def _ods_errors(xml: bytes, sheet: str) -> ErrorCells:
         for columns, cell in _with_places(iter(row), "number-columns-repeated"):
             if cell.get(_ODS_VALUE_TYPE) == "error":
                 text = "".join(cell.itertext()).strip() or "#ERROR!"
-                errors.update(dict.fromkeys(itertools.product(rows, columns), text))
+            elif (formula := cell.get(f"{_ODS_TABLE}formula")) and not cell.get(_ODS_RESULT_TYPE) and not len(cell):
+                text = "=" + formula.partition("=")[2]  # after the name of its dialect
+            else:
+                continue
+            errors.update(dict.fromkeys(itertools.product(rows, columns), text))
     return errors
 
 

@@ -23,7 +23,7 @@ from .spelling import fold
 from .statistical_files import read_sas, read_spss, read_stata
 from .table import Table, Wanted
 from .text_files import read_text
-from .workbooks import read_workbook, workbook_sheets
+from .workbooks import read_workbook, set_aside_uncalculated, workbook_sheets
 
 
 class FileFormat(enum.StrEnum):
@@ -57,7 +57,7 @@ _FORMAT_OF_SUFFIX = {
 }
 # The keys of `data` that apply to some formats only.
 _FORMATS_OF_OPTION = {
-    "encoding": (FileFormat.TEXT, FileFormat.STATA, FileFormat.SPSS, FileFormat.SAS),
+    "encoding": (FileFormat.TEXT, FileFormat.STATA, FileFormat.SPSS, FileFormat.SAS, FileFormat.R),
     "delimiter": (FileFormat.TEXT,),
     "header_line": (FileFormat.TEXT, FileFormat.EXCEL),
     "sheet": (FileFormat.EXCEL, FileFormat.R),
@@ -67,6 +67,7 @@ _READING_ERRORS = (
     OSError,
     EOFError,
     ValueError,
+    OverflowError,
     csv.Error,
     pa.ArrowException,
     zlib.error,
@@ -83,11 +84,13 @@ def read_table(source: Path | Any, options: Data, wanted: Wanted | None = None) 
     """Read a file or a frame. Columns that `wanted` rejects may be left unread."""
     table = _read_file(source, options, wanted) if isinstance(source, Path) else from_frame(source)
     table.decimal = options.decimal
+    table.ids = frozenset(fold(name) for name in (options.person, options.situation_column) if name)
     if options.na_values is not None:
         table.missing = options.na_values
     if not len(table):
         raise InputError(f"{table.name}: there are no rows of data.")
     drop_extra_rows(table)
+    set_aside_uncalculated(table)
     return table
 
 
@@ -116,13 +119,13 @@ def _read_as(file_format: FileFormat, path: Path, options: Data, wanted: Wanted 
         case FileFormat.EXCEL:
             return read_workbook(path, options, wanted)
         case FileFormat.STATA:
-            return read_stata(path, options.encoding)
+            return read_stata(path, options.encoding, wanted)
         case FileFormat.SPSS:
-            return read_spss(path, options.encoding)
+            return read_spss(path, options.encoding, wanted)
         case FileFormat.SAS:
-            return read_sas(path, options.encoding)
+            return read_sas(path, options.encoding, wanted)
         case FileFormat.R:
-            return read_r(path, options.sheet, wanted)
+            return read_r(path, options, wanted)
 
 
 def sheet_names(path: Path) -> list[str]:

@@ -15,6 +15,9 @@ from ..spec.encoding import FALLBACK_ENCODING
 from .cells import as_text
 from .table import RowUnit, Table
 
+# It follows a column's name, and takes the place in the file.
+DATE_OUT_OF_RANGE = "has a date on {} that lies outside the years 1 to 9999. Mend it, or make it a missing value."
+
 _BINARY_TYPES = ("binary", "large_binary", "fixed_size_binary")
 # Control characters, and the mark of a byte that could not be decoded.
 _NOT_IN_TEXT = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f\ufffd]")
@@ -56,10 +59,31 @@ def from_frame(frame: Any, name: str = "data") -> Table:
         arrow_table = _as_arrow(frame)
     except (pa.ArrowException, TypeError, ValueError) as error:
         raise InputError(f"{name}: not a table that Arrow can read: {error}") from None
-    columns = {place: _simplified(column) for place, column in enumerate(arrow_table.columns)}
     header = [as_text(column_name) for column_name in arrow_table.column_names]
     row_numbers = np.arange(1, len(arrow_table) + 1, dtype=np.int32)
-    return Table(name, header, columns, row_numbers, RowUnit.ROW)
+    table = Table(name, header, {}, row_numbers, RowUnit.ROW)
+    for place, stored in enumerate(arrow_table.columns):
+        try:
+            table.columns[place] = column = _simplified(stored)
+            if (row := _row_out_of_range(column)) is not None:
+                table.set_aside(place, DATE_OUT_OF_RANGE.format(table.where([row])))
+        except (OverflowError, ValueError) as error:  # as for a date inside a list, or an unknown time zone
+            table.set_aside(place, f"cannot be read: {error}. Save it as numbers or text.")
+    return table
+
+
+def _row_out_of_range(column: pa.ChunkedArray) -> int | None:
+    """Return a row whose date or time Python cannot hold, or None if there is none."""
+    if not pa.types.is_temporal(column.type) or pa.types.is_interval(column.type) or column.null_count == len(column):
+        return None
+    ticks = column.cast(pa.int32() if column.type.bit_width == 32 else pa.int64())
+    for extreme in pc.min_max(ticks).values():
+        row = pc.index(ticks, extreme).as_py()
+        try:
+            column[row].as_py()
+        except OverflowError:
+            return int(row)
+    return None
 
 
 def _simplified(column: pa.ChunkedArray) -> pa.ChunkedArray:

@@ -10,8 +10,9 @@ import pyarrow as pa
 from .. import limits
 from ..errors import InputError, counted, listing, spec_error, suggestion
 from ..spec.schema import Data
-from .labels import ABSENT, combined_codes
-from .spelling import fold
+from .labels import combined_codes
+from .matching import ABSENT, match_labels
+from .spelling import fold, without_zero_decimals
 from .table import Partner, Table, Wanted
 
 
@@ -32,14 +33,18 @@ def _keys(left: Table, right: Table, by: Sequence[str]) -> tuple[np.ndarray, np.
             if not table.has(name):
                 message = f"{table.name} has no column `{name}` to join by. {suggestion(name, table.header)}"
                 raise spec_error("data.join", message, name)
-        labels = right.labels(name).ignoring_case()
-        columns.append(np.concatenate([left.labels(name).places(labels.names), labels.codes]))
+        columns.append(np.concatenate(left.shared_codes(name, right, name)))
     keys = np.where(np.min(columns, axis=0) == ABSENT, ABSENT, combined_codes(columns))
     return keys[: len(left)], keys[len(left) :]
 
 
 def _describe_key(table: Table, by: Sequence[str], row: int) -> str:
-    return ", ".join(f"`{name}` = {table.cell(name, row)}" for name in by)
+    return ", ".join(f"`{name}` = {_shown_cell(table, name, row)}" for name in by)
+
+
+def _shown_cell(table: Table, name: str, row: int) -> str:
+    cell = table.cell(name, row)
+    return table.value_labels_of(name).get(cell, cell)
 
 
 def _new_ids(left: Table, right: Table, options: Data) -> list[str]:
@@ -78,12 +83,18 @@ def _refuse_repeats(left: Table, right: Table, by: Sequence[str], options: Data,
         )
 
 
-def _in_partly_matched_situations(left: Table, options: Data, has_partner: np.ndarray) -> np.ndarray:
+def _in_partly_matched_situations(
+    left: Table, right: Table, by: Sequence[str], options: Data, has_partner: np.ndarray
+) -> np.ndarray:
     """A mask[left rows] of the lone rows whose loss would change a choice set."""
     if not options.situation_column or not left.has(options.situation_column):
         return np.zeros(len(left), dtype=bool)
-    ids = [name for name in (options.person, options.situation_column) if name and left.has(name)]
-    situations = combined_codes([left.labels(name).codes for name in ids])
+    ids = [options.person, options.situation_column]
+    if options.person and not left.has(options.person):
+        # A design's tasks are numbered afresh in each version, which is the key of the join that brings the people.
+        other_keys = [key for join in options.join or () for key in join.by if key not in by]
+        ids += by if right.has(options.person) else other_keys
+    situations = combined_codes([left.labels(name).codes for name in ids if name and left.has(name)])
     return ~has_partner & (np.bincount(situations, has_partner) > 0)[situations]
 
 
@@ -105,7 +116,7 @@ def pair_rows(left: Table, right: Table, by: Sequence[str], options: Data) -> Pa
             "Add to `by` the columns that tell its rows apart."
         )
 
-    copies = partners + _in_partly_matched_situations(left, options, partners > 0)
+    copies = partners + _in_partly_matched_situations(left, right, by, options, partners > 0)
     left_rows = np.repeat(np.arange(len(left)), copies)
     turn = np.arange(len(left_rows)) - np.repeat(np.cumsum(copies) - copies, copies)
     right_rows = np.where(partners[left_rows] > 0, np.append(order, ABSENT)[first[left_rows] + turn], ABSENT)
@@ -120,14 +131,22 @@ def _taken(column: pa.ChunkedArray, rows: np.ndarray) -> pa.ChunkedArray:
     return column.take(pa.array(rows, mask=rows == ABSENT))
 
 
+def _differ(left: Table, right: Table, name: str, pairing: Pairing) -> np.ndarray:
+    """Return [joined rows]: whether the two files have different values in a column."""
+    own, others = left.shared_codes(name, right, name)
+    lacks_partner = (own == ABSENT) & ~left.is_missing(name)
+    differs = ((own[pairing.left] != others[pairing.right]) | lacks_partner[pairing.left]) & (pairing.right != ABSENT)
+    is_named = left.is_id(name) or left.value_labels_of(name) or right.value_labels_of(name)
+    if differs.any() and not is_named:  # a quantity may be spelled in several ways in one column
+        differs &= left.numbers(name)[pairing.left] != right.numbers(name)[pairing.right]
+    return differs
+
+
 def _refuse_clashes(left: Table, right: Table, pairing: Pairing, used: Wanted) -> None:
     """A column that is in both files is taken from the first, which is safe only if they agree."""
-    is_paired = pairing.right != ABSENT
     for name in right.header:
         if used(name) and left.has_one(name) and right.has_one(name):
-            labels = right.labels(name).ignoring_case()
-            own = left.labels(name).places(labels.names)[pairing.left]
-            differs = is_paired & (own != labels.codes[pairing.right])
+            differs = _differ(left, right, name, pairing)
             if differs.any():
                 row = int(differs.argmax())
                 raise InputError(
@@ -144,6 +163,7 @@ def joined(left: Table, right: Table, pairing: Pairing, used: Wanted) -> Table:
     columns = {place: _taken(column, pairing.left) for place, column in left.columns.items()}
     stored_numbers = {place: values[pairing.left] for place, values in left.stored_numbers.items()}
     value_labels = dict(left.value_labels)
+    unreadable = dict(left.unreadable)
     own_places = {}
     for own_place, name in enumerate(right.header):
         if fold(name) and not left.has(name):
@@ -154,6 +174,8 @@ def joined(left: Table, right: Table, pairing: Pairing, used: Wanted) -> Table:
                 columns[place] = _taken(right.columns[own_place], pairing.right)
             if own_place in right.value_labels:
                 value_labels[place] = right.value_labels[own_place]
+            if own_place in right.unreadable:
+                unreadable[place] = right.unreadable[own_place]
     partners = [partner._replace(rows=partner.rows[pairing.left]) for partner in left.partners]
     return replace(
         left,
@@ -162,9 +184,20 @@ def joined(left: Table, right: Table, pairing: Pairing, used: Wanted) -> Table:
         lines=left.lines[pairing.left],
         stored_numbers=stored_numbers,
         value_labels=value_labels,
+        unreadable=unreadable,
         warnings=[*left.warnings, *right.warnings],
         partners=[*partners, Partner(right, pairing.right, own_places)],
     )
+
+
+def _near_miss(table: Table, other: Table, by: Sequence[str], row: int) -> str:
+    """Return a sentence, with a space before it, if the other file has a key that only looks like this row's."""
+    for name in by:
+        key = without_zero_decimals(table.cell(name, row))
+        others = other.labels(name).names
+        if key not in others and (place := match_labels([key], others)[0]) != ABSENT:
+            return f" That is not the same as `{others[place]}`. If it should be, write them alike."
+    return ""
 
 
 def warnings_about(left: Table, right: Table, by: Sequence[str], pairing: Pairing) -> list[str]:
@@ -179,6 +212,6 @@ def warnings_about(left: Table, right: Table, by: Sequence[str], pairing: Pairin
             warnings.append(
                 f"{counted(len(rows), 'rows')} of {table.name} found no partner by {listing(by)} in {other.name}, and "
                 f"{'was' if len(rows) == 1 else 'were'} {fate}. The first is {table.where(rows[:1])}, with "
-                f"{_describe_key(table, by, rows[0])}."
+                f"{_describe_key(table, by, rows[0])}.{_near_miss(table, other, by, rows[0])}"
             )
     return warnings

@@ -1,18 +1,16 @@
 """What marks a missing value: words such as `NA`, and codes such as -99 however they are spelled or stored."""
 
 import math
-import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from .matching import ABSENT, is_padded, match_labels
 from .numerals import parse_number
 from .short_floats import as_shown
 
 # What R, pandas, Stata, SQL and Excel write for a missing value. `data.na_values` replaces these.
 USUAL_MARKERS = ("NA", "N/A", "n/a", "na", "NaN", "nan", "NAN", ".", "NULL", "null", "#N/A", "<NA>")
-# A label such as `007` is a name, and not the number 7.
-_LEADING_ZERO = re.compile(r"0[0-9]")
 
 
 def missing_codes(markers: Sequence[str], value_labels: Mapping[str, str], short_float: type | None) -> set[float]:
@@ -28,10 +26,21 @@ def missing_codes(markers: Sequence[str], value_labels: Mapping[str, str], short
     return codes
 
 
-def spells_one_of(codes: set[float], label: str, decimal_mark: str) -> bool:
-    """Say whether a label is one of the codes, as `-99.000` is -99. The other mark is tried if this one fails."""
+def missing_labels(labels: Sequence[str], codes: set[float], decimal_mark: str) -> list[str]:
+    """Return the labels that spell one of the codes for a missing value, as `-99.000` spells -99."""
+    return [label for label in labels if _spells_one_of(codes, label, decimal_mark)]
+
+
+def missing_ids(candidates: Sequence[str], markers: Sequence[str]) -> list[str]:
+    """Return those of the `missing_labels` of a column of ids that the markers match, since two ids are never one."""
+    places = match_labels(candidates, [marker for marker in markers if not is_padded(marker)])
+    return [candidate for candidate, place in zip(candidates, places, strict=True) if place != ABSENT]
+
+
+def _spells_one_of(codes: set[float], label: str, decimal_mark: str) -> bool:
+    """The other decimal mark is tried if this one fails."""
     if label.isdecimal():  # as most ids are
-        return float(label) in codes and not _LEADING_ZERO.match(label)
+        return float(label) in codes and not is_padded(label)  # `007` is a name, and not the number 7
     number = parse_number(label, decimal_mark)
     if math.isnan(number):
         number = parse_number(label, "," if decimal_mark == "." else ".")

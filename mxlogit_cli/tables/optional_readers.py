@@ -14,5 +14,5 @@ def import_reader(module: str, path: Path) -> ModuleType:
     except ImportError:
         raise InputError(
             f"{path}: reading Excel, Stata, SPSS, SAS and R files needs the `formats` extra. Install it with "
-            '`pip install "mxlogit-cli[formats]"` (in a clone: `pip install ".[formats]"`), or save the data as CSV.'
+            '`pip install ".[formats]"` in your clone of mxlogit, or save the data as CSV.'
         ) from None

@@ -47,6 +47,7 @@ def read_parquet(path: Path, wanted: Wanted | None) -> Table:
         RowUnit.ROW,
         detected=["Parquet"],
         warnings=warnings,
+        unreadable=table.unreadable,
     )
 
 

@@ -28,10 +28,10 @@ def find_header(rows: list[list[str]], wanted: Wanted | None) -> int:
     It is the first row that names the most wanted columns; failing that, the first that is about as full as any.
     """
     if wanted:
-        names_in_row = [sum(map(wanted, set(row))) for row in rows[:_ROWS_SEARCHED]]
-        most_names = max(names_in_row, default=0)
-        if most_names >= _LEAST_NAMES_IN_HEADER:
-            return names_in_row.index(most_names)
+        names_in_row = [list(filter(wanted, set(row))) for row in rows[:_ROWS_SEARCHED]]
+        candidates = [place for place, names in enumerate(names_in_row) if len(names) >= _LEAST_NAMES_IN_HEADER]
+        if candidates:
+            return max(candidates, key=lambda place: _likeness_to_header(names_in_row[place]))
 
     filled_in_row = [_filled_cells(row) for row in rows]
     most_filled = max(filled_in_row, default=0)
@@ -39,6 +39,11 @@ def find_header(rows: list[list[str]], wanted: Wanted | None) -> int:
         if filled > _HEADER_FULLNESS * most_filled:
             return place
     return 0
+
+
+def _likeness_to_header(names: list[str]) -> tuple[int, int]:
+    """Names of one word count first, since a name such as `C{situation}` also fits any question that starts with C."""
+    return sum(len(name.split()) == 1 for name in names), len(names)
 
 
 def _filled_cells(row: list[str]) -> int:

@@ -18,6 +18,9 @@ TRUTH_WORDS = {
     "n": 0.0,
 }
 
+# The ending of a whole number that was saved as a float. Three zeros could be a group of thousands.
+_ZERO_DECIMALS = re.compile(r"(?<=[0-9])[.,]00?$")
+
 # The beginnings that make a spreadsheet take a cell for a formula.
 FORMULA_START = re.compile(r"\s*[=+\-@]|[\t\r]")
 
@@ -32,6 +35,11 @@ def unguard_formula(cell: str) -> str:
 def trim(text: str) -> str:
     """Remove the invisible characters from both ends."""
     return text.strip(_INVISIBLE)
+
+
+def without_zero_decimals(text: str) -> str:
+    """Return `7` for `7.0`, which is how a program that holds numbers as floats saves it."""
+    return text if text.isalnum() else _ZERO_DECIMALS.sub("", text)
 
 
 def fold(text: str) -> str:

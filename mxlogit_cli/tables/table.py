@@ -1,7 +1,6 @@
 """The columns of a data file, found by name and read as numbers or labels."""
 
 import enum
-import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
@@ -15,20 +14,21 @@ from ..errors import InputError
 from ..spec.encoding import FALLBACK_ENCODING
 from . import cells
 from .decimal_marks import ColumnsInUse, has_plain_points, infer_mark
-from .labels import CodeMatcher, Labels
-from .missing_values import USUAL_MARKERS, missing_codes, spells_one_of
+from .labels import Labels
+from .matching import ABSENT, CodeMatcher, Matcher, Values, pair_values
+from .missing_values import USUAL_MARKERS, missing_codes, missing_ids, missing_labels
 from .numerals import decimal_evidence, has_percent_sign, parse_number, truth_values
-from .spelling import TRUTH_WORDS, fold
+from .spelling import TRUTH_WORDS, fold, without_zero_decimals
 
 # Says whether the column with a given header should be read. Where one is optional, None reads every column.
 Wanted = Callable[[str], bool]
 
 _DECIMAL_COMMAS = "decimal commas"  # as a run records that they were detected
 
-# The ending of a whole number that was saved as a float. Three zeros could be a group of thousands.
-_ZERO_DECIMALS = re.compile(r"(?<=[0-9])[.,]00?$")
 # A few scattered lines are enough for the user to find a fault by.
 _LINES_LISTED = 6
+# A few of a column's lenient matches show what kind they are.
+_MATCHES_LISTED = 3
 
 
 class RowUnit(enum.StrEnum):
@@ -68,15 +68,23 @@ class Table:
     missing: Sequence[str] = USUAL_MARKERS
     detected: list[str] = field(default_factory=list)  # what was inferred about the file, to tell the user
     warnings: list[str] = field(default_factory=list)
-    value_labels: dict[int, dict[str, str]] = field(default_factory=dict)  # Stata and SPSS: place -> code -> label
+    value_labels: dict[int, dict[str, str]] = field(default_factory=dict)  # place -> code -> label
     # Workbooks: place -> [rows], the cells that hold true numbers, with NaN for those that hold text.
     stored_numbers: dict[int, np.ndarray] = field(default_factory=dict)
     partners: list[Partner] = field(default_factory=list)
+    ids: frozenset[str] = frozenset()  # the folded names of the columns that hold ids
+    # By a column's name: each value that was matched with something spelled otherwise, and that spelling.
+    lenient_matches: dict[str, dict[str, str]] = field(default_factory=dict)
+    unreadable: dict[int, str] = field(default_factory=dict)  # by place: the error for any use of the column
+    formula_lines: dict[int, list[int]] = field(default_factory=dict)  # workbooks: by place, those never calculated
+    options_key: str = "data"  # where the spec says how the file is read
 
     def __post_init__(self) -> None:
         self._numbers: dict[int, np.ndarray] = {}
         self._labels: dict[int, Labels] = {}
-        self._code_matchers: dict[int, CodeMatcher] = {}
+        self._matchers: dict[int, Matcher | CodeMatcher] = {}
+        self._matches: dict[tuple[int, tuple[str, ...], bool], np.ndarray] = {}
+        self._places_with_words: set[int] = set()
         self._number_places: list[int] | None = None
         self._in_use: ColumnsInUse | None = None
         self._places_of_folded_name: dict[str, list[int]] = defaultdict(list)
@@ -103,13 +111,41 @@ class Table:
         """Return a column's place in the header. Letter case counts only where it tells two columns apart."""
         places = self._places_called(name)
         if len(places) != 1:
-            raise InputError(f"{self.name}: {len(places)} columns are called `{name}`. Exactly one must be.")
+            raise InputError(
+                f"{self.name}: {len(places)} columns are called `{name}`. Exactly one must be, so rename the others."
+            )
+        if places[0] in self.unreadable:
+            raise InputError(self.unreadable[places[0]])
         return places[0]
+
+    def set_aside(self, place: int, reason: str) -> None:
+        """Give up a column that cannot be read. Only its use is an error, and `reason` follows its name there."""
+        self.columns.pop(place, None)
+        self.stored_numbers.pop(place, None)
+        self.unreadable[place] = f"{self.name}: column `{self.header[place]}` {reason}"
+
+    def is_id(self, name: str) -> bool:
+        return fold(name) in self.ids
 
     def note(self, finding: str) -> None:
         """Add to what was detected, unless it is there already."""
         if finding not in self.detected:
             self.detected.append(finding)
+
+    def note_matches(self, name: str, matches: Iterable[tuple[str, str]]) -> None:
+        """Keep those pairs of a column's value and its match that are spelled differently, to tell the user."""
+        for value, match in matches:
+            if value != match and value != without_zero_decimals(match):
+                self.lenient_matches.setdefault(self.header[self.place(name)], {})[value] = match
+
+    def findings(self) -> list[str]:
+        """Return what was detected, and the lenient matches of each column, in words for the user."""
+        findings = list(self.detected)
+        for name, matches in self.lenient_matches.items():
+            listed = [f"`{value}` as `{match}`" for value, match in list(matches.items())[:_MATCHES_LISTED]]
+            others = f" and {len(matches) - len(listed):,} more" if len(matches) > len(listed) else ""
+            findings.append(f"in `{name}`, {', '.join(listed)}{others}")
+        return findings
 
     def use_as_numbers(self, names: Iterable[str]) -> None:
         """Let only these columns, and not all that were read, settle a doubt about another's decimal mark."""
@@ -132,7 +168,8 @@ class Table:
         """Free the columns that were converted."""
         self._numbers = {}
         self._labels = {}
-        self._code_matchers = {}
+        self._matchers = {}
+        self._matches = {}
         self._in_use = None
         for partner in self.partners:
             partner.table.free_converted()
@@ -153,10 +190,12 @@ class Table:
         """Return the columns that have been asked for as labels, by name."""
         return {self.header[place]: labels for place, labels in self._labels.items()}
 
-    def with_column(self, name: str, texts: Sequence[str]) -> "Table":
-        """Return a copy with one more column, of texts[rows]."""
-        columns = self.columns | {len(self.header): pa.chunked_array([texts], pa.string())}
-        return replace(self, header=[*self.header, name], columns=columns)
+    def with_column(self, name: str, values: Sequence[str] | pa.Array) -> "Table":
+        """Return a copy with one more column, of values[rows]."""
+        column = pa.chunked_array([values], None if isinstance(values, pa.Array) else pa.string())
+        longer = replace(self, header=[*self.header, name], columns=self.columns | {len(self.header): column})
+        longer._labels = dict(self._labels)  # which are slow to make again for many ids
+        return longer
 
     def keep_rows(self, start: int, stop: int) -> None:
         """Keep only the rows from `start` up to `stop`."""
@@ -176,11 +215,15 @@ class Table:
             values = self.plain_numbers(place)
             if values is None:
                 values = self._parse_distinct_cells(place)
-            for code in self._missing_codes(place):
-                values[values == code] = np.nan
+            else:
+                self._blank_missing_codes(place, values)
             self._numbers[place] = values
             self._keep_one_copy(place, values)
         return self._numbers[place]
+
+    def _blank_missing_codes(self, place: int, values: np.ndarray) -> None:
+        for code in self._missing_codes(place):
+            values[values == code] = np.nan
 
     def _keep_one_copy(self, place: int, values: np.ndarray) -> None:
         """If a column's numbers are just as they were stored, let them stand for the stored ones too."""
@@ -229,10 +272,14 @@ class Table:
         values = parsed[distinct.codes]
         if place in self.stored_numbers:
             values = np.where(np.isnan(self.stored_numbers[place]), values, self.stored_numbers[place])
-        is_flag = np.isin(values, [0, 1, *self._missing_codes(place)]) | np.isnan(values)
+        is_text = np.isnan(values)
+        self._blank_missing_codes(place, values)  # before words become numbers, so that the code 0 spares `no`
+        is_flag = np.isin(values, (0, 1)) | np.isnan(values)
         if is_flag.all():  # in a column of prices, `no` is not a price of 0
-            words = np.array(truth_values(texts, parsed))
-            values = np.where(np.isnan(values), words[distinct.codes], values)
+            words = np.array(truth_values(texts, parsed))[distinct.codes]
+            values = np.where(is_text, words, values)
+            if not np.isnan(words[is_text]).all():
+                self._places_with_words.add(place)
         self._check_percent_signs(place, distinct, values)
         return values
 
@@ -243,10 +290,11 @@ class Table:
         if not mark:
             holds_it = np.array([str(evidence.ambiguous_cell) in cell for cell in distinct.names])
             first_row = int(np.argmax(holds_it[distinct.codes]))
+            key = f"{self.options_key}.decimal"
             raise AmbiguousNumberError(
                 f"{self.name}: `{evidence.ambiguous_cell}` in column `{self.header[place]}` "
                 f"({self.where([first_row])}) may have a decimal mark or a thousands separator. "
-                'Say which the decimal mark is: `data.decimal: "."` or `data.decimal: ","`.'
+                f'Say which the decimal mark is: `{key}: "."` or `{key}: ","`.'
             )
         if evidence.ambiguous_cell and mark not in evidence.ambiguous_cell:
             self.note("thousands separators")
@@ -259,7 +307,7 @@ class Table:
         has_sign = np.array([has_percent_sign(cell) for cell in distinct.names], dtype=bool)
         if not has_sign.any():
             return
-        is_sized = (np.abs(values) > 0) & ~np.isin(values, list(self._missing_codes(place)))
+        is_sized = np.abs(values) > 0
         with_sign = np.flatnonzero(is_sized & has_sign[distinct.codes])
         without_sign = np.flatnonzero(is_sized & ~has_sign[distinct.codes])
         if len(with_sign) and len(without_sign):
@@ -269,6 +317,12 @@ class Table:
             )
         if len(with_sign):
             self.note("percent signs (5% is read as 5)")
+
+    def has_truth_words(self, name: str) -> bool:
+        """Say whether some of the column's `numbers` are words, such as `yes`."""
+        self.numbers(name)
+        partner = self._partner_with(self.place(name))
+        return partner.table.has_truth_words(name) if partner else self.place(name) in self._places_with_words
 
     def flags(self, name: str) -> np.ndarray:
         """As `numbers`, but where every code is labelled with a word such as `Yes`, the words give the 1s and 0s."""
@@ -285,14 +339,27 @@ class Table:
         place = self.place(name)
         if place not in self._labels:
             distinct = cells.distinct_cells(self.columns[place], FALLBACK_ENCODING)
-            names = [cell if cell.isalnum() else _ZERO_DECIMALS.sub("", cell) for cell in distinct.names]
-            missing = {"", *self.missing}
-            if codes := self._missing_codes(place):  # -99 may be spelled -99.000
-                mark = self.decimal if self.decimal and cells.is_text(self.columns[place]) else "."
-                missing.update(label for label in names if spells_one_of(codes, label, mark))
+            names = list(map(without_zero_decimals, distinct.names))
+            missing = {"", *self.missing, *self._missing_labels(place, names)}
             keys = [None if label in missing else label for label in names]
             self._labels[place] = Labels(distinct.codes, names).merged(keys)
         return self._labels[place]
+
+    def _missing_labels(self, place: int, labels: list[str]) -> list[str]:
+        """Return the labels that spell a numeric code for a missing value."""
+        codes = self._missing_codes(place)
+        if not codes:
+            return []
+        column = self.columns[place]
+        name = self.header[place]
+        found = missing_labels(labels, codes, self.decimal if self.decimal and cells.is_text(column) else ".")
+        if place in self.value_labels or cells.short_float_type(column):  # its codes are not spelled as the markers
+            return found
+        if self.is_id(name):
+            found = missing_ids(found, self.missing)
+        markers = set(map(without_zero_decimals, self.missing))
+        self.note_matches(name, ((label, "missing") for label in found if label not in markers))
+        return found
 
     def is_missing(self, name: str) -> np.ndarray:
         """Return [rows]: whether the cell is blank or holds a missing-value marker."""
@@ -303,21 +370,58 @@ class Table:
         return not np.isnan(self.numbers(name)[~self.is_missing(name)]).any()
 
     def value_labels_of(self, name: str) -> dict[str, str]:
-        """Return the label of each code in a Stata or SPSS column. Other columns have none."""
+        """Return the label of each code in a labelled column, as Stata, SPSS and R have them."""
         return self.value_labels.get(self.place(name), {})
 
-    def places(self, name: str, wanted: Sequence[str]) -> np.ndarray:
-        """Return [rows]: each row's place among the wanted labels, or -1.
+    def values(self, name: str) -> Values:
+        """Return a column's distinct values, in the order of its `labels`."""
+        return Values(self.labels(name).names, self.value_labels_of(name), self.is_id(name))
 
-        A Stata or SPSS code goes by its value label first.
+    def places(self, name: str, wanted: Sequence[str]) -> np.ndarray:
+        """Return [rows]: the place among the wanted of the one that the row's value matches, or ABSENT."""
+        return self.labels(name).by_row(self.places_of_values(name, wanted))
+
+    def places_of_values(self, name: str, wanted: Sequence[str], truth_words: bool = True) -> np.ndarray:
+        """Return [values]: the same for each of the column's `values`. Lenient matches are noted."""
+        key = (self.place(name), tuple(wanted), truth_words)
+        if key not in self._matches:
+            values = self.values(name)
+            if values.are_ids and not values.value_labels:
+                places = Matcher(values.stored).exact_places(wanted)
+            else:
+                places = self._matcher(key[0], values).places(wanted, truth_words)
+            shown = values.shown
+            matched = [(value, wanted[places[value]]) for value in np.flatnonzero(places != ABSENT).tolist()]
+            self.note_matches(name, ((shown[value], text) for value, text in matched if text != values.stored[value]))
+            self._matches[key] = places
+        return self._matches[key]
+
+    def _matcher(self, place: int, values: Values) -> Matcher | CodeMatcher:
+        if place not in self._matchers:
+            codes, value_labels, _ = values
+            self._matchers[place] = CodeMatcher(codes, value_labels) if value_labels else Matcher(codes)
+        return self._matchers[place]
+
+    def shared_codes(self, name: str, other: "Table", other_name: str) -> tuple[np.ndarray, np.ndarray]:
+        """Return [rows] and [the other's rows]: codes that are equal where two columns have the same value.
+
+        A missing value is ABSENT, and so is one of this column that the other lacks.
         """
-        labels = self.labels(name)
-        place = self.place(name)
-        if not self.value_labels.get(place):
-            return labels.places(wanted)
-        if place not in self._code_matchers:
-            self._code_matchers[place] = CodeMatcher(labels.names, self.value_labels[place])
-        return labels.by_row(self._code_matchers[place].places(wanted))
+        own = self.values(name)
+        others = other.values(other_name)
+        pairs = pair_values(own, others)
+        texts, other_texts = (own.shown, others.shown) if pairs.by_label else (own.stored, others.stored)
+        matches = zip(texts, pairs.partners.tolist(), strict=True)
+        self.note_matches(name, ((text, other_texts[partner]) for text, partner in matches if partner != ABSENT))
+        if own.value_labels or others.value_labels:
+            self.note(f"`{name}` matched by its {'value labels' if pairs.by_label else 'codes'}")
+        warning = (
+            f"`{name}` is matched by its value labels, though more of its codes have a partner. If the codes are "
+            "meant, save the data without those labels."
+        )
+        if pairs.codes_pair_more and warning not in self.warnings:
+            self.warnings.append(warning)
+        return self.labels(name).by_row(pairs.partners), other.labels(other_name).by_row(pairs.standing_for)
 
     def cell(self, name: str, row: int) -> str:
         """Return one cell as a line of text, for a message."""

@@ -115,6 +115,8 @@ def _require_text(path: Path, text: str) -> None:
 class _Merit(NamedTuple):
     """How well a delimiter splits the sample. Merits are compared field by field."""
 
+    # Whether the header has wanted names, and is as wide as the rows. The words of a question's wording seldom are.
+    heads_the_rows: bool
     wanted_names: int  # in the header
     regularity: float  # the share of rows with the commonest number of cells
 
@@ -129,18 +131,18 @@ def _find_delimiter(lines: list[str], wanted: Wanted | None) -> str:
 def _merit(delimiter: str, lines: list[str], wanted: Wanted | None) -> _Merit:
     rows = [row for _, row in split_rows(lines, delimiter) if row]
     if not rows:
-        return _Merit(0, 0.0)
+        return _Merit(False, 0, 0.0)
     rows = rows[find_header(rows, wanted) :]
     header = rows[0]
     usual_width, usual_rows = Counter(len(row) for row in rows).most_common(1)[0]
     if usual_width <= 1:  # the delimiter splits nothing
-        return _Merit(0, 0.0)
+        return _Merit(False, 0, 0.0)
 
     wanted_names = sum(map(wanted, header)) if wanted else 0
     if abs(len(header) - usual_width) > 1:  # row names or a trailing delimiter would explain one cell
-        return _Merit(wanted_names, 0.0)
+        return _Merit(False, wanted_names, 0.0)
     # Rounded, so that a stray row or two does not decide between delimiters.
-    return _Merit(wanted_names, round(usual_rows / len(rows), 1))
+    return _Merit(wanted_names > 0, wanted_names, round(usual_rows / len(rows), 1))
 
 
 def _header_place(sample: list[NumberedRow], given_line: int | None, wanted: Wanted | None) -> int:

@@ -1,7 +1,6 @@
 """Reading delimited text: with Arrow where the file is regular, and otherwise row by row."""
 
 import contextlib
-import csv
 import io
 import itertools
 from collections.abc import Iterator
@@ -17,6 +16,7 @@ from ..spec.schema import Data
 from .cells import to_mask
 from .compression import open_decompressed
 from .line_count import CountingStream
+from .long_cells import allowing_long_cells
 from .quoted_lines import checked_rows, continuation_lines
 from .rows import NumberedRow, from_rows, wanted_places
 from .table import Table, Wanted
@@ -26,8 +26,6 @@ from .text_dialect import Dialect, detect_dialect
 _BLOCK_BYTES = 1 << 22
 # Given a path with one of these endings, Arrow would decompress the file even if it is plain.
 _COMPRESSED_SUFFIXES = (".gz", ".bz2")
-# The most that the csv module can be told to allow in a cell on every system.
-_LONGEST_CELL = 2**31 - 1
 
 
 class _Reading(NamedTuple):
@@ -36,7 +34,7 @@ class _Reading(NamedTuple):
 
 
 def read_text(path: Path, options: Data, wanted: Wanted | None) -> Table:
-    with _allowing_long_cells():
+    with allowing_long_cells():
         dialect = detect_dialect(path, options, wanted)
         table, continuations = _read_with_arrow(path, dialect, wanted) or _read_row_by_row(path, dialect, wanted)
 
@@ -50,16 +48,6 @@ def read_text(path: Path, options: Data, wanted: Wanted | None) -> Table:
     # Where the comma is the decimal mark, files are separated by something else.
     table.points_are_usual = dialect.delimiter == ","
     return table
-
-
-@contextlib.contextmanager
-def _allowing_long_cells() -> Iterator[None]:
-    """Lift the csv module's limit, and put it back, since it holds for the whole process."""
-    usual_limit = csv.field_size_limit(_LONGEST_CELL)
-    try:
-        yield
-    finally:
-        csv.field_size_limit(usual_limit)
 
 
 @contextlib.contextmanager

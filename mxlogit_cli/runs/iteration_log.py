@@ -5,11 +5,18 @@ from . import tables
 
 FILE = "iterations.csv"
 _SECONDS_DECIMALS = 4
+_BEFORE_PARAMETERS = ("start", "iteration", "log_likelihood", "convergence", "seconds")
+_AFTER_PARAMETERS = ("engine", "draws", "round")
 
 
-def header(parameter_names: list[str]) -> str:
-    before = ["start", "iteration", "log_likelihood", "convergence", "seconds"]
-    return tables.rows_as_csv([[*before, *parameter_names, "engine", "draws", "round"]])
+def header(names: list[str]) -> str:
+    return tables.rows_as_csv([[*_BEFORE_PARAMETERS, *names, *_AFTER_PARAMETERS]])
+
+
+def parameter_names(log: str) -> list[str]:
+    """Those in the header of a log. There are none if it is empty."""
+    columns = tables.rows_of_csv(log)[0] if log else []
+    return columns[len(_BEFORE_PARAMETERS) : -len(_AFTER_PARAMETERS)]
 
 
 def lines(rows: list[Row]) -> str:

@@ -3,7 +3,6 @@
 import copy
 import csv
 import functools
-import io
 import json
 import shlex
 from collections.abc import Mapping
@@ -19,6 +18,7 @@ from ..spec.source import Source, read_yaml
 from ..tables.spelling import unguard_formula
 from . import index_shapes, table_checks
 from .identity import is_spec_with_hash
+from .tables import rows_of_csv
 
 FORMAT = 1
 FRAME_FILE = "data.parquet"  # holds data that came from memory
@@ -93,7 +93,7 @@ class StoredRun:
     def spec(self) -> Spec:
         text = self._text("spec.yaml")
         try:
-            return read_stored_spec(f"{self.name}/spec.yaml", text)
+            return read_stored_spec(f"{self.name}/spec.yaml", text).of_a_run()
         except InputError as error:
             raise InputError(f"{error}\n{self.name}: spec.yaml is damaged. {self._remedy()}") from None
 
@@ -116,7 +116,7 @@ class StoredRun:
     def rows(self, file: str) -> list[list[str]]:
         """The rows of one of its CSV files, below the header."""
         try:
-            rows = list(csv.reader(io.StringIO(self._text(file), newline="")))
+            rows = rows_of_csv(self._text(file))
         except csv.Error as error:
             raise self._damaged(file, error) from None
         if not rows or not rows[0]:

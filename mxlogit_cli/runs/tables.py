@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
 
 from ..errors import InputError
+from ..tables.long_cells import allowing_long_cells
 from ..tables.spelling import FORMULA_START
 from .writing import replace_file
 
@@ -21,6 +22,9 @@ Columns = Mapping[str, Any]
 _TABLE_ENDINGS = (".csv", ".parquet")
 # Arrays become Python values this many rows at a time, so that a large table is never in memory twice.
 _ROWS_PER_BATCH = 50_000
+
+_LONE_CARRIAGE_RETURN = re.compile(r"\r(?!\n)")
+_STAND_IN = "\ud800"  # half of a character, which no decoded text holds
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 # Text that an int64 holds without loss: it has no leading zero, and at most 18 digits.
@@ -55,9 +59,29 @@ def guard_formula(value: Any) -> Any:
     return value
 
 
+class _EndingInLineFeeds:
+    """Passes on the rows of a csv writer, each with a line feed in place of its `\\r\\n`."""
+
+    def __init__(self, file: IO[str]) -> None:
+        self._file = file
+
+    def write(self, row: str) -> None:
+        self._file.write(row.removesuffix("\r\n") + "\n")
+
+
 def _write_rows(file: IO[str], rows: Iterable[Sequence[Any]]) -> None:
-    writer = csv.writer(file, lineterminator="\n")
+    # The csv module quotes a cell with a carriage return only if that is among the characters that end a line.
+    writer = csv.writer(_EndingInLineFeeds(file), lineterminator="\r\n")
     writer.writerows(map(guard_formula, row) for row in rows)
+
+
+def rows_of_csv(text: str) -> list[list[str]]:
+    """The rows of a run's CSV file. A lone carriage return belongs to its cell, since older runs left it unquoted."""
+    if "\n" in text:
+        text = _LONE_CARRIAGE_RETURN.sub(_STAND_IN, text)
+    with allowing_long_cells():
+        rows = list(csv.reader(io.StringIO(text, newline="")))
+    return [[cell.replace(_STAND_IN, "\r") for cell in row] for row in rows] if _STAND_IN in text else rows
 
 
 def _header_and_rows(columns: Columns) -> Iterator[Sequence[Any]]:

@@ -1,5 +1,6 @@
 """From a Spec back to plain values and YAML."""
 
+import re
 from typing import Any
 
 import yaml
@@ -8,6 +9,8 @@ from .schema import Spec
 
 # Wider than PyYAML's 80 columns, so that fewer utilities are folded over lines.
 _YAML_WIDTH = 110
+# The no-break space, and the line ends of Unicode.
+_UNSEEN = re.compile("[\xa0\x85\u2028\u2029]")
 
 
 def as_dict(spec: Spec) -> dict[str, Any]:
@@ -18,8 +21,18 @@ def as_dict(spec: Spec) -> dict[str, Any]:
     return values
 
 
+class _Dumper(yaml.SafeDumper):
+    def represent_text(self, text: str) -> yaml.ScalarNode:
+        """Only double quotes have escapes for the characters that would otherwise be read back as a space."""
+        return self.represent_scalar("tag:yaml.org,2002:str", text, style='"' if _UNSEEN.search(text) else None)
+
+
+_Dumper.add_representer(str, _Dumper.represent_text)
+
+
 def values_as_yaml(values: dict[str, Any]) -> str:
-    return yaml.safe_dump(values, sort_keys=False, allow_unicode=True, width=_YAML_WIDTH)
+    text = yaml.dump(values, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=_YAML_WIDTH)
+    return text.replace("\xa0", "\\_")  # the one of them that PyYAML does not escape by itself
 
 
 def as_yaml(spec: Spec) -> str:

@@ -15,6 +15,7 @@ from pydantic import (
     ConfigDict,
     Discriminator,
     Field,
+    PrivateAttr,
     Tag,
     WithJsonSchema,
     model_validator,
@@ -153,6 +154,7 @@ class Data(Section):
     situation: Situation | None = _key(None, "Column of ids, or {rows: n}. The data then have a row per alternative.")
     alternative: Text | None = _key(None, "Column of labels, in long data.")
     outside: Text | None = _key(None, "The label of an alternative that has no row, and is chosen when no row is.")
+    outside_lacks: Names | None = _key(None, "Columns that count as 0 for `outside`. Found in the data if omitted.")
     choice: Text | None = _key(None, "Column with a 0/1 flag, or the chosen label or code.")
     worst: Text | None = _key(None, "Best-worst: the worst alternative, written like `choice`.")
     best_worst: Literal["sequential", "marginal", "paired"] | None = _key(None, "How the worst is chosen.")
@@ -302,6 +304,19 @@ class Spec(Section):
     hold: dict[Text, float] = _key({}, "Parameters that are not estimated.")
     derived: dict[Text, Expression] | None = _key(None, "Functions of the parameters, reported with their errors.")
     labels: dict[Text, Text] | None = _key(None, "Words to show in place of names, on screens and in reports.")
+
+    _is_of_a_run: bool = PrivateAttr(False)
+
+    @property
+    def is_of_a_run(self) -> bool:
+        """Whether it has been fitted. The data then settle nothing more, since the estimates rest on it as it is."""
+        return self._is_of_a_run
+
+    def of_a_run(self) -> "Spec":
+        """A copy that is marked as fitted."""
+        marked = self.model_copy()
+        marked._is_of_a_run = True
+        return marked
 
     @property
     def classes(self) -> int:

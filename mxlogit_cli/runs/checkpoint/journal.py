@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from ... import version
+from ...errors import InputError, listing
 from ...fitting.forecast import Forecast
 from ...fitting.progress import Standing
 from ...fitting.tasks import Journal, Kind, Record, Row, Task
@@ -33,6 +34,8 @@ class SavedJournal(Journal):
 
     def take_over(self, checkpoint: Checkpoint, model: Model | None, has_same_options: bool) -> None:
         """Go on from an earlier process's checkpoint. A sweep's has no one model."""
+        if model:
+            self._refuse_other_parameters(model.reported_names)
         keep_working = has_same_options and checkpoint.header.method == version.METHOD
         try:
             if checkpoint.format == 1:
@@ -45,6 +48,18 @@ class SavedJournal(Journal):
         for record in (*self.finished.values(), *self.under_way.values()):
             if isinstance(record.result, Standing) and not record.working:
                 self.header.carried_over = True
+
+    def _refuse_other_parameters(self, names: list[str]) -> None:
+        """An earlier version may have found other levels in the same data, and then its saved values do not fit."""
+        if not self.log_path or not self.log_path.is_file():
+            return
+        log = self.log_path.read_bytes()[: self.header.log_bytes].decode(errors="replace")
+        logged = iteration_log.parameter_names(log)
+        if logged and len(logged) != len(names):
+            raise InputError(
+                f"{self.path.parent} cannot be resumed: this version reads its data differently, so that the "
+                f"parameters differ in {listing(sorted(set(logged) ^ set(names)))}. Pass --force to start afresh."
+            )
 
     def _append_to_log(self, text: str) -> None:
         if self.log_path:

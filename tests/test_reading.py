@@ -295,7 +295,7 @@ def test_a_repeated_outlying_code_is_warned_of_and_the_advice_works(saved, mxlog
     spec = spec_file(SPEC, saved(changed("x2", [3, 4, 5], code)))
     warning = " ".join(mxlogit("check", spec).err.split())
     assert f"`x2` is {code} on 3 rows (lines 5-7)" in warning
-    advice = re.search(r"`na_values: (.*?)`", warning)[1]
+    advice = re.search(r"`data.na_values: (.*?)`", warning)[1]
     followed = mxlogit("check", spec, "--set", f"data.na_values={advice}", "--set", "data.missing=drop")
     assert "Dropped 1 situation" in followed.err and "na_values" not in followed.err
 

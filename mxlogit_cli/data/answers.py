@@ -1,6 +1,6 @@
 """Reading which alternative an answer picks, in each form that data hold it. Results are masks[cells]."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,13 +9,15 @@ from ..errors import spec_error, suggestion
 from ..spec.expression import ALT, Name, Node
 from ..spec.schema import SITUATION
 from ..tables.labels import ABSENT
+from .advice import by_filter, comparison, in_yaml
+from .choice_codes import Source, read_codes
 from .choice_sets import offered_cells
-from .columns import is_expression, named_alternatives
+from .columns import is_expression, with_columns
 from .evaluate import evaluate
 from .expansion import expand
 from .layout import Layout
 from .offsets import starts_of
-from .row_faults import refuse_unknown_codes
+from .row_faults import refuse_huge
 
 # Flags change within nearly every situation, and the name of the choice within none. Halfway between, a few faulty
 # situations do not make a column pass for the other kind.
@@ -37,6 +39,8 @@ def _sources(layout: Layout, key: str, text: str) -> Iterator[tuple[np.ndarray, 
     groups = [(ALT, np.flatnonzero(~layout.is_outside))]
     if layout.labels and (is_computed or ALT in text):
         groups = list(zip(layout.labels, layout.cells_by_alternative(), strict=True))
+        if (layout.alt == ABSENT).any():  # filtered rows of other alternatives are read as the first product's are
+            groups.append((with_columns(layout.spec, layout.labels)[0], np.flatnonzero(layout.alt == ABSENT)))
     for label, cells in groups:
         if label != layout.spec.data.outside:
             like = layout.scenario.like(label)
@@ -56,6 +60,8 @@ def cell_values(layout: Layout, key: str) -> CellValues:
         else:
             found.values[cells] = evaluate(node, table, rows)
             found.is_blank[cells] = np.isnan(found.values[cells])
+        if key == "count":
+            refuse_huge(table, layout.row, cells, node, found.values[cells] * layout.passes_filter[rows])
         found.sources.append((cells, node))
     return found
 
@@ -78,6 +84,7 @@ def _flagged(layout: Layout, key: str) -> np.ndarray:
     found = cell_values(layout, key)
     is_signed = options.choice == options.worst  # one column, with 1 for the best and -1 for the worst
     is_invalid = ~np.isin(found.values, (0, 1, -1) if is_signed else (0, 1)) & ~found.is_blank
+    is_invalid &= layout.passes_filter[layout.row]
     advice = "Use 1/0, TRUE/FALSE or yes/no. For counts, shares or allocations, write `count` in place of `choice`."
     layout.refuse(is_invalid, f"has a `{getattr(options, key)}` that is not 0 or 1", advice)
     is_flagged = found.values == (-1 if is_signed and key == "worst" else 1)
@@ -112,62 +119,32 @@ def _holds_flags(layout: Layout, column: str) -> bool:
     return bool((alternatives < 0).any())
 
 
-def _next_code(layout: Layout) -> list[str]:
-    """Survey tools number the products from 1, and give "none" the next number. The list is empty if that is not so."""
-    outside = layout.spec.data.outside or ""
-    codes = {code for label, code in layout.codes.items() if label != outside and label not in layout.scenario.added}
-    is_numbered = codes == {str(number + 1) for number in range(len(codes))}
-    return [str(len(codes) + 1)] if is_numbered and not layout.codes[outside].isdecimal() else []
-
-
-def _named_in(layout: Layout, column: str, cells: np.ndarray, is_required: bool) -> np.ndarray:
-    """[those cells]: the alternative that the column names there, or -1. They must make up whole situations."""
-    table = layout.table
-    rows = layout.row[cells]
-    codes = layout.codes_or_numbers
-    named = named_alternatives(table, column, codes, rows)
-    is_blank = table.is_missing(column)[rows]
-    is_zero = (named == ABSENT) & (table.places(column, ["0"])[rows] == 0)
-
-    def somewhere_in_situation(marked: np.ndarray) -> np.ndarray:
-        return (np.bincount(layout.situation[cells], marked) > 0)[layout.situation[cells]]
-
-    # A 0 fills the other rows of a situation, or stands for the outside option or for no answer.
-    is_blank |= is_zero & somewhere_in_situation(named != ABSENT)
-    if outside := layout.spec.data.outside:
-        means_none = table.places(column, _next_code(layout))[rows] == 0
-        if means_none.any():
-            table.note(f"the code {_next_code(layout)[0]} for `{outside}`")
-        means_none |= is_zero & ~is_blank & is_required
-        named = np.where(means_none & (named == ABSENT), layout.labels.index(outside), named)
-    if is_required:
-        layout.note_lacking(cells[~somewhere_in_situation(~is_blank)], Name(column))
-    else:
-        is_blank |= is_zero
-    is_unknown = (named == ABSENT) & ~is_blank & layout.passes_filter[rows]
-    refuse_unknown_codes(table, column, rows[is_unknown], "a known choice code", codes.values())
-    return named
-
-
-def _picked_by_name(layout: Layout, named: np.ndarray) -> np.ndarray:
-    """From named[cells]. In long data, one row of a situation is enough."""
+def _picked_by_name(layout: Layout, sources: Sequence[Source], is_required: bool = True) -> np.ndarray:
+    """Read the columns that name an alternative. In long data, one row of a situation is enough."""
+    named, names_filtered_row = read_codes(layout, sources, is_required)
     # A cell that names nothing has -1, so a situation's maximum is the alternative that it names.
     picked = np.maximum.reduceat(named, starts_of(layout.situation)[:-1])[layout.situation]
     disagrees = (named != ABSENT) & (named != picked)
     layout.refuse(disagrees, "names two chosen alternatives", "Each situation has one choice.")
-    is_picked = picked == layout.alt
+    is_picked = (picked == layout.alt) & (picked != ABSENT)
     is_absent = (picked != ABSENT) & ~layout.shares_situation_with(is_picked) & layout.passes_filter[layout.row]
-    layout.refuse(
-        is_absent,
-        "has no chosen alternative, since it has no row for the one that it names",
-        "Add the row, or if it is an opt-out, name it in `data.outside`.",
-    )
-    return is_picked
+    if is_absent.any():
+        _refuse_choice_without_row(layout, is_absent, picked[is_absent.argmax()])
+    return is_picked | names_filtered_row
+
+
+def _refuse_choice_without_row(layout: Layout, is_absent: np.ndarray, alternative: int) -> None:
+    options = layout.spec.data
+    label = list(layout.codes_or_numbers)[alternative]
+    remedy = f"Add the row, or {layout.leaving_out(is_absent)}"
+    if alternative not in layout.alt and not options.outside and not options.worst:
+        remedy = f"If it is an opt-out, which has no rows, set `data.outside: {in_yaml(label)}`."
+    layout.refuse(is_absent, f"has no chosen alternative, since it has no row for `{label}`, which it names", remedy)
 
 
 def named_by_column(layout: Layout, column: str, is_required: bool = True) -> np.ndarray:
     """Read a column that holds an alternative's code or label."""
-    return _picked_by_name(layout, _named_in(layout, column, np.arange(len(layout.row)), is_required))
+    return _picked_by_name(layout, [(column, np.arange(len(layout.row)))], is_required)
 
 
 def columns_by_situation(layout: Layout, template: str) -> Iterator[tuple[str, np.ndarray]]:
@@ -181,16 +158,17 @@ def columns_by_situation(layout: Layout, template: str) -> Iterator[tuple[str, n
 
 def _named_by_situation(layout: Layout, key: str, template: str) -> np.ndarray:
     table = layout.table
-    named = np.full(len(layout.row), ABSENT)
-    for column, cells in columns_by_situation(layout, template):
-        if not table.has(column):
-            raise spec_error(
-                f"data.{key}",
-                f"there is no column `{column}` for {layout.describe(int(cells[0]))}. "
-                f"{suggestion(column, table.header)} If it was not asked, leave it out with `data.filter`.",
-            )
-        named[cells] = _named_in(layout, column, cells, is_required=True)
-    return _picked_by_name(layout, named)
+    ids = layout.spec.data.situation_column or ""
+    sources = list(columns_by_situation(layout, template))
+    if absent := [(column, int(cells[0])) for column, cells in sources if not table.has(column)]:
+        column, cell = absent[0]
+        condition = " and ".join(comparison(ids, "!=", table.cell(ids, layout.row[first])) for _, first in absent)
+        raise spec_error(
+            f"data.{key}",
+            f"there is no column `{column}` for {layout.describe(cell)}. {suggestion(column, table.header)} "
+            f"If it was not asked, leave it out {by_filter(layout.spec.data, condition)}",
+        )
+    return _picked_by_name(layout, sources)
 
 
 def picked(layout: Layout, key: str) -> np.ndarray:

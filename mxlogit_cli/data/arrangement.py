@@ -6,23 +6,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import spec_error
+from ..errors import InputError, listing, spec_error
 from ..spec.expression import Name
-from ..spec.schema import Data, Spec
+from ..spec.schema import Data, Rows, Spec
 from ..tables.table import Table
+from . import advice
 from .columns import alternative_codes, named_alternatives
 from .evaluate import evaluate
 from .expansion import expand
 from .layout import Layout, Scenario
 from .number_columns import number_columns
 from .offsets import starts_of
-from .row_faults import refuse_missing, refuse_unknown_codes
+from .outside_option import Outside
+from .row_faults import more_like_it, refuse_missing
 
 FILTERED = "rows removed by the filter"  # the one reason for dropping rows that the user asked for
 
 
 class _Screening(NamedTuple):
-    has_ids: np.ndarray  # [table rows]
+    has_ids: np.ndarray  # [table rows]: those of a person and a situation
     passes_filter: np.ndarray  # [table rows]; false too where an id is missing
     dropped: Counter[str]
 
@@ -53,7 +55,7 @@ def lay_out(spec: Spec, table: Table, scenario: Scenario) -> Layout:
     if options.alternative:
         alt = named_alternatives(table, options.alternative, codes, entries.row)
         unknown_rows = entries.row[(alt < 0) & screening.passes_filter[entries.row]]
-        refuse_unknown_codes(table, options.alternative, unknown_rows, "an alternative of the spec", codes.values())
+        _refuse_unknown_alternatives(spec, table, codes, unknown_rows)
         if options.outside and (alt == list(codes).index(options.outside)).any():
             raise spec_error("data.outside", f"`{options.outside}` has rows in {table.name}, so remove `data.outside`.")
     elif options.situation:
@@ -81,6 +83,20 @@ def lay_out(spec: Spec, table: Table, scenario: Scenario) -> Layout:
     if options.outside and options.situation:
         layout = _with_outside_option(layout, options.outside)
     return _with_added_alternatives(layout) if scenario.added else layout
+
+
+def _refuse_unknown_alternatives(spec: Spec, table: Table, codes: dict[str, str], rows: np.ndarray) -> None:
+    if not len(rows):
+        return
+    column = spec.data.alternative or ""
+    cell = table.cell(column, rows.min())
+    keys = [key for key in ("alternatives", "utility") if isinstance(getattr(spec, key), dict)]
+    raise InputError(
+        f"{table.name}: column `{column}` holds `{cell}` on {table.where([rows.min()])}, which is not an alternative "
+        f"of the spec ({listing(codes.values())}).{more_like_it(len(rows))} Add it to {listing(keys)}. Or remove its "
+        "rows, and the situations in which it was chosen, "
+        + advice.by_filter(spec.data, advice.comparison(column, "!=", cell))
+    )
 
 
 def _first_passing_cells(layout: Layout) -> np.ndarray:
@@ -132,6 +148,8 @@ def _screen_rows(spec: Spec, table: Table) -> _Screening:
     passes_filter = np.ones(len(table), dtype=bool)
     if options.filter:
         condition = expand(spec, table, "data.filter", options.filter)
+        if options.outside:
+            condition = Outside(spec).on_products(condition)
         truth = evaluate(condition, table, np.arange(len(table)), blanks_spread=options.missing == "drop")
         is_unknown = np.isnan(truth)
         refuse_missing(table, options, np.flatnonzero(is_unknown), condition)
@@ -144,11 +162,30 @@ def _screen_rows(spec: Spec, table: Table) -> _Screening:
         if column:
             is_missing = table.is_missing(column)
             faulty_rows = np.flatnonzero(is_missing & passes_filter)
-            refuse_missing(table, options, faulty_rows, Name(column))
-            dropped["rows with a missing id"] += len(faulty_rows)
-            has_ids &= ~is_missing
+            if isinstance(options.situation, Rows) and column == options.situation_column:
+                _refuse_uneven_people(table, options, options.situation.rows, faulty_rows)
+                dropped["rows of people whose rows do not make whole situations"] += len(faulty_rows)
+            else:
+                refuse_missing(table, options, faulty_rows, Name(column))
+                dropped["rows with a missing id"] += len(faulty_rows)
+            if column != options.alternative:  # a row without a label still shows what was chosen in its situation
+                has_ids &= ~is_missing
             passes_filter &= ~is_missing
     return _Screening(has_ids, passes_filter, dropped)
+
+
+def _refuse_uneven_people(table: Table, options: Data, size: int, rows: np.ndarray) -> None:
+    """Refuse the rows of people who have one too many or too few, unless the spec says to drop them."""
+    if not len(rows) or options.missing != "error" or not options.person:
+        return
+    people = table.labels(options.person).codes
+    own_rows = np.flatnonzero(people == people[rows[0]])
+    raise InputError(
+        f"{table.name}: person {table.cell(options.person, rows[0])} has {len(own_rows):,} rows "
+        f"({table.where(own_rows)}), which do not make whole situations of {size}."
+        f"{more_like_it(len(np.unique(people[rows])))} Look for a row that is missing or repeated, or set "
+        f"{advice.DROP} to leave such people out."
+    )
 
 
 def _identify(table: Table, options: Data, rows: np.ndarray) -> _Entries:

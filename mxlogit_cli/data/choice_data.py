@@ -172,6 +172,10 @@ class ChoiceData:
         is_last = self.is_last_of_person
         if is_last.all():
             raise spec_error("data.holdout", "everyone has one situation, so holding out the last leaves nothing.")
+        for situations, which in ((~is_last, "fitted"), (is_last, "held out")):
+            if not self.stated_weights[situations].any():
+                message = f"every situation that would be {which} has the weight 0."
+                raise spec_error("data.holdout", f"{message} Remove `data.holdout`, or change `data.weight`.")
         return self.subset(~is_last), self.subset(is_last)
 
 

@@ -2,29 +2,62 @@
 
 import numpy as np
 
-from ..spec.expression import ALT
+from ..spec.expression import ALT, Node
+from ..tables.spelling import fold
+from .advice import DROP
+from .evaluate import evaluate
 from .expansion import expand, uses_alt
 from .layout import Layout
+from .outside_option import Outside
+from .product_columns import opt_out_with_rows
 
-_RESTARTING_IDS_ADVICE = "if situation ids restart for each person, give `data.person`."
+
+def _outside(layout: Layout) -> Outside:
+    """The choice sets are settled before the attributes are found, so here it has every column of its situation."""
+    return Outside(layout.spec.updated(data={"outside_lacks": None}))
+
+
+def _passing_cells(layout: Layout) -> np.ndarray:
+    """Return [cells]: whether it passes the filter. For the outside option, only the parts that name it count."""
+    options = layout.spec.data
+    is_passing = layout.passes_filter[layout.row]
+    if not options.outside or not options.filter:
+        return is_passing
+    if (condition := _outside(layout).condition(options.filter, layout.table)) is not None:
+        cells = np.flatnonzero(layout.is_outside)
+        is_passing[cells] &= evaluate(condition, layout.table, layout.row[cells]) != 0
+    return is_passing
 
 
 def offered_cells(layout: Layout) -> np.ndarray:
     """Return [cells]: whether it passes the filter, is not removed by the scenario, and is available."""
     scenario = layout.scenario
     removed = [layout.labels.index(label) for label in scenario.removed]
-    offered = layout.passes_filter[layout.row] & ~np.isin(layout.alt, removed)
+    offered = _passing_cells(layout) & ~np.isin(layout.alt, removed)
 
-    available = layout.spec.data.available
     for label, cells in _groups_with_one_availability(layout).items():
-        like = scenario.like(label)
-        text = available.get(like) if isinstance(available, dict) else available
-        has_no_data = like in scenario.added or (like == layout.spec.data.outside and isinstance(available, str))
-        if text and not has_no_data:
-            condition = expand(layout.spec, layout.table, "data.available", text, like, scenario.changes.get(label))
+        if (condition := _availability(layout, label)) is not None:
             candidates = cells[offered[cells]]
             offered[candidates] = layout.values(condition, candidates) != 0
     return offered
+
+
+def _availability(layout: Layout, label: str) -> Node | None:
+    """Return the condition on which an alternative is available, or None if it always is."""
+    spec = layout.spec
+    available = spec.data.available
+    like = layout.scenario.like(label)
+    text = available.get(like) if isinstance(available, dict) else available
+    if not text or like in layout.scenario.added:
+        return None
+    changes = layout.scenario.changes.get(label)
+    if like == spec.data.outside and isinstance(available, str):
+        return _outside(layout).condition(text, layout.table)
+    condition = expand(spec, layout.table, "data.available", text, like, changes)
+    if like == spec.data.outside:
+        outside = _outside(layout)
+        return outside.decided(outside.expand(text, changes))
+    return _outside(layout).on_products(condition) if spec.data.outside else condition
 
 
 def _groups_with_one_availability(layout: Layout) -> dict[str, np.ndarray]:
@@ -38,9 +71,9 @@ def _groups_with_one_availability(layout: Layout) -> dict[str, np.ndarray]:
 
 def keep_offered(layout: Layout) -> None:
     """Apply the filter and availability to a layout whose outcomes have been read, and check what remains."""
-    chosen_but_filtered = ((layout.rank == 1) | _is_worst(layout)) & ~layout.passes_filter[layout.row]
+    chosen_but_filtered = ((layout.rank == 1) | _is_worst(layout)) & ~_passing_cells(layout)
     layout.drop_situations(chosen_but_filtered, "situations whose chosen row the filter removed")
-    layout.keep(layout.passes_filter[layout.row])
+    layout.keep(_passing_cells(layout))
 
     offered = offered_cells(layout)
     kept = layout.drop_lacking()
@@ -49,7 +82,7 @@ def keep_offered(layout: Layout) -> None:
     _refuse_duplicate_rows(layout)
     _refuse_unavailable_choices(layout, offered)
     if layout.has_outcomes and layout.count is None:
-        _refuse_no_choice(layout)
+        offered = offered[_drop_unanswered(layout)]
         _refuse_ties(layout)
         _refuse_faulty_worst(layout)
     layout.keep(offered)
@@ -65,15 +98,22 @@ def _refuse_faulty_worst(layout: Layout) -> None:
     if layout.is_worst is None:
         return
     marks = np.bincount(layout.situation, layout.is_worst)[layout.situation]
-    layout.refuse(marks == 0, "has no worst alternative", "Mark one, or remove it with `data.filter`.")
     layout.refuse(marks > 1, "has two or more worst alternatives", "Keep one.")
-    if layout.spec.data.best_worst != "marginal":
-        advice = "Mend it, or remove it with `data.filter`. Only `best_worst: marginal` allows that."
-        layout.refuse(layout.is_worst & (layout.rank > 0), "has the same alternative as best and worst", advice)
+    is_both = layout.is_worst & (layout.rank > 0)
+    if layout.spec.data.best_worst != "marginal" and is_both.any():
+        advice = f"Only `data.best_worst: marginal` allows that. Otherwise mend it, or {layout.leaving_out(is_both)}"
+        layout.refuse(is_both, "has the same alternative as best and worst", advice)
 
 
 def _first_marked_label(layout: Layout, marked: np.ndarray) -> str:
     return layout.labels[layout.alt[marked.argmax()]]
+
+
+def _about_restarting_ids(layout: Layout) -> str:
+    """Return a further clause of advice, if situations may have been taken for one for want of `person`."""
+    options = layout.spec.data
+    could_restart = isinstance(options.situation, str) and not options.person
+    return "; if situation ids restart for each person, give `data.person`" if could_restart else ""
 
 
 def _refuse_duplicate_rows(layout: Layout) -> None:
@@ -83,7 +123,7 @@ def _refuse_duplicate_rows(layout: Layout) -> None:
         layout.refuse(
             is_duplicated,
             f"has duplicate rows for alternative `{_first_marked_label(layout, is_duplicated)}`",
-            f"Remove the duplicate rows; {_RESTARTING_IDS_ADVICE}",
+            f"Remove the duplicate rows{_about_restarting_ids(layout)}.",
         )
 
 
@@ -96,12 +136,30 @@ def _refuse_unavailable_choices(layout: Layout, offered: np.ndarray) -> None:
         layout.refuse(chosen_but_unavailable, fault, "Check `data.available`.")
 
 
-def _refuse_no_choice(layout: Layout) -> None:
-    has_choice = layout.shares_situation_with(layout.rank > 0)
-    advice = "Mark one, or remove it with `data.filter`. If these people chose none, add `data.outside: none`."
+def _drop_unanswered(layout: Layout) -> np.ndarray:
+    """Refuse the situations that lack an answer, or drop them if the spec says so. Return [cells before]: the kept."""
+    options = layout.spec.data
+    lacks_choice = ~layout.shares_situation_with(layout.rank > 0)
+    lacks_worst = ~layout.shares_situation_with(_is_worst(layout)) & bool(options.worst)
+    is_unanswered = lacks_choice | lacks_worst
+    if not is_unanswered.any():
+        return ~is_unanswered
     if layout.situation_count == len(layout.row):
         advice = "Every situation has one row. Check `data.situation`, which can also be so many rows: `{rows: 4}`."
-    layout.refuse(~has_choice, "has no chosen alternative", advice)
+        layout.refuse(lacks_choice, "has no chosen alternative", advice)
+    if options.missing == "error":
+        advice = f"If it was not answered, set {DROP} to leave such situations out."
+        layout.refuse(lacks_choice, "has no chosen alternative", advice + _about_an_opt_out(layout))
+        layout.refuse(lacks_worst, "has no worst alternative", advice)
+    layout.drop_situations(is_unanswered, "situations with no answer")
+    return ~is_unanswered
+
+
+def _about_an_opt_out(layout: Layout) -> str:
+    """Return a further sentence of advice, with a space before it, unless the data have an opt-out already."""
+    if layout.spec.data.worst or "none" in map(fold, layout.labels) or opt_out_with_rows(layout):
+        return ""
+    return " If these people chose an opt-out that has no data of its own, set `data.outside: none` instead."
 
 
 def _refuse_ties(layout: Layout) -> None:
@@ -115,4 +173,4 @@ def _refuse_ties(layout: Layout) -> None:
     is_tied[ranked_cells[1:]] = same_situation & same_rank
 
     fault = "has tied ranks" if layout.spec.data.rank else "has two or more chosen alternatives"
-    layout.refuse(is_tied, fault, f"Keep one; {_RESTARTING_IDS_ADVICE}")
+    layout.refuse(is_tied, fault, f"Keep one{_about_restarting_ids(layout)}.")

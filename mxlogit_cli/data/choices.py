@@ -8,10 +8,12 @@ from ..spec.schema import Spec
 from ..spec.terms import Term, TermSum
 from ..spec.uses import covariates
 from ..tables.table import Table
+from .advice import DROP
 from .arrangement import lay_out
 from .categories import dummies, with_levels
 from .choice_data import ChoiceData, CovariateColumns
 from .choice_sets import keep_offered
+from .coding_checks import with_outside_levels
 from .curves import make_curves
 from .evaluate import evaluate
 from .expansion import expand
@@ -21,6 +23,7 @@ from .means import with_means
 from .offsets import starts_of
 from .outcomes import read_outcomes
 from .people import person_clusters, person_covariate, person_ids, stated_weights
+from .product_columns import columns_outside_lacks, opt_out_with_rows
 from .row_faults import refuse_error_cells
 
 
@@ -38,19 +41,48 @@ def build_choices(
     layout = lay_out(spec, table, scenario or Scenario())
     read_outcomes(layout)
     keep_offered(layout)
-    without_means = with_levels(layout)
-    layout.spec = with_means(without_means, layout)
-    formulas = make_formulas(layout.spec, table, layout.labels, layout.scenario)
+    settles_outside = bool(spec.data.outside) and not spec.is_of_a_run
+    if settles_outside:
+        _warn_of_second_opt_out(layout)
+        if spec.data.outside_lacks is None:
+            layout.spec = spec.updated(data={"outside_lacks": columns_outside_lacks(layout)})
+
+    data, formulas = _numbers(layout, with_levels(layout), predicting)
+    if settles_outside:
+        if categories := with_outside_levels(spec, layout, formulas, data):
+            data, formulas = _numbers(layout, layout.spec.model_copy(update={"categories": categories}), predicting)
+        if spec.data.outside_lacks is None:
+            _forget_idle_lacks(layout, formulas)
+    refuse_error_cells(table, layout.row)
+    return data, formulas, layout
+
+
+def _numbers(layout: Layout, spec: Spec, predicting: bool) -> tuple[ChoiceData, Formulas]:
+    """Return the data and the formulas of a spec that has its levels. It becomes the layout's, with its means."""
+    layout.spec = with_means(spec, layout)
+    formulas = make_formulas(layout.spec, layout.table, layout.labels, layout.scenario)
     if not predicting:
         _refuse_unused_coefficients(layout.spec, formulas)
     cells = len(layout.row)
     data = _choice_data(layout, formulas)
-    if layout.spec is not without_means and len(layout.row) < cells:  # the means took in rows that are now dropped
-        layout.spec = with_means(without_means, layout)
-        formulas = make_formulas(layout.spec, table, layout.labels, layout.scenario)
-        data = _choice_data(layout, formulas)
-    refuse_error_cells(table, layout.row)
-    return data, formulas, layout
+    if layout.spec is not spec and len(layout.row) < cells:  # the means took in rows that are now dropped
+        return _numbers(layout, spec, predicting)
+    return data, formulas
+
+
+def _forget_idle_lacks(layout: Layout, formulas: Formulas) -> None:
+    """Take `outside_lacks` out of the spec again if it changes nothing, so that the spec keeps its hash."""
+    without = layout.spec.updated(data={"outside_lacks": None})
+    if make_formulas(without, layout.table, layout.labels, layout.scenario) == formulas:
+        layout.spec = without
+
+
+def _warn_of_second_opt_out(layout: Layout) -> None:
+    if label := opt_out_with_rows(layout):
+        layout.table.warnings.append(
+            f"`{label}` has no attributes, so it looks like an opt-out, and `data.outside` adds a second. If the "
+            f"situations without a choice were not answered, remove `data.outside` and set {DROP}."
+        )
 
 
 def _refuse_unused_coefficients(spec: Spec, formulas: Formulas) -> None:

@@ -99,12 +99,14 @@ def base_levels(name: str, partners: Partners) -> dict[str, dict[str, float]]:
     return sums
 
 
-def _with_dummies(utility: Uncoded, coded: Container[str]) -> TermSum:
+def _with_dummies(utility: Uncoded, coded: Mapping[str, Partners]) -> TermSum:
     """Replace each term such as `b * colour` with `b.red * (colour == "red")` and so on."""
     replaced = []
     for term, factor in utility.terms.items():
         names = utility.categories_in(term)
-        columns = (dummies(utility.values[name], utility.categories[name]).items() for name in names)
+        partners = next((coded[one] for one in term.product if one in coded), ())
+        pairs = zip(names, partners, strict=True)
+        columns = (dummies(utility.values[name], category).items() for name, category in pairs)
         for combination in itertools.product(*columns):
             levels = [level for level, _ in combination]
             product = [".".join([one, *levels]) if one in coded else one for one in term.product if one not in names]
@@ -113,7 +115,7 @@ def _with_dummies(utility: Uncoded, coded: Container[str]) -> TermSum:
     return collect_terms(replaced)
 
 
-def with_coded_levels(utility: Uncoded, coded: Container[str], coefficients: Container[str]) -> TermSum:
+def with_coded_levels(utility: Uncoded, coded: Mapping[str, Partners], coefficients: Container[str]) -> TermSum:
     """`coefficients` has both the declared names and those of the levels."""
     if not utility.values:
         return dict(utility.terms)

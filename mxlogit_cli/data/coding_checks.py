@@ -1,15 +1,17 @@
-"""What the data show of a category's coding: a base level that is left without a slope, or one that has to be held."""
+"""What the data show of a category's coding: a level that needs a coefficient, lacks a slope, or has to be held."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
+from ..errors import listing
 from ..spec.expression import excerpt
-from ..spec.schema import FIXED, Spec
+from ..spec.schema import FIXED, Category, Spec
 from .choice_data import ChoiceData
 from .evaluate import evaluate
 from .formulas import Formulas
 from .layout import Layout
+from .outside_option import Outside
 
 _UNEXPLAINED_SHARE = 1e-6  # of a column's squares: less is what rounding leaves of one that others add up to
 
@@ -39,6 +41,33 @@ def _is_spanned(data: ChoiceData, column: np.ndarray) -> bool:
     multiples = np.linalg.lstsq(gram / np.outer(sizes, sizes), column @ x / sizes)[0] / sizes
     left = column - x @ multiples
     return bool(left @ left < _UNEXPLAINED_SHARE * (column @ column))
+
+
+def with_outside_levels(given: Spec, layout: Layout, formulas: Formulas, data: ChoiceData) -> dict[str, Category]:
+    """Return the categories with a level for the outside option wherever it needs one, or nothing if it needs none.
+
+    It needs none if other terms already set it apart, as a constant for all the products does. `given` is the spec
+    before its levels were filled in. A level that is needed but cannot be added gets a warning.
+    """
+    outside = Outside(layout.spec)
+    extended = {}
+    for name, category in layout.spec.categories.items():
+        level = outside.level_in(name)
+        listed = (*(category.levels or ()), *(category.ignore or ()))
+        if level is None or any(outside.is_level(one, level) for one in listed):
+            continue
+        coefficients = [one for one, partners in formulas.coded.items() if partners == (category,)]
+        columns = {one: _factor(layout, formulas, one) * layout.is_outside for one in coefficients}
+        reaching = [one for one, column in columns.items() if column.any()]
+        tied = [one for one in reaching if not _is_spanned(data, columns[one])]
+        if tied and tied == reaching and not given.categories[name].levels:
+            extended[name] = category.model_copy(update={"levels": (*(category.levels or ()), level)})
+        elif tied:
+            layout.table.warnings.append(
+                f"`{name}` has no level `{level}`, so {listing(tied)} cannot set `{outside.label}` apart from the "
+                f"other alternatives. Give it a term of its own, or if that is meant, put `{level}` in `ignore`."
+            )
+    return layout.spec.categories | extended if extended else {}
 
 
 def base_slope_warnings(layout: Layout, formulas: Formulas, data: ChoiceData) -> Iterator[str]:

@@ -1,20 +1,21 @@
 """The spec's utilities, multiplied out into terms: each a product of coefficients times a column."""
 
-from collections.abc import Mapping, Sequence
+import operator
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass
 
 from .. import limits
 from ..errors import spec_error
 from ..spec.algebra import substitute
 from ..spec.expression import ALT, ExpressionError, Name, Node, distinct_names, quote
-from ..spec.schema import Coefficient, Spec
-from ..spec.scope import KEPT, Scope
+from ..spec.schema import Category, Coefficient, Spec
+from ..spec.scope import KEPT
 from ..spec.terms import NO_COEFFICIENTS, Term, TermSum, multiply_out
 from ..tables.table import Table
 from .coding import Partners, Uncoded, base_levels, coded_coefficients, level_names, with_coded_levels
 from .expansion import expand, uses_alt
 from .layout import Scenario
-from .outside_option import decided_for
+from .outside_option import Outside, OwnLabel, asks
 
 
 @dataclass(frozen=True)
@@ -47,19 +48,37 @@ def make_formulas(
     changes = scenario.changes
     if has_one_utility(spec) and not changes and not spec.data.outside:
         labels = labels[:1]
-    uncoded = [_multiplied_out(spec, table, scenario.like(label), changes.get(label, {})) for label in labels]
+    outside = None
+    if spec.data.outside:
+        outside = Outside(spec, [label for label in labels if label not in (spec.data.outside, *scenario.added)])
+    likes = [scenario.like(label) for label in labels]
+    uncoded = [
+        _multiplied_out(spec, table, like, changes.get(label, {}), outside if like == spec.data.outside else None)
+        for label, like in zip(labels, likes, strict=True)
+    ]
     coded = coded_coefficients(spec.coefficients, uncoded)
+    if outside:
+        coded = _without_idle_levels(spec, coded, outside, uncoded[likes.index(outside.label)])
     declared: dict[str, str] = {}
     for name in spec.coefficients:
         declared |= dict.fromkeys(level_names(name, coded.get(name, ())), name)
     coefficients = {name: spec.coefficients[declared_name] for name, declared_name in declared.items()}
 
-    utilities = [with_coded_levels(utility, coded, {*spec.coefficients, *coefficients}) for utility in uncoded]
+    every_name = {*spec.coefficients, *coefficients}
+    utilities = [with_coded_levels(utility, coded, every_name) for utility in uncoded]
+    beside = {name: [_beside_categories(utility, name) for utility in uncoded] for name in coded}
+    if outside:
+        is_outside = [like == outside.label for like in likes]
+        utilities = [
+            outside.decided_terms(terms, every_name) if is_own else outside.terms_on_products(terms)
+            for terms, is_own in zip(utilities, is_outside, strict=True)
+        ]
+        deciders = [outside.decided if is_own else outside.on_products for is_own in is_outside]
+        beside = {name: list(map(operator.call, deciders, factors)) for name, factors in beside.items()}
     for utility in utilities:
         if utility.get(NO_COEFFICIENTS) == 0.0:  # a base alternative's `0` needs no column of data
             del utility[NO_COEFFICIENTS]
     terms = _ordered_terms(utilities, coefficients)
-    beside = {name: [_beside_categories(utility, name) for utility in uncoded] for name in coded}
     return Formulas(coefficients, declared, terms, utilities, coded, beside)
 
 
@@ -75,8 +94,10 @@ def _beside_categories(utility: Uncoded, coefficient: str) -> Node:
     return 0.0
 
 
-def _multiplied_out(spec: Spec, table: Table, label: str, changes: Mapping[str, str]) -> Uncoded:
-    """Multiply out one alternative's utility, under a scenario's changes for that alternative."""
+def _multiplied_out(
+    spec: Spec, table: Table, label: str, changes: Mapping[str, str], outside: Outside | None
+) -> Uncoded:
+    """Multiply out one alternative's utility, under a scenario's changes for it. `outside` is given if it is that."""
     if isinstance(spec.utility, dict):
         key = f"utility.{label}"
         text = spec.utility.get(label, "0")  # the outside option need have none
@@ -84,28 +105,57 @@ def _multiplied_out(spec: Spec, table: Table, label: str, changes: Mapping[str, 
         key = "utility"
         text = spec.utility
 
+    def written_out(text: str, kept: Container[str] = ()) -> Node:
+        if outside:  # much of the expression may be about columns that the table lacks for it
+            return outside.expand(text, changes, kept)
+        return expand(spec, table, key, text, label, changes, kept)
+
     by_name = {template.replace(ALT, label): category for template, category in spec.categories.items()}
     categories = {KEPT + name: category for name, category in by_name.items()}
-    has_own_text = isinstance(spec.utility, dict) or label != spec.data.outside
     try:
-        if has_own_text:
-            node = expand(spec, table, key, text, label, changes, kept=by_name)
-        else:  # most of the expression is about columns that the outside option lacks
-            node = Scope(spec, label, changes, kept=by_name).expand(text)
-        terms = multiply_out(node, spec.coefficients, categories)
-        if spec.data.outside and isinstance(spec.utility, str):
-            terms = decided_for(spec, terms, label)
+        terms = multiply_out(written_out(text, kept=by_name), spec.coefficients, categories)
         used = {name for term, column in terms.items() for name in (*term.product, *distinct_names(column))}
-        values = {
-            name: expand(spec, table, key, quote(name.removeprefix(KEPT)), label, changes)
-            for name in categories
-            if name in used
-        }
+        values = {name: written_out(quote(name.removeprefix(KEPT))) for name in categories if name in used}
         utility = Uncoded(terms, categories, values)
+        if outside:
+            own_terms = {term: terms[term] for term in terms if _reaches_outside(spec, outside, utility, term)}
+            utility = utility._replace(terms=own_terms)
         list(utility.all_terms(spec.coefficients))  # what is inside its curves has to keep to the limits too
     except ExpressionError as error:
         raise spec_error(key, f"{key} {error}.") from None
     return utility
+
+
+def _reaches_outside(spec: Spec, outside: Outside, utility: Uncoded, term: Term) -> bool:
+    """Say whether a term of the utility, as written out for the outside option, adds anything to it."""
+    column = substitute(utility.terms[term], {Name(name): value for name, value in utility.values.items()})
+    categories = [utility.values[name] for name in utility.categories_in(term)]
+    if outside.decided(column) == 0.0 or any(map(outside.lacks, categories)):
+        return False
+    if isinstance(spec.utility, dict) or outside.is_singled_out_by(column):
+        return True
+    if spec.data.outside_lacks is None:  # a run that does not list them was fitted with no other terms
+        return False
+    if any(isinstance(value, OwnLabel) or asks(value) for value in categories):
+        return True
+    # A scale such as exp(s * (alt == "a")) does not give the products' constant to the outside option.
+    return outside.passes_some_condition_of(column) if term.inner else asks(column)
+
+
+def _without_idle_levels(spec: Spec, coded: dict[str, Partners], outside: Outside, own: Uncoded) -> dict[str, Partners]:
+    """Take the outside option's level from each coefficient that does not reach it, as a slope in price does not."""
+    reaching = {name for term in own.all_terms(spec.coefficients) for name in term.product}
+    of_labels = [
+        category for name, category in spec.categories.items() if isinstance(outside.expand(quote(name)), OwnLabel)
+    ]
+
+    def of_products(category: Category) -> Category:
+        if category not in of_labels:
+            return category
+        levels = (level for level in category.levels or () if level == category.base or not outside.is_called(level))
+        return category.model_copy(update={"levels": tuple(levels)})
+
+    return coded | {name: tuple(map(of_products, coded[name])) for name in coded if name not in reaching}
 
 
 def _ordered_terms(utilities: list[TermSum], coefficients: dict[str, Coefficient]) -> list[Term]:

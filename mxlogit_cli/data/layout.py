@@ -13,8 +13,12 @@ from ..errors import InputError
 from ..spec.expression import ALT, Node, quote
 from ..spec.schema import Spec
 from ..tables.table import Table
+from . import advice
 from .evaluate import evaluate
-from .row_faults import more_like_it, refuse_missing
+from .row_faults import more_like_it, refuse_huge, refuse_missing
+
+# A filter that names more situations than this, one by one, is too long to be of use.
+_MOST_SITUATIONS_NAMED = 10
 
 
 @dataclass(frozen=True)
@@ -54,7 +58,9 @@ class Layout:
     row: np.ndarray  # [cells] into the table
     person: np.ndarray  # [cells]: the code of the person's id, or else of the situation's, or else the row
     situation: np.ndarray  # [cells], numbered from 0
-    alt: np.ndarray  # [cells] into labels; for unlabelled alternatives, the place within the situation
+    # [cells] into labels; for unlabelled alternatives, the place within the situation. A row that fails the filter may
+    # be of an alternative that the spec does not know, and then has ABSENT.
+    alt: np.ndarray
 
     def __post_init__(self) -> None:
         self.labels = list(self.codes)
@@ -75,7 +81,7 @@ class Layout:
     def is_outside(self) -> np.ndarray:
         """[cells]: whether it is the outside option, which has no row of its own."""
         outside = self.spec.data.outside
-        return self.alt == (self.labels.index(outside) if outside else -1)
+        return self.alt == self.labels.index(outside) if outside else np.zeros(len(self.alt), dtype=bool)
 
     @property
     def has_outcomes(self) -> bool:
@@ -89,8 +95,8 @@ class Layout:
     def cells_by_alternative(self) -> list[np.ndarray]:
         """List the cell numbers of each labelled alternative."""
         order = np.argsort(self.alt, kind="stable")
-        boundaries = np.searchsorted(self.alt[order], np.arange(1, len(self.labels)))
-        return np.split(order, boundaries)
+        starts = np.searchsorted(self.alt[order], np.arange(max(len(self.labels), 1)))
+        return np.split(order, starts)[1:]  # before the first start lie the cells of no known alternative
 
     def cells_by_utility(self, count: int) -> list[np.ndarray]:
         """The same for `count` utilities: one for each alternative, or one that serves for all."""
@@ -128,6 +134,7 @@ class Layout:
     def values(self, node: Node, cells: np.ndarray) -> np.ndarray:
         """Evaluate an expression at these cells, and note those at which it is not finite as lacking."""
         values = evaluate(node, self.table, self.row[cells])
+        refuse_huge(self.table, self.row, cells, node, values)
         lacking = cells[~np.isfinite(values)]
         if len(lacking) and self.spec.data.missing == "error":
             self._refuse_blank_alternative(lacking, node)
@@ -145,11 +152,11 @@ class Layout:
             return
         subject = quote(column) if column else ALT
         label = self.codes[self.labels[alt]] if column else self.labels[alt]
-        advice = (
+        remedy = (
             f"It is always so for `{self.labels[alt]}`. If that is an opt-out, multiply its attributes by 0, as in "
             f'`({subject} != "{label}") * (b_price * price + ...)`, and give it a constant outside the brackets.'
         )
-        refuse_missing(self.table, self.spec.data, self.row[lacking], node, advice)
+        refuse_missing(self.table, self.spec.data, self.row[lacking], node, remedy)
 
     def note_lacking(self, cells: np.ndarray, node: Node) -> None:
         """Refuse these cells, at which `node` has no value; or, if the spec says so, note them for `drop_lacking`.
@@ -181,10 +188,23 @@ class Layout:
         rows_of_situation = self.row[self.situation == self.situation[cell]]
         return f"{description} ({self.table.where(rows_of_situation)})"
 
-    def refuse(self, marked: np.ndarray, fault: str, advice: str) -> None:
+    def leaving_out(self, marked: np.ndarray) -> str:
+        """Return the end of a sentence on how to leave out the situations that have a marked cell."""
+        options = self.spec.data
+        _, firsts = np.unique(self.situation[marked], return_index=True)
+        if not isinstance(options.situation, str) or len(firsts) > _MOST_SITUATIONS_NAMED:
+            return "leave it out with `data.filter`."
+        ids = [column for column in (options.person, options.situation) if column]
+        cases = [
+            " and ".join(advice.comparison(column, "==", self.table.cell(column, row)) for column in ids)
+            for row in self.row[marked][firsts]
+        ]
+        return "leave it out " + advice.by_filter(options, f"not ({' or '.join(cases)})")
+
+    def refuse(self, marked: np.ndarray, fault: str, remedy: str) -> None:
         """If any cell is marked, raise an error that names the first such situation and counts the others."""
         if not marked.any():
             return
         first_situation = self.describe(int(marked.argmax()))
         count = int(self._situations_with(marked).sum())
-        raise InputError(f"{self.table.name}: {first_situation} {fault}.{more_like_it(count)} {advice}")
+        raise InputError(f"{self.table.name}: {first_situation} {fault}.{more_like_it(count)} {remedy}")

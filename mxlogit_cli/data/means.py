@@ -14,7 +14,7 @@ from ..spec.terms import coefficients_in
 from ..spec.uses import covariates, expressions
 from .evaluate import evaluate
 from .layout import Layout
-from .row_faults import refuse_no_values
+from .row_faults import refuse_huge, refuse_no_values
 
 # These decide which rows are fitted, and so cannot depend on a mean over those rows.
 _SELECTING_KEYS = (("data", "filter"), ("data", "available"))
@@ -64,6 +64,7 @@ def _fitted_rows(layout: Layout) -> np.ndarray:
 
 def _mean(subject: Node, layout: Layout, rows: np.ndarray) -> float:
     values = evaluate(subject, layout.table, rows)
+    refuse_huge(layout.table, rows, np.arange(len(rows)), subject, values)
     values = values[np.isfinite(values)]
     if not len(values):
         refuse_no_values(layout.table, rows, subject)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..spec.expression import names
+from . import advice
 from .formulas import Formulas
 from .layout import Layout
 from .number_columns import number_columns
@@ -100,6 +101,6 @@ def _code_warnings(layout: Layout, column: str, counts: np.ndarray, thresholds: 
             rows = np.flatnonzero(counts & (numbers == code))
             yield (
                 f"`{column}` is {code:.12g} on {len(rows):,} rows ({table.where(rows)}), far from its other values "
-                f"({others[0]:g} to {others[-1]:g}), and is used as that number. If it marks a missing value, add it "
-                f"to `data.na_values`, as in `na_values: [{code:.12g}]`, and set `data.missing: drop`."
+                f"({others[0]:g} to {others[-1]:g}), and is used as that number. If it marks a missing value, "
+                f"{advice.as_missing(table, [column], f'{code:.12g}')}."
             )

@@ -1,21 +1,23 @@
 """Refusing rows of a table, with a message that goes down to the cell at fault."""
 
-from collections.abc import Iterable
-
 import numpy as np
 
-from ..errors import InputError, listing
-from ..spec.expression import Apply, Name, Node, distinct_names, excerpt, quote
+from ..errors import InputError
+from ..spec.expression import Apply, Name, Node, distinct_names, excerpt
 from ..spec.schema import Data
 from ..tables.error_cells import ERROR_VALUE
 from ..tables.table import Table
+from . import advice
 from .evaluate import evaluate
 
 # A cell may hold a whole comment, and its start is enough to know it by.
 _CELL_CHARACTERS_SHOWN = 40
 # Where most cells are not numbers, the column is probably a category, and not numbers with a slip among them.
 _TEXT_COLUMN_SHARE = 0.5
-_MISSING_ADVICE = "Mend the data, or set `data.missing: drop` to leave such situations out."
+_MISSING_ADVICE = f"Mend the data, or set {advice.DROP} to leave such situations out."
+# A fit adds up the squares of differences between a column's values, with weights. Those need room below a float's
+# limit of 1.8e308.
+_LARGEST_SUM_OF_SQUARES = 1e306
 
 
 def more_like_it(count: int) -> str:
@@ -28,33 +30,39 @@ def more_like_it(count: int) -> str:
     return f" {others:,} more are like it."
 
 
-def refuse_missing(table: Table, options: Data, rows: np.ndarray, node: Node, advice: str = _MISSING_ADVICE) -> None:
+def refuse_missing(table: Table, options: Data, rows: np.ndarray, node: Node, remedy: str = _MISSING_ADVICE) -> None:
     """Refuse these rows, on which `node` has no value, unless the spec says to drop them."""
     if not len(rows) or options.missing != "error":
         return
-    reason = _why_not_finite(node, table, rows.min())
-    raise InputError(f"{table.name}: {reason}.{more_like_it(len(np.unique(rows)))} {advice}")
+    row = rows.min()
+    part = _innermost_without_value(node, table, row)
+    if isinstance(part, Name) and _is_text_column(table, part.name, row):  # dropping its rows would leave too few
+        category = advice.mapping_in_yaml({part.name: table.cell(part.name, row)})
+        remedy = f"To use a column of text, name its base level: `categories: {category}`."
+    raise InputError(f"{table.name}: {_why_not_finite(node, table, row)}.{more_like_it(len(np.unique(rows)))} {remedy}")
+
+
+def refuse_huge(table: Table, rows: np.ndarray, cells: np.ndarray, node: Node, values: np.ndarray) -> None:
+    """Refuse the values of `node` at some cells if they are too large to fit with. `rows` has every cell's row."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        if values @ values < _LARGEST_SUM_OF_SQUARES:
+            return
+        sizes = np.where(np.isfinite(values), np.abs(values), 0.0)
+        if sizes @ sizes < _LARGEST_SUM_OF_SQUARES:
+            return
+    row = rows[cells[sizes.argmax()]]
+    subject = f"column `{node.name}`" if isinstance(node, Name) else f"`{excerpt(node)}`"
+    inputs = "" if isinstance(node, Name) else _inputs(node, table, row)
+    raise InputError(
+        f"{table.name}: {subject} is {values[sizes.argmax()]:.3g} on {table.where([row])}{inputs}, which is too large "
+        "to compute with. Mend the cell, or if the whole column is so large, divide it by a power of ten."
+    )
 
 
 def refuse_no_values(table: Table, rows: np.ndarray, node: Node) -> None:
     """Refuse the mean of an expression that has no value on any of these rows."""
     reason = _why_not_finite(node, table, rows.min())
     raise InputError(f"{table.name}: `{excerpt(node)}` has no values to take the mean of: {reason}. Mend the data.")
-
-
-def refuse_unknown_codes(table: Table, column: str, rows: np.ndarray, expected: str, codes: Iterable[str]) -> None:
-    """Refuse these rows, on which a column holds none of the alternatives' codes. `expected` says what it should."""
-    if not len(rows):
-        return
-    first_row = rows.min()
-    cell = table.cell(column, first_row)
-    text = f"'{cell}'" if '"' in cell else f'"{cell}"'
-    raise InputError(
-        f"{table.name}: column `{column}` holds `{cell}` on {table.where([first_row])}, "
-        f"which is not {expected} ({listing(codes)}).{more_like_it(len(np.unique(rows)))} "
-        "Add it to `alternatives`, and to `data.outside` if it is an opt-out that has no data. Or remove such rows "
-        f"with this in `data.filter`: {quote(column)} != {text}"
-    )
 
 
 def refuse_error_cells(table: Table, rows: np.ndarray) -> None:
@@ -70,28 +78,36 @@ def refuse_error_cells(table: Table, rows: np.ndarray) -> None:
         if len(faulty_rows):
             raise InputError(
                 f"{table.name}: column `{column}` holds the spreadsheet error `{table.cell(column, faulty_rows[0])}` "
-                f"on {table.where(faulty_rows[:1])}.{more_like_it(len(faulty_rows))} Mend the formula, or add the "
-                "error to `data.na_values` and set `data.missing: drop`."
+                f"on {table.where(faulty_rows[:1])}.{more_like_it(len(faulty_rows))} Mend the formula, or "
+                f"{advice.as_missing(table, [column], table.cell(column, faulty_rows[0]))}."
             )
 
 
-def _why_not_finite(node: Node, table: Table, row: int) -> str:
-    """Say what is wrong with the innermost part of an expression that has no finite value on a row."""
-    if isinstance(node, Name):
-        return _why_cell_is_not_finite(node.name, table, row)
-    if isinstance(node, Apply):
-        for argument in node.arguments:
-            if isinstance(argument, str):
-                continue
-            value = evaluate(argument, table, np.array([row]))[0]
-            if not np.isfinite(value):
-                return _why_not_finite(argument, table, row)
+def _innermost_without_value(node: Node, table: Table, row: int) -> Node:
+    """Return the innermost part of an expression that has no finite value on a row."""
+    for argument in node.arguments if isinstance(node, Apply) else ():
+        if not isinstance(argument, str) and not np.isfinite(evaluate(argument, table, np.array([row]))[0]):
+            return _innermost_without_value(argument, table, row)
+    return node
 
-    reason = f"`{excerpt(node)}` is not a finite number on {table.where([row])}"
+
+def _inputs(node: Node, table: Table, row: int) -> str:
+    """Return a clause with the cells that an expression reads on a row."""
     inputs = [f"{name} = {table.cell(name, row)}" for name in distinct_names(node)]
-    if inputs:
-        reason += f", where {', '.join(inputs)}"
-    return reason
+    return f", where {', '.join(inputs)}" if inputs else ""
+
+
+def _why_not_finite(node: Node, table: Table, row: int) -> str:
+    part = _innermost_without_value(node, table, row)
+    if isinstance(part, Name):
+        return _why_cell_is_not_finite(part.name, table, row)
+    return f"`{excerpt(part)}` is not a finite number on {table.where([row])}{_inputs(part, table, row)}"
+
+
+def _is_text_column(table: Table, column: str, row: int) -> bool:
+    """Say whether a column is filled on this row, and holds mostly text."""
+    is_filled = ~table.is_missing(column)
+    return bool(is_filled[row] and np.isnan(table.numbers(column)[is_filled]).mean() > _TEXT_COLUMN_SHARE)
 
 
 def _why_cell_is_not_finite(column: str, table: Table, row: int) -> str:
@@ -102,9 +118,4 @@ def _why_cell_is_not_finite(column: str, table: Table, row: int) -> str:
     spells_infinity = cell.lower().lstrip("+-") in ("inf", "infinity")
     if spells_infinity or np.isinf(table.numbers(column)[row]):
         return f"column `{column}` is infinite on {where}"
-
-    shown = cell[:_CELL_CHARACTERS_SHOWN]
-    reason = f"column `{column}` holds `{shown}` on {where}, which is not a number"
-    if np.isnan(table.numbers(column)).mean() > _TEXT_COLUMN_SHARE:
-        reason += f" (to use a text column, name its base level: `categories: {{{column}: {shown}}}`)"
-    return reason
+    return f"column `{column}` holds `{cell[:_CELL_CHARACTERS_SHOWN]}` on {where}, which is not a number"

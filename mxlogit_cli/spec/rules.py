@@ -41,6 +41,8 @@ def _outcomes(spec: Spec) -> Iterator[Problem]:
         yield _at("data.worst", "`data.worst` needs `data.choice`, which holds the best.")
     if data.best_worst and not data.worst:
         yield _at("data.best_worst", "`data.best_worst` needs `data.worst`, the column of the worst alternative.")
+    if data.outside_lacks is not None and not data.outside:
+        yield _at("data.outside_lacks", "`data.outside_lacks` needs `data.outside`.")
     for key in ("worst", "count"):
         if data.outside and getattr(data, key):
             reason = f"`data.{key}` needs a value for every alternative, and `data.outside` has no row to hold one."

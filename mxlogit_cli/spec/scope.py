@@ -52,7 +52,7 @@ class Scope:
             arguments = [self._expand(argument, enclosing) for argument in node.arguments]
             return Apply(node.operator, tuple(arguments))
         if isinstance(node, str):
-            return node.replace(ALT, self.alt)
+            return self.alt if node == ALT else node.replace(ALT, self.alt)  # the label keeps its type
         if not isinstance(node, Name):
             return node
 

@@ -206,7 +206,7 @@ class Attributes:
         for nodes, cells in zip(attribute.nodes, self.cells, strict=True):
             rows = self.layout.row[cells]
             if nodes and is_text and isinstance(nodes[0], Name):
-                codes = self.table.labels(nodes[0].name).ignoring_case().codes[rows]
+                codes = self.table.distinct(nodes[0].name).codes[rows]
                 values[cells] = np.where(codes < 0, np.nan, codes)
             elif nodes:
                 values[cells] = evaluate(nodes[0], self.table, rows)

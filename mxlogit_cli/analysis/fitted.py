@@ -156,12 +156,28 @@ class Fitted:
 
     def bound(self, scenario: Scenario | None = None) -> Bound:
         """On this object's table."""
-        return self._with_estimate(*bind_model(self.spec, self.table, scenario))
+        model, layout = bind_model(self.spec, self.table, scenario)
+        if scenario is None and self.has_new_data:
+            self.notes += [f"{self.table.name}: matched, {match}." for match in self.table.inexact_matches()]
+        elif scenario is None:
+            self._warn_of_other_sample(model)
+        return self._with_estimate(model, layout)
+
+    def _warn_of_other_sample(self, model: Model) -> None:
+        """An earlier version may have read the same files otherwise, as when it joined the wrong ids."""
+        results = self.run.results
+        fitted = results["situations"] + (results["holdout"] or {}).get("situations", 0)
+        if results["complete"] and model.data.situations != fitted:
+            self.warnings.append(
+                f"{self.run.name} was fitted to {fitted:,} situations, and this version finds "
+                f"{model.data.situations:,} in the same files. Fit it again."
+            )
 
     @functools.cached_property
     def as_fitted(self) -> Bound:
         """On the choices that the run was fitted to."""
         model, layout = bind_model(self.run.spec, self._own_table)
+        self._warn_of_other_sample(model)
         if model.spec.data.holdout:
             return self._among(model, layout, ~model.data.is_last_of_person)
         return self._with_estimate(model, layout)

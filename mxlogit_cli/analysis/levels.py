@@ -4,12 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..data.categories import category_values, levels_in_column
+from ..data.categories import category_values
 from ..data.evaluate import evaluate
 from ..spec.algebra import contains, derivative, subtrees
 from ..spec.expression import COMPARISONS, Apply, Name
 from ..spec.schema import Category
-from ..tables.labels import match_labels
 from ..tables.spelling import fold
 from .attributes import Attribute, Attributes
 from .roles import Roles
@@ -38,33 +37,39 @@ def _has_level(roles: Roles, attribute: Attribute, values: np.ndarray) -> np.nda
 
 
 def _texts_present(roles: Roles, attribute: Attribute) -> list[str]:
+    """Those of a category's levels that occur, in its order; or else the texts that occur, as the file shows them."""
     attributes = roles.attributes
     table = attributes.table
     rows = attributes.layout.row
+    category = category_of(attributes, attribute)
     present: dict[str, str] = {}
     for nodes, cells in zip(attribute.nodes, attributes.cells, strict=True):
         if not nodes or not isinstance(nodes[0], Name):
             continue
+        column = nodes[0].name
         has_level = roles.is_product
-        if table.is_numeric(nodes[0].name):
+        if table.is_numeric(column):
             has_level = _has_level(roles, attribute, evaluate(nodes[0], table, rows))
-        texts = levels_in_column(table, nodes[0].name, rows[cells[has_level[cells]]])
-        present |= {fold(text): text for text in texts}
+        if category and category.levels:
+            texts: Sequence[str] = [*category.levels, *(category.ignore or ())]
+            codes = table.places(column, texts)
+        else:
+            labels = table.distinct(column)
+            texts = [table.value_labels_of(column).get(name, name) for name in labels.names]
+            codes = labels.codes
+        in_use = np.unique(codes[rows[cells[has_level[cells]]]])
+        present |= {texts[code] if category else fold(texts[code]): texts[code] for code in in_use[in_use >= 0]}
+    if category and category.levels:
+        return [level for level in category.levels if level in present]
     return list(present.values())
 
 
 def levels_of(roles: Roles, attribute: Attribute) -> Sequence[Level]:
     """In order. Text is spelled as a category has it, or else as the file does."""
-    attributes = roles.attributes
-    if not attributes.is_text(attribute):
-        values = attributes.values(attribute)
-        return np.unique(values[_has_level(roles, attribute, values)]).tolist()
-    present = _texts_present(roles, attribute)
-    category = category_of(attributes, attribute)
-    if not category or not category.levels:
-        return present
-    places = set(match_labels(present, category.levels).tolist())
-    return [level for place, level in enumerate(category.levels) if place in places]
+    if roles.attributes.is_text(attribute):
+        return _texts_present(roles, attribute)
+    values = roles.attributes.values(attribute)
+    return np.unique(values[_has_level(roles, attribute, values)]).tolist()
 
 
 def levels_across_range(roles: Roles, attribute: Attribute) -> Sequence[Level]:

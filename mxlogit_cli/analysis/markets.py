@@ -54,7 +54,7 @@ def _unlabelled(spec: Spec, names: str | None) -> Spec:
 
 def _names_products(table: Table, column: str, rows: np.ndarray, situations: np.ndarray) -> bool:
     """Whether each of rows[cells] has a label that no other in its one of situations[cells] has."""
-    labels = table.labels(column).ignoring_case()
+    labels = table.distinct(column)
     codes = labels.codes[rows]
     pairs = situations.astype(np.int64) * len(labels.names) + codes
     return bool(codes.min() >= 0) and len(np.unique(pairs)) == len(pairs)

@@ -47,7 +47,7 @@ def _of_column(bound: Bound, name: str, weights: np.ndarray) -> Characteristic |
     first_cells = data.row_start[data.person_start[:-1]]
     categories = map(fold, bound.model.spec.categories)
     is_number = table.is_numeric(name) and not table.value_labels_of(name) and fold(name) not in categories
-    labels = None if is_number else table.labels(name).ignoring_case()
+    labels = None if is_number else table.distinct(name)
     by_row = table.numbers(name) if labels is None else np.where(labels.codes < 0, np.nan, labels.codes)
     values = by_row[data.table_row[first_cells]]
     by_cell = values[data.person_of_situation[data.situation_of_row]]

@@ -33,7 +33,7 @@ def _with_new_alternatives(spec: Spec, table: Table) -> Spec:
         return spec
     codes = spec.alternatives or {}
     is_unknown = (table.places(column, list(codes.values())) < 0) & (table.places(column, list(codes)) < 0)
-    labels = table.labels(column).ignoring_case()
+    labels = table.distinct(column)
     new_labels = [labels.names[code] for code in np.unique(labels.codes[is_unknown]) if code >= 0]
     return spec.model_copy(update={"alternatives": codes | {label: label for label in new_labels}})
 

@@ -15,7 +15,7 @@ from ..spec.schema import Spec
 from ..spec.scope import Scope
 from ..spec.uses import covariates, expressions
 from ..tables.cells import as_text
-from ..tables.labels import ABSENT, match_labels
+from ..tables.matching import ABSENT, match_labels
 from ..tables.spelling import fold
 from .attributes import Attribute
 from .fitted import Fitted
@@ -62,8 +62,7 @@ class ScenarioMaker:
         texts = list(_texts_matched_with(self._spec, label, name))
         if not texts or not table.has_one(name):
             return ()
-        shown = table.value_labels_of(name)
-        in_data = [shown.get(text, text) for text in table.labels(name).names]
+        in_data = table.values(name).shown
         return list({fold(text): text for text in [*in_data, *texts]}.values())  # the spec's spelling wins
 
     def _value(self, label: str, name: str, text: str) -> str:

@@ -206,7 +206,7 @@ def groups_by(bound: Bound, text: str, notes: list[str]) -> dict[str, np.ndarray
     data = bound.model.data
     node = expand(layout.spec, table, "--by", text)
     if isinstance(node, Name) and (table.value_labels_of(node.name) or not table.is_numeric(node.name)):
-        labels = table.labels(node.name).ignoring_case()
+        labels = table.distinct(node.name)
         shown = table.value_labels_of(node.name)
         codes = labels.codes[data.table_row]
         present = np.unique(codes[codes >= 0]).tolist()

@@ -6,15 +6,23 @@ OLDEST_PYTHON ?= python3.11
 OLDEST_VENV ?= $(VENV)-oldest
 # These spend their time in long fits, and use no more of the libraries than the other tests do.
 LONG_FITS = adaptive analysis batch boundaries checkpoints classes comparisons docs em equivalent_forms estimation \
-	hard_posteriors networks nonlinear outcomes published recipes released report scenarios starts structure
+	hard_posteriors invariance meanings networks nonlinear outcomes published random_specs recipes released report \
+	scenarios shortcuts starts structure
+SEEDS ?= 0:300
 
-.PHONY: demo test test-oldest lint docs bench
+.PHONY: demo test test-specs test-releases test-oldest lint docs bench
 
 demo: $(VENV)/has-base
 	$(BIN)/mxlogit estimate specs/mixed.yaml -o runs/demo --force
 
 test: $(VENV)/has-dev
 	$(BIN)/pytest --numprocesses auto --dist worksteal
+
+test-specs: $(VENV)/has-dev
+	MXLOGIT_TEST_SEEDS=$(SEEDS) $(BIN)/pytest --numprocesses auto --dist worksteal tests/test_random_specs.py
+
+test-releases: $(VENV)/has-dev
+	$(BIN)/python tests/against_releases.py $(SEEDS)
 
 test-oldest: $(OLDEST_VENV)/has-oldest
 	$(OLDEST_VENV)/bin/pytest --numprocesses auto --dist worksteal -W ignore::DeprecationWarning $(LONG_FITS:%=--ignore=tests/test_%.py)

@@ -90,6 +90,8 @@ class Form:
     income_unit: float = 1.0
     renamed: bool = False
     shuffled: bool = False
+    joined: bool = False  # people's traits are in a file of their own, whose ids are padded with zeros
+    has_stray: bool = False  # the file has another alternative, which nobody chose and the filter removes
 
     def unit(self, column):
         return getattr(self, f"{column}_unit", 1.0)
@@ -209,7 +211,7 @@ def _draw_mixing(study, rng):
     if mixing in ("classes", "both"):
         membership = _pick(rng, [], ["income"], ["region", "d1"])
         keys["mixing"] = {"classes": 2, "shared": list(keys["coefficients"])[2:], "membership": membership}
-        keys["algorithm"] = {"starts": 2, "max_starts": 2}
+        keys["algorithm"] = {"starts": 2}
         study.truth |= {"class1.share": 0.6, "class2.share": 0.4, "class2.b_time": -2.0, "class2.b_cost": -0.4}
         study.truth |= {f"class2.membership.{name}": 0.4 for name in ("income", "d1", "region.west")}
         study.truth |= {"class2.membership.constant": -0.8, "class1.b_time": -0.2}
@@ -328,6 +330,8 @@ def form_of(study, number=0):
         income_unit=_pick(rng, 1.0, 10_000.0),
         renamed=rng.random() < 0.4,
         shuffled=rng.random() < 0.5,
+        joined=rng.random() < 0.25,
+        has_stray=layout == "long" and rng.random() < 0.25,
     )
 
 
@@ -420,27 +424,40 @@ def _data_keys(study, form):
     )
     if features["answer"] in ("sequential", "marginal", "paired"):
         data |= {"worst": f"worst{each}", "best_worst": features["answer"]}
-    for key, value in (("weight", "w"), ("holdout", "last"), ("filter", "keep == 1")):
+    for key, value in (("weight", "w"), ("holdout", "last")):
         data |= {key: value} if features[key] else {}
+    if clauses := ["keep == 1"] * features["filter"] + ['alt != "xx"'] * form.has_stray:
+        data["filter"] = " and ".join(clauses)
+    data |= {"join": {"path": "people.csv", "by": "id"}} if form.joined else {}
     return data
 
 
 def write(study, form, folder):
-    """Write `spec.yaml` and `data.csv`, and return the spec's path."""
+    """Write `spec.yaml` and its data, and return the spec's path."""
     table = _long_table(study, form)
     table = _wide_table(table) if form.layout == "wide" else table[table["offered"]].drop(columns="offered")
+    if form.has_stray:
+        table = pd.concat([table, table[table["alt"] == "aa"].assign(alt="xx", chosen=0, rank=np.nan, worst=0, n=0)])
     if form.shuffled and not (form.layout == "wide" and study.features["holdout"]):  # there the last row is held out
         table = table.sample(frac=1, random_state=study.seed)
     spec = {"data": _data_keys(study, form), "utility": _utility(study, form), "categories": {}} | _keys(study, form)
     if form.layout != "unlabelled":
         spec["alternatives"] = study.labels
     if "brand" in study.attributes:
-        category = {"base": form.base, "coding": form.coding}
+        category = {"base": form.base} | ({"coding": "effects"} if form.coding == "effects" else {})
         category |= {"ignore": ["absent"]} if "absent" in table.get("brand", pd.Series()).tolist() else {}
         spec["categories"]["brand_{alt}" if form.layout == "wide" else "brand"] = category
     if "region" in spec.get("mixing", {}).get("membership", ()):
         spec["categories"]["region"] = "east"
     Path(folder).mkdir(exist_ok=True)
-    Path(folder, "data.csv").write_text(form.spell(table.to_csv(index=False, lineterminator="\n")))
+    files = {"data.csv": table}
+    if form.joined:
+        people = table[["id", *TRAITS]].drop_duplicates("id")
+        files = {
+            "data.csv": table.drop(columns=TRAITS),
+            "people.csv": people.assign(id=people["id"].map("{:04}".format)),
+        }
+    for name, rows in files.items():
+        Path(folder, name).write_text(form.spell(rows.to_csv(index=False, lineterminator="\n")))
     Path(folder, "spec.yaml").write_text(form.spell(yaml.safe_dump(spec, sort_keys=False, width=200)))
     return Path(folder, "spec.yaml")

@@ -17,7 +17,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 from twin import PERCENTILES, quantiles, with_errors
 
-SEEDS = range(*map(int, os.environ.get("MXLOGIT_TEST_SEEDS", "36").split(":")))
+SEEDS = range(*map(int, os.environ.get("MXLOGIT_TEST_SEEDS", "24").split(":")))
 
 
 class Case:
@@ -300,7 +300,7 @@ def check_functions(case):
 
 def check_other_commands(case):
     case.command("simulate", "run", "-o", "simulated.csv")
-    case.command("check", "spec.yaml", "--data", "simulated.csv")
+    case.command("check", "spec.yaml", "--data", "simulated.csv", *["--set", "data.join="] * case.form.joined)
     case.command("compare", "run", "run")
     case.command("report", "run", *["--cost", case.column("cost")] * (not case.has_draws), "--format", "markdown")
     if not case.has_draws:

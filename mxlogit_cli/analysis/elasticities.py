@@ -28,9 +28,10 @@ from .draw_counts import draw_plan
 from .fitted import Bound, Fitted
 from .markets import as_market, on_offer
 from .roles import Describes, Roles, roles_in
-from .uncertainty import Draws
+from .uncertainty import Draws, Step
 
 _ALL = -1  # in place of an alternative's number: the column changes for all at once
+_STEP = Step(1e-3)  # longer than usual, since these figures are themselves differences, and keep fewer digits
 _COVARIATE_STEP = 1e-6  # of the column's size: the slopes of this difference must still stand clear of rounding
 
 
@@ -295,7 +296,7 @@ def elasticities(
         raise InputError("no column of the data has an elasticity here. Compare scenarios with `predict --change`.")
 
     responder = _Responder(bound, columns)
-    plan = draw_plan(bound.model, bound.directions, passes=2 + len(responder.changes.column))
+    plan = draw_plan(bound.model, bound.directions, passes=2 + len(responder.changes.column))._replace(step=_STEP)
     shown, labels = on_offer(fitted, [bound])
     fitted.note_if_no_intervals(bound)
     figures, errors, *_ = fitted.measured(responder, plan, bound.all_axes).part((..., shown))

@@ -1,5 +1,6 @@
 """The values that an attribute takes among the products."""
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -93,6 +94,7 @@ def levels_across_range(roles: Roles, attribute: Attribute) -> Sequence[Level]:
     least, greatest = float(values.min()), float(values.max())
     if is_straight:
         return sorted({least, greatest})
-    # A corner or a step most often lies at a number that is written in the utility.
-    corners = [number for number in numbers if least < number < greatest]
-    return sorted({*np.linspace(least, greatest, _CONTINUOUS_POINTS).tolist(), *corners})
+    # A corner most often lies at a number that is written in the utility, and a step between two such.
+    corners = sorted({number for number in numbers if least < number < greatest})
+    steps = [(low + high) / 2 for low, high in itertools.pairwise(corners)]
+    return sorted({*np.linspace(least, greatest, _CONTINUOUS_POINTS).tolist(), *corners, *steps})

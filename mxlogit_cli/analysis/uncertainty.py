@@ -12,7 +12,6 @@ import numpy as np
 
 from ..integration.draws import Stream
 
-_STEP = 1e-4  # in standard errors: curvature and rounding then both cost less than a thousandth
 _LEAST_ERROR = 1e-7  # of a figure: a smaller standard error is only rounding
 _GROWTH = 4  # of the draws, which at least halves the error
 _ROUNDING = 1e-8  # of a figure, or of 1: what rounding leaves in a difference quotient
@@ -50,14 +49,23 @@ def rising(first: int, most: float) -> list[int]:
     return counts
 
 
+class Step(NamedTuple):
+    """Of the differences that give slopes."""
+
+    size: float = 1e-4  # in standard errors: curvature and rounding then both cost less than a thousandth
+    is_central: bool = False
+
+
+USUAL_STEP = Step()
+
+
 class DrawPlan(NamedTuple):
     """The counts to try for each set of draws."""
 
     precise: Sequence[int]
     rough: Sequence[int]  # with none, there are no standard errors
     sets: int = 2
-    # For figures that jump as single draws cross a line: a step in standard errors, taken both ways, that many cross.
-    long_step: float | None = None
+    step: Step = USUAL_STEP
 
 
 EXACT = DrawPlan(precise=[1], rough=[1], sets=1)  # for figures that take no draws
@@ -105,14 +113,12 @@ class Measured(NamedTuple):
         return self._replace(values=self.values[which], errors=self.errors[which])
 
 
-def slopes(figures: Figures, draws: Draws, axes: np.ndarray, long_step: float | None = None) -> np.ndarray:
+def slopes(figures: Figures, draws: Draws, axes: np.ndarray, step: Step = USUAL_STEP) -> np.ndarray:
     """[axes, ...]: how far the figures move for one standard error along each of axes[axes, directions]."""
+    moves = [np.zeros((1, axes.shape[1])), step.size * axes, *[-step.size * axes] * step.is_central]
+    unmoved, ahead, behind = np.split(figures(draws, np.vstack(moves)), [1, 1 + len(axes)])
     with np.errstate(invalid="ignore"):
-        if long_step:
-            moved = figures(draws, np.vstack([np.zeros(axes.shape[1]), long_step * axes, -long_step * axes]))[1:]
-            return (moved[: len(axes)] - moved[len(axes) :]) / (2 * long_step)
-        moved = figures(draws, np.vstack([np.zeros(axes.shape[1]), _STEP * axes]))
-        return (moved[1:] - moved[0]) / _STEP
+        return (ahead - behind) / (2 * step.size) if step.is_central else (ahead - unmoved) / step.size
 
 
 def _standard_errors(
@@ -123,7 +129,7 @@ def _standard_errors(
         return np.full(values.shape, np.nan), Noise()
     for count in plan.rough:
         draws = [Draws(count, number, is_rough=True) for number in range(plan.sets)]
-        by_set = np.array([slopes(figures, one, axes, plan.long_step) for one in draws])
+        by_set = np.array([slopes(figures, one, axes, plan.step) for one in draws])
         errors = np.where(np.isfinite(values), np.linalg.norm(by_set.mean(axis=0), axis=0), np.nan)
         gaps = np.ptp(np.linalg.norm(by_set, axis=1), axis=0) / 2
         # Two errors may agree by chance, but then their slopes seldom do.

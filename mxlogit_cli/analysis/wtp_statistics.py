@@ -10,7 +10,7 @@ from ..model.mixture import Mixture
 from .fitted import Bound
 from .money import Money, whom
 from .taste_sample import Profiles, TasteSample, cell_weights
-from .uncertainty import DrawPlan, Draws
+from .uncertainty import DrawPlan, Draws, Step
 from .wtp_tables import QUANTILES
 from .wtp_targets import Target
 
@@ -20,8 +20,8 @@ _BAND_OF_DRAWS = 1e-3
 # For slopes the band is wide, since people trade places as the estimates move, and one person's slope says little.
 _BAND_OF_SLOPES = 0.2  # of the distance to the nearer end
 _COMMON_VALUE = 0.2  # of that band: a value that so many people have is a percentile by itself
-# In standard errors. Where money can be worth 0, a draw that crosses it leaps from one end of the order to the other.
-_STEP_OVER_LEAPS = 0.4
+# Where money can be worth 0, a draw that crosses it leaps to the other end of the order. Many cross in this step.
+_STEP_OVER_LEAPS = Step(0.4, is_central=True)
 _SAME_VALUE = 1e-9  # relative
 _REPLICATED_POINTS = 4096  # Krinsky-Robb's own draws are far noisier than these
 
@@ -63,7 +63,7 @@ class Statistics:
     def plan(self, directions: int) -> DrawPlan:
         """The counts of draws, for so many directions."""
         plan = self.profiles.plan(directions)
-        return plan if self._has_mean else plan._replace(long_step=_STEP_OVER_LEAPS)
+        return plan if self._has_mean else plan._replace(step=_STEP_OVER_LEAPS)
 
     def _ratios(self, sample: TasteSample, mixture: Mixture) -> tuple[np.ndarray, np.ndarray]:
         """The values and their weights, both [points, sets]. 0 / 0 has no value."""

@@ -216,24 +216,36 @@ def test_many_levels_get_the_errors_of_the_long_way():
 
 
 @pytest.mark.parametrize("options", [{"weight": "by_task"}, {"choice": None, "count": "n"}])
-def test_a_probit_raises_no_simulated_probability_to_a_power(options, mxlogit):
+def test_a_probit_raises_no_simulated_probability_to_a_power(options):
     """With fixed tastes, naming the people can then change no estimate."""
     data = survey(people=60)
     data = data.assign(
         by_task=data["task"] / 3.5, n=data["chosen"] * 3 + (data["rank"] == 2), task=data["id"] * 10 + data["task"]
     )
     spec = model(PLAIN, options, kernel={"type": "probit", "covariance": "independent"}, standard_errors="robust")
-    by_person = quietly(mxlogit_cli.estimate, spec, data, out="probit")
+    by_person = run_of(spec, data)
     apart = run_of(spec | {"data": spec["data"] | {"person": None, "cluster": "id"}}, data)
     assert by_person.results["people"] == 60
     assert by_person.log_likelihood == pytest.approx(apart.log_likelihood, abs=0.1)
     for key in ("estimate", "std_error"):
         np.testing.assert_allclose(by_person.estimates[key], apart.estimates[key], rtol=0.01)
-    quietly(mxlogit_cli.estimate, model(PLAIN, options), data, out="logit")
-    mxlogit("compare", "probit", "logit")
 
 
-def test_a_probit_with_varying_tastes_refuses_shares():
+def test_a_probit_with_random_coefficients_refuses_shares():
     spec = model(PLAIN, {"choice": None, "count": "w"}, {"b_t": "normal"}, kernel="probit")
     with pytest.raises(mxlogit_cli.InputError, match="needs whole counts"):
         run_of(spec, DATA)
+
+
+def test_a_mixed_probit_with_counts_is_that_of_the_single_choices_and_is_tested_against_a_fixed_one():
+    data = survey(people=60, tasks=3, spread=0.8)
+    options = {"kernel": {"type": "probit", "covariance": "independent"}, "draws": {"count": 512}}
+    counted = data.assign(n=data["chosen"] * 3)
+    counts = {"choice": None, "count": "n"}
+    mixed = run_of(model(PLAIN, counts, {"b_t": "normal"}, **options), counted)
+    copies = pd.concat([data.assign(task=data["task"] + 10 * k) for k in range(3)])
+    single = run_of(model(PLAIN, None, {"b_t": "normal"}, **options), copies)
+    noise = np.hypot(mixed.results["simulation_error"], single.results["simulation_error"])
+    assert mixed.log_likelihood == pytest.approx(single.log_likelihood, abs=4 * noise)
+    (test,) = quietly(mixed.compare, run_of(model(PLAIN, counts, **options), counted))["tests"]
+    assert test["df"] == 1

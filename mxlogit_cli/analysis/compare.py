@@ -89,7 +89,7 @@ def _with_data(run: StoredRun, warnings: list[str]) -> NamedFit | None:
     """The run with its model, or None, and a warning, if its data cannot be read."""
     try:
         model = Fitted(run).as_fitted.model
-        return NamedFit(run.name, run.results, model.on_data(for_fitting(model.spec, model.data)))
+        return NamedFit(run.name, run.results, model.on_data(for_fitting(model.spec, model.data)).without_repeats())
     except InputError as error:
         warnings.append(f"{run.name} gets no likelihood-ratio test, since that needs its data: {error}")
         return None
@@ -99,8 +99,7 @@ def _paired(runs: Sequence[StoredRun], fits: Sequence[NamedFit | None], warnings
     """How the choices of two runs pair up, or None if they are the same only as far as their records show."""
     first, second = runs
     is_same_file = criteria.file_hashes(first.results) == criteria.file_hashes(second.results)
-    # A simulated response restricts no other, and has its counted choices in another form.
-    if fits[0] and fits[1] and fits[0].model.response.is_simulated == fits[1].model.response.is_simulated:
+    if fits[0] and fits[1]:
         if alignment := align(fits[0].model, fits[1].model, is_same_file):
             return alignment
         if is_same_file:

@@ -40,7 +40,7 @@ class ChoiceData:
     best_worst: str | None = None  # as in the spec
     shares: np.ndarray | None = None  # [rows]: of its situation's counts
     total_counts: np.ndarray | None = None  # [situations]
-    grouped: "ChoiceData | None" = None  # what these were made from, by `ungrouped` or `by_situation`
+    grouped: "ChoiceData | None" = None  # the counts that these were made from, by `ungrouped`
 
     @property
     def as_given(self) -> "ChoiceData":
@@ -157,14 +157,6 @@ class ChoiceData:
         taken["weights"] = taken["weights"] * self.shares[picks]
         taken["shares"] = None
         return replace(self, **taken, person_start=np.arange(len(picks) + 1), grouped=self)
-
-    def by_situation(self) -> "ChoiceData":
-        """The same, with each situation as a person of its own, in its true person's cluster. Counts are ungrouped."""
-        situations = np.arange(self.situations)
-        taken = self._taken(np.arange(len(self.x)), situations, self.person_of_situation)
-        taken |= {"weights": self.situation_weights, "relative_weights": None}
-        apart = replace(self, **taken, person_start=np.arange(self.situations + 1))
-        return replace(apart if self.shares is None else apart.ungrouped(), grouped=self)
 
     def regrouped(self, values: np.ndarray) -> np.ndarray:
         """From values[people, n] to their means for the people of `as_given`."""

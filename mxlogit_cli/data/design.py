@@ -163,10 +163,10 @@ def _repeated(data: ChoiceData, design: Design) -> Design:
     return _design(data, design.chosen[choices], sizes, design.rejected[ranges(design.row_start[choices], sizes)])
 
 
-def make_design(data: ChoiceData, is_simulated: bool = False) -> Design:
+def make_design(data: ChoiceData, repeats: bool = False) -> Design:
     """Take the differences. A choice from one alternative says nothing, and is left out.
 
-    If a choice's probability `is_simulated`, a power of one draw of it would be biased. So each repeat gets its own.
+    With `repeats`, a choice that has a whole count stands so many times, and has no multiple.
     """
     if data.is_worst is not None:
         make = _of_pairs if data.best_worst == "paired" else _of_best_and_worst
@@ -180,4 +180,4 @@ def make_design(data: ChoiceData, is_simulated: bool = False) -> Design:
     if data.relative_weights is not None:
         multiples = data.relative_weights[data.situation_of_row[design.chosen]]
         design = replace(design, multiples=multiples * (1.0 if design.multiples is None else design.multiples))
-    return (_repeated(data, design) if is_simulated else design).with_columns(data.x)
+    return (_repeated(data, design) if repeats else design).with_columns(data.x)

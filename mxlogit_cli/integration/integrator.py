@@ -122,7 +122,8 @@ class Integrator:
         # With no tastes to share, each simulated choice is an integral of its own, which is far more accurate.
         self._by_choice = model.is_simulated and not model.parameters.random
         if self._by_choice:
-            self._panel = self._panel._replace(person_start=np.arange(len(model.design.chosen) + 1))
+            # A multiple applies to a choice's mean over its draws. A mean of powers would be biased.
+            self._panel = Panel(np.arange(len(model.design.chosen) + 1), self._panel.row_start, self._panel.x)
             self._counts = self._counts[model.design.person_of_choice]
         self.units = len(self._counts)
         self._most_rows = int(np.diff(self._panel.row_start[self._panel.person_start]).max())
@@ -336,8 +337,9 @@ class Integrator:
         """Logarithms and their derivatives add up. A person's effective draws are those of their worst choice."""
         person = self.model.design.person_of_choice
         sums = Sums(*(np.zeros((self.model.data.people, *array.shape[1:])) for array in by_choice))
+        multiples = self.model.design.multiples
         for total, array in zip(sums, by_choice, strict=True):
-            np.add.at(total, person, array)
+            np.add.at(total, person, array if multiples is None else (array.T * multiples).T)
         sums.effective_draws[:] = self.count
         np.minimum.at(sums.effective_draws, person, by_choice.effective_draws)
         return sums

@@ -48,6 +48,8 @@ class Model:
         self.data = data
         self.utility = Utility(formulas)
         self.response = response_type(spec)(spec.kernel, data.alternatives)
+        # A choice that counts several times needs new draws each time, since a power of one draw is biased.
+        self.repeats_choices = self.response.simulated_dimensions > 0 and spec.has_random
         if units is None:
             units = self.units_at(reference)
         self.parameters = Parameters(spec, formulas, data, units, self.response)
@@ -99,7 +101,7 @@ class Model:
     @functools.cached_property
     def _flat_design(self) -> Design:
         """With 0 for every curve."""
-        return make_design(self.data, is_simulated=self.response.simulated_dimensions > 0)
+        return make_design(self.data, self.repeats_choices)
 
     @functools.cached_property
     def design(self) -> Design:
@@ -229,6 +231,14 @@ class Model:
     def on_data(self, data: ChoiceData) -> "Model":
         """The same model on other people, or other situations. Use `carry` to take an estimate there."""
         return Model(self.spec, self.formulas, data, self.parameters.units, self.reference)
+
+    def without_repeats(self) -> "Model":
+        """The same model with each counted choice once in its design, so that it pairs up with any other model's."""
+        if not self.repeats_choices:
+            return self
+        other = self.on_data(self.data)
+        other.repeats_choices = False
+        return other
 
     def carry(self, estimate: Estimate, other: "Model") -> Estimate:
         """The estimate in another model's terms. Theta's scale depends on the data's covariates."""

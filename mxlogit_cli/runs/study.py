@@ -17,7 +17,7 @@ from ..data.formulas import Formulas
 from ..data.ranges import Range, examine_ranges
 from ..data.rounded_ids import rounded_id_warnings
 from ..engines import engine_of
-from ..errors import InputError, counted, refuse, spec_error
+from ..errors import InputError, Problem, counted, refuse
 from ..fitting import curve_checks, curve_starts, defaults, identification, starting
 from ..fitting.memory import memory_problems
 from ..inference.criteria import describe_counts, describe_weights
@@ -25,7 +25,6 @@ from ..inference.functions import Vocabulary, functions_in_spec
 from ..inference.sample_checks import sample_warnings
 from ..model.grid import GridShares
 from ..model.model import Estimate, Model
-from ..model.responses import response_type
 from ..spec.expression import Node
 from ..spec.schema import Spec
 from ..tables.table import Table
@@ -78,23 +77,6 @@ def _naming_suspects(suspicions: list[str]) -> Iterator[None]:
         raise
 
 
-def _without_powers(spec: Spec, data: ChoiceData) -> ChoiceData:
-    """The data in a form where no simulated probability is raised to a power, which would bias it on any draws."""
-    is_simulated = response_type(spec)(spec.kernel, data.alternatives).simulated_dimensions > 0
-    if not is_simulated or data.relative_weights is None:
-        return data
-    if not spec.tastes_vary:  # one person's choices are then independent
-        return data.by_situation()
-    counts = describe_counts(data)
-    if counts and not counts["whole"]:
-        raise spec_error(
-            "data.count",
-            f"a {spec.kernel.type} model in which tastes vary needs whole counts, since it simulates each counted "
-            "choice. Round them, remove `data.person`, or use `kernel: logit`.",
-        )
-    return data
-
-
 def _model(spec: Spec, formulas: Formulas, data: ChoiceData, table: Table) -> Model:
     """The units of a model with curves depend on where it is, so its typical coefficients are found first."""
     if not data.curves:
@@ -105,6 +87,15 @@ def _model(spec: Spec, formulas: Formulas, data: ChoiceData, table: Table) -> Mo
     reference = curve_starts.typical_coefficients(unscaled)
     curve_checks.refuse_undefined_at(unscaled, table, reference)
     return Model(spec, formulas, data, reference=reference)
+
+
+def _count_problems(model: Model) -> Iterator[Problem]:
+    if model.repeats_choices and model.design.multiples is not None:
+        message = (
+            f"a {model.spec.kernel.type} model with random coefficients needs whole counts, since it simulates each "
+            "counted choice. Round them, remove `data.person`, or use `kernel: logit`."
+        )
+        yield Problem(("data", "count"), message)
 
 
 def _check_start(model: Model, typical: np.ndarray, held_out: ChoiceData | None, table: Table) -> None:
@@ -187,10 +178,10 @@ def prepare(inputs: Inputs, choices: Choices | None = None) -> Study:
     own_sections = {name: getattr(with_defaults, name) for name in ("mixing", *_SECTIONS_OF_METHOD)}
     spec = choices.spec.model_copy(update=own_sections)
     with _naming_suspects(choices.suspicions), inputs.source.locating():
-        model = _model(spec, choices.formulas, _without_powers(spec, for_fitting(spec, choices.data)), inputs.table)
+        model = _model(spec, choices.formulas, for_fitting(spec, choices.data), inputs.table)
         derived = functions_in_spec(spec, Vocabulary(model.reported_names))
         typical, serious_warnings = identification.examine(model)
-        refuse([*memory_problems(model), *engine_of(spec).model_problems(model)])
+        refuse([*memory_problems(model), *_count_problems(model), *engine_of(spec).model_problems(model)])
         _check_start(model, typical, choices.held_out, inputs.table)
         serious_warnings += sample_warnings(model)
         warnings = [*serious_warnings, *curve_checks.curve_warnings(model, inputs.table)]

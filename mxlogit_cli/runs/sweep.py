@@ -152,7 +152,12 @@ def run(
             for name, study, fitted in zip(names, studies, fits, strict=True):
                 sweep_members.publish(folder / name, study, dict(fitted.files), claims[name], spec)
             scores = cross_validate(runner, studies, folds or 0)
-            named = map(NamedFit, names, [fitted.results() for fitted in fits], [study.model for study in studies])
+            named = map(
+                NamedFit,
+                names,
+                [fitted.results() for fitted in fits],
+                [study.model.without_repeats() for study in studies],
+            )
             summary = _summary(key, list(map(Member, values, named, scores)), identity)
             table = tables.rows_as_csv([list(summary["rows"][0]), *(list(row.values()) for row in summary["rows"])])
             place.publish({TABLE: table, INDEX: json.dumps(summary, indent=2) + "\n"})

@@ -101,6 +101,8 @@ def _nested(p, nests, utility, likes):
 def _even_nodes(dimensions, step):
     z, weights = reference.quadrature(dimensions, int(14 / step) + 1, 7.0)
     is_near = (z**2).sum(axis=1) < (49 if dimensions == 1 else 27)
+    if dimensions == 2:  # turned, so that each normal by itself takes many values
+        z = z @ [[np.cos(0.4), np.sin(0.4)], [-np.sin(0.4), np.cos(0.4)]]
     return z[is_near], weights[is_near] / weights[is_near].sum()
 
 
@@ -112,6 +114,7 @@ class Twin:
         self.features = features
         self.columns = columns | {"like": columns["alt"]}  # a new product keeps the label of the one that it is like
         self.random = [name for name, about in keys["coefficients"].items() if about != "fixed"]
+        self.fineness = 1  # multiplies the nodes along each normal
         self.grid = None  # the rows of grid.csv
 
     # The data.
@@ -218,7 +221,7 @@ class Twin:
             return self._on_grid()
         if not self.random:
             return self._at_normals(p, np.zeros((1, 1, 0)), np.ones(1))
-        z, weights = _even_nodes(len(self.random), step / 2 if len(self.random) == 1 else step)
+        z, weights = _even_nodes(len(self.random), step / self.fineness / (2 if len(self.random) == 1 else 1))
         return self._at_normals(p, z[:, None], weights)
 
     def scattered_tastes(self, p, draws=128):
@@ -226,6 +229,7 @@ class Twin:
         if self.grid is not None or not self.random:
             return self.tastes(p)
         people = self.person.max() + 1
+        draws *= self.fineness**2
         points = stats.qmc.Sobol(len(self.random), seed=0).random_base2(int(np.ceil(np.log2(draws * people))))
         z = special.ndtri(points[: draws * people]).reshape(people, draws, -1).swapaxes(0, 1)
         return self._at_normals(p, z, np.full(draws, 1 / draws))

@@ -14,10 +14,10 @@ from ..runs.tables import Columns
 from .common import Analysis
 from .draw_counts import draw_plan
 from .fitted import Bound, Fitted
-from .uncertainty import Draws
+from .uncertainty import Draws, error_of_mean
 
 _TITLE = "The average posterior beside the population distribution"
-# The simulation error that is aimed for, and that is warned of: in a person's log-likelihood, and in their means as a
+# The simulation error that is aimed for, and that is warned of: in a person's log-likelihood, and in their moments as a
 # share of their standard deviations.
 _AIM = 0.02
 _LIMIT = 0.1
@@ -63,23 +63,23 @@ def _on_draws(bound: Bound, coefficients: list[str], draws: Draws) -> _Posterior
 
 
 def _posteriors(fitted: Fitted, coefficients: list[str]) -> _Posteriors:
-    """The mean over two sets of draws, which are raised until they agree for everyone."""
+    """The mean over a few sets of draws, which are raised until they agree for everyone."""
     bound = fitted.as_fitted
     plan = draw_plan(bound.model, directions=0, passes=_WORK_IN_PASSES)
     for count in plan.precise:
-        by_set = [_on_draws(bound, coefficients, Draws(count, number)) for number in range(plan.sets)]
-        mean = _Posteriors(*(np.mean(part, axis=0) for part in zip(*by_set, strict=True)))
-        gaps = np.abs(by_set[0].means - by_set[-1].means) / 2
-        variances = mean.variances + gaps**2
-        noise = (gaps / (np.sqrt(variances) + _ROUNDING * np.abs(mean.means) + np.finfo(float).tiny)).max(axis=0)
-        gap_of_logs = np.abs(by_set[0].log_likelihoods - by_set[-1].log_likelihoods) / 2
-        noise = np.maximum(noise, gap_of_logs)
+        sets = [_on_draws(bound, coefficients, Draws(count, number)) for number in range(plan.rough_sets)]
+        by_set = _Posteriors(*map(np.array, zip(*sets, strict=True)))
+        mean = _Posteriors(*(part.mean(axis=0) for part in by_set))
+        variances = mean.variances + by_set.means.var(axis=0)
+        errors = np.maximum(error_of_mean(by_set.means), error_of_mean(np.sqrt(by_set.variances)))
+        spreads = np.sqrt(variances) + _ROUNDING * np.abs(mean.means) + np.finfo(float).tiny
+        noise = np.maximum((errors / spreads).max(axis=0), error_of_mean(by_set.log_likelihoods))
         if noise.max() <= _AIM:
             break
     if doubtful := int((noise > _LIMIT).sum()):
         worst = bound.model.data.person_ids[noise.argmax()]
         fitted.warnings.append(
-            f"For {counted(doubtful, 'people')}, simulation may move a mean by more than {_LIMIT} standard deviations, "
+            f"For {counted(doubtful, 'people')}, simulation may move a moment by more than {_LIMIT} standard deviations, "
             f"or the log-likelihood by more than {_LIMIT}. The worst, at {noise.max():.1f}, has the id {worst}."
         )
     return mean._replace(variances=variances)

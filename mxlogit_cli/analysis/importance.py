@@ -111,7 +111,7 @@ def _contrasts(roles: Roles, parts: Sequence[Attribute], at_levels: Iterator[Mar
     for margin in at_levels:
         assert base is not None
         contrast = margins.difference(margin, base)
-        counts = margins.products_with(roles, parts, contrast) & contrast.is_finite
+        counts = margins.alternatives_with(roles, parts, contrast) & roles.is_product & contrast.is_finite
         by_person.append(_by_person(roles.attributes.bound, contrast, counts))
     return [contrast for contrast in by_person if contrast.columns.any()]
 

@@ -206,12 +206,12 @@ def difference(first: Margin, second: Margin) -> Margin:
     return combined([first, second], [1.0, -1.0])
 
 
-def products_with(roles: Roles, parts: Sequence[Attribute], margin: Margin) -> np.ndarray:
-    """[cells]: those of each product whose utility the margin enters, even for people to whom it is nothing."""
+def alternatives_with(roles: Roles, parts: Sequence[Attribute], margin: Margin) -> np.ndarray:
+    """[cells]: those of each alternative whose utility the margin enters, even for people to whom it is nothing."""
     enters = np.zeros(len(roles.is_product), dtype=bool)
     for number in _users(parts):
         enters[roles.attributes.cells[number]] = True
-    return roles.anywhere_alike(enters & margin.columns.any(axis=1)) & roles.is_product
+    return roles.anywhere_alike(enters & margin.columns.any(axis=1))
 
 
 def orientation(node: Node) -> float:

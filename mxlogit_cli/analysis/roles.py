@@ -138,7 +138,7 @@ class Roles:
         is_bare = np.ones(len(self._layout.row), dtype=bool)
         columns = [np.zeros(len(is_bare))]
         for column in attributes.all:
-            if self._at_first_sight[column.name] is Describes.PERSON or attributes.is_label(column):
+            if self._at_first_sight[column.name] is not Describes.ALTERNATIVE or attributes.is_label(column):
                 continue
             values = attributes.values(column) + attributes.is_text(column)  # so that no text has the code 0
             values = np.where(attributes.acts(column), np.nan_to_num(values), 0.0)

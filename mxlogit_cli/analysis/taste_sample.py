@@ -17,12 +17,12 @@ from .uncertainty import EXACT, DrawPlan, Draws, rising
 
 # The points in one set of draws, at first and at most. Estimates want three digits, and their slopes two.
 _PRECISE_POINTS = (1 << 16, 1 << 20)
-_ROUGH_POINTS = (1 << 12, 1 << 18)
+_ROUGH_POINTS = (1 << 11, 1 << 17)
 _MOST_VALUES = 1 << 24  # points times sets times margins, which must fit in memory
-_MOST_ROUGH_WORK = 1 << 23  # the same times the directions, beyond which the points do not rise: about a second
+_MOST_ROUGH_WORK = 1 << 22  # the same times the directions, beyond which the points do not rise: about a second
 _VALUES_WITHOUT_DRAWS = 1 << 18  # rows times sets: up to this, even the slopes go through every row
 _LEAST_POINTS = 256  # for a grid of very many sets
-_OFFSETS = (0.3, 0.8)  # of the even sample of rows in each set of draws, in steps
+_OFFSETS = (0.375, 0.875, 0.125, 0.625)  # of the even sample of rows in each set of draws, in steps
 _RIDGE = 1e-10  # lets singular correlations be factored
 _RANK_TOLERANCE = 1e-10  # relative: a direction that adds less to the others is only rounding
 

@@ -1,7 +1,7 @@
 """Standard errors of figures that are computed from a fit, and a measure of what simulation adds to both.
 
 A *move* is a change of the estimates. It has an element for each of some independent directions, in standard errors.
-Whatever is simulated is worked out on two independent sets of draws. Their mean is the result, half their difference
+Whatever is simulated is worked out on a few independent sets of draws. Their mean is the result, their scatter
 measures its error, and the draws are raised while that error is too large.
 """
 
@@ -14,7 +14,7 @@ from ..integration.draws import Stream
 
 _LEAST_ERROR = 1e-7  # of a figure: a smaller standard error is only rounding
 _GROWTH = 4  # of the draws, which at least halves the error
-_ROUNDING = 1e-8  # of a figure, or of 1: what rounding leaves in a difference quotient
+_ROUNDING = 1e-8  # relative: what rounding leaves in a difference quotient
 
 # The simulation errors that are aimed for. Some multiple of each gets a warning, at the limit of the fit itself.
 _AIM_IN_ERRORS = 0.05  # of a figure, in its standard errors
@@ -23,7 +23,7 @@ _AIM_WITHOUT_ERROR = 2e-3  # the same if it has none
 _LEAST_SIZE = 0.05  # of the largest figure: one that has no standard error counts as at least so large
 _AIMS_OF_FIGURES = 2
 _AIM_OF_ERRORS = 0.015  # of a standard error, as a share of it
-_AIM_OF_SMALL_ERRORS = 1e-4  # the same as a share of its figure, which is enough however small the error is
+_AIM_OF_SMALL_ERRORS = 5e-5  # the same as a share of its figure, which is enough however small the error is
 _AIMS_OF_ERRORS = 2
 _SHARE_OF_SLOPES = 1 / 3  # of the slopes' simulation error, that passes into a standard error on real data
 
@@ -65,10 +65,11 @@ class DrawPlan(NamedTuple):
     precise: Sequence[int]
     rough: Sequence[int]  # with none, there are no standard errors
     sets: int = 2
+    rough_sets: int = 4  # two errors would too often agree by chance
     step: Step = USUAL_STEP
 
 
-EXACT = DrawPlan(precise=[1], rough=[1], sets=1)  # for figures that take no draws
+EXACT = DrawPlan(precise=[1], rough=[1], sets=1, rough_sets=1)  # for figures that take no draws
 
 # From a set of draws and moves[n, directions], to the figures[n, ...] at the moved estimates.
 Figures = Callable[[Draws, np.ndarray], np.ndarray]
@@ -121,6 +122,16 @@ def slopes(figures: Figures, draws: Draws, axes: np.ndarray, step: Step = USUAL_
         return (ahead - behind) / (2 * step.size) if step.is_central else (ahead - unmoved) / step.size
 
 
+def error_of_mean(by_set: np.ndarray) -> np.ndarray:
+    """[...]: the simulation error of the mean of by_set[sets, ...]. It is 0 for a single set, which is exact."""
+    return by_set.std(axis=0) / np.sqrt(max(len(by_set) - 1, 1))
+
+
+def _rounding(values: np.ndarray) -> np.ndarray:
+    """What counts as 0 beside the figures of each row, in whatever units they are. Shares may stand among them."""
+    return _ROUNDING * np.minimum(np.abs(values).max(axis=-1, keepdims=True, initial=0, where=np.isfinite(values)), 1)
+
+
 def _standard_errors(
     figures: Figures, plan: DrawPlan, axes: np.ndarray, values: np.ndarray
 ) -> tuple[np.ndarray, Noise]:
@@ -128,14 +139,14 @@ def _standard_errors(
     if not plan.rough or not axes.shape[1]:
         return np.full(values.shape, np.nan), Noise()
     for count in plan.rough:
-        draws = [Draws(count, number, is_rough=True) for number in range(plan.sets)]
+        draws = [Draws(count, number, is_rough=True) for number in range(plan.rough_sets)]
         by_set = np.array([slopes(figures, one, axes, plan.step) for one in draws])
         errors = np.where(np.isfinite(values), np.linalg.norm(by_set.mean(axis=0), axis=0), np.nan)
-        gaps = np.ptp(np.linalg.norm(by_set, axis=1), axis=0) / 2
-        # Two errors may agree by chance, but then their slopes seldom do.
-        gaps_of_slopes = np.linalg.norm(by_set[0] - by_set[-1], axis=0) / 2
-        aims = np.maximum(_AIM_OF_ERRORS * errors, np.maximum(_AIM_OF_SMALL_ERRORS * np.abs(values), _ROUNDING))
-        noise = Noise.of(errors, np.maximum(gaps, _SHARE_OF_SLOPES * gaps_of_slopes), aims)
+        scatter = error_of_mean(np.linalg.norm(by_set, axis=1))
+        # The sets' errors may agree by chance, but then their slopes seldom do.
+        scatter_of_slopes = np.linalg.norm(error_of_mean(by_set), axis=0)
+        aims = np.maximum(_AIM_OF_ERRORS * errors, np.maximum(_AIM_OF_SMALL_ERRORS * np.abs(values), _rounding(values)))
+        noise = Noise.of(errors, np.maximum(scatter, _SHARE_OF_SLOPES * scatter_of_slopes), aims)
         if noise.aims <= 1:
             break
     return np.where(errors < _LEAST_ERROR * np.abs(values), 0.0, errors), noise
@@ -146,7 +157,7 @@ def _aims(values: np.ndarray, errors: np.ndarray) -> np.ndarray:
     sizes = np.abs(np.nan_to_num(values, posinf=0, neginf=0))
     with_error = np.maximum(_AIM_IN_ERRORS * errors, _AIM_IN_SIZE * sizes)
     without_error = _AIM_WITHOUT_ERROR * np.maximum(sizes, _LEAST_SIZE * sizes.max())
-    return np.maximum(np.where(np.isnan(errors), without_error, with_error), _ROUNDING)
+    return np.maximum(np.where(np.isnan(errors), without_error, with_error), _rounding(values))
 
 
 def propagate(figures: Figures, plan: DrawPlan, axes: np.ndarray) -> Measured:
@@ -162,7 +173,7 @@ def propagate(figures: Figures, plan: DrawPlan, axes: np.ndarray) -> Measured:
             values = by_set.mean(axis=0)
             if count == plan.precise[0]:
                 errors, noise_of_errors = _standard_errors(figures, plan, axes, values)
-            noise = Noise.of(values, np.ptp(by_set, axis=0) / 2, _aims(values, errors))
+            noise = Noise.of(values, error_of_mean(by_set), _aims(values, errors))
             if noise.aims <= 1:
                 break
     return Measured(values, errors, draws, noise, noise_of_errors)

@@ -31,7 +31,10 @@ class Target(NamedTuple):
 
 
 def _target(roles: Roles, attribute: Attribute, name: str, margin: Margin, notes: list[str]) -> Target:
-    counts = margins.products_with(roles, [attribute], margin)
+    """It counts among the products, unless only an opt-out has it."""
+    counts = margins.alternatives_with(roles, [attribute], margin)
+    if (counts & roles.is_product).any():
+        counts &= roles.is_product
     is_infinite = counts & ~margin.is_finite
     if is_infinite.any():
         notes.append(f"The marginal utility of `{name}` is infinite on {is_infinite.sum():,} rows, which are left out.")
@@ -77,6 +80,14 @@ def _is_switch(roles: Roles, attribute: Attribute) -> bool:
     return any(terms & roles.attributes.terms(other) for other in roles.of_alternatives if other != attribute)
 
 
+def _has_value(roles: Roles, attribute: Attribute, money: Money) -> bool:
+    """Whether it gets a row unasked. A doubtful column that only an opt-out has is most often a trait."""
+    attributes = roles.attributes
+    if roles.describes(attribute) is Describes.EITHER and not attributes.acts(attribute)[roles.is_product].any():
+        return False
+    return not _is_cost(attributes, attribute, money) and not _is_switch(roles, attribute)
+
+
 def of_attributes(roles: Roles, money: Money, given: Sequence[str], notes: list[str]) -> list[Target]:
     """By default, every column that describes the alternatives."""
     attributes = roles.attributes
@@ -87,10 +98,7 @@ def of_attributes(roles: Roles, money: Money, given: Sequence[str], notes: list[
                 f"--attribute {attribute.name}: it describes the person or the situation, and only differences "
                 "between alternatives have a value. Pass it to --by, or name one of its terms with --coefficient."
             )
-    if not chosen:
-        chosen = [
-            one for one in roles.of_alternatives if not (_is_cost(attributes, one, money) or _is_switch(roles, one))
-        ]
+    chosen = chosen or [one for one in roles.of_alternatives if _has_value(roles, one, money)]
     notes += roles.notes(with_traits=not given)
     targets = []
     for attribute in chosen:

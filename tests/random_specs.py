@@ -188,6 +188,9 @@ def _make_random(study, rng, name, kinds):
     kind = _pick(rng, *kinds)
     about = {"distribution": kind}
     values = DISTRIBUTIONS[kind]
+    if kind == "triangular" and name == "b_cost":
+        about |= {"zero_bounded": True, "sign": "negative"}
+        values = {"mean": 0.8}
     if "mean" not in values and not (name == "b_cost" and study.features["cost"] == "money space"):
         about["sign"] = "negative"
     if kind == "johnson_sb":
@@ -222,7 +225,7 @@ def _draw_mixing(study, rng):
         keys["mixing"]["shared"].append("b_cost")
     is_cost_random = mixing == "two random" or (mixing == "random" and rng.random() < 0.4)
     if is_cost_random:
-        kinds = ["lognormal"] if study.features["cost"] == "money space" else ["lognormal", "lognormal", "normal"]
+        kinds = ["lognormal"] if study.features["cost"] == "money space" else ["lognormal", "triangular", "normal"]
         _make_random(study, rng, "b_cost", kinds)
     if mixing == "two random":
         _make_random(study, rng, "b_time", ["normal", "lognormal", "uniform"])

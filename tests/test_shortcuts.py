@@ -249,3 +249,12 @@ def test_a_mixed_probit_with_counts_is_that_of_the_single_choices_and_is_tested_
     assert mixed.log_likelihood == pytest.approx(single.log_likelihood, abs=4 * noise)
     (test,) = quietly(mixed.compare, run_of(model(PLAIN, counts, **options), counted))["tests"]
     assert test["df"] == 1
+
+
+def test_a_price_coefficient_that_just_touches_zero_has_a_mean_and_a_surplus():
+    price = {"distribution": "triangular", "zero_bounded": True, "sign": "negative"}
+    run = run_of(model(PLAIN, None, {"b_p": price}), DATA)
+    p = estimates(run)
+    value = 2 * np.log(2) * p["b_t"] / p["b_p.mean"]  # 2 log 2 is the mean of 1 / x for a triangle on 0 to 2
+    assert by_row(quietly(run.wtp, cost="price"))["time", "mean"] == pytest.approx(value, rel=1e-3)
+    assert quietly(run.surplus, change="time = time + 1", cost="price")["estimate"] == pytest.approx(value, rel=2e-3)

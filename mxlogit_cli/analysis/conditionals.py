@@ -79,8 +79,8 @@ def _posteriors(fitted: Fitted, coefficients: list[str]) -> _Posteriors:
     if doubtful := int((noise > _LIMIT).sum()):
         worst = bound.model.data.person_ids[noise.argmax()]
         fitted.warnings.append(
-            f"For {counted(doubtful, 'people')}, simulation may move a moment by more than {_LIMIT} standard deviations, "
-            f"or the log-likelihood by more than {_LIMIT}. The worst, at {noise.max():.1f}, has the id {worst}."
+            f"For {counted(doubtful, 'people')}, simulation may move a moment by over {_LIMIT} standard deviations, "
+            f"or the log-likelihood by over {_LIMIT}. The worst, at {noise.max():.1f}, has the id {worst}."
         )
     return mean._replace(variances=variances)
 

@@ -197,7 +197,7 @@ class Roles:
         is_guessed = ~self.is_product & ~self._layout.is_outside
         if is_guessed.any():
             labels = listing(self._data.alternatives[j] for j in np.unique(self._data.alt[is_guessed]))
-            which = labels if self._is_labelled else f"{is_guessed.sum():,} rows"
+            which = labels if self._is_labelled else f"one row in each of {is_guessed.sum():,} situations"
             yield f"Taken as an opt-out, with no attributes, and left out of ranges and averages: {which}."
         for kind, words in (
             (Describes.PERSON, "Taken to describe the person or the situation, and not the alternatives"),

@@ -105,7 +105,8 @@ class Surplus:
     def _worth(self, situations: slice, coefficients: list[np.ndarray]) -> np.ndarray:
         assert self._money
         model = self._before.model
-        return 1 / self._money.margin.on(model.data.row_start[situations]).at(model.utility, coefficients)
+        margin = self._money.margin.on(model.data.row_start[situations]).at(model.utility, coefficients)
+        return 1 / np.where(margin == 0, np.inf, margin)  # only a draw of no weight, far in a tail, rounds it to 0
 
     def _why_no_log_sum(self, after: Bound, scenario: Scenario) -> str | None:
         response = self._before.model.response

@@ -23,6 +23,7 @@ _MOST_ROUGH_WORK = 1 << 22  # the same times the directions, beyond which the po
 _VALUES_WITHOUT_DRAWS = 1 << 18  # rows times sets: up to this, even the slopes go through every row
 _LEAST_POINTS = 256  # for a grid of very many sets
 _OFFSETS = (0.375, 0.875, 0.125, 0.625)  # of the even sample of rows in each set of draws, in steps
+_LEAST_WEIGHT = 1e-20  # a draw farther out adds nothing, and may round a coefficient that only nears 0 to 0
 _RIDGE = 1e-10  # lets singular correlations be factored
 _RANK_TOLERANCE = 1e-10  # relative: a direction that adds less to the others is only rounding
 
@@ -133,6 +134,7 @@ class TasteSample:
             nodes = DrawSet(options, draws.size, len(self.drawn), only, draws.stream).of(only)
             self._z = nodes.nodes[0, :, : draws.size]  # [drawn coefficients, points]
             self._weights = np.exp(nodes.log_weights[0, : draws.size])
+            self._weights[self._weights < _LEAST_WEIGHT] = 0
 
     def _by_point(self, array: np.ndarray) -> np.ndarray:
         return array[self._people] if len(array) > 1 else array

@@ -103,6 +103,14 @@ def test_a_lone_column_of_a_wide_cross_section_is_doubted_and_can_be_counted():
     assert len(run.importance(group="income = income")) == 3
 
 
+def test_a_wide_column_that_just_some_products_share_may_be_their_attribute():
+    data = wide(DATA).assign(wait=lambda table: table["time_c"])
+    utility = {a: f"b_p * price_{a}" + " + b_w * wait" * (a != "c") for a in "abc"}
+    assert len(run_of(model(utility) | WIDE, data).importance()) == 2
+    beside_an_opt_out = utility | {"a": utility["a"] + " + b_t * time_a", "c": "b_c"}
+    assert "and not the alternatives: `wait`" in notes(run_of(model(beside_an_opt_out) | WIDE, data).importance())
+
+
 def test_a_market_file_needs_no_labels_to_tell_its_products_from_the_outside_option(mxlogit):
     spec = model(f'{PLAIN} + b_n * (alt == "c")', {"outside": "c"})
     p = estimates(quietly(mxlogit_cli.estimate, spec, PRODUCTS, out="run"))

@@ -1,6 +1,6 @@
 """The one place that decides what is an opt-out, what is a product's attribute, and what is a person's trait.
 
-Neither is stated in a spec. Both follow from where a column stands in the utilities, and from where it varies. They
+A spec states none of these. They follow from where a column stands in the utilities, and from where it varies. They
 shape averages and ranges, and say when a surplus is not identified. They never change what a scenario does.
 """
 
@@ -21,7 +21,7 @@ from .fitted import Bound, Fitted
 
 class Describes(enum.Enum):
     ALTERNATIVE = enum.auto()
-    EITHER = enum.auto()  # it stands beside just one alternative, and nothing shows which
+    EITHER = enum.auto()  # it stands beside just some alternatives, and nothing shows which
     PERSON = enum.auto()  # or the situation
 
 
@@ -53,6 +53,12 @@ class Roles:
     def _is_fixed_by_person(self, values: np.ndarray) -> bool:
         return self.has_repeats and _varies_within(values, self._layout.person) is False
 
+    @functools.cached_property
+    def _terms_in_effect(self) -> list[set[int]]:
+        """For each utility, the numbers of its terms that are not always 0."""
+        has_effect = self.attributes.has_effect
+        return [{m for m, node in utility.items() if has_effect(node)} for utility in self.attributes.utilities]
+
     def _in_wide_data(self, column: Attribute) -> Describes:
         attributes = self.attributes
         users = [number for number, nodes in enumerate(column.nodes) if nodes]
@@ -62,14 +68,16 @@ class Roles:
         if len({frozenset(use[1:] for use in uses if use[0] == number) for number in users}) > 1:
             return Describes.PERSON  # it acts differently on different alternatives
         # Under a generic coefficient, it is to its alternative what another column is to another.
-        terms = attributes.terms(column)
-        others = [utility for number, utility in enumerate(attributes.utilities) if number not in users]
-        shares_a_term = any(attributes.has_effect(utility[m]) for utility in others for m in terms & utility.keys())
+        in_effect = self._terms_in_effect
+        terms_of_others = {m for number, terms in enumerate(in_effect) if number not in users for m in terms}
         label = re.escape(fold(attributes.labels[users[0]]))
-        if shares_a_term or re.search(rf"(?<![^\W\d_]){label}(?![^\W\d_])", fold(column.name)):  # as a whole word
+        has_label = re.search(rf"(?<![^\W\d_]){label}(?![^\W\d_])", fold(column.name))  # as a whole word
+        if has_label or attributes.terms(column) & terms_of_others:
             return Describes.ALTERNATIVE
         is_opt_outs = attributes.labels[users[0]] == attributes.spec.data.outside
-        if len(users) > 1 or is_opt_outs or self._is_fixed_by_person(attributes.values(column)):
+        # Those that lack it are then opt-outs. Otherwise it may be an attribute of some, as a fare of bus and train is.
+        is_of_all_products = len(users) > 1 and not in_effect[users[0]] & terms_of_others
+        if is_of_all_products or is_opt_outs or self._is_fixed_by_person(attributes.values(column)):
             return Describes.PERSON
         return Describes.EITHER
 
@@ -201,7 +209,7 @@ class Roles:
             yield f"Taken as an opt-out, with no attributes, and left out of ranges and averages: {which}."
         for kind, words in (
             (Describes.PERSON, "Taken to describe the person or the situation, and not the alternatives"),
-            (Describes.EITHER, "The data do not show whether these describe the person or one alternative"),
+            (Describes.EITHER, "The data do not show whether these describe the person or an alternative"),
         ):
             names = [column.name for column in self.attributes.all if self.describes(column) is kind]
             if names and with_traits:

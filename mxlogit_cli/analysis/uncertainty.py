@@ -83,10 +83,12 @@ class Noise(NamedTuple):
     error: float = 0.0
 
     @classmethod
-    def of(cls, numbers: np.ndarray, errors: np.ndarray, aims: np.ndarray) -> "Noise":
+    def of(cls, numbers: np.ndarray, errors: np.ndarray, aims: np.ndarray, bounds: np.ndarray | None = None) -> "Noise":
+        """The likely `errors` are held against the aims. A warning states the `bounds` on them, if there are any."""
         ratios = np.nan_to_num(errors / aims, nan=0.0, posinf=0.0)
         worst = ratios.argmax()
-        return cls(float(ratios.flat[worst]), float(numbers.flat[worst]), float(errors.flat[worst]))
+        stated = errors if bounds is None else bounds
+        return cls(float(ratios.flat[worst]), float(numbers.flat[worst]), float(stated.flat[worst]))
 
 
 def noise_warnings(of_figures: Noise, of_errors: Noise) -> Iterator[str]:
@@ -146,7 +148,8 @@ def _standard_errors(
         # The sets' errors may agree by chance, but then their slopes seldom do.
         scatter_of_slopes = np.linalg.norm(error_of_mean(by_set), axis=0)
         aims = np.maximum(_AIM_OF_ERRORS * errors, np.maximum(_AIM_OF_SMALL_ERRORS * np.abs(values), _rounding(values)))
-        noise = Noise.of(errors, np.maximum(scatter, _SHARE_OF_SLOPES * scatter_of_slopes), aims)
+        likely = np.maximum(scatter, _SHARE_OF_SLOPES * scatter_of_slopes)
+        noise = Noise.of(errors, likely, aims, bounds=scatter_of_slopes)
         if noise.aims <= 1:
             break
     return np.where(errors < _LEAST_ERROR * np.abs(values), 0.0, errors), noise

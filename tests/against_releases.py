@@ -62,7 +62,7 @@ def difference(theirs, ours):
     if gain < -allowed or (gain > allowed and has_one_maximum):
         return f"a log-likelihood that differs by {gain:.3f}"
     movement = sum((one["simulation"] or {}).get("movement") or 0 for one in (theirs, ours))
-    is_on_ridge = any("The Hessian is flat" in text for text in ours["warnings"])  # where any point is as good
+    is_on_ridge = "unidentified" in ours["caveats"]  # where any point is as good
     for name, entry in ours["parameters"].items() if has_one_maximum and not is_on_ridge else ():
         error = max(entry["std_error"] or 0, theirs["parameters"][name]["std_error"] or 0)
         if error and abs(entry["estimate"] - theirs["parameters"][name]["estimate"]) > (0.05 + 4 * movement) * error:

@@ -76,6 +76,15 @@ def integrands(model: Model, values: ParameterValues) -> list[Integrand] | None:
     return by_class
 
 
+class ShownDraws(NamedTuple):
+    """Every draw of some people, as a pass found it."""
+
+    people: np.ndarray  # [people]
+    nodes: np.ndarray  # [people, D, padded count]
+    gradients: np.ndarray  # [people, D, padded count]: of the log posterior, in the node
+    log_weights: np.ndarray  # [people, padded count]: in the posterior, up to a constant
+
+
 class Request(NamedTuple):
     """What a pass should do, besides finding the likelihood and the derivatives that it always finds."""
 
@@ -86,8 +95,7 @@ class Request(NamedTuple):
     saved: np.ndarray = np.empty((0, 0))  # [people, padded largest count], unless the memory is FORGET
     power: np.ndarray = np.empty(0)  # [people], to temper the importance weights
     people: np.ndarray | None = None  # if given, only their rows of the result are filled
-    # Is called, on any thread, with some people, their nodes[people, D, padded count] and their posterior log-weights.
-    show: Callable[[np.ndarray, np.ndarray, np.ndarray], None] | None = None
+    show: Callable[[ShownDraws], None] | None = None  # is called for a few people at a time, on any thread
 
 
 class _Piece(NamedTuple):
@@ -268,6 +276,7 @@ class Integrator:
             panel, draws, draw_set = piece
             response = draw_set.supply(model.response, integrand.response, panel, draws.people)
             shown = np.empty((len(draws.people) if request.show else 0, padded(draw_set.count)))
+            gradients = np.empty((len(shown), dimensions, shown.shape[1]))
             integrate(
                 response,
                 panel._replace(x=integrand.x),
@@ -276,14 +285,14 @@ class Integrator:
                 tastes,
                 draws,
                 placement,
-                Weighting(request.memory.value, request.saved, request.power, shown),
+                Weighting(request.memory.value, request.saved, request.power, shown, gradients),
                 work_buffers(response, integrand.curves, sizes),
                 taste_buffers(dimensions),
                 total_buffers(sizes),
                 sums,
             )
             if request.show:
-                request.show(draws.people, draws.nodes[draws.slots], shown)
+                request.show(ShownDraws(draws.people, draws.nodes[draws.slots], gradients, shown))
 
         self._for_each_piece(parts, request.people, work)
         return self._by_person(sums) if self._by_choice else sums

@@ -8,9 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..kernels.parts import Shapes, part_moments, scratch_buffers, spread
+from ..kernels.parts import Shapes, scratch_buffers, spread
 from ..kernels.placement import Placement
-from ..model.mixture import softmax
 from ..model.parameters.distribution import outer
 from ..native.buffers import WIDTH
 from ..state import State
@@ -21,12 +20,10 @@ from ..state import State
 _SHARES = np.array([1 / 4, 1 / 4, 1 / 4, 1 / 8, 1 / 8])
 _RUN_STARTS = np.concatenate([[0], np.cumsum(_SHARES)])
 PARTS = len(_SHARES)
-_FITTED = slice(PARTS - 1)
+FITTED = slice(PARTS - 1)
 _LEAST_COUNT = WIDTH / _SHARES.min()  # with fewer draws, some part would not get a block of them
 
 _SLICE_WIDTH = 0.45  # of the whole; wider slices take more passes to draw apart
-_STEPS_PER_PASS = 2  # of EM. Tails are found by new draws, so passes count for more than steps
-_MARGIN = 1.05  # too narrow a part costs far more than too wide a one
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,8 +36,8 @@ class Parts(State):
     def sliced(cls, people: np.ndarray, directions: np.ndarray) -> "Parts":
         """Overlapping slices of the standard normal, across directions[people, D] of length 1."""
         positions = np.zeros(PARTS)
-        positions[_FITTED] = np.linspace(-1, 1, PARTS - 1)
-        positions *= np.sqrt(1 - _SLICE_WIDTH**2) / positions[_FITTED].std()
+        positions[FITTED] = np.linspace(-1, 1, PARTS - 1)
+        positions *= np.sqrt(1 - _SLICE_WIDTH**2) / positions[FITTED].std()
         covariance = np.eye(directions.shape[1]) - (1 - _SLICE_WIDTH**2) * outer(directions, directions)
         root = np.repeat(np.linalg.cholesky(covariance)[:, None], PARTS, axis=1)
         return cls(people, positions[:, None] * directions[:, None], root)
@@ -63,7 +60,7 @@ class Parts(State):
 
     def widened(self, factor: float) -> "Parts":
         root = self.root.copy()
-        root[:, _FITTED] *= factor
+        root[:, FITTED] *= factor
         return Parts(self.people, self.centre.copy(), root)
 
     def spread_over(self, people: np.ndarray, nodes: np.ndarray, log_weights: np.ndarray) -> None:
@@ -71,52 +68,15 @@ class Parts(State):
         slots = np.flatnonzero(np.isin(people, self.people))
         if len(slots) and nodes.shape[2] >= _LEAST_COUNT:
             rows = np.searchsorted(self.people, people[slots])
-            shapes = _shapes(self.centre[rows], self.root[rows])
+            shapes = shapes_of(self.centre[rows], self.root[rows])
             spread(shapes, slots, nodes, log_weights, scratch_buffers(PARTS, nodes.shape[1]))
 
-    def refit(self, present_worth: float, people: np.ndarray, nodes: np.ndarray, log_weights: np.ndarray) -> None:
-        """Take steps of EM for these people, in place, on nodes[people, D, padded count] with posterior log_weights.
 
-        A part's present shape counts as `present_worth` draws, so that a few heavy ones cannot collapse it.
-        """
-        rows = np.searchsorted(self.people, people)
-        centre = self.centre[rows]
-        root = self.root[rows]
-        weights = softmax(log_weights)
-        present_mass = present_worth * (weights**2).sum(axis=1)
-        present = _moments(centre[:, _FITTED], root[:, _FITTED])
-
-        scratch = scratch_buffers(PARTS, nodes.shape[1])
-        claimed = np.empty((len(people), PARTS, *present.shape[2:]))
-        for _ in range(_STEPS_PER_PASS):
-            part_moments(_shapes(centre, root), nodes, weights, scratch, claimed)
-            blend = claimed[:, _FITTED] + present * present_mass[:, None, None, None]
-            is_sound = np.isfinite(blend).all(axis=(2, 3), keepdims=True)
-            centre[:, _FITTED], root[:, _FITTED] = _centre_and_root(np.where(is_sound, blend, present))
-        root[:, _FITTED] *= _MARGIN
-        self.centre[rows] = centre
-        self.root[rows] = root
-
-
-def _shapes(centre: np.ndarray, root: np.ndarray) -> Shapes:
+def shapes_of(centre: np.ndarray, root: np.ndarray) -> Shapes:
+    """For the kernels, from centre[people, PARTS, D] and root[people, PARTS, D, D]."""
     inverse_root = np.linalg.inv(root)
     inverse_centre = -(inverse_root @ centre[..., None])[..., 0]
     log_volume = np.log(np.einsum("nkii->nki", root)).sum(axis=2)
     return Shapes(
         centre, root, inverse_centre, inverse_root, np.ascontiguousarray(log_volume), np.log(_SHARES), _RUN_STARTS
     )
-
-
-def _moments(centre: np.ndarray, root: np.ndarray) -> np.ndarray:
-    """[people, parts, D + 1, D + 1]: the mean outer product of (node, 1) in each part."""
-    extended = np.concatenate([centre, np.ones((*centre.shape[:2], 1))], axis=2)
-    moments = extended[..., None] * extended[:, :, None]
-    moments[:, :, :-1, :-1] += root @ root.mT
-    return moments
-
-
-def _centre_and_root(moments: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The inverse of `_moments`, for moments of any total weight."""
-    means = moments / moments[:, :, -1:, -1:]
-    centre = means[:, :, :-1, -1]
-    return centre, np.linalg.cholesky(means[:, :, :-1, :-1] - centre[..., None] * centre[:, :, None])

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..native.arguments import Floats1, Floats2
+from ..native.arguments import Floats1, Floats2, Floats3
 from ..native.buffers import WIDTH, named_buffers
 from ..native.compiling import Kernel, inlined
 from ..native.elementary import exp
-from ..native.lanes import Lanes, any_above, largest, load, splat, store, total
+from ..native.lanes import Lanes, add_to, any_above, get, if_above, largest, load, put, splat, store, total
 from .curves import CurveWork, DrawnCurves, add_curves, chain_to_curves, chain_to_inner, curve_buffers
 from .placement import Draws, Placement, place
 from .response import ResponseArgument, of_person
@@ -22,6 +22,7 @@ from .utility import Panel, Terms, chain_to_coefficients, chain_to_terms, fixed_
 # Rescaling is then rare, and squared weights still cannot overflow.
 _HEADROOM = 30.0
 _NO_REFERENCE = -1e300
+_LEAST_WEIGHT = 1e-100  # a lighter draw counts for nothing, and its derivatives may have overflowed
 
 
 class Memory(IntEnum):
@@ -38,6 +39,7 @@ class Weighting(NamedTuple):
     saved: Floats2  # [people, padded count], or empty if nothing is saved
     power: Floats1  # [people] tempers the importance weights, or empty
     shown: Floats2  # [people at hand, padded count] is given each draw's log-weight in the posterior, or is empty
+    shown_gradients: Floats3  # [as many people, D, padded count] is given the log posterior's gradient in each node
 
 
 class Work(NamedTuple):
@@ -131,6 +133,34 @@ def _backward(
     add_taste_slopes(totals, work.by_beta, tastes.sign, drawn, work.node, weight)
 
 
+@inlined
+def _show_gradient(
+    tastes: Tastes,
+    root: np.ndarray,
+    first_draw: int,
+    weight: Lanes,
+    work: Work,
+    drawn: DrawnTastes,
+    out: np.ndarray,
+) -> None:
+    """Write one block of out[D, padded count] after `_backward`: the log posterior's gradient in the node.
+
+    The placement has root[D, D]. It overwrites `drawn`.
+    """
+    by_s = drawn.by_s
+    by_z = drawn.by_first
+    by_node = drawn.by_second
+    for d in range(len(by_s)):
+        weighted = get(work.by_beta, d) * get(by_s, d) * tastes.sign[d]
+        put(by_s, d, if_above(weight, _LEAST_WEIGHT, weighted / weight, 0.0))
+    chain_to_terms(tastes.factor, 0, by_s, by_z)
+    for d in range(len(by_z)):
+        add_to(by_z, d, 0.0 - get(work.z, d))  # from the prior
+    chain_to_terms(root, 0, by_z, by_node)
+    for d in range(len(by_node)):
+        store(out, d, first_draw, get(by_node, d))
+
+
 @Kernel
 def integrate(
     response: ResponseArgument,
@@ -173,8 +203,6 @@ def integrate(
                 given_draw = load(weighting.saved, person, first_draw)
             log_weight = _log_importance(weighting, person, first_draw, placed, given_draw)
             log_weight += load(draws.log_weights, weight_slot, first_draw)
-            if len(weighting.shown):
-                store(weighting.shown, turn, first_draw, log_weight)
 
             if any_above(log_weight, reference + _HEADROOM):
                 shrinkage = math.exp(reference - largest(log_weight))
@@ -191,6 +219,10 @@ def integrate(
             add_moments(totals, work.node, weight)
             if evaluates:
                 _backward(terms, curves, tastes, x, summed_rows, weight, work, drawn, totals)
+            if len(weighting.shown):
+                store(weighting.shown, turn, first_draw, log_weight)
+                gradients = weighting.shown_gradients[turn]
+                _show_gradient(tastes, placement.root[person], first_draw, weight, work, drawn, gradients)
 
         scale = 1.0 / total(mass)
         out.log_likelihood[person] = reference - math.log(scale)

@@ -1,20 +1,21 @@
 """Fitting each person's proposal to their posterior, in four stages: locate, widen, split, and learn to follow."""
 
-import functools
 from dataclasses import replace
 
 import numpy as np
 
+from ...kernels.parts import MOMENT_DRAWS
 from ...kernels.totals import Sums
 from ...model.model import Model
 from ...model.parameters.values import Point
 from ..draws import Stream, adaptive_options
-from ..integrator import Integrand, Integrator, Request, integrands
+from ..integrator import Integrand, Integrator, Request, ShownDraws, integrands
 from ..parts import Parts
 from .affine import AffineProposal
 from .base import Proposals
 from .movement import fitted_gain
-from .updates import REFERENCE_DIMENSIONS, match_moments, present_worth, regress
+from .part_updates import refit, tilted
+from .updates import REFERENCE_DIMENSIONS, match_moments, regress
 
 # Locating uses few draws, but enough to regress on every dimension.
 _FEWEST_DRAWS = 64
@@ -42,11 +43,13 @@ _AWKWARD_MOMENT_PER_DIMENSION = 0.025
 
 _SLIGHT_BEND = 0.2  # a lognormal with so small a sigma is as good as normal
 _LEAST_MIXTURE_COUNT = 512  # for a person with fewer draws, a mixture costs more than it saves
-_FITTED_PARTS = 4  # each needs as many draws as a single ellipse does
+_ELLIPSES_PER_MIXTURE = 2  # fitting its parts takes as many draws as locating this many ellipses
 _NEW_MIXTURE_PASSES = 4  # each reaches a little further along a curved ridge
 _MIXTURE_PASSES = 2  # for every mixture, new or old, on a share of the person's draws
 _DRAWS_PER_MIXTURE_DRAW = 4
-_EXPLORATION = 1.2  # parts are this much wider while they are fitted, so that they find the tails
+# Parts are wider by up to this share while they are fitted, so that they find the tails. The dimensions share a budget.
+_MOST_EXPLORATION = 0.2
+_EXPLORATION_BUDGET = 1.2
 
 # How to follow is learned with the weights flattened by this power, so that draws beyond a cliff in the likelihood
 # count. A bent coefficient makes such cliffs, and it takes more draws to find them.
@@ -153,12 +156,17 @@ class _Adapter:
         """Improve the mixtures, in place, from one pass on fresh draws."""
         parts.place_prior(self.proposal.placement)
         integrator = Integrator(self.model, self.options, counts, Stream.MIXING + turn)
-        request = Request(people=parts.people, show=functools.partial(parts.refit, present_worth(len(self.factor))))
-        integrator.sums(self.integrand, self.proposal.placement, parts.widened(_EXPLORATION), request)
+
+        def improve(shown: ShownDraws) -> None:
+            refit(parts, tilted(shown, self._slicing_directions(shown.people)) if self.is_bent else shown)
+
+        request = Request(people=parts.people, show=improve)
+        wider = parts.widened(1 + min(_MOST_EXPLORATION, _EXPLORATION_BUDGET / len(self.factor)))
+        integrator.sums(self.integrand, self.proposal.placement, wider, request)
 
     def split(self, awkward: np.ndarray) -> None:
         """Give mixtures to the awkward people who have many draws, and improve those that there are."""
-        least_count = max(_LEAST_MIXTURE_COUNT, _FITTED_PARTS * self.fewest_draws)
+        least_count = max(_LEAST_MIXTURE_COUNT, _ELLIPSES_PER_MIXTURE * self.fewest_draws)
         newcomers = awkward[self.counts[awkward] >= _LEAST_MIXTURE_COUNT]
         if not len(newcomers) and not self.proposal.parts:
             return
@@ -167,6 +175,7 @@ class _Adapter:
             self._refit(parts, least_count, turn)
         parts = parts.joined(self.proposal.parts)
         counts = np.maximum(self.counts // _DRAWS_PER_MIXTURE_DRAW, least_count)
+        counts -= counts % MOMENT_DRAWS
         for turn in range(_MIXTURE_PASSES):
             self._refit(parts, counts, _NEW_MIXTURE_PASSES + turn)
         self.proposal = replace(self.proposal, parts=parts)

@@ -52,6 +52,8 @@ class Solution(State):
     iterations: int = 0
     round: int = 0  # within one, the draws are frozen
     seconds: float = 0.0
+    work: float = 0.0  # as fitting/budget.py counts it
+    wanted_budget: float | None = None  # what would let it finish, if it ended for want of more
 
     @property
     def point(self) -> Point:

@@ -1,5 +1,7 @@
 """Sharing out more draws among people, in proportion to their noise; "More draws" in docs/mathematics.md."""
 
+import math
+
 import numpy as np
 
 _NOISE_EXPONENT = 0.65  # noise falls about as the count to this power: between random draws and the best of Sobol's
@@ -11,14 +13,21 @@ _FREE_MEAN_COUNT = 2048
 _MOST_GROWTH = 2.5
 _MOST_REMOVED = 0.95  # of the variance that could be; the last of it would cost most of the draws
 _LEAST_REMOVED = 0.1  # of all the variance; if less could be, the cap has been reached in effect
+LEAST_GROWTH = 1.4  # of the mean count. If a budget allows less, the noise would hardly fall
 _MOST_DOUBLINGS = 5  # of one person's draws, at once
 
 
-def raised(counts: np.ndarray, variances: np.ndarray, excess: float, cap: int) -> np.ndarray:
+def growth(excess: float) -> float:
+    """By what factor the draws must grow to divide the noise by `excess`, and a little more."""
+    return float((max(excess, 1) / _AIM) ** (1 / _NOISE_EXPONENT))
+
+
+def raised(counts: np.ndarray, variances: np.ndarray, excess: float, cap: int, most_mean: float = math.inf) -> np.ndarray:
     """counts[people] that should divide the noise by `excess`, given each person's part in it, variances[people].
 
     Sobol sets come in powers of 2, so counts are doubled, and those doublings are taken that remove the most variance
-    for each draw. The result is unchanged only if those who make the noise are at the cap.
+    for each draw. The result is unchanged only if those who make the noise are at the cap. Its mean hardly
+    passes `most_mean`.
     """
     variances = np.nan_to_num(variances, posinf=0.0)
     variances = variances + _EVEN_SHARE * (variances.mean() or 1.0)
@@ -32,7 +41,7 @@ def raised(counts: np.ndarray, variances: np.ndarray, excess: float, cap: int) -
 
     best_first = np.argsort(-(removed / before).ravel(), kind="stable")
     to_remove = min(variances.sum() * (1 - (_AIM / max(excess, 1)) ** 2), _MOST_REMOVED * removed.sum())
-    to_spend = max(_FREE_MEAN_COUNT * len(counts), _MOST_GROWTH * counts.sum()) - counts.sum()
+    to_spend = min(max(_FREE_MEAN_COUNT, _MOST_GROWTH * counts.mean()), most_mean) * len(counts) - counts.sum()
     enough = np.searchsorted(np.cumsum(removed.ravel()[best_first]), to_remove)
     affordable = np.searchsorted(np.cumsum(before.ravel()[best_first]), to_spend)
     taken = best_first[: min(enough, affordable) + 1]
@@ -40,6 +49,9 @@ def raised(counts: np.ndarray, variances: np.ndarray, excess: float, cap: int) -
     return np.minimum(counts << doublings, np.maximum(counts, cap))
 
 
-def raised_evenly(count: int, excess: float, cap: int) -> int:
+def raised_evenly(count: int, excess: float, cap: int, most: float = math.inf) -> int:
     """The same for one count that everyone has."""
-    return int(raised(np.array([count]), np.ones(1), excess, cap)[0])
+    more = int(raised(np.array([count]), np.ones(1), excess, cap)[0])
+    while more > max(most, count):
+        more //= 2
+    return max(more, count)

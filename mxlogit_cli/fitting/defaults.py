@@ -12,9 +12,16 @@ from ..spec.schema import Spec
 _ACCURACY = 0.1  # standard errors: noise of that size widens an interval by half a percent
 MAX_COUNT = 262144  # for one person. With adaptive draws, only the noisiest few come near it
 _MAX_PLAIN_COUNT = 16384  # everyone gets these, and past this a fit takes minutes
+_BUDGET = 1.0  # see budget.py
 _MEMORY_MB = 256.0  # holds the draws of a usual survey, and fits any laptop or CI job
 _HALTON_SKIP = 100  # as xlogit does; the first points of different primes are correlated
 _REPLICATIONS = 200  # a standard error is then good to 5%
+
+
+def _says_how_far_to_go(spec: Spec) -> bool:
+    """Whether the spec has its own limit on the work, or asks for more than the usual accuracy."""
+    has_limit = spec.draws.max_count is not None or spec.algorithm.max_iterations is not None
+    return has_limit or (spec.draws.accuracy or _ACCURACY) < _ACCURACY
 
 
 def _draw_defaults(spec: Spec) -> dict[str, Any]:
@@ -28,6 +35,8 @@ def _draw_defaults(spec: Spec) -> dict[str, Any]:
         defaults["count"] = plain_count
     elif spec.draws.count is None:
         defaults["max_count"] = MAX_COUNT if spec.draws.type == "adaptive" else _MAX_PLAIN_COUNT
+        if not _says_how_far_to_go(spec):
+            defaults["budget"] = _BUDGET
     return defaults
 
 

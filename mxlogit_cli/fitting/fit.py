@@ -9,7 +9,7 @@ from ..engines.solution import Solution, msl_likelihood
 from ..errors import spec_error
 from ..model.grid import GridShares
 from ..model.model import Model
-from . import rounds, starting
+from . import budget, rounds, starting
 from .progress import Check, Standing, first_count, solution_in
 from .ranking import Ranker
 from .refinement import refine
@@ -71,7 +71,7 @@ def _short_run(model: Model, beginning: _Beginning, journal: Journal, task: Task
 
 
 def _whole_start(model: Model, beginning: _Beginning, journal: Journal, task: Task) -> Record[Standing]:
-    tracker = Tracker(model, journal, task)
+    tracker = Tracker(model, journal, task, allowance=budget.allowance(model, model.spec.algorithm.starts or 1))
     start = _first_solution(model, beginning, task.number)
     rounds.converge(tracker, start, rounds.finishing_effort(model), is_far=task.number != _users_start(model))
     return tracker.to_record()
@@ -115,7 +115,7 @@ def fit(model: Model, typical: np.ndarray, runner: Runner, smaller: starting.Cla
             break
 
     best = ranking.best
-    tracker = Tracker(model, runner.journal, Task(Kind.REFINEMENT, best))
+    tracker = Tracker(model, runner.journal, Task(Kind.REFINEMENT, best), allowance=budget.allowance(model))
     solution, check = refine(tracker, solutions[best], is_restored=records[best].working is None)
     log_likelihoods = [value * model.weight_scale for value in ranking.values]
     return Fit(solution, numbers.stop, best + 1, log_likelihoods, ranking.reached_best, check)

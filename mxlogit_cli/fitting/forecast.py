@@ -7,14 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..engines.solution import Solution
-from ..likelihood import hessian
 from ..model.model import Model
+from . import budget
 
-# In passes over the fit's draws, as measured on simulated panels of 20,000 to a million people.
-_PLACING_PASSES = 3
-_USUAL_STEPS = 5
-_CHECKING_PASSES = 4
-_HESSIAN_SHARE = 0.5  # of the fit's draws, in its two sets together
 _SLOWEST_SHRINKAGE = 0.5  # of the measure in a step: a climb that does worse soon picks up
 
 
@@ -38,19 +33,18 @@ def steps_left(model: Model, measure_before: float, measure: float) -> float:
     """If they shrink the measure of convergence as the last one did."""
     tolerance = model.spec.algorithm.tolerance or 0.0
     if not (math.isfinite(measure_before) and measure_before > 0 and tolerance > 0 and 0 < measure < math.inf):
-        return _USUAL_STEPS
+        return budget.USUAL_ITERATIONS
     shrinkage = min(measure / measure_before, _SLOWEST_SHRINKAGE)
     return max(math.ceil(math.log(tolerance / measure) / math.log(shrinkage)), 0)
 
 
-def forecast(model: Model, solution: Solution, phase: Phase, steps: float = _USUAL_STEPS) -> Forecast:
+def forecast(model: Model, solution: Solution, phase: Phase, steps: float = budget.USUAL_ITERATIONS) -> Forecast:
     """From the start of a phase, or from a point of the climb that has so many steps to go."""
-    hessian_cost = hessian.formula_cost(model) if hessian.uses_formula(model) else len(model.parameters) + 1
     passes = {
-        Phase.PLACING: _PLACING_PASSES,
+        Phase.PLACING: budget.PLACING_PASSES,
         Phase.CLIMBING: steps,
-        Phase.CHECKING: _CHECKING_PASSES,
-        Phase.HESSIAN: hessian_cost * _HESSIAN_SHARE,
+        Phase.CHECKING: budget.CHECKING_PASSES,
+        Phase.HESSIAN: budget.hessian_passes(model) * budget.HESSIAN_SHARE,
     }
     passes_left = sum(list(passes.values())[list(passes).index(phase) :])
     draws = float(np.mean(solution.draws)) * model.data.people * model.parameters.classes

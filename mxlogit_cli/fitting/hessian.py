@@ -1,25 +1,27 @@
 """Which Hessian a fit gets, and raising its draws until the standard errors are accurate."""
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 
 from ..engines.solution import Solution
 from ..integration.proposals.adaptation import adapt
 from ..model.model import Model
-from . import allocation
+from . import allocation, budget
 from .accuracy import FreshDraws
 from .defaults import MAX_COUNT
 from .information import Information, on_fresh_draws
 from .precision import std_error_noise
 
 WANTED_NOISE = 0.03  # in a standard error: a 95% interval then covers 94.3% to 95.6%
-_LEAST_COUNT = 64  # for each of two sets. With normal coefficients, that usually leaves 1% or 2% of noise
+_SETS = 2
+_LEAST_COUNT = 64  # for each set. With normal coefficients, that usually leaves 1% or 2% of noise
 # Each set begins with one draw for every four of the fit's, which is usually enough. Past this many parameters a
 # Hessian is so costly that half as many are tried first.
 _FIT_DRAWS_PER_DRAW = 4
 _MANY_PARAMETERS = 100
-_NEGLIGIBLE_MOVE = (
-    0.05  # in standard errors, on average over the axes: about what simulation moves the estimates anyway
-)
+_NEGLIGIBLE_MOVE = 0.05  # in standard errors, on average over the axes: about what simulation moves estimates anyway
 # A Hessian costs many times what a gradient does, so its draws stop rising once their mean is this share of the cap.
 _MEAN_SHARE_OF_CAP = 0.02
 _LEAST_CAP_ON_MEAN = 4096
@@ -59,19 +61,34 @@ def first_information(fresh: FreshDraws, earlier: Information | None = None) -> 
     return on_fresh_draws(model, fresh.solution, fresh.proposals, counts, fresh.evaluation)
 
 
-def accurate_information(fresh: FreshDraws, information: Information) -> Information:
-    """The information, or one on more draws, whose standard errors have the wanted noise if the cap allows it."""
+def work_of(model: Model, counts: float | np.ndarray) -> float:
+    """The work of a Hessian whose two sets each have so many draws, or counts[people]."""
+    return _SETS * budget.hessian_passes(model) * budget.pass_work(model, counts)
+
+
+class Improvement(NamedTuple):
+    information: Information
+    work: float  # that it took
+    lacks_work: bool = False  # it would have had more draws, but for the budget
+
+
+def accurate_information(fresh: FreshDraws, information: Information, work_left: float = math.inf) -> Improvement:
+    """The information, or one on more draws, whose errors have the wanted noise if the cap and the budget allow it."""
     model = fresh.model
     solution = fresh.solution
     proposals = fresh.proposals
+    cap = largest_count(model)
+    work = 0.0
     while (noise := std_error_noise(model, solution, information).largest) > WANTED_NOISE:
-        counts = allocation.raised(
-            information.counts, information.variances, noise / WANTED_NOISE, largest_count(model)
-        )
-        most_mean = max(largest_count(model) * _MEAN_SHARE_OF_CAP, _LEAST_CAP_ON_MEAN)
-        if np.array_equal(counts, information.counts) or information.counts.mean() >= most_mean:
+        mean = information.counts.mean()
+        affordable = budget.affordable_count(model, _SETS * budget.hessian_passes(model), work_left - work)
+        counts = allocation.raised(information.counts, information.variances, noise / WANTED_NOISE, cap, affordable)
+        if np.array_equal(counts, information.counts) or mean >= max(cap * _MEAN_SHARE_OF_CAP, _LEAST_CAP_ON_MEAN):
             break
+        if affordable < allocation.LEAST_GROWTH * mean:
+            return Improvement(information, work, lacks_work=True)
         if (counts > fresh.counts // 2).any():  # more draws repay better proposals
             proposals = adapt(model, solution.point, 2 * counts, proposals, previous_are_near=True)
         information = on_fresh_draws(model, solution, proposals, counts, fresh.evaluation)
-    return information
+        work += work_of(model, counts)
+    return Improvement(information, work)

@@ -17,6 +17,7 @@ from .information import Information
 from .tasks import Record
 
 FIRST_COUNT = 256  # of draws: enough for most models with normal coefficients, and quick to raise
+_MOST_RESTORED_COUNT = 2048  # a saved count is the most that anyone had, and few people need so many
 
 
 def first_count(model: Model) -> int:
@@ -57,13 +58,16 @@ class Standing(State):
 
     def restore(self, model: Model) -> Solution:
         """A solution to go on from. It has no proposals and no Hessian."""
+        count = max(self.draws, first_count(model))  # rough rounds use fewer
+        if model.is_adaptive and model.draws_may_rise:
+            count = min(count, _MOST_RESTORED_COUNT)
         return Solution(
             self.grid or point_of(model.parameters, self.values),
             value=self.log_likelihood / model.weight_scale,
             measure=self.measure,
             converged=self.converged,
             by_em=self.by_em,
-            count=max(self.draws, first_count(model)),  # rough rounds use fewer
+            count=count,
             iterations=self.iterations,
             round=self.round,
             seconds=self.seconds,
@@ -101,6 +105,8 @@ class Rounds(State):
     failed_climbs: int = 0  # in a row, before them
     escapes: int = 0  # from saddles
     left_edge: bool = False  # a boundary has proved not to hold the maximum
+    checked_at: int = 0  # the iteration of the last
+    lacks_work: bool = False  # the last would have raised some draws, but for the budget
 
 
 @dataclass(frozen=True)
@@ -111,6 +117,7 @@ class Working(State):
     engine_state: LoopState | None  # within the round that follows, if that has begun
     iterations: int
     seconds: float
+    work: float
 
 
 def solution_in(model: Model, record: Record[Standing]) -> Solution:

@@ -1,5 +1,6 @@
 """Taking the best start further: onto any boundary, and to more draws until estimates and errors are accurate."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -9,10 +10,11 @@ from ..engines import engine_of
 from ..engines.solution import Solution
 from ..model.model import Model
 from ..optimize.curvature import curvature_of
-from . import allocation, hessian, pinning
+from . import allocation, budget, hessian, pinning
 from .accuracy import Accuracy, FreshDraws
 from .forecast import Phase
 from .information import Information
+from .precision import std_error_noise
 from .progress import FIRST_COUNT, Check, Rounds, Stage
 from .rounds import finishing_effort, finishing_round, handed_over, may_hand_over
 from .tracker import Tracker
@@ -26,6 +28,11 @@ _MOST_ESCAPES = 3  # from saddles and edges; a climb that keeps returning to one
 _MOST_FAILED_CLIMBS = 4  # in a row. More draws often cure one, by smoothing the likelihood
 _MOST_EM_CHECKS = 3  # EM's scores are noisy where the choices say little, and then more draws help it only slowly
 
+# For the advice on what going on would cost.
+_STAGES_FACTOR = 1.7  # the draws rise in stages, and those before the last add this much to it
+_HIDING_NOISE = 0.15  # stands in for the noise of a standard error whose curvature is hidden altogether
+_LEAST_BUDGET_GROWTH = 2
+
 
 def _largest_count(model: Model, solution: Solution) -> int:
     """The spec's cap on the draws, or less if the engine would run out of memory."""
@@ -37,15 +44,15 @@ def _largest_count(model: Model, solution: Solution) -> int:
     return count
 
 
-def _with_more_draws(model: Model, solution: Solution, accuracy: Accuracy) -> Solution | None:
-    """None if the cap allows no more that would help."""
+def _with_more_draws(model: Model, solution: Solution, accuracy: Accuracy, most_mean: float) -> Solution | None:
+    """None if the cap allows no more that would help, or if everyone has the same number and that cannot double."""
     excess = accuracy.movement / (model.spec.draws.accuracy or 0.0)
     cap = _largest_count(model, solution)
     if model.spec.draws.type != "adaptive":  # a plain sequence is laid out for one count
-        count = allocation.raised_evenly(solution.count, excess, cap)
+        count = allocation.raised_evenly(solution.count, excess, cap, most_mean)
         return replace(solution, count=count) if count > solution.count else None
     before = np.broadcast_to(solution.draws, model.data.people)
-    counts = allocation.raised(before, accuracy.variances, excess, cap)
+    counts = allocation.raised(before, accuracy.variances, excess, cap, most_mean)
     return None if np.array_equal(counts, before) else replace(solution, count=int(counts.max()), counts=counts)
 
 
@@ -58,10 +65,51 @@ class _Checker:
         tracker.announce(Phase.CHECKING)
         self.fresh = FreshDraws(self.model, rounds.solution)
         failed_climbs = 0 if rounds.solution.converged else rounds.failed_climbs + 1
-        self.rounds = replace(rounds, checks=rounds.checks + 1, failed_climbs=failed_climbs)
-        self.can_raise = not tracker.is_exhausted and failed_climbs < _MOST_FAILED_CLIMBS
+        self.iterations = max(tracker.iterations - rounds.checked_at, budget.USUAL_ITERATIONS)  # of the next climb
+        if not rounds.checks and rounds.solution.converged:  # the first climb came from afar
+            self.iterations = budget.USUAL_ITERATIONS
+        self.rounds = replace(
+            rounds,
+            checks=rounds.checks + 1,
+            checked_at=tracker.iterations,
+            failed_climbs=failed_climbs,
+            lacks_work=False,
+        )
+        self._passes_counted = 0
+        self.can_raise = tracker.iterations < tracker.limit and failed_climbs < _MOST_FAILED_CLIMBS
         # EM can neither stay on a boundary nor leave a saddle.
         self.can_move = not tracker.is_exhausted and (not rounds.solution.by_em or may_hand_over(self.model))
+
+    def _work_left(self) -> float:
+        """Once the passes over the fresh draws so far are counted."""
+        passes = self.fresh.likelihood.passes
+        self.tracker.work += (passes - self._passes_counted) * budget.pass_work(self.model, self.fresh.counts)
+        self._passes_counted = passes
+        return self.tracker.work_left
+
+    def _raised(self, accuracy: Accuracy) -> Solution | None:
+        """The solution with more draws, as far as the cap and the budget allow."""
+        model = self.model
+        solution = self.rounds.solution
+        if not self.can_raise or not _with_more_draws(model, solution, accuracy, math.inf):
+            return None
+        affordable = budget.affordable_count(model, budget.passes_to_finish(model, self.iterations), self._work_left())
+        is_worth_it = affordable >= allocation.LEAST_GROWTH * np.mean(solution.draws)
+        raised = _with_more_draws(model, solution, accuracy, affordable) if is_worth_it else None
+        self.rounds = replace(self.rounds, lacks_work=not raised)
+        return raised
+
+    def _first_information(self, earlier: Information | None) -> Information:
+        information = hessian.first_information(self.fresh, earlier)
+        if information is not earlier:
+            self.tracker.work += hessian.work_of(self.model, information.counts)
+        return information
+
+    def _accurate_information(self, information: Information) -> Information:
+        improvement = hessian.accurate_information(self.fresh, information, self._work_left())
+        self.tracker.work += improvement.work
+        self.rounds = replace(self.rounds, lacks_work=self.rounds.lacks_work or improvement.lacks_work)
+        return improvement.information
 
     def _climb(self, solution: Solution) -> Rounds:
         return replace(self.rounds, solution=solution, stage=Stage.FINISH, completed=0)
@@ -97,7 +145,7 @@ class _Checker:
         solution = self.rounds.solution
         if solution.converged and not accuracy.movement > share * (model.spec.draws.accuracy or 0.0):
             return None
-        raised = _with_more_draws(model, solution, accuracy) if self.can_raise else None
+        raised = self._raised(accuracy)
         em_has_had_its_turn = not raised or self.rounds.checks >= _MOST_EM_CHECKS
         if solution.by_em and self.can_move and em_has_had_its_turn and model.draws_may_rise:
             return self._climb(handed_over(raised or solution))
@@ -115,6 +163,11 @@ class _Checker:
         return self._with_more_draws(accuracy, share)
 
     def next_rounds(self) -> Rounds:
+        rounds = self._decision()
+        self._work_left()
+        return rounds
+
+    def _decision(self) -> Rounds:
         """The cheap reasons to climb again come first, since any climb outdates a costly Hessian."""
         if again := self._onto_boundary():
             return again
@@ -124,14 +177,35 @@ class _Checker:
             return again
 
         self.tracker.announce(Phase.HESSIAN)
-        check = self._adopt(hessian.first_information(self.fresh, earlier))
+        check = self._adopt(self._first_information(earlier))
         if not hessian.is_accurate(self.model, solution, check.information):
             if again := self._off_saddle(check.information) or self._with_more_draws(check.accuracy, _SURE_SHARE):
                 return again
             if solution.converged:
-                check = self._adopt(hessian.accurate_information(self.fresh, check.information))
+                check = self._adopt(self._accurate_information(check.information))
         again = self._off_saddle(check.information) or self._with_more_draws(check.accuracy)
         return again or self._off_edge(check.information) or replace(self.rounds, stage=Stage.DONE)
+
+
+def _wanted_budget(tracker: Tracker, rounds: Rounds) -> float | None:
+    """The budget that should let a fit finish, if it has fallen short for want of work."""
+    model = tracker.model
+    solution = rounds.solution
+    if not rounds.lacks_work and not tracker.is_out_of_work:
+        return None
+    further_work = 0.0 if solution.converged else tracker.work  # how far it is from the top is not known
+    if check := rounds.check:
+        excess = check.accuracy.movement / (model.spec.draws.accuracy or 0.0)
+        noise = min(std_error_noise(model, solution, check.information).largest, _HIDING_NOISE) / hessian.WANTED_NOISE
+        if excess > 1:
+            counts = min(np.mean(solution.draws) * allocation.growth(excess), _largest_count(model, solution))
+            further_work += _STAGES_FACTOR * budget.passes_to_finish(model) * budget.pass_work(model, counts)
+        if noise > 1:
+            further_work += hessian.work_of(model, check.information.counts * allocation.growth(noise))
+    if not further_work:
+        return None
+    wanted = (tracker.work + further_work) / budget.unit(model)
+    return math.ceil(max(wanted, _LEAST_BUDGET_GROWTH * (model.spec.draws.budget or 0.0)))
 
 
 def refine(tracker: Tracker, best: Solution, is_restored: bool) -> tuple[Solution, Check | None]:
@@ -153,4 +227,4 @@ def refine(tracker: Tracker, best: Solution, is_restored: bool) -> tuple[Solutio
         return finishing_round(tracker, rounds, at_top)
 
     rounds = tracker.run_rounds(Rounds(best, Stage.FINISH if must_climb else at_top, finishing_effort(model)), step)
-    return rounds.solution, rounds.check
+    return replace(rounds.solution, work=tracker.work, wanted_budget=_wanted_budget(tracker, rounds)), rounds.check

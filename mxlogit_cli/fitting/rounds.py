@@ -15,6 +15,7 @@ from ..model import pilot
 from ..model.boundary import floors_passed
 from ..model.collapse import has_collapsed
 from ..model.model import Model
+from . import budget
 from .forecast import Phase
 from .progress import FIRST_COUNT, Rounds, Stage
 from .tasks import Journal, Kind, Task
@@ -102,6 +103,8 @@ def _one_round(tracker: Tracker, solution: Solution, engine: Engine, effort: Eff
     if model.is_adaptive:
         tracker.announce(Phase.PLACING)
         solution = _with_gain_confirmed(model, solution)
+        if not tracker.is_resuming:
+            tracker.work += budget.PLACING_PASSES * budget.pass_work(model, np.maximum(solution.draws, FIRST_COUNT))
     solution = replace(solution, round=solution.round + 1)
     if not len(model.parameters):  # everything is held
         value = msl_likelihood(model, solution)(solution.point.theta).value
@@ -109,8 +112,9 @@ def _one_round(tracker: Tracker, solution: Solution, engine: Engine, effort: Eff
     tracker.announce(Phase.CLIMBING)
     tracker.draws = solution.count
     tracker.round = solution.round
+    tracker.iteration_work = budget.ITERATION_PASSES * budget.pass_work(model, solution.draws)
     solution = engine.climb(model, solution, tracker, effort)
-    return replace(solution, iterations=tracker.iterations, seconds=tracker.elapsed())
+    return replace(solution, iterations=tracker.iterations, seconds=tracker.elapsed(), work=tracker.work)
 
 
 def _published_round(tracker: Tracker, solution: Solution) -> Solution:

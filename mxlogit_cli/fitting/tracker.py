@@ -9,18 +9,36 @@ from ..engines.solution import Solution
 from ..model.model import Estimate, Model
 from ..optimize.loop import Loop, LoopState, S
 from ..state import State
+from . import budget
 from .forecast import Phase, forecast, steps_left
 from .progress import Rounds, Stage, Standing, Working
 from .tasks import Journal, Record, Row, Task
 
 
+# Draws are raised only within the allowance. A climb that is under way may pass it by this factor, so as to converge.
+_OVERDRAFT = 1.25
+
+
 class Tracker(Loop):
-    def __init__(self, model: Model, journal: Journal, task: Task, logs: bool = True) -> None:
-        """A task that `logs` is a start, of the same number. One that does not keeps only its working state."""
+    def __init__(
+        self,
+        model: Model,
+        journal: Journal,
+        task: Task,
+        logs: bool = True,
+        allowance: float = math.inf,
+    ) -> None:
+        """A task that `logs` is a start, of the same number. One that does not keeps only its working state.
+
+        `allowance` is the work that the task may do, with any that its solution has had already.
+        """
         super().__init__(model.spec.algorithm.max_iterations or 0)
         self.model = model
         self.draws = 0  # this and the round are for the log
         self.round = 0
+        self.work = 0.0
+        self.iteration_work = 0.0  # on the present draws
+        self._allowance = allowance
         self._journal = journal
         self._task = task
         self._logs = logs
@@ -30,6 +48,23 @@ class Tracker(Loop):
         self._standing: Standing | None = saved.result
         self._saved = saved.working if isinstance(saved.working, Working) else None
         self._engine_state = self._saved.engine_state if self._saved else None
+
+    @property
+    def work_left(self) -> float:
+        return self._allowance - self.work
+
+    @property
+    def is_out_of_work(self) -> bool:
+        return self.work >= _OVERDRAFT * self._allowance
+
+    @property
+    def is_exhausted(self) -> bool:
+        return super().is_exhausted or self.is_out_of_work
+
+    @property
+    def is_resuming(self) -> bool:
+        """Whether the round that is beginning was already under way in an earlier process, which counted its work."""
+        return self._engine_state is not None
 
     def restored(self) -> Solution | None:
         """The values that an earlier process reached, if they are all that is left of its work on this task."""
@@ -45,9 +80,11 @@ class Tracker(Loop):
 
     def run_rounds(self, first: Rounds, step: Callable[[Rounds], Rounds]) -> Rounds:
         """Apply `step` until the stage is DONE. A step runs at most one engine's loop, on this tracker."""
-        working = self._saved or Working(first, None, first.solution.iterations, first.solution.seconds)
+        begun = first.solution
+        working = self._saved or Working(first, None, begun.iterations, begun.seconds, begun.work)
         self._rounds = working.rounds
         self.iterations = working.iterations
+        self.work = working.work
         self._began = time.perf_counter() - working.seconds
         while self._rounds.stage is not Stage.DONE:
             self._rounds = step(self._rounds)
@@ -57,10 +94,11 @@ class Tracker(Loop):
         return self._rounds
 
     def to_record(self, engine_state: LoopState | None = None) -> Record[Standing]:
-        return Record(self._standing, Working(self._rounds, engine_state, self.iterations, self.elapsed()))
+        return Record(self._standing, Working(self._rounds, engine_state, self.iterations, self.elapsed(), self.work))
 
     def record(self, method: str, position: State, value: float, measure: float) -> None:
         super().record(method, position, value, measure)
+        self.work += self.iteration_work
         if not self._logs:
             return
         reached = Solution(

@@ -32,7 +32,7 @@ class Top(NamedTuple):
 
 
 def _accurate_information(fresh: FreshDraws) -> Information:
-    return hessian.accurate_information(fresh, hessian.first_information(fresh))
+    return hessian.accurate_information(fresh, hessian.first_information(fresh)).information
 
 
 def judge_curvature(model: Model, solution: Solution, check: Check | None) -> Top:

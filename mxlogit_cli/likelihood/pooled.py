@@ -55,11 +55,13 @@ class Pooled:
     ) -> None:
         """There is a set for each stream. Together they may keep `kept_bytes` of their draws."""
         options = adaptive_options(model.spec)
+        self.passes = 0  # so far, each over one set
         self.sets = [
             for_msl(Integrator(model, options, counts, stream, kept_bytes / len(streams)), anchor, proposals)
             for stream in streams
         ]
 
     def __call__(self, theta: np.ndarray) -> PooledEvaluation:
+        self.passes += len(self.sets)
         with np.errstate(all="ignore"):
             return PooledEvaluation([likelihood.evaluate(theta) for likelihood in self.sets])

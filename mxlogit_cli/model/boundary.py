@@ -101,8 +101,13 @@ def floors_passed(parameters: Parameters, theta: np.ndarray, boundary: Boundary,
     floors = {}
     for k, size in parameters.response.floors().items():
         place = parameters.place[parameters.response_index[k]]
-        if place != NONE and boundary.is_free[place] and abs(theta[place]) < share * size:
+        if place == NONE or not boundary.is_free[place]:
+            continue
+        if parameters.is_logarithmic[parameters.response_index[k]]:
+            if theta[place] < np.log(share * size):
+                floors[place] = np.log(size)
+        elif abs(theta[place]) < share * size:
             floors[place] = np.copysign(size, theta[place])
-    return (
-        Edge(np.array(list(floors)), np.array(list(floors.values())), np.empty(0, dtype=int), 0.0) if floors else None
-    )
+    if not floors:
+        return None
+    return Edge(np.array(list(floors)), np.array(list(floors.values())), np.empty(0, dtype=int), 0.0)

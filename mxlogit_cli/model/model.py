@@ -91,7 +91,7 @@ class Model:
     @property
     def has_floor(self) -> bool:
         """Whether a fit keeps its response's parameters where they can be simulated well."""
-        return self.response.is_simulated and not self.has_set_draws
+        return self.is_simulated and not self.has_set_draws and bool(self.response.floors())
 
     @property
     def has_kinks(self) -> bool:

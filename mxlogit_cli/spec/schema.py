@@ -253,7 +253,8 @@ class Draws(Section):
     skip: int | None = _key(None, "Halton: points dropped from the start.", ge=0, le=10**9)
     accuracy: float | None = _key(None, "How far simulation may move an estimate, in standard errors.", gt=0)
     max_count: int | None = _key(None, "The cap on a rising count.", ge=16, le=limits.DRAWS)
-    memory_mb: float | None = _key(None, "Draws past this budget are made when needed.", ge=0, le=1e9)
+    budget: float | None = _key(None, "The work that a fit may do, as a multiple of the usual.", gt=0, le=1e9)
+    memory_mb: float | None = _key(None, "Draws past this much memory are made when needed.", ge=0, le=1e9)
 
 
 class Algorithm(Section):

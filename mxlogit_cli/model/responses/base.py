@@ -32,6 +32,7 @@ class Response(ABC):
     takes_new_alternatives: ClassVar[bool] = True  # in data that it predicts for
     contains_logit: ClassVar[bool] = False  # it is logit at some values of its parameters
     has_positive_parameters: ClassVar[bool] = False  # they are then estimated through logarithms
+    relative_cost: ClassVar[float] = 1.0  # of working it out for a row, against logit's
     utility_scale: ClassVar[float] = 1.0  # the size of its coefficients against plain logit's
 
     def __init__(self, options: Kernel, alternatives: list[str]) -> None:
@@ -112,7 +113,7 @@ class Response(ABC):
         return iter(())
 
     def floors(self) -> dict[int, float]:
-        """The least size at which it can be simulated well, for each parameter that has one, by its place."""
+        """The least size at which a model can be simulated well, for each parameter that has one, by its place."""
         return {}
 
     def on_boundary(self, values: np.ndarray) -> list[int]:

@@ -47,6 +47,7 @@ class Nested(Response):
     name = "nested"
     options = {"nests": None, "shared_lambda": False}
     contains_logit = True
+    relative_cost = 4.0
 
     @classmethod
     def spec_problems(cls, spec: Spec) -> Iterator[Problem]:
@@ -211,6 +212,9 @@ class Nested(Response):
 
     def warnings(self, values: np.ndarray, covariance: np.ndarray) -> Iterator[str]:
         return (f"{text} Try other nests." for text in dict.fromkeys(self._lambda_warnings(values, covariance)))
+
+    def floors(self) -> dict[int, float]:
+        return dict.fromkeys(range(len(self._lambda_names)), _EDGE_LAMBDA)
 
     def on_boundary(self, values: np.ndarray) -> list[int]:
         reported = self.reported(values)

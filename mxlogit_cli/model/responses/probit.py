@@ -51,6 +51,7 @@ class Probit(Response):
     name = "probit"
     options = {"covariance": "full"}
     is_simulated = True
+    relative_cost = 10.0
     has_log_sum = False
     takes_new_alternatives = False
     utility_scale = float(np.sqrt(3) / np.pi)  # a difference of errors has sd 1 here, and π / √3 under logit

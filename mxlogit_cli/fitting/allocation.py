@@ -22,7 +22,9 @@ def growth(excess: float) -> float:
     return float((max(excess, 1) / _AIM) ** (1 / _NOISE_EXPONENT))
 
 
-def raised(counts: np.ndarray, variances: np.ndarray, excess: float, cap: int, most_mean: float = math.inf) -> np.ndarray:
+def raised(
+    counts: np.ndarray, variances: np.ndarray, excess: float, cap: int, most_mean: float = math.inf
+) -> np.ndarray:
     """counts[people] that should divide the noise by `excess`, given each person's part in it, variances[people].
 
     Sobol sets come in powers of 2, so counts are doubled, and those doublings are taken that remove the most variance

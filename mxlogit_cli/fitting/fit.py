@@ -1,7 +1,7 @@
 """A whole fit: every start, the best of them, and enough draws."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from ..errors import spec_error
 from ..model.grid import GridShares
 from ..model.model import Model
 from . import budget, rounds, starting
-from .progress import Check, Standing, first_count, solution_in
+from .progress import STORED_FIT, Check, Standing, StoredFit, first_count, solution_in
 from .ranking import Ranker
 from .refinement import refine
 from .tasks import Journal, Kind, Record, Runner, Task
@@ -98,8 +98,26 @@ def _promising_starts(model: Model, beginning: _Beginning, runner: Runner, numbe
     return {number: beginning._replace(short_run=records[number]) for number in sorted(continued)}
 
 
+def _refined(
+    model: Model, runner: Runner, start: int, best: Solution, is_restored: bool
+) -> tuple[Solution, Check | None]:
+    tracker = Tracker(model, runner.journal, Task(Kind.REFINEMENT, start), allowance=budget.allowance(model))
+    return refine(tracker, best, is_restored)
+
+
+def _going_on(model: Model, stored: StoredFit, runner: Runner) -> Fit:
+    """The fit that follows from a finished run, whose starts are not run again."""
+    best = replace(stored.standing.restore(model), work=stored.work)
+    if model.draws_may_rise:
+        best = replace(best, count=max(best.count, stored.standing.draws))
+    solution, check = _refined(model, runner, stored.start - 1, best, is_restored=True)
+    return Fit(solution, stored.starts, stored.start, stored.log_likelihoods.tolist(), stored.reached_best, check)
+
+
 def fit(model: Model, typical: np.ndarray, runner: Runner, smaller: starting.Classes | None = None) -> Fit:
     """typical[K] are plain logit's coefficients. Starts come in batches, until the best value has been confirmed."""
+    if stored := runner.journal.finished.get(STORED_FIT):
+        return _going_on(model, cast(StoredFit, stored.result), runner)
     batch = model.spec.algorithm.starts or 1
     most_starts = max(model.spec.algorithm.max_starts or 0, batch)
     confirmations = _SIFTED_CONFIRMATIONS if _is_sifted(model, batch) else _CONFIRMATIONS
@@ -115,7 +133,6 @@ def fit(model: Model, typical: np.ndarray, runner: Runner, smaller: starting.Cla
             break
 
     best = ranking.best
-    tracker = Tracker(model, runner.journal, Task(Kind.REFINEMENT, best), allowance=budget.allowance(model))
-    solution, check = refine(tracker, solutions[best], is_restored=records[best].working is None)
+    solution, check = _refined(model, runner, best, solutions[best], is_restored=records[best].working is None)
     log_likelihoods = [value * model.weight_scale for value in ranking.values]
     return Fit(solution, numbers.stop, best + 1, log_likelihoods, ranking.reached_best, check)

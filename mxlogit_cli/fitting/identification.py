@@ -11,13 +11,12 @@ from ..model.model import Model
 from ..model.parameters.table import Role
 from ..spec.expression import show
 from . import starting
+from .sample_size import size_warnings
 
 # How much a message shows.
 _SHOWN_CHARACTERS = 60
 _SHOWN_VARIABLES = 8
 _SHOWN_PEOPLE = 3
-
-_LEAST_CHOICES_PER_PARAMETER = 5  # half of the usual rule of thumb, so that only hopeless models are warned of
 
 _ZERO_EIGENVALUE = 1e-11  # of columns' correlations: what rounding leaves of an exact dependence
 _CLEAR_EIGENVALUE = 1e-8  # so far above that, that rounding cannot make the difference
@@ -251,21 +250,6 @@ def _sign_warnings(model: Model, typical: np.ndarray) -> Iterator[str]:
             )
 
 
-def _size_warnings(model: Model) -> Iterator[str]:
-    """It is people who show how tastes vary, however many choices each makes. They also make up robust errors."""
-    if model.grid:
-        return
-    spec = model.spec
-    parameters = counted(len(model.parameters), "free parameters")
-    consequence = "The fit may be slow, and its estimates and standard errors will mean little. Simplify the model."
-    rests_on_people = spec.has_random or spec.classes > 1 or spec.standard_errors.type in ("robust", "bhhh")
-    choices = len(model.design.chosen)
-    if rests_on_people and model.data.people < len(model.parameters):
-        yield f"The model has {parameters}, and the data only {counted(model.data.people, 'people')}. {consequence}"
-    elif choices < _LEAST_CHOICES_PER_PARAMETER * len(model.parameters):
-        yield f"The model has {parameters}, and the data only {counted(choices, 'choices')}. {consequence}"
-
-
 def examine(model: Model) -> Examination:
     """Refuse a model that is not identified."""
     if not len(model.design.x):
@@ -292,7 +276,7 @@ def examine(model: Model) -> Examination:
     return Examination(
         typical,
         [
-            *_size_warnings(model),
+            *size_warnings(model),
             *warnings,
             *model.response.warnings_about_offers(model.design_offers),
             *_sign_warnings(model, typical),

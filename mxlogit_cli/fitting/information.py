@@ -11,12 +11,13 @@ from ..likelihood import hessian
 from ..likelihood.base import Evaluation
 from ..likelihood.pooled import Pooled, PooledEvaluation
 from ..likelihood.second_order import second_order
-from ..model.boundary import Boundary
+from ..model.boundary import FAR_OUT, Boundary, is_far_out
 from ..model.model import Model
 from ..optimize import differences
 from ..optimize.curvature import Curvature, curvature_of
 from ..state import State
 
+_DIVERGING_Z = 2  # by the scores, a diverging parameter is fewer standard errors than this from 0
 _STREAMS = range(Stream.CURVATURE, Stream.CURVATURE + 2)
 _BYTES_PER_MB = 1e6
 _DEFAULT_MEMORY_MB = 256
@@ -47,7 +48,17 @@ class Information(State):
 
     def curvature(self, model: Model, is_free: np.ndarray) -> Curvature:
         """In the directions of the mask is_free[theta]."""
-        return curvature_of(self.matrix, self.evaluation(model), self.errors, is_free)
+        curvature = curvature_of(self.matrix, self.evaluation(model), self.errors, is_free)
+        return curvature._replace(is_flat=curvature.is_flat | self._leads_away(model, curvature))
+
+    def _leads_away(self, model: Model, curvature: Curvature) -> np.ndarray:
+        """A mask[axes] of those along which parameters are diverging, so that no number of draws would measure them.
+
+        The fit is far out along such an axis, the scores hardly vary along it, and noise is all that the matrix shows.
+        """
+        distances = np.abs((self.theta * is_far_out(model.parameters, self.theta)) @ curvature.axes)
+        is_weak = curvature.score_variances * distances**2 < _DIVERGING_Z**2
+        return curvature.is_hidden & (distances > FAR_OUT) & is_weak
 
 
 def without_noise(theta: np.ndarray, matrix: np.ndarray, scores: np.ndarray) -> Information:

@@ -50,7 +50,9 @@ def off_the_edge(model: Model, solution: Solution, information: Information) -> 
     curvature = information.curvature(model, solution.pins.is_edge)
     if not curvature.rises.any():
         return None
-    point = solution.pins.left_behind(solution.point, curvature.axes[:, curvature.rises].sum(axis=1))
+    axes = curvature.axes[:, curvature.rises]
+    uphill = np.copysign(1, information.evaluation(model).gradient @ axes)  # from a floor, only one way leads inside
+    point = solution.pins.left_behind(solution.point, axes @ uphill)
     return replace(solution, estimate=point, boundary=None, information=None, gain=np.inf)
 
 

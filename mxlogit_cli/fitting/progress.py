@@ -14,7 +14,7 @@ from ..optimize.loop import LoopState
 from ..state import State
 from .accuracy import Accuracy
 from .information import Information
-from .tasks import Record
+from .tasks import Kind, Record, Task
 
 FIRST_COUNT = 256  # of draws: enough for most models with normal coefficients, and quick to raise
 _MOST_RESTORED_COUNT = 2048  # a saved count is the most that anyone had, and few people need so many
@@ -72,6 +72,21 @@ class Standing(State):
             round=self.round,
             seconds=self.seconds,
         )
+
+
+@dataclass(frozen=True)
+class StoredFit(State):
+    """A finished run that a fit goes on from, in place of its starts. Its fields are in the checkpoint's format."""
+
+    standing: Standing
+    work: float
+    starts: int  # this and the rest are as in a `Fit`
+    start: int
+    log_likelihoods: np.ndarray
+    reached_best: int
+
+
+STORED_FIT = Task(Kind.STORED_FIT, 0)
 
 
 class Stage(StrEnum):

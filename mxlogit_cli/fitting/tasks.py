@@ -17,6 +17,7 @@ class Kind(StrEnum):
     SHORT_RUN = "short runs"
     START = "starts"
     REFINEMENT = "refinement"
+    STORED_FIT = "stored fit"
     REPLICATE = "bootstrap"
     SWEEP_VALUE = "values"
     FOLD = "folds"

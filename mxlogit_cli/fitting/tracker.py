@@ -9,11 +9,9 @@ from ..engines.solution import Solution
 from ..model.model import Estimate, Model
 from ..optimize.loop import Loop, LoopState, S
 from ..state import State
-from . import budget
 from .forecast import Phase, forecast, steps_left
 from .progress import Rounds, Stage, Standing, Working
 from .tasks import Journal, Record, Row, Task
-
 
 # Draws are raised only within the allowance. A climb that is under way may pass it by this factor, so as to converge.
 _OVERDRAFT = 1.25

@@ -8,17 +8,16 @@ from ..engines.solution import Solution
 from ..errors import counted, listing
 from ..fitting.fit import Fit
 from ..fitting.verdict import Top
+from ..model.boundary import has_vanished, is_far_out
 from ..model.collapse import Collapse, collapse_in
 from ..model.model import Model
-from ..model.parameters.table import Role
 from ..optimize.curvature import Curvature
 from .caveats import Caveat, Finding, one_of
 from .covariance import Uncertainty
 from .entries import Z_95
-from .simulation_findings import advice_for_more_draws
+from .simulation_findings import advice_for_more_draws, advice_for_more_work
 
 _LEAST_LOADING = 0.1  # a parameter that leans less than this on a flat or upward direction is not named
-_DIVERGING_SIZE = 4  # in units of utility: odds of over 50 to 1 on a typical difference
 _LEAST_MEMBERS = 2  # in people: a smaller class describes one person, or nobody
 
 
@@ -49,8 +48,8 @@ def _ways_to_a_maximum(model: Model, solution: Solution) -> list[str]:
 def about_curvature(model: Model, top: Top, order: np.ndarray) -> Iterator[Finding]:
     curvature = top.curvature
     is_flat = _involved(curvature, curvature.is_flat)
-    can_diverge = model.parameters.with_role(Role.FIXED, Role.FIRST, Role.MEMBERSHIP, Role.RESPONSE)
-    is_far = can_diverge & (np.abs(top.solution.point.theta) > _DIVERGING_SIZE)
+    is_flat &= ~has_vanished(model.parameters, top.solution.point.theta)  # which is spoken of as a boundary
+    is_far = is_far_out(model.parameters, top.solution.point.theta)
     if diverging := _named(model, order, is_flat & is_far):
         whom = "In its class" if model.parameters.classes > 1 else "For some people"
         yield Finding(
@@ -82,6 +81,11 @@ def _not_converged(model: Model, solution: Solution) -> str:
     if solution.iterations >= (algorithm.max_iterations or 0):
         reason = f"it stopped at `max_iterations` ({algorithm.max_iterations}), {measure}"
         options.insert(0, "raise the limit")
+    elif solution.wanted_budget:
+        return (
+            f"Not converged. Do not report these estimates. {advice_for_more_work(model, solution)} A fit that is so "
+            "slow often has a model that is too rich for its data, so consider a simpler one first."
+        )
     elif solution.measure < (algorithm.tolerance or 0):
         reason = "it came to rest at a point that is not a maximum"
     else:

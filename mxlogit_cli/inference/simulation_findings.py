@@ -7,7 +7,7 @@ import numpy as np
 from .. import limits
 from ..engines.solution import Solution
 from ..errors import counted
-from ..fitting import verdict
+from ..fitting import budget, verdict
 from ..fitting.accuracy import Accuracy
 from ..fitting.precision import Noise
 from ..model.model import Model
@@ -21,8 +21,21 @@ _DRAWS_PER_EFFECTIVE_DRAW = 8
 _TO_ADAPTIVE = "Remove `draws` from the spec to use adaptive draws."
 
 
+def advice_for_more_work(model: Model, solution: Solution) -> str:
+    """For a fit that has spent its budget: what going on would cost, and how to."""
+    assert solution.wanted_budget
+    multiple = max(solution.wanted_budget * budget.unit(model) / solution.work - 1, 1)
+    cost = "as much again" if round(multiple) == 1 else f"{multiple:,.0f} times as much"
+    return (
+        f"The fit has spent its budget of work, and finishing would take about {cost}. To go on from here, run "
+        f"`estimate` on this folder again with `--resume --set draws.budget={solution.wanted_budget:.0f}`."
+    )
+
+
 def advice_for_more_draws(model: Model, solution: Solution) -> str:
     draws = model.spec.draws
+    if solution.wanted_budget:
+        return advice_for_more_work(model, solution)
     if model.has_set_draws:
         return _TO_ADAPTIVE
     if draws.count:

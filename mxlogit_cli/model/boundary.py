@@ -8,11 +8,12 @@ import numpy as np
 
 from ..state import State
 from .parameters.free import Parameters
-from .parameters.table import NONE
+from .parameters.table import NONE, Role
 from .parameters.values import Point
 
 _RIGHT_ANGLE = np.pi / 2
 _RELEASE_STEP = 0.3  # in theta. On an edge the gradient is 0 by symmetry, so a climb has to begin well away from it
+FAR_OUT = 4  # in theta, and so in units of utility: odds of over 50 to 1 on a typical difference
 
 
 @dataclass(frozen=True)
@@ -94,6 +95,21 @@ def edges(parameters: Parameters, point: Point) -> Iterator[Edge]:
                     yield edge
             if edge := _without_spread(parameters, c, members):
                 yield edge
+
+
+def is_far_out(parameters: Parameters, theta: np.ndarray) -> np.ndarray:
+    """A mask[theta] of the parameters that are so large that they may be running off to infinity."""
+    can_diverge = parameters.with_role(Role.FIXED, Role.FIRST, Role.MEMBERSHIP, Role.RESPONSE)
+    is_spread = parameters.with_role(Role.SECOND) & ~parameters.is_logarithmic[parameters.free]
+    return (can_diverge | is_spread) & (np.abs(theta) > FAR_OUT)
+
+
+def has_vanished(parameters: Parameters, theta: np.ndarray) -> np.ndarray:
+    """A mask[theta] of the response's parameters that are under their floors, as they can be with no draws."""
+    is_under = np.zeros(len(theta), dtype=bool)
+    if edge := floors_passed(parameters, theta, Boundary.none(len(theta))):
+        is_under[edge.places] = True
+    return is_under & parameters.is_logarithmic[parameters.free]
 
 
 def floors_passed(parameters: Parameters, theta: np.ndarray, boundary: Boundary, share: float = 1.0) -> Edge | None:

@@ -122,9 +122,12 @@ class Directory:
         """Whether this very run has been begun here, and has not finished."""
         return self._checkpoint is not None and not identity.changes_since(self._earlier_identity)
 
+    @property
+    def has_finished_run(self) -> bool:
+        return bool(self.index.get("complete")) and not self.owns(checkpoint_file.FILE)
+
     def is_finished(self, identity: Identity) -> bool:
-        is_complete = bool(self.index.get("complete")) and not self.owns(checkpoint_file.FILE)
-        return is_complete and not identity.changes_since(self._earlier_identity)
+        return self.has_finished_run and not identity.changes_since(self._earlier_identity)
 
     def check_writable(self, identity: Identity, names: Sequence[str], resume: bool, force: bool) -> None:
         """Refuse to write files of these names if that would harm a stranger's, or an earlier run without leave."""

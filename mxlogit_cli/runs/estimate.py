@@ -6,7 +6,7 @@ from pathlib import Path
 from ..errors import InputError
 from ..fitting.tasks import Journal, Runner
 from ..inference.outcome import Outcome, work_out
-from . import directory, iteration_log, run_files, wording
+from . import directory, going_on, iteration_log, run_files, wording
 from .stored import StoredRun, open_run, read_run
 from .study import Study
 from .watcher import Watcher
@@ -55,15 +55,20 @@ def into_folder(
             return read_run(folder)
         run_files.protect_inputs(study, folder, spec_file)
         names = run_files.file_names(study)
-        place.check_writable(study.identity, names, resume, force)
+        earlier = None
+        if resume and going_on.has_only_larger_budget(study, place) and is_intact(folder, force):
+            earlier = going_on.earlier_run(study, folder)
+        place.check_writable(study.identity, names, resume, force or earlier is not None)
         journal = place.journal(study.identity, names, resume, force, watcher or Watcher(), study.model)
+        if earlier:
+            earlier.hand_to(journal)
         earlier_seconds = journal.header.seconds
 
         def publish(outcome: Outcome) -> None:
             results = run_files.result_files(study, outcome, journal.header.carried_over)
             place.publish({**results, **run_files.input_files(study, folder, spec_file)}, journal)
 
-        with journal.saving(iteration_log.header(study.model.reported_names)):
+        with journal.saving(earlier.log if earlier else iteration_log.header(study.model.reported_names)):
             runner = make_runner(journal)
             publish(work_out(study.model, study.typical, study.held_out, runner, publish, earlier_seconds))
     return read_run(folder)

@@ -44,6 +44,11 @@ def _hash_as_stored(values: dict[str, Any]) -> str:
     return _hash(json.dumps(effective))
 
 
+def has_hash(filled: Spec, spec_hash: str) -> bool:
+    """Whether a spec with every default filled in is the one whose hash a run recorded."""
+    return _hash_as_stored(as_dict(filled)) == spec_hash
+
+
 def is_spec_with_hash(text: str, spec: Spec, spec_hash: str) -> bool:
     """Whether a run's spec.yaml, as text and as read, is still the one whose hash the run recorded.
 

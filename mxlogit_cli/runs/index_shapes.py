@@ -68,6 +68,8 @@ class _Simulation(_Shape):
     count: int
     mean_count: float = 0.0
     std_error_noise: Number = None
+    budget: Number = None
+    work: float = 0.0
     seed: int
 
 

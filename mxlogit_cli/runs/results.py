@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from .. import version
+from ..fitting import budget
 from ..inference import criteria
 from ..inference.baselines import constants_log_likelihood
 from ..inference.caveats import Caveat
@@ -52,6 +53,9 @@ def _simulation(outcome: Outcome) -> Entry | None:
         "mean_count": float(np.mean(outcome.solution.draws)),
         "seed": model.spec.draws.seed,
         "maximised_log_likelihood": outcome.solution.value * model.weight_scale,
+        "budget": model.spec.draws.budget,
+        "work": outcome.solution.work / budget.unit(model),
+        "wanted_budget": outcome.solution.wanted_budget,
     }
     accuracy = outcome.accuracy
     if accuracy is None:

@@ -62,7 +62,7 @@ def _why_draws_differ(stored: Results, fresh: Results) -> str | None:
     if stored["method"] != fresh["method"]:
         return f"The run was fitted by method {stored['method']}, and this version uses method {fresh['method']}"
     if stored["carried_over"]:
-        return "The run was begun by another version, and went on from its saved values"
+        return "The run went on from saved values, after an upgrade or with a larger budget"
     return None
 
 

@@ -1,12 +1,13 @@
 """Nested logit, in which nests may hold nests and may overlap; equation (12) of docs/mathematics.md."""
 
 import itertools
+import math
 from collections import Counter
 from collections.abc import Callable, Collection, Hashable, Iterator, Mapping
 
 import numpy as np
 
-from ...errors import Problem, listing, spec_error
+from ...errors import Problem, counted, listing, spec_error
 from ...spec.schema import Kernel, Spec
 from .allocations import Allocation
 from .base import Offers, Response
@@ -14,7 +15,9 @@ from .nest_kernel import LINK_BUFFERS, SLOT_BUFFERS, NestedArgument
 from .nest_network import Arc, Network
 
 _STARTING_LAMBDA = 0.8  # times the parent's: inside (0, 1], and near the logit that the other starting values come from
-_EDGE_LAMBDA = 0.01  # below this, the choice within a nest is all but deterministic
+# Below this, the choice within a nest is all but deterministic. Its probabilities are then steps, which draws miss.
+_EDGE_LAMBDA = 0.01
+_ROUNDING = 1e-9
 _SURE_ERRORS = 1.96  # a lambda that is fewer standard errors than this above its parent's may well equal it
 _LARGE_RATIO = 2  # past this, a lambda's error grows with it, and the two are compared by their logarithms
 _EDGE_ALLOCATION = 1e-4  # a fit that runs to an allocation of 0 stops far nearer than this
@@ -188,6 +191,31 @@ class Nested(Response):
                     f"`{name}` is not identified, since no two members of its nest are ever on offer together. "
                     "Leave the nest out."
                 )
+        yield from self._ill_posed_warnings()
+
+    def _free_count(self) -> int:
+        """How many of its parameters are estimated."""
+        lambdas = sum(place not in self._held for place in range(len(self._lambda_names)))
+        return lambdas + sum(max(len(allocation.open) - 1, 0) for allocation in self._allocations)
+
+    def _ill_posed_warnings(self) -> Iterator[str]:
+        """For a network that only the exact form of its probabilities identifies."""
+        network = self.network
+        alternatives = len(network.alternatives)
+        under = network.alternatives_under()
+        for nest in self._declared:
+            if len(under[nest]) == alternatives and self._lambda_places[nest] not in self._held:
+                yield (
+                    f"The nests are ill-posed: `{network.names[nest]}` holds a part of every alternative, so its "
+                    "lambda can hardly be told from the scale of the coefficients. Hold that lambda at 1."
+                )
+        pairs = math.comb(alternatives, 2)
+        if self._free_count() > pairs:
+            yield (
+                f"The nests are ill-posed: they have {self._free_count()} free lambdas and allocations to say how "
+                f"alike {counted(pairs, 'pairs')} of alternatives are. Expect several maxima, and estimates on "
+                "boundaries. Use fewer nests or `shared_lambda`, or `hold` some allocations."
+            )
 
     def _lambda_warnings(self, values: np.ndarray, covariance: np.ndarray) -> Iterator[str]:
         network = self.network
@@ -196,7 +224,7 @@ class Nested(Response):
         for nest in self._declared:
             place = self._lambda_places[nest]
             start = f"`{self._lambda_names[place]}` is {lambdas[nest]:.3g}"
-            if lambdas[nest] < _EDGE_LAMBDA:
+            if lambdas[nest] < _EDGE_LAMBDA and place in self._held:
                 yield f"{start}, at the edge of (0, 1], the range that agrees with utility maximisation."
             for parent in network.parents(nest) if len(network.members(nest)) > 1 else ():
                 other = self._lambda_places[parent]
@@ -228,6 +256,15 @@ class Nested(Response):
     def boundary_warnings(self, values: np.ndarray) -> Iterator[str]:
         reported = self.reported(values)
         names = list(self.starting_values)
+        lambdas = {name: values[place] for place, name in enumerate(self._lambda_names) if place not in self._held}
+        if vanished := [name for name, value in lambdas.items() if value < _EDGE_LAMBDA + _ROUNDING]:
+            is_at_floor = min(lambdas.values()) > _EDGE_LAMBDA - _ROUNDING
+            floor = f" It stops at {_EDGE_LAMBDA}, which is as near as can be simulated well." if is_at_floor else ""
+            yield (
+                f"{listing(vanished)} has gone to 0, so the maximum lies on a boundary: within such a nest, people "
+                f"always choose what the utility rates highest.{floor} The other standard errors take that as given, "
+                "and the usual tests do not hold. Try other nests, or `hold` the lambda."
+            )
         if empty := [names[place] for place in self.on_boundary(values) if reported[place] < _EDGE_ALLOCATION]:
             yield (
                 f"{listing(empty)} has gone to 0, so the maximum lies on a boundary: the model fits as well without "

@@ -147,10 +147,12 @@ class _Climber:
     ) -> tuple[tuple[np.ndarray, Evaluation] | None, bool]:
         """A higher point that can be trusted, if there is one, and whether the draws or a floor set a limit."""
         untrusted = []
+        trials = []
 
         def where_trusted(trial: np.ndarray) -> Evaluation:
             if self._is_under_floor(trial, _TRUSTED_SHARE_OF_FLOOR):
                 return self.likelihood.impossible()
+            trials.append(trial)
             evaluation = self.likelihood(trial)
             if self._is_trusted(evaluation):
                 return evaluation
@@ -158,6 +160,7 @@ class _Climber:
             return self.likelihood.impossible()
 
         higher = ascent.line_search(where_trusted, theta, current, step)
+        self.loop.spend(len(trials) - (higher is not None))  # the one that is taken makes the iteration
         return higher, bool(untrusted) or self._is_under_floor(higher[0] if higher else theta)
 
     def step_run(self, run: Run, target: float, most_steps: int) -> Run:
@@ -174,6 +177,7 @@ class _Climber:
             return replace(run, measure=measure, drifted=True, is_done=True)
         if is_finishing and not run.took_hessian and self._newton.pays(run.steps, run.measure, measure, target):
             curvature = self._newton.curvature(run.theta)
+            self.loop.spend(self._newton.cost)
             run = replace(run, curvature=curvature, secants=run.secants[-_FAR_SECANTS:], took_hessian=True)
             step, measure = self._plan(run)
 

@@ -34,11 +34,11 @@ class Newton:
         self._likelihood = likelihood
         is_skewed = any(family.link is not Link.IDENTITY for family in model.parameters.families)
         self._farthest = _FARTHEST * (_SKEWED_SHARE if is_skewed else 1.0)
-        self._cost = hessian.formula_cost(model) if hessian.uses_formula(model) else math.inf  # in gradients
-        if solution.proposals and _WANTED_COST < self._cost < math.inf:
-            divisor = 2 ** math.ceil(math.log2(self._cost / _WANTED_COST))  # Sobol sets come in powers of 2
+        self.cost = hessian.formula_cost(model) if hessian.uses_formula(model) else math.inf  # in gradients
+        if solution.proposals and _WANTED_COST < self.cost < math.inf:
+            divisor = 2 ** math.ceil(math.log2(self.cost / _WANTED_COST))  # Sobol sets come in powers of 2
             counts = np.maximum(solution.draws // divisor, np.minimum(solution.draws, _LEAST_COUNT))
-            self._cost *= np.mean(counts) / np.mean(solution.draws)
+            self.cost *= np.mean(counts) / np.mean(solution.draws)
             integrator = Integrator(model, model.spec.draws, counts, kept_bytes=0)
             self._likelihood = Following(integrator, likelihood.anchor, solution.proposals)
 
@@ -47,10 +47,10 @@ class Newton:
 
         It waits until the steps so far have cost as much as a Hessian, so that little is ever wasted.
         """
-        if steps < self._cost or not measure < self._farthest:
+        if steps < self.cost or not measure < self._farthest:
             return False
         shrinkage = min(measure / measure_before, 1.0)
-        return measure * shrinkage ** (self._cost + _NEWTON_STEPS) > target
+        return measure * shrinkage ** (self.cost + _NEWTON_STEPS) > target
 
     def curvature(self, theta: np.ndarray) -> np.ndarray:
         """[theta, theta], positive definite."""

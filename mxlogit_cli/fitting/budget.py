@@ -27,8 +27,8 @@ _PASSES_PER_BUDGET = 400
 _DRAWS_OF_THOSE_PASSES = 256
 
 # What each step of a fit costs, in passes over its draws.
-PLACING_PASSES = 3
-ITERATION_PASSES = 1.2  # a line search sometimes takes a second
+PLACING_PASSES = 4
+_ITERATION_PASSES = 1.2  # a line search sometimes takes a second
 CHECKING_PASSES = 4
 USUAL_ITERATIONS = 5  # after the draws are raised
 HESSIAN_SHARE = 0.5  # of the fit's draws, in the first Hessian's two sets together
@@ -59,7 +59,7 @@ def hessian_passes(model: Model) -> float:
 
 def passes_to_finish(model: Model, iterations: float = USUAL_ITERATIONS) -> float:
     """What it takes to place new draws, climb on them, check the result and measure its Hessian."""
-    return PLACING_PASSES + ITERATION_PASSES * iterations + CHECKING_PASSES + HESSIAN_SHARE * hessian_passes(model)
+    return PLACING_PASSES + _ITERATION_PASSES * iterations + CHECKING_PASSES + HESSIAN_SHARE * hessian_passes(model)
 
 
 def unit(model: Model, starts: int = 1) -> float:

@@ -18,6 +18,8 @@ from ..optimize.curvature import Curvature, curvature_of
 from ..state import State
 
 _DIVERGING_Z = 2  # by the scores, a diverging parameter is fewer standard errors than this from 0
+_DIVERGING_LOADING = 0.5  # an axis that leans more than this on a diverging direction is taken for it
+_NOISE_MARGIN = 2  # the noise in the scores' variance is itself measured roughly
 _STREAMS = range(Stream.CURVATURE, Stream.CURVATURE + 2)
 _BYTES_PER_MB = 1e6
 _DEFAULT_MEMORY_MB = 256
@@ -48,17 +50,24 @@ class Information(State):
 
     def curvature(self, model: Model, is_free: np.ndarray) -> Curvature:
         """In the directions of the mask is_free[theta]."""
-        curvature = curvature_of(self.matrix, self.evaluation(model), self.errors, is_free)
-        return curvature._replace(is_flat=curvature.is_flat | self._leads_away(model, curvature))
+        evaluation = self.evaluation(model)
+        curvature = curvature_of(self.matrix, evaluation, self.errors, is_free)
+        if not curvature.is_hidden.any():
+            return curvature
+        # No number of draws would show a curvature where there is none, so such an axis is flat and not hidden.
+        loadings = np.linalg.norm(curvature.axes.T @ self._diverging_axes(model, evaluation, is_free), axis=1)
+        return curvature._replace(is_flat=curvature.is_flat | (curvature.is_hidden & (loadings > _DIVERGING_LOADING)))
 
-    def _leads_away(self, model: Model, curvature: Curvature) -> np.ndarray:
-        """A mask[axes] of those along which parameters are diverging, so that no number of draws would measure them.
+    def _diverging_axes(self, model: Model, evaluation: Evaluation, is_free: np.ndarray) -> np.ndarray:
+        """[theta, n]: directions in which the fit is far out, though the scores hardly vary along them.
 
-        The fit is far out along such an axis, the scores hardly vary along it, and noise is all that the matrix shows.
+        They are the scores' own principal axes, since noise turns those of the matrix.
         """
-        distances = np.abs((self.theta * is_far_out(model.parameters, self.theta)) @ curvature.axes)
-        is_weak = curvature.score_variances * distances**2 < _DIVERGING_Z**2
-        return curvature.is_hidden & (distances > FAR_OUT) & is_weak
+        by_scores = curvature_of(evaluation.outer_product, evaluation, is_free=is_free)
+        distances = np.abs((self.theta * is_far_out(model.parameters, self.theta)) @ by_scores.axes)
+        of_noise = model.weights @ (self.score_errors @ by_scores.axes) ** 2
+        is_weak = (by_scores.values - _NOISE_MARGIN * of_noise) * distances**2 < _DIVERGING_Z**2
+        return by_scores.axes[:, (distances > FAR_OUT) & is_weak]
 
 
 def without_noise(theta: np.ndarray, matrix: np.ndarray, scores: np.ndarray) -> Information:

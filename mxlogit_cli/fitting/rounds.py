@@ -112,7 +112,7 @@ def _one_round(tracker: Tracker, solution: Solution, engine: Engine, effort: Eff
     tracker.announce(Phase.CLIMBING)
     tracker.draws = solution.count
     tracker.round = solution.round
-    tracker.iteration_work = budget.ITERATION_PASSES * budget.pass_work(model, solution.draws)
+    tracker.pass_work = budget.pass_work(model, solution.draws)
     solution = engine.climb(model, solution, tracker, effort)
     return replace(solution, iterations=tracker.iterations, seconds=tracker.elapsed(), work=tracker.work)
 

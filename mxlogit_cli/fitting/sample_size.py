@@ -7,8 +7,8 @@ from ..model.model import Model
 from ..model.parameters.table import Role
 
 _LEAST_CHOICES_PER_PARAMETER = 5  # half of the usual rule of thumb, so that only hopeless models are warned of
-# With fewer people than this for each correlation, the best covariance was singular in every real and simulated panel
-# that was tried.
+# With fewer people than this for each correlation, the best covariance of six real tastes was singular for one sample
+# in three. With sixteen or more it always was.
 _LEAST_PEOPLE_PER_CORRELATION = 4
 
 
@@ -29,8 +29,8 @@ def size_warnings(model: Model) -> Iterator[str]:
         yield f"The model has {parameters}, and the data only {counted(choices, 'choices')}. {consequence}"
     elif model.data.people < _LEAST_PEOPLE_PER_CORRELATION * correlations:
         yield (
-            f"The data cannot support this model: it has {counted(correlations, 'correlations')} among its "
-            f"{parameters}, and the data only {people}. Expect a singular covariance, and a slow fit that may not "
+            f"The data probably cannot support this model: it has {counted(correlations, 'correlations')} among its "
+            f"{parameters}, and the data only {people}. The covariance is likely to be singular, and the fit may not "
             "converge. Leave coefficients out of `mixing.correlated`, until there are at least "
             f"{_LEAST_PEOPLE_PER_CORRELATION} people for each correlation, and preferably many more."
         )

@@ -35,7 +35,7 @@ class Tracker(Loop):
         self.draws = 0  # this and the round are for the log
         self.round = 0
         self.work = 0.0
-        self.iteration_work = 0.0  # on the present draws
+        self.pass_work = 0.0  # of one pass over the present draws
         self._allowance = allowance
         self._journal = journal
         self._task = task
@@ -94,9 +94,12 @@ class Tracker(Loop):
     def to_record(self, engine_state: LoopState | None = None) -> Record[Standing]:
         return Record(self._standing, Working(self._rounds, engine_state, self.iterations, self.elapsed(), self.work))
 
+    def spend(self, evaluations: float) -> None:
+        self.work += evaluations * self.pass_work
+
     def record(self, method: str, position: State, value: float, measure: float) -> None:
         super().record(method, position, value, measure)
-        self.work += self.iteration_work
+        self.spend(1)
         if not self._logs:
             return
         reached = Solution(

@@ -44,6 +44,9 @@ class Loop:
         """Count an iteration of a method that ended at a position, with this value and convergence measure."""
         self.iterations += 1
 
+    def spend(self, evaluations: float) -> None:
+        """Count work beyond the one evaluation that every iteration takes."""
+
     def _resumed(self, first: S) -> S:
         return first
 

@@ -3,6 +3,8 @@
 The sine of an angle is a partial correlation. Any angles give a valid matrix, and a singular one is an ordinary point.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 _COMPLEX_STEP = 1e-30  # a complex step has no cancellation, so it can be small enough to be exact
@@ -37,7 +39,7 @@ class Correlations:
         self._pairs = np.sort(self._place[pairs], axis=1)[:, ::-1]  # as places in the order
         diagonal = np.repeat(np.arange(size), 2).reshape(-1, 2)
         self.cells = np.vstack([diagonal, self.order[self._pairs]])  # [D + n, 2]: where the factor can differ from 0
-        self._latest: tuple[bytes, tuple[np.ndarray, np.ndarray]] | None = None
+        self._latest: dict[str, tuple[bytes, np.ndarray]] = {}
 
     def _factors(self, entries: np.ndarray) -> np.ndarray:
         """[batch, D, D] from complex entries[batch, n], a column at a time."""
@@ -59,21 +61,28 @@ class Correlations:
             unexplained[:, rows] *= np.cos(angles)
         return factor[:, self._place][:, :, self._place]
 
-    def factor(self, entries: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The factor [D, D] and its derivatives [n, D, D]. They are NaN if held values contradict the rest."""
+    def factor(self, entries: np.ndarray) -> np.ndarray:
+        """The factor[D, D]. It is NaN if held values contradict the rest."""
         if not len(entries):
-            return np.eye(self.size), np.empty((0, self.size, self.size))
-        latest = self._latest  # read once, since another thread may replace it
+            return np.eye(self.size)
+        return self._remembered("factor", entries, lambda: self._factors(entries[None] + 0j)[0].real.copy())
+
+    def factor_slopes(self, entries: np.ndarray) -> np.ndarray:
+        """[n, D, D]: its derivatives in the entries, which cost n times as much."""
+        steps = 1j * _COMPLEX_STEP * np.eye(len(entries))
+        return self._remembered("slopes", entries, lambda: self._factors(entries + steps).imag / _COMPLEX_STEP)
+
+    def _remembered(self, name: str, entries: np.ndarray, make: Callable[[], np.ndarray]) -> np.ndarray:
+        latest = self._latest.get(name)  # read once, since another thread may replace it
         if latest is None or latest[0] != entries.tobytes():
             with np.errstate(all="ignore"):
-                stepped = self._factors(entries + 1j * _COMPLEX_STEP * np.eye(len(entries)))
-            latest = entries.tobytes(), (stepped[0].real.copy(), stepped.imag / _COMPLEX_STEP)
-            self._latest = latest
+                latest = entries.tobytes(), make()
+            self._latest[name] = latest
         return latest[1]
 
     def values(self, entries: np.ndarray) -> np.ndarray:
         """[n]: the correlations."""
-        factor, _ = self.factor(entries)
+        factor = self.factor(entries)
         return np.clip((factor @ factor.T)[tuple(self._declared_pairs.T)], -1, 1)
 
     def entries(self, values: np.ndarray) -> np.ndarray | None:
@@ -96,7 +105,7 @@ class Correlations:
         """
         if self.held.any():
             return False
-        factor, _ = self.factor(entries)
+        factor = self.factor(entries)
         spreads = _unexplained_spreads(factor[np.ix_(self.order, self.order)])
         rows, columns = self._pairs.T
         return bool((spreads[columns, columns] < _POOR_SHARE * spreads[rows, columns] - _NEGLIGIBLE_SPREAD).any())
@@ -105,7 +114,7 @@ class Correlations:
         """[D]: the order that always takes the least explained coefficient next, as in a pivoted Cholesky factor."""
         if self.held.any():
             return self.order
-        factor, _ = self.factor(entries)
+        factor = self.factor(entries)
         unexplained = factor @ factor.T
         order: list[int] = []
         for _ in range(self.size):

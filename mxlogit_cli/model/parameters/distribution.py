@@ -55,7 +55,6 @@ class Distribution(NamedTuple):
     second: np.ndarray  # [people or 1, D]
     growth: np.ndarray  # [people or 1, D]: what covariates have multiplied `second` by
     factor: np.ndarray  # [D, D]: a square root of the correlations
-    factor_slopes: np.ndarray  # [pairs, D, D]
     has_normal: np.ndarray  # [D]
 
     def of(self, people: slice) -> "Distribution":

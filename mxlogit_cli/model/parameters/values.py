@@ -89,8 +89,8 @@ class ParameterValues(Mixture):
             first = first + shift
             growth = np.exp(np.minimum(log_growth, _LARGEST_LOG_GROWTH))
         second = np.where(parameters.is_zero_bounded, first, self.natural[parameters.second_index[c]] * growth)
-        factor, factor_slopes = self.correlations[c].factor(self.natural[parameters.pair_index[c]])
-        return Distribution(first, second, growth, factor, factor_slopes, parameters.has_normal)
+        factor = self.correlations[c].factor(self.natural[parameters.pair_index[c]])
+        return Distribution(first, second, growth, factor, parameters.has_normal)
 
     def draw_components(self, people: int, rng: np.random.Generator) -> np.ndarray:
         boundaries = np.cumsum(self.shares, axis=1)[:, :-1]
@@ -120,9 +120,8 @@ class ParameterValues(Mixture):
             ) * shifts.columns[self.people]
         if slopes.by_factor is not None and len(parameters.pairs):
             by_cell = slopes.by_factor.reshape(len(out), -1)
-            out[:, parameters.pair_index[c]] += (
-                by_cell @ distribution.factor_slopes.reshape(len(parameters.pairs), -1).T
-            )
+            factor_slopes = self.correlations[c].factor_slopes(self.natural[parameters.pair_index[c]])
+            out[:, parameters.pair_index[c]] += by_cell @ factor_slopes.reshape(len(parameters.pairs), -1).T
 
     def add_share_slopes(self, out: np.ndarray, posterior: np.ndarray) -> None:
         """Add to `out` the log-likelihood's derivatives in the shares, given posterior[people, classes]."""

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy import special, stats
-from support import fit, linear, panel, study_of, values, warned
+from support import fit, linear, normal_tastes, panel, study_of, values, warned
 
 from mxlogit_cli.engines.solution import Solution, em_likelihood, msl_likelihood
 from mxlogit_cli.fitting import allocation
@@ -128,6 +128,24 @@ def test_mixtures_halve_the_noise_on_a_curved_ridge_and_leave_the_integral_alone
     )
     assert mixed.value == pytest.approx(single.value, abs=4 * np.hypot(mixed.error, single.error))
     assert mixed.error < 0.5 * single.error
+
+
+def test_mixtures_in_sixteen_dimensions_beat_one_ellipse_and_do_not_decay():
+    tastes = normal_tastes(30, [0.0] + [0.5] * 15, [0.7] + [1.0] * 15)
+    tastes[:, 0] = np.exp(tastes[:, 0])
+    tastes[:, 1:] *= tastes[:, :1]
+    utility = f"b1 * (x1 + {' + '.join(f'b{k} * x{k}' for k in range(2, 17))})"
+    model = study_of(linear("lognormal", *["normal"] * 15) | {"utility": utility}, panel(tastes, tasks=15)).model
+    point = point_of(model.parameters, np.array([0.0, 0.7] + [0.5, 1.0] * 15))
+    proposals = adapt(model, point, 1024)
+    for _ in range(4):  # as when a fit places its draws again
+        proposals = adapt(model, point, 1024, proposals, previous_are_near=True)
+    mixed, single = (
+        Pooled(model, point, some, 1024, range(100, 116))(point.theta)
+        for some in (proposals, (replace(proposals[0], parts=None),))
+    )
+    assert mixed.value == pytest.approx(single.value, abs=4 * np.hypot(mixed.error, single.error))
+    assert mixed.error < 0.7 * single.error
 
 
 @pytest.mark.parametrize("likelihood_of", [msl_likelihood, em_likelihood])

@@ -20,6 +20,7 @@ from ..state import State
 _DIVERGING_Z = 2  # by the scores, a diverging parameter is fewer standard errors than this from 0
 _DIVERGING_LOADING = 0.5  # an axis that leans more than this on a diverging direction is taken for it
 _NOISE_MARGIN = 2  # the noise in the scores' variance is itself measured roughly
+_SURELY_DIVERGING = 40  # in units of utility. So far out, choices are steps, and a few draws make all the scores
 _STREAMS = range(Stream.CURVATURE, Stream.CURVATURE + 2)
 _BYTES_PER_MB = 1e6
 _DEFAULT_MEMORY_MB = 256
@@ -67,7 +68,7 @@ class Information(State):
         distances = np.abs((self.theta * is_far_out(model.parameters, self.theta)) @ by_scores.axes)
         of_noise = model.weights @ (self.score_errors @ by_scores.axes) ** 2
         is_weak = (by_scores.values - _NOISE_MARGIN * of_noise) * distances**2 < _DIVERGING_Z**2
-        return by_scores.axes[:, (distances > FAR_OUT) & is_weak]
+        return by_scores.axes[:, ((distances > FAR_OUT) & is_weak) | (distances > _SURELY_DIVERGING)]
 
 
 def without_noise(theta: np.ndarray, matrix: np.ndarray, scores: np.ndarray) -> Information:

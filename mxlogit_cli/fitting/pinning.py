@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..engines.solution import Solution
-from ..model.boundary import edges
+from ..model.boundary import edges, ways_off_floors
 from ..model.model import Model
 from .accuracy import FreshDraws
 from .information import Information
@@ -43,6 +43,23 @@ def pinned(fresh: FreshDraws, gives_benefit_of_doubt: bool) -> Solution | None:
     if point is solution.point:
         return None
     return replace(solution, estimate=point, boundary=boundary, information=None)
+
+
+def off_the_floor(fresh: FreshDraws) -> Solution | None:
+    """A solution from which to climb freely, if the likelihood slopes upward from a floor that a climb has passed."""
+    solution = fresh.solution
+    ways = ways_off_floors(fresh.model.parameters, solution.point.theta, solution.pins)
+    if not ways.any():
+        return None
+    current = fresh.evaluation
+    slopes = ways * current.gradient
+    noise = np.std([one_set.gradient for one_set in current.sets], axis=0, ddof=1)
+    is_worth_it = slopes**2 > 2 * _NEGLIGIBLE_LOSS * np.diag(current.outer_product)  # by Newton's step
+    rises = (slopes > _NOISE_MULTIPLE * noise) & is_worth_it
+    if not rises.any():
+        return None
+    point = solution.pins.left_behind(solution.point, np.where(rises, ways, solution.pins.is_edge & (ways == 0)))
+    return replace(solution, estimate=point, boundary=None, information=None, gain=np.inf)
 
 
 def off_the_edge(model: Model, solution: Solution, information: Information) -> Solution | None:

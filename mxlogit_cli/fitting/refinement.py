@@ -129,6 +129,10 @@ class _Checker:
         on_edge = self.can_move and pinning.pinned(self.fresh, gives_benefit_of_doubt=not self.rounds.left_edge)
         return self._climb(handed_over(on_edge)) if on_edge else None
 
+    def _off_floor(self) -> Rounds | None:
+        inside = self.can_move and self.rounds.escapes < _MOST_ESCAPES and pinning.off_the_floor(self.fresh)
+        return replace(self._climb(inside), escapes=self.rounds.escapes + 1) if inside else None
+
     def _off_saddle(self, information: Information) -> Rounds | None:
         may_try = self.can_move and self.rounds.escapes < _MOST_ESCAPES
         higher = may_try and pinning.off_the_saddle(self.model, self.rounds.solution, information)
@@ -169,7 +173,7 @@ class _Checker:
 
     def _decision(self) -> Rounds:
         """The cheap reasons to climb again come first, since any climb outdates a costly Hessian."""
-        if again := self._onto_boundary():
+        if again := self._off_floor() or self._onto_boundary():
             return again
         solution = self.rounds.solution
         earlier = self.rounds.check.information if self.rounds.check and solution.information is not None else None
@@ -185,6 +189,12 @@ class _Checker:
                 check = self._adopt(self._accurate_information(check.information))
         again = self._off_saddle(check.information) or self._with_more_draws(check.accuracy)
         return again or self._off_edge(check.information) or replace(self.rounds, stage=Stage.DONE)
+
+
+def _rounded_up(number: float) -> float:
+    """A positive number, to one significant digit."""
+    exponent = math.floor(math.log10(number))
+    return float(f"{math.ceil(number / 10**exponent)}e{exponent}")
 
 
 def _wanted_budget(tracker: Tracker, rounds: Rounds) -> float | None:
@@ -205,7 +215,7 @@ def _wanted_budget(tracker: Tracker, rounds: Rounds) -> float | None:
     if not further_work:
         return None
     wanted = (tracker.work + further_work) / budget.unit(model)
-    return math.ceil(max(wanted, _LEAST_BUDGET_GROWTH * (model.spec.draws.budget or 0.0)))
+    return _rounded_up(max(wanted, _LEAST_BUDGET_GROWTH * (model.spec.draws.budget or 0.0)))
 
 
 def refine(tracker: Tracker, best: Solution, is_restored: bool) -> tuple[Solution, Check | None]:

@@ -28,7 +28,7 @@ def advice_for_more_work(model: Model, solution: Solution) -> str:
     cost = "as much again" if round(multiple) == 1 else f"{multiple:,.0f} times as much"
     return (
         f"The fit has spent its budget of work, and finishing would take about {cost}. To go on from here, run "
-        f"`estimate` on this folder again with `--resume --set draws.budget={solution.wanted_budget:.0f}`."
+        f"`estimate` on this folder again with `--resume --set draws.budget={solution.wanted_budget:g}`."
     )
 
 

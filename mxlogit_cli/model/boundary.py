@@ -112,6 +112,16 @@ def has_vanished(parameters: Parameters, theta: np.ndarray) -> np.ndarray:
     return is_under & parameters.is_logarithmic[parameters.free]
 
 
+def ways_off_floors(parameters: Parameters, theta: np.ndarray, boundary: Boundary) -> np.ndarray:
+    """[theta]: 1 or -1, whichever leads into the model, for the parameters that are pinned at a floor. Otherwise 0."""
+    ways = np.zeros(len(theta))
+    for k in parameters.response_index[list(parameters.response.floors())].tolist():
+        place = parameters.place[k]
+        if place != NONE and boundary.is_edge[place]:
+            ways[place] = 1.0 if parameters.is_logarithmic[k] else np.sign(theta[place])
+    return ways
+
+
 def floors_passed(parameters: Parameters, theta: np.ndarray, boundary: Boundary, share: float = 1.0) -> Edge | None:
     """The edge at the floors of those of the response's free parameters that are under this share of them."""
     floors = {}

@@ -19,16 +19,16 @@ def _fit(
     threads: int | None,
 ) -> "StoredRun":
     """Fit in memory, or into the run directory `out` if there is one."""
-    from ..native.threads import use as use_threads
+    from ..native.threads import using
     from ..runs.estimate import in_memory, into_folder
     from ..runs.inputs import read_inputs
     from ..runs.study import prepare
 
-    use_threads(threads)
-    study = prepare(read_inputs(spec, data=data))
-    if out is None:
-        return in_memory(study)
-    return into_folder(study, Path(out), spec_file=spec if isinstance(spec, Path) else None, force=force)
+    with using(threads):
+        study = prepare(read_inputs(spec, data=data))
+        if out is None:
+            return in_memory(study)
+        return into_folder(study, Path(out), spec_file=spec if isinstance(spec, Path) else None, force=force)
 
 
 def estimate(
@@ -45,7 +45,7 @@ def estimate(
     With `out` a run directory is written. The fit's warnings are issued as Python warnings.
     """
     path_or_keys = spec if isinstance(spec, Mapping) else Path(spec)
-    run = Run(_fit(path_or_keys, path_or_frame(data), out, force, threads))
+    run = Run(_fit(path_or_keys, path_or_frame(data), out, force, threads), threads)
     for warning in run.results["warnings"]:
         warnings.warn(warning, stacklevel=2)
     return run

@@ -2,9 +2,9 @@
 
 import os
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from ..errors import InputError
 
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 PathLike = str | os.PathLike[str]
 Names = str | Sequence[str]
+T = TypeVar("T")
 
 
 def path_or_frame(data: Any) -> Any:
@@ -60,8 +61,16 @@ class Run:
     Its methods do what the commands of the same names do, and their keywords are those commands' options.
     """
 
-    def __init__(self, stored: "StoredRun") -> None:
+    def __init__(self, stored: "StoredRun", threads: int | None = None) -> None:
         self._stored = stored
+        self._threads = threads
+
+    def _computed(self, analyse: Callable[..., T], *arguments: Any, **options: Any) -> T:
+        """What a function gives for the stored run and further arguments, on as many threads as the fit had."""
+        from ..native.threads import using
+
+        with using(self._threads):
+            return analyse(self._stored, *arguments, **options)
 
     def __repr__(self) -> str:
         verdict = "converged" if self.converged else "NOT converged"
@@ -118,13 +127,13 @@ class Run:
         from ..analysis.predict import predict
 
         options = {"conditional": conditional, "change": change, "remove": remove, "add": add, "label": label}
-        return _as_table(predict(self._stored, _scenario(data, options), intervals=False))
+        return _as_table(self._computed(predict, _scenario(data, options), intervals=False))
 
     def shares(self, data: PathLike | Any = None, **options: Any) -> "pyarrow.Table":
         """Market shares with intervals. It takes the keywords of `predict`, and `over` for a demand curve."""
         from ..analysis.predict import predict
 
-        analysis = predict(self._stored, _scenario(data, options))
+        analysis = self._computed(predict, _scenario(data, options))
         return _as_table(analysis, next(iter(analysis.summaries.values())))
 
     def surplus(self, data: PathLike | Any = None, **options: Any) -> dict[str, Any]:
@@ -138,7 +147,7 @@ class Run:
         request = _scenario(data, options)
         if request.over or not request.has_scenario:
             raise InputError("surplus needs one scenario: give `change`, `add` or `remove`, and not `over`.")
-        analysis = predict(self._stored, request)
+        analysis = self._computed(predict, request)
         if not analysis.as_json["surplus"]:
             raise InputError("\n".join([*analysis.warnings, *analysis.notes]))
         _warn(analysis.warnings, depth=1)
@@ -148,7 +157,7 @@ class Run:
         """Each person's tastes, given their choices."""
         from ..analysis.conditionals import conditionals
 
-        return _as_table(conditionals(self._stored))
+        return _as_table(self._computed(conditionals))
 
     def elasticities(
         self,
@@ -161,8 +170,8 @@ class Run:
         """Own and cross elasticities, and marginal effects."""
         from ..analysis.elasticities import elasticities
 
-        analysis = elasticities(
-            self._stored, _as_sequence(variable), _as_sequence(alternative), path_or_frame(data), label
+        analysis = self._computed(
+            elasticities, _as_sequence(variable), _as_sequence(alternative), path_or_frame(data), label
         )
         return _as_table(analysis)
 
@@ -192,13 +201,13 @@ class Run:
             method=method,
             replications=replications,
         )
-        return _as_table(wtp(self._stored, request))
+        return _as_table(self._computed(wtp, request))
 
     def importance(self, *, group: Names = ()) -> "pyarrow.Table":
         """Each attribute's range of utility, as a share of all."""
         from ..analysis.importance import importance
 
-        return _as_table(importance(self._stored, _as_sequence(group)))
+        return _as_table(self._computed(importance, _as_sequence(group)))
 
     def derive(self, *definitions: str) -> "pyarrow.Table":
         """A row for each `NAME = EXPRESSION` in the parameters, with its standard error."""
@@ -235,7 +244,7 @@ class Run:
         """The design, with choices drawn from the fitted model."""
         from ..analysis.simulate import simulate
 
-        return _as_table(simulate(self._stored, path_or_frame(data), seed=seed))
+        return _as_table(self._computed(simulate, path_or_frame(data), seed=seed))
 
     def report(self, format: str = "html") -> str:
         """The text of the report, as `html`, `markdown` or `latex`."""
@@ -256,4 +265,4 @@ class Run:
 
         if not self._stored.folder:
             raise InputError("only a run directory can be verified. Pass `out` to `estimate`.")
-        return verify(self._stored, None, Tolerances(), Runner)
+        return self._computed(verify, None, Tolerances(), Runner)

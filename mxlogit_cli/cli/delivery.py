@@ -50,8 +50,7 @@ def computing(threads: int | None, quiet: bool) -> Iterator[None]:
     from ..native import threads as kernel_threads
     from ..output import progress
 
-    kernel_threads.use(threads)
-    with progress.watching(quiet, live=False), kernel_threads.single_blas():
+    with progress.watching(quiet, live=False), kernel_threads.using(threads):
         yield
 
 

@@ -1,16 +1,19 @@
 """Threads for the kernels. Each piece of work writes its own outputs, so results do not depend on their number."""
 
 import contextlib
+import functools
 import math
+import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar, cast
 
 import numpy as np
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from .cores import available_cores
+from .process_settings import SharedSetting
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -20,26 +23,64 @@ _OVERHEAD_CELLS = 4  # what an item costs even if it is tiny
 _PEOPLE_PER_BATCH = 16_384  # enough to keep many threads busy, and a few MB for a matrix each
 _PIECES_AT_ONCE = 4  # for each thread, so that little time is lost in waiting for the last
 
-_count = 1
-_pool: ThreadPoolExecutor | None = None
+
+class _Caller(threading.local):
+    """What one of the caller's threads has asked for. Fits that run side by side each have their own."""
+
+    count = 1
+
+
+@contextlib.contextmanager
+def _limited_blas() -> Iterator[None]:
+    """It may be left on another thread than it was entered on.
+
+    Newer versions of threadpoolctl let only the thread that set a limit change it, until that thread leaves a `with`
+    block of theirs. So each change ends with an empty one.
+    """
+    libraries = ThreadpoolController().select(user_api="blas")
+    limit = libraries.limit(limits=1)
+    with libraries.limit(limits=None):
+        pass
+    try:
+        yield
+    finally:
+        with limit:  # leaving it restores what it found
+            pass
+
+
+_caller = _Caller()
+_single_blas = SharedSetting(_limited_blas)
+
+
+@functools.cache
+def _pool(helpers: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(helpers)
 
 
 def count() -> int:
-    return _count
+    return _caller.count
 
 
 def use(threads: int | None) -> None:
-    """Run kernels on this many threads from now on. None means all available cores."""
-    global _count, _pool
-    threads = threads or available_cores()
-    if threads != _count:
-        _count = threads
-        _pool = ThreadPoolExecutor(threads - 1) if threads > 1 else None
+    """From now on, run the calling thread's kernels on this many threads. None means all available cores."""
+    _caller.count = threads or available_cores()
 
 
-def single_blas() -> contextlib.AbstractContextManager[object]:
+def single_blas() -> contextlib.AbstractContextManager[None]:
     """Keeps BLAS on one thread: its sums depend on its thread count, and the kernels already fill the cores."""
-    return threadpool_limits(limits=1)
+    return _single_blas.held()
+
+
+@contextlib.contextmanager
+def using(threads: int | None) -> Iterator[None]:
+    """Run a block with this many threads for the kernels and one for BLAS, and then leave both as they were."""
+    before = count()
+    use(threads)
+    try:
+        with single_blas():
+            yield
+    finally:
+        use(before)
 
 
 def for_each(work: Callable[[T], None], pieces: Sequence[T]) -> None:
@@ -57,8 +98,8 @@ def for_each(work: Callable[[T], None], pieces: Sequence[T]) -> None:
         finally:
             waiting.clear()  # an error or a signal in one thread stops the others
 
-    helper_count = min(_count, len(pieces)) - 1
-    helpers = [_pool.submit(drain) for _ in range(helper_count)] if _pool else []
+    helper_count = min(count(), len(pieces)) - 1
+    helpers = [_pool(count() - 1).submit(drain) for _ in range(helper_count)]
     drain()
     for task in helpers:
         if not task.cancel():
@@ -74,7 +115,7 @@ def in_order(function: Callable[[T], R], pieces: Sequence[T]) -> Iterator[R]:
         with np.errstate(**error_handling):
             results[number] = function(pieces[number])
 
-    for numbers in slices(len(pieces), len(pieces) // (_PIECES_AT_ONCE * _count)):
+    for numbers in slices(len(pieces), len(pieces) // (_PIECES_AT_ONCE * count())):
         for_each(work, range(len(pieces))[numbers])
         yield from map(results.pop, range(len(pieces))[numbers])
 

@@ -43,10 +43,9 @@ class _Opaque:
 def _on_worker(work: Work, shared: _Opaque, item: _Opaque, task: _Opaque, thread_count: int, version: str) -> Finished:
     if version != _THIS_VERSION:
         raise InputError(f"a Dask worker has mxlogit {_THIS_VERSION}, and this is {version}. Install the same on all.")
-    threads.use(thread_count)
-    threads.single_blas()  # for good: tasks on other threads of this worker depend on it too
     journal = Journal()
-    record = work(shared.value, item.value, journal, task.value)
+    with threads.using(thread_count):
+        record = work(shared.value, item.value, journal, task.value)
     return task.value, record, journal.rows
 
 

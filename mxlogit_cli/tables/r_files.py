@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from ..errors import InputError, listing, spec_error, suggestion
+from ..native.process_settings import SharedSetting
 from ..spec.schema import Data
 from .cells import as_text
 from .optional_readers import import_reader
@@ -16,14 +17,14 @@ from .r_objects import RObject, UnreadableError
 from .table import RowUnit, Table, Wanted
 
 _UNNAMED = ""  # the object in an .rds file has no name
+_without_warnings = SharedSetting(lambda: warnings.catch_warnings(action="ignore"))
 
 
 def _parsed(path: Path) -> Any:
     """Return rdata's tree of the file, in which nothing has been converted or expanded."""
     rdata = import_reader("rdata", path)
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about a name that does not end as its kind of file usually does
+        with _without_warnings.held():  # about a name that does not end as its kind of file usually does
             try:
                 return rdata.parser.parse_file(path, expand_altrep=False)
             except (NotImplementedError, ValueError):  # as for a kind of object that it lacks

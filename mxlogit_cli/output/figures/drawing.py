@@ -3,6 +3,7 @@
 import functools
 import io
 import math
+import threading
 import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -42,6 +43,7 @@ _PANEL_INCHES = 1.9  # of height
 _PANELS_PER_ROW = 3
 _LABEL_CHARACTERS = 26  # on one line; a panel is about as wide
 _LABEL_LINES = 2
+_one_at_a_time = threading.Lock()  # matplotlib's settings hold for the whole process
 
 
 def label(text: str, characters: int = _LABEL_CHARACTERS) -> str:
@@ -66,7 +68,7 @@ def _saved_as(draw: Callable[[], Figure], file_format: str) -> bytes:
     """In matplotlib's defaults and our style, whatever else this process has set."""
     defaults = {name: matplotlib.rcParamsDefault[name] for name in matplotlib.rcParamsDefault if name != "backend"}
     contents = io.BytesIO()
-    with matplotlib.rc_context(defaults | _STYLE), warnings.catch_warnings():
+    with _one_at_a_time, matplotlib.rc_context(defaults | _STYLE), warnings.catch_warnings():
         if file_format == "svg":  # whatever shows it has fonts of its own
             warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         draw().savefig(contents, format=file_format, metadata=_METADATA.get(file_format))

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..data.curves import is_switched_off, on_one_row
+from ..data.curves import Curve, is_switched_off, on_one_row
 from ..data.evaluate import evaluate
 from ..data.row_faults import more_like_it
 from ..errors import InputError, counted, listing
-from ..model.curves import curve_values
-from ..model.domain import extreme_tastes, undefined_cells
+from ..model.curves import curve_values, is_rounded_away
+from ..model.domain import ends_of_tastes, faulty_tastes, median_tastes, undefined_cells
 from ..model.mixture import Mixture
 from ..model.model import Model
 from ..spec.algebra import derivative, subtrees
@@ -22,6 +22,14 @@ _VANISHED = 0.005  # a term whose typical difference between alternatives is les
 _DATA_ADVICE = (
     "A log, or a power that is estimated, needs a positive number. Shift or mend the data, filter such rows out, or "
     "switch the term off there, as in `(x > 0) * ...`."
+)
+_DISTRIBUTION_ADVICE = (
+    "Give it a distribution that keeps to the values that are allowed, such as `lognormal`, or `johnson_sb` with "
+    "`bounds`."
+)
+_ROUNDING_ADVICE = (
+    "It takes a difference of numbers that are equal, or so nearly equal that rounding leaves nothing of it. Write it "
+    "without that difference, or use `start` to begin with a smaller spread."
 )
 
 
@@ -41,6 +49,10 @@ class _Fault:
     def is_finite(self, node: Node) -> bool:
         curve = on_one_row(node, self._utility.names, self._table, self.row)
         return bool(np.isfinite(curve_values(curve, self._utility, self._tastes)).all())
+
+    def is_of_rounding(self) -> bool:
+        curve = on_one_row(self.part, self._utility.names, self._table, self.row)
+        return bool(is_rounded_away(curve, self._utility, self._tastes).any())
 
     def _is_faulty(self, node: Node) -> bool:
         inner = coefficients_in(node, self._utility.names)
@@ -64,12 +76,16 @@ class _Fault:
         return f"`{excerpt(self.part)}` {trouble} on {self._table.where([self.row])}{where}"
 
 
-def _first_fault(model: Model, table: Table, tastes: np.ndarray, with_slopes: bool) -> tuple[_Fault, str] | None:
-    """At tastes[K]. The text counts the other rows."""
+def _curves_to_check(model: Model, with_slopes: bool) -> list[Curve]:
     curves = list(model.data.curves)
     for curve in model.data.curves if with_slopes else ():
         inner = coefficients_in(curve.shape, model.utility.names)
         curves += [curve._replace(shape=derivative(curve.shape, [Name(name)])) for name in inner]
+    return curves
+
+
+def _first_fault(model: Model, table: Table, tastes: np.ndarray, curves: list[Curve]) -> tuple[_Fault, str] | None:
+    """At tastes[K]. The text counts the other rows."""
     cells = np.flatnonzero(undefined_cells(model, curves, tastes[None]))
     if not len(cells):
         return None
@@ -79,10 +95,11 @@ def _first_fault(model: Model, table: Table, tastes: np.ndarray, with_slopes: bo
 
 def refuse_undefined_at(model: Model, table: Table, tastes: np.ndarray, with_slopes: bool = True) -> None:
     """Refuse the rows on which a curve is undefined at tastes[K]."""
-    if found := _first_fault(model, table, tastes, with_slopes):
+    if found := _first_fault(model, table, tastes, _curves_to_check(model, with_slopes)):
         fault, others = found
-        stated = [*model.spec.start, *model.spec.hold]
-        is_stated = any(name in key.split(".") for key in stated for name in fault.coefficients)
+        parameters = model.parameters
+        stated = parameters.started_values() | parameters.held_values
+        is_stated = any(parameters.table[k].coefficient in fault.coefficients for k in stated)
         advice = f"Check `start` and `hold`. {_DATA_ADVICE}" if is_stated else _DATA_ADVICE
         raise InputError(f"{table.name}: {fault.describe(with_coefficients=True)}.{others} {advice}")
 
@@ -92,19 +109,19 @@ def refuse_undefined(model: Model, table: Table, mixture: Mixture, with_slopes: 
     if not model.data.curves:
         return
     _, components = np.unique(mixture.fixed[:, model.utility.is_inner], axis=0, return_index=True)
+    curves = _curves_to_check(model, with_slopes)
     for c in range(len(mixture.fixed)) if model.parameters.random else components.tolist():
-        median, *extremes = extreme_tastes(model, mixture, c)
-        refuse_undefined_at(model, table, median, with_slopes)
-        for tastes in extremes:
-            if found := _first_fault(model, table, tastes, with_slopes):
+        refuse_undefined_at(model, table, median_tastes(model, mixture, c), with_slopes)
+        for end in ends_of_tastes(model, mixture, c):
+            tastes = faulty_tastes(model, curves, end)
+            if tastes is not None and (found := _first_fault(model, table, tastes, curves)):
                 fault, others = found
-                k = int((tastes != median).argmax())
-                name = model.utility.names[k]
+                name = model.utility.names[end.place]
                 raise InputError(
                     f"{table.name}: {fault.describe(with_coefficients=False)}, for the "
-                    f"{'lowest' if tastes[k] < median[k] else 'highest'} values of `{name}`, which is "
-                    f"{model.parameters.coefficients[name].distribution}.{others} Give it a distribution that keeps "
-                    "to the values that are allowed, such as `lognormal`, or `johnson_sb` with `bounds`."
+                    f"{'lowest' if end.is_lowest else 'highest'} values of `{name}`, which is "
+                    f"{model.parameters.coefficients[name].distribution}.{others} "
+                    f"{_ROUNDING_ADVICE if fault.is_of_rounding() else _DISTRIBUTION_ADVICE}"
                 )
 
 

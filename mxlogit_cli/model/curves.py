@@ -15,6 +15,7 @@ from ..kernels.curves import DrawnCurves
 from ..spec.algebra import derivative, times
 from ..spec.expression import Name, Node, distinct_names
 from .program import Program, Step, Value
+from .rounding import is_lost_to_rounding
 from .utility import Utility
 
 _PROGRAMS_KEPT = 512  # enough for all the curves of a model and of its margins
@@ -25,13 +26,22 @@ def _program(shape: Node, coefficients: tuple[str, ...]) -> Program:
     return Program([shape], coefficients)
 
 
-def curve_values(curve: Curve, utility: Utility, coefficients: Sequence[Value] | np.ndarray) -> np.ndarray:
-    """[rows, sets or 1], for K coefficients that are each a number or an array[rows or 1, sets]."""
+def _given(curve: Curve, utility: Utility, coefficients: Sequence[Value] | np.ndarray) -> dict[str, Value]:
     given: dict[str, Value] = {name: values[:, None] for name, values in curve.inputs.items()}
     given.update(zip(utility.names, coefficients, strict=True))
-    (values,) = _program(curve.shape, utility.names).results(given)
+    return given
+
+
+def curve_values(curve: Curve, utility: Utility, coefficients: Sequence[Value] | np.ndarray) -> np.ndarray:
+    """[rows, sets or 1], for K coefficients that are each a number or an array[rows or 1, sets]."""
+    (values,) = _program(curve.shape, utility.names).results(_given(curve, utility, coefficients))
     with np.errstate(all="ignore"):
         return absorbing_product(curve.weights[:, None], values)
+
+
+def is_rounded_away(curve: Curve, utility: Utility, coefficients: Sequence[Value] | np.ndarray) -> np.ndarray:
+    """A mask of the `curve_values` that are not finite, but might be without rounding."""
+    return is_lost_to_rounding(_program(curve.shape, utility.names), _given(curve, utility, coefficients))
 
 
 def curved_utility(curves: Sequence[Curve], utility: Utility, coefficients: Sequence[Value]) -> np.ndarray:

@@ -1,9 +1,13 @@
 """Whether the curves are defined for all the tastes that an estimate allows. K counts the coefficients."""
 
+import itertools
+from typing import NamedTuple
+
 import numpy as np
 
 from ..data.curves import Curve
-from .curves import curve_values
+from ..kernels.forms import TABLE_EDGE
+from .curves import curve_values, is_rounded_away
 from .families.base import Family
 from .mixture import Mixture
 from .model import Model
@@ -28,27 +32,39 @@ def median_tastes(model: Model, mixture: Mixture, c: int) -> np.ndarray:
     return tastes
 
 
-def _ends(family: Family, distribution: Distribution, d: int) -> list[float]:
-    """The least and the greatest value of random coefficient d."""
+class End(NamedTuple):
+    """One end of the range of a random inner coefficient, with the others at their medians."""
+
+    place: int  # among K
+    is_lowest: bool
+    farthest: np.ndarray  # [K]
+    reached: np.ndarray  # [K]: about as far as draws go
+
+
+def _range(family: Family, distribution: Distribution, d: int) -> tuple[np.ndarray, np.ndarray]:
+    """The least and the greatest value of random coefficient d, and then those that its draws reach."""
+    normals = (TABLE_EDGE if family.has_underlying_normal else _FAR_NORMAL) * _BOTH_WAYS
+    reached = family.values(distribution.first[:, [d]], distribution.second[:, [d]], normals)
+    farthest = reached
     if family.has_underlying_normal:
         reach = _FAR_LOG if family.has_unitless_parameters else _FAR_VALUE
-        values = family.values(np.zeros(1), np.ones(1), reach * _BOTH_WAYS)
-    else:
-        values = family.values(distribution.first[:, [d]], distribution.second[:, [d]], _FAR_NORMAL * _BOTH_WAYS)
-    return [values.min(), values.max()]
+        farthest = family.values(np.zeros(1), np.ones(1), reach * _BOTH_WAYS)
+    return np.array([farthest.min(), farthest.max()]), np.array([reached.min(), reached.max()])
 
 
-def extreme_tastes(model: Model, mixture: Mixture, c: int) -> np.ndarray:
-    """[sets, K]: the median tastes, and then each random inner coefficient at each end of its range."""
+def ends_of_tastes(model: Model, mixture: Mixture, c: int) -> list[End]:
+    """Both ends of each random inner coefficient of component c."""
     parameters = model.parameters
     median = median_tastes(model, mixture, c)
-    sets = [median]
+    ends = []
     for d, name in enumerate(parameters.random):
         k = model.utility.names.index(name)
         if model.utility.is_inner[k]:
-            for end in _ends(parameters.families[d], mixture.distribution(c), d):
-                sets.append(np.where(np.arange(len(median)) == k, end, median))
-    return np.array(sets)
+            is_moved = np.arange(len(median)) == k
+            farthest, reached = _range(parameters.families[d], mixture.distribution(c), d)
+            for is_lowest, far, near in zip((True, False), farthest, reached, strict=True):
+                ends.append(End(k, is_lowest, np.where(is_moved, far, median), np.where(is_moved, near, median)))
+    return ends
 
 
 def undefined_cells(model: Model, curves: list[Curve], tastes: np.ndarray) -> np.ndarray:
@@ -61,8 +77,28 @@ def undefined_cells(model: Model, curves: list[Curve], tastes: np.ndarray) -> np
     return is_undefined
 
 
+def faulty_tastes(model: Model, curves: list[Curve], end: End) -> np.ndarray | None:
+    """[K] towards an end at which some of the curves are not finite, if there are any.
+
+    Farther out than draws go, it does not count if rounding is the cause.
+    """
+    is_rounded = False
+    for curve in curves:
+        is_faulty = ~np.isfinite(curve_values(curve, model.utility, end.farthest))
+        if is_faulty.any():
+            if (is_faulty & ~is_rounded_away(curve, model.utility, end.farthest)).any():
+                return end.farthest
+            is_rounded = True
+    return end.reached if is_rounded and undefined_cells(model, curves, end.reached[None]).any() else None
+
+
 def is_defined(model: Model, mixture: Mixture) -> bool:
-    for c in range(len(mixture.fixed) if model.data.curves else 0):
-        if undefined_cells(model, model.data.curves, extreme_tastes(model, mixture, c)).any():
+    curves = model.data.curves
+    for c in range(len(mixture.fixed) if curves else 0):
+        ends = ends_of_tastes(model, mixture, c)
+        tastes = np.array([median_tastes(model, mixture, c), *(end.farthest for end in ends)])
+        is_faulty = undefined_cells(model, curves, tastes).sum(axis=0) > 0
+        doubtful = itertools.compress(ends, is_faulty[1:])
+        if is_faulty[0] or any(faulty_tastes(model, curves, end) is not None for end in doubtful):
             return False
     return True

@@ -15,6 +15,7 @@ from ..data import boxcox
 from ..kernels.forms import Operation
 from ..spec.algebra import BOXCOX_SLOPE
 from ..spec.expression import Apply, Name, Node
+from ..spec.logarithms import ScaledSum, scaled_sums
 from ..spec.terms import coefficients_in
 
 Value = np.ndarray | float
@@ -119,6 +120,17 @@ class Program:
         sign = self._step(Operation.ADD, sign_if_negative, self._opposite(is_negative))
         return self._step(Operation.MULTIPLY, sign, self._power_of_positive(self._size(base), power))
 
+    def _log_of_product(self, sums: list[ScaledSum]) -> int:
+        """One logarithm is taken of all that is left of the sums, since two of them may be negative."""
+        shifts = []
+        rests = []
+        for scaled in sums:
+            shift = self._place_of(scaled.shift)
+            rest = self._place_of(scaled.rest)
+            shifts.append(shift if scaled.power > 0 else self._negative(shift))
+            rests.append(rest if scaled.power > 0 else self._step(Operation.RECIPROCAL, rest))
+        return self._chain(Operation.ADD, *shifts, self._step(Operation.LOG, self._chain(Operation.MULTIPLY, *rests)))
+
     def _condition(self, word: str, places: list[int]) -> int:
         first, *others = places
         match word:
@@ -143,6 +155,8 @@ class Program:
             return self._add(node)
         if node.operator == "**":
             return self._power(self._place_of(node.arguments[0]), node.arguments[1])
+        if node.operator == "log" and (sums := scaled_sums(node.arguments[0])):
+            return self._log_of_product(sums)
         places = [self._place_of(argument) for argument in node.arguments]
         first = places[0]
         match node.operator:

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
-from .expression import Apply, Node, combine
+from .expression import Apply, ExpressionError, Node, combine
+from .logarithms import ScaledSum, scaled_sums
 
 # The derivative of `boxcox` in its power. Only `derivative` writes it, and it is not differentiated again.
 BOXCOX_SLOPE = "boxcox_slope"
@@ -45,21 +46,41 @@ def derivative(node: Node, subject: Sequence[Node]) -> Node:
 
     Comparisons and logic count as constant.
     """
+    try:
+        return _derivative(node, subject, scales_logs=True)
+    except ExpressionError:  # the form that keeps its digits is the longer one, and may be past the limits
+        return _derivative(node, subject, scales_logs=False)
+
+
+def _sum(addends: list[Node]) -> Node:
+    return combine("+", [addend for addend in addends if addend != 0.0] or [0.0])
+
+
+def _slope_of_log(scaled: ScaledSum, subject: Sequence[Node]) -> Node:
+    """The derivative of the logarithm of a sum of exponentials, times the sum's power."""
+    slopes = []
+    for addend in scaled.addends:
+        by_multiple = _derivative(addend.multiple, subject, scales_logs=True)
+        by_exponent = _sum([_derivative(part, subject, scales_logs=True) for part in addend.exponents])
+        slopes.append(times(_sum([by_multiple, times(addend.multiple, by_exponent)]), addend.scaled_exponential))
+    slope = _sum(slopes)
+    return 0.0 if slope == 0.0 else times(float(scaled.power), Apply("/", (slope, scaled.rest)))
+
+
+def _derivative(node: Node, subject: Sequence[Node], scales_logs: bool) -> Node:
     if node in subject:
         return 1.0
     if not isinstance(node, Apply):
         return 0.0
+    if scales_logs and node.operator == "log" and (sums := scaled_sums(node.arguments[0], kept_whole=subject)):
+        return _sum([_slope_of_log(scaled, subject) for scaled in sums])
 
     # The chain rule, summed over the arguments.
     addends = []
     for place, argument in enumerate(node.arguments):
-        slope = derivative(argument, subject)
-        addend = 0.0 if slope == 0.0 else times(_partial_derivative(node, place), slope)
-        if addend != 0.0:
-            addends.append(addend)
-    if not addends:
-        return 0.0
-    return combine("+", addends)
+        slope = _derivative(argument, subject, scales_logs)
+        addends.append(0.0 if slope == 0.0 else times(_partial_derivative(node, place), slope))
+    return _sum(addends)
 
 
 def _partial_derivative(node: Apply, place: int) -> Node:

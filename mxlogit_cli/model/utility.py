@@ -201,6 +201,10 @@ class Utility:
         """A mask[K] of those that enter the terms of a mask[terms]."""
         return self._enters[terms].any(axis=0)
 
+    def is_linear(self, terms: np.ndarray) -> bool:
+        """Whether each term of a mask[terms] is at most one coefficient times a column of the data."""
+        return not self.is_curved[terms].any() and bool((self._powers[terms].sum(axis=1) <= 1).all())
+
     def sole_term(self, k: int) -> int | None:
         """The term that is just coefficient k times a column of the data, if k enters in no other way."""
         terms = np.flatnonzero(self.terms_with(k))

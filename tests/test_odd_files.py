@@ -142,6 +142,7 @@ IS_SEVENTH_LINE = FRAME.index == 5
         (linear("fixed", data={"choice": None, "count": "x2"}), FRAME.assign(x2=1e300), "column `x2` is 1e+300"),
         (linear("fixed", data={"weight": "task < 3", "holdout": "last"}), FRAME, "held out has the weight 0"),
         (linear("fixed", data={"weight": "task == 3", "holdout": "last"}), FRAME, "fitted has the weight 0"),
+        (linear("fixed", data={"filter": "task < 3 or chosen", "holdout": "last"}), FRAME, "nothing to predict"),
     ],
 )
 def test_extreme_data_are_named(saved, mxlogit, spec, frame, message):

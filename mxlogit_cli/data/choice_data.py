@@ -176,6 +176,10 @@ class ChoiceData:
             if not self.stated_weights[situations].any():
                 message = f"every situation that would be {which} has the weight 0."
                 raise spec_error("data.holdout", f"{message} Remove `data.holdout`, or change `data.weight`.")
+        offers_a_choice = np.diff(self.row_start) > 1
+        if not self.stated_weights[is_last & offers_a_choice].any():
+            message = "every situation that would be held out has one alternative, or the weight 0, so there is nothing"
+            raise spec_error("data.holdout", f"{message} to predict. Remove `data.holdout`, or filter those out.")
         return self.subset(~is_last), self.subset(is_last)
 
 

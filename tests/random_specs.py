@@ -20,6 +20,7 @@ DUMMIES = ["d1", "d2", "d3", "d4", "d5"]
 TRAITS = ["income", "region", "attends", *DUMMIES]
 # Misleading on purpose, and in another alphabetical order.
 OTHER_NAMES = {"cost": "quality", "time": "price", "income": "fare", "brand": "kind", "aa": "zz", "none": "home"}
+OTHER_NAMES |= {"b": "classy", "asc": "lambdas", "near": "shareable"}  # they begin as the product's own names do
 
 # Each has its text, and its true values. `cost1` is the cost in its first units, whatever those of the file are.
 COST_TERMS = {

@@ -12,9 +12,10 @@ import random_specs
 import yaml
 from money_support import model, quietly, run_of, survey, wide
 from numpy.testing import assert_allclose
-from support import assert_within_errors
+from support import LONG, assert_within_errors, fit, normal_tastes, panel, values, write_csv
 
 import mxlogit_cli
+from mxlogit_cli.analysis.wtp_scales import Scales
 
 # Studies whose fit takes no draws and has one maximum, so that two forms have the same estimates.
 EXACT_STUDIES = (
@@ -125,3 +126,50 @@ def test_simulate_then_estimate_recovers_the_values(answer, kernel, layout, has_
     Path("spec.yaml").write_text(yaml.safe_dump(spec | {"data": {key: value for key, value in data.items() if value}}))
     mxlogit("simulate", "spec.yaml", "-o", "drawn.csv")
     assert_within_errors(estimate("spec.yaml", "--data", "drawn.csv", "--set", "start={}"), truth, 3.5)
+
+
+def figures_under(names, mxlogit):
+    """All the figures that the commands print, for a model with classes whose coefficients have these names."""
+    own, other, random, held = names
+    tastes = normal_tastes(60, [-1, 0.8, 0.3], [0, 0, 0])
+    tastes[:20] *= [2.5, -1, 1]
+    spec = {
+        "data": LONG | {"path": write_csv("d.csv", panel(tastes))},
+        "utility": f"{own} * x1 + {other} * x2 + {random} * x3 + {held} * (alt == 'a')",
+        "coefficients": {own: "fixed", other: "fixed", random: "normal", held: "fixed"},
+        "mixing": {"classes": 2, "shared": [random, held]},
+        "hold": {held: 0.1, f"{random}.sd": 0.3},
+        "draws": {"type": "halton", "count": 16},
+        "algorithm": {"starts": 1},
+        "derived": {"ratio": f"{other} / {own}"},
+    }
+    Path("s.yaml").write_text(yaml.safe_dump(spec, sort_keys=False))
+    printed = mxlogit("estimate", "s.yaml", "-o", "run", "--force").out.partition("Log-likelihood")[2]
+    return re.findall(r"-?\d+\.\d+", printed + mxlogit("derive", "run").out)
+
+
+@pytest.mark.parametrize(
+    "names", [("lambda", "constant", "class1", "class_wait"), ("b.mean", "corr", "class7", "share")]
+)
+def test_coefficients_that_are_named_like_the_products_own_parameters_change_no_figure(names, mxlogit):
+    assert figures_under(names, mxlogit) == figures_under(("p", "q", "r", "s"), mxlogit)
+
+
+def test_classes_come_largest_first_whatever_a_held_coefficient_is_called():
+    data = panel(np.repeat([[1.5, 0.5], [-1.5, 0.5]], [15, 45], axis=0))
+    spec = {"data": LONG, "utility": "b * x1 + class_wait * x2", "coefficients": {"b": "fixed", "class_wait": "fixed"}}
+    spec |= {"mixing": {"classes": 2, "shared": ["class_wait"]}, "hold": {"class_wait": 0.5}}
+    for seed in range(1, 5):
+        assert values(fit(spec | {"algorithm": {"starts": 1}, "draws": {"seed": seed}}, data))["class1.share"] > 0.5
+
+
+def test_a_base_is_held_although_another_coefficients_name_ends_as_its_own():
+    data = panel(normal_tastes(30, [1.0], [0]))
+    spec = {"data": LONG, "utility": "asc * alt + x_asc * alt * x1", "coefficients": {"asc": "fixed", "x_asc": "fixed"}}
+    spec |= {"categories": {"alt": {"base": "a", "coding": "full"}}, "hold": {"x_asc.b": 1}}
+    assert fit(spec, data)["parameters"]["asc.a"]["held"]
+
+
+def test_a_scale_for_one_attribute_spares_another_whose_name_begins_so():
+    factors = Scales(by_name={"time": 60, "brand": 2}).of(["time", "time.squared", "brand.a", "brand.b"])
+    assert factors.tolist() == [60, 1, 2, 2]

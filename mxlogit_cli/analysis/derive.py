@@ -54,7 +54,7 @@ def _method(run: StoredRun, estimates: Estimates) -> str:
 
 def _vocabulary(run: StoredRun) -> tuple[Vocabulary, dict[str, Node]]:
     """It knows the names under the spec's `derived`, which are given too."""
-    vocabulary = Vocabulary(list(run.results["parameters"]))
+    vocabulary = Vocabulary(list(run.results["parameters"]), run.spec.classes)
     return vocabulary, functions.functions_in_spec(run.spec, vocabulary)
 
 
@@ -112,7 +112,9 @@ def _boundary_warnings(run: StoredRun, differences: dict[str, Node]) -> Iterator
             case Apply("+", (Name(name), Apply("-", (float(value),)))) | Apply(
                 "+", (float(value), Apply("-", (Name(name),)))
             ):
-                role = "share" if ".allocation." in name else run.results["parameters"][name].get("role")
+                entry = run.results["parameters"][name]
+                is_allocation = entry.get("role") == "kernel" and ".allocation." in name and "z_against_1" not in entry
+                role = "share" if is_allocation else entry.get("role")
                 if value in _BOUNDARIES.get(role, ()):
                     yield (
                         f"`{text}` lies on a boundary, where the Wald test does not hold. Fit the restricted model, "

@@ -43,7 +43,9 @@ class Scales(NamedTuple):
         """[names]. It refuses a factor for something that is not among them."""
         factors = np.full(len(names), self.usual)
         for given in sorted(self.by_name, key=len):  # so that a level's own factor comes after its category's
-            is_meant = [fold(f"{name}.").startswith(fold(f"{given}.")) for name in names]
+            is_meant = [fold(name) == fold(given) for name in names]
+            if not any(is_meant):  # a category has no row of its own. Beside `time`, `time.squared` is no level
+                is_meant = [fold(name).startswith(fold(f"{given}.")) for name in names]
             if not any(is_meant):
                 raise InputError(
                     f"--scale {given}=...: `{given}` is not a row of this table. {suggestion(given, names)}"

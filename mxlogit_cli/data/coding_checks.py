@@ -6,7 +6,7 @@ import numpy as np
 
 from ..errors import listing
 from ..spec.expression import excerpt
-from ..spec.schema import FIXED, Category, Spec
+from ..spec.schema import FIXED, Category, Spec, class_prefixes
 from .choice_data import ChoiceData
 from .evaluate import evaluate
 from .formulas import Formulas
@@ -101,9 +101,9 @@ def with_held_bases(spec: Spec, formulas: Formulas, data: ChoiceData) -> Spec:
         terms = [m for m, term in enumerate(formulas.terms) if set(term.coefficients).intersection(levels)]
         is_plain = len(terms) == len(levels) and all(formulas.terms[m].coefficients[1:] == () for m in terms)
         base = f"{name}.{category.base}"
-        is_stated = any(key.endswith(tuple(levels)) for key in spec.hold) or any(
-            key.endswith(base) for key in spec.start
-        )
+        prefixes = ["", *class_prefixes(spec.classes)]
+        is_held = any(prefix + level in spec.hold for prefix in prefixes for level in levels)
+        is_stated = is_held or any(prefix + base in spec.start for prefix in prefixes)
         columns = data.x[:, terms]
         if is_plain and not is_stated and columns.any() and not _within_situations(data, columns.sum(axis=1)).any():
             held[base] = 0.0

@@ -12,6 +12,7 @@ INTERVAL_QUANTILES = (0.025, 0.975)
 UNBOUNDED = (-math.inf, math.inf)
 HELD = "it is held, or follows from what is held"  # the one reason for a blank error that leaves nothing in doubt
 ON_BOUNDARY = "it lies on the boundary"
+OFTEN_LOST = "too many bootstrap replicates could not estimate it"
 # A divisor within this many standard errors of 0 makes a ratio far from normal, and its usual interval misleading.
 NEAR_ZERO_ERRORS = 3
 

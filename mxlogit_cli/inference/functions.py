@@ -4,7 +4,6 @@ The errors come from the delta method or, after a bootstrap, from the function's
 """
 
 import math
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
@@ -15,10 +14,9 @@ from ..data.means import means_in
 from ..errors import InputError, listing, spec_error, suggestion
 from ..spec.algebra import derivative, substitute, subtrees
 from ..spec.expression import Apply, ExpressionError, Name, Node, distinct_names, excerpt, parse
-from ..spec.schema import Spec
-from .entries import HELD, INTERVAL_QUANTILES, NEAR_ZERO_ERRORS, Entry, make_entry
+from ..spec.schema import Spec, class_prefixes
+from .entries import HELD, INTERVAL_QUANTILES, NEAR_ZERO_ERRORS, OFTEN_LOST, Entry, make_entry
 
-_CLASS_PREFIX = re.compile(r"class\d+\.")
 # Of the restrictions' correlations. Below it, one restriction follows from the others, but for rounding.
 _LEAST_EIGENVALUE = 1e-9
 _CONTRADICTION = 1e-4  # in standard errors: a restriction that follows from the others then holds to far less
@@ -29,7 +27,7 @@ class Estimates(NamedTuple):
 
     entries: Mapping[str, Entry]  # `parameters` in results.json
     covariance: np.ndarray  # [parameters, parameters]; NaN for those without a standard error
-    replicates: np.ndarray | None  # [converged replicates, parameters]
+    replicates: np.ndarray | None  # [converged replicates, parameters]; NaN where one lost a parameter
 
 
 class _Spread(NamedTuple):
@@ -50,13 +48,13 @@ class WaldTest(NamedTuple):
 class Vocabulary:
     """Writes expressions in parameters alone. They may also use the names that were defined before them."""
 
-    def __init__(self, parameters: Sequence[str]) -> None:
+    def __init__(self, parameters: Sequence[str], classes: int) -> None:
         self._meanings: dict[str, Node] = {name: Name(name) for name in parameters}
-        prefixes = (_CLASS_PREFIX.match(name) for name in parameters)
-        self._prefixes = list(dict.fromkeys(prefix[0] for prefix in prefixes if prefix))
+        self._prefixes = class_prefixes(classes)
 
     def _unknown(self, name: str) -> ExpressionError:
-        own = [known for known in self._meanings if _CLASS_PREFIX.sub("", known).startswith(f"{name}.")]
+        beginnings = tuple(f"{prefix}{name}." for prefix in ["", *self._prefixes])
+        own = [known for known in self._meanings if known.startswith(beginnings)]
         advice = f"Use {listing(own)}." if own else suggestion(name, self._meanings)
         return ExpressionError(f"uses `{name}`, which is not a parameter. {advice}")
 
@@ -98,8 +96,15 @@ def functions_in_spec(spec: Spec, vocabulary: Vocabulary) -> dict[str, Node]:
     return functions
 
 
-def _from_replicates(functions: Sequence[Node], values: np.ndarray, by_name: Mapping[str, np.ndarray]) -> _Spread:
-    count = len(next(iter(by_name.values())))
+def _from_replicates(
+    functions: Sequence[Node], values: np.ndarray, names: list[str], replicates: np.ndarray
+) -> _Spread:
+    """From those of replicates[replicates, names] that lost none of the names."""
+    complete = replicates[~np.isnan(replicates).any(axis=1)]
+    count = len(complete)
+    if count < 2:
+        return _Spread(values, np.full((len(values), len(values)), np.nan), OFTEN_LOST)
+    by_name = dict(zip(names, complete.T, strict=True))
     drawn = np.array([np.broadcast_to(calculate(node, by_name), count) for node in functions])
     undefined = int((~np.isfinite(drawn)).any(axis=0).sum())
     if undefined:
@@ -115,15 +120,17 @@ def _spread(functions: Sequence[Node], estimates: Estimates) -> _Spread:
     entries = estimates.entries
     point = {name: entry["estimate"] for name, entry in entries.items()}
     values = np.array([calculate(node, point) for node in functions], dtype=float)
-    if estimates.replicates is not None:
-        return _from_replicates(functions, values, dict(zip(entries, estimates.replicates.T, strict=True)))
-
-    used = dict.fromkeys(name for node in functions for name in distinct_names(node))
+    used = list(dict.fromkeys(name for node in functions for name in distinct_names(node)))
     uncertain = [name for name in used if not entries[name].get("held") and entries[name].get("reason") != HELD]
     for name in uncertain:
-        if reason := entries[name].get("reason"):
+        reason = entries[name].get("reason")
+        if reason and (estimates.replicates is None or reason == OFTEN_LOST):
             blank = np.full((len(values), len(values)), np.nan)
             return _Spread(values, blank, f"`{name}` has none, as {reason}")
+    if estimates.replicates is not None:
+        columns = [list(entries).index(name) for name in used]
+        return _from_replicates(functions, values, used, estimates.replicates[:, columns])
+
     slopes = np.array([[calculate(derivative(node, [Name(name)]), point) for name in uncertain] for node in functions])
     places = [list(entries).index(name) for name in uncertain]
     covariance = slopes @ estimates.covariance[np.ix_(places, places)] @ slopes.T

@@ -179,7 +179,7 @@ def prepare(inputs: Inputs, choices: Choices | None = None) -> Study:
     spec = choices.spec.model_copy(update=own_sections)
     with _naming_suspects(choices.suspicions), inputs.source.locating():
         model = _model(spec, choices.formulas, for_fitting(spec, choices.data), inputs.table)
-        derived = functions_in_spec(spec, Vocabulary(model.reported_names))
+        derived = functions_in_spec(spec, Vocabulary(model.reported_names, spec.classes))
         typical, serious_warnings = identification.examine(model)
         refuse([*memory_problems(model), *_count_problems(model), *engine_of(spec).model_problems(model)])
         _check_start(model, typical, choices.held_out, inputs.table)

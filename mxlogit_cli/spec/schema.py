@@ -365,3 +365,8 @@ def json_schema(names: dict[type[Section], Sequence[str]]) -> dict[str, Any]:
     joins = schema["$defs"]["Data"]["properties"]["join"]["anyOf"]
     joins.append(joins[0]["items"])  # one may stand alone
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema, "title": "mxlogit spec"}
+
+
+def class_prefixes(classes: int) -> list[str]:
+    """What the names of each class's parameters begin with. A model of one class has none."""
+    return [f"class{number}." for number in range(1, classes + 1)] if classes > 1 else []

@@ -47,8 +47,9 @@ class Parameters(ParameterTable):
         self.in_density = self.with_role(Role.CORRELATION, Role.SHARE, Role.MEMBERSHIP)
         self.in_density |= np.array([self.table[k].coefficient in normals for k in self.free], dtype=bool)
 
-        given = [name for name in (*spec.start, *spec.hold) if name in self.names]
-        self.spec_names_classes = self.classes > 1 and any(name.startswith("class") for name in given)
+        # Whether `start` or `hold` tells the classes apart, so that they keep the numbers that the spec gives them.
+        of_one_class = {*self.class_index.ravel().tolist(), *self.membership_index.ravel().tolist()} - {NONE}
+        self.spec_names_classes = any(self.names[k] in spec.start or self.names[k] in spec.hold for k in of_one_class)
 
     def __len__(self) -> int:
         return len(self.free)

@@ -26,12 +26,10 @@ def _fault(parameters: ParameterTable, k: int, value: float) -> str | None:
 
 
 def _places(parameters: ParameterTable, name: str) -> list[int]:
-    """A name without its class stands for that parameter in every class."""
-    return [
-        k
-        for k, full_name in enumerate(parameters.names)
-        if name == full_name or (k in parameters.class_index and name == full_name.partition(".")[2])
-    ]
+    """A name without its class stands for that parameter in every class, unless it is a parameter's whole name."""
+    if name in parameters.names:
+        return [parameters.names.index(name)]
+    return [k for k in parameters.class_index.ravel().tolist() if name == parameters.names[k].partition(".")[2]]
 
 
 def _sum_problems(parameters: ParameterTable, section: str, values: Mapping[int, float]) -> Iterator[Problem]:

@@ -13,7 +13,7 @@ from ... import limits
 from ...data.choice_data import ChoiceData
 from ...data.formulas import Formulas
 from ...errors import spec_error
-from ...spec.schema import FIXED, Coefficient, Spec
+from ...spec.schema import FIXED, Coefficient, Spec, class_prefixes
 from ..families import FAMILIES, family_of
 from ..responses import Response
 
@@ -201,8 +201,7 @@ class ParameterTable:
 
         unshared = [name for name in self.coefficients if name not in shared]
         class_index = []
-        for c in range(self.classes):
-            prefix = f"class{c + 1}."
+        for c, prefix in enumerate(class_prefixes(self.classes)):
             begin = len(self.table)
             self._add_tastes(formulas, _Owner(prefix, c), unshared, ~is_shared_pair)
             self.share_index[c] = self._add(Parameter(f"{prefix}share", Role.SHARE, is_derived=self.has_membership))

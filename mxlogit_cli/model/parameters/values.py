@@ -207,7 +207,8 @@ def point_of(parameters: Parameters, reported: np.ndarray, orders: np.ndarray | 
         for c, correlations in enumerate(parameters.correlations(orders)):
             entries = correlations.entries(values[parameters.pair_index[c]] * signs[c])
             if entries is None:
-                key = "start" if any("corr." in name for name in parameters.spec.start) else "hold"
+                is_started = any(k in parameters.pair_index for k in parameters.started_values())
+                key = "start" if is_started else "hold"
                 message = "no correlation matrix has the correlations given. Use `start` to set the others."
                 raise spec_error(key, message)
             raw[parameters.pair_index[c]] = entries

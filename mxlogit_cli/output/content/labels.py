@@ -7,7 +7,7 @@ from ...spec.expression import ALT
 from ...spec.schema import Spec
 from ...tables.spelling import fold
 
-CLASS_NAME = re.compile(r"class(\d+)")
+_CLASS_NAME = re.compile(r"class(\d+)")
 
 
 class Labels:
@@ -51,12 +51,12 @@ class Labels:
         return self._given.get(name, name)
 
     def of_class(self, name: str) -> str:
-        return self.given(name) or CLASS_NAME.sub(r"Class \1", name)
+        return self.given(name) or _CLASS_NAME.sub(r"Class \1", name)
 
     def of_derived(self, name: str) -> str:
         """Its name may begin with a class."""
         prefix, _, rest = name.partition(".")
-        if not self.given(name) and CLASS_NAME.fullmatch(prefix) and self.find(rest):
+        if not self.given(name) and _CLASS_NAME.fullmatch(prefix) and self.find(rest):
             return f"{self(rest)}, {self.of_class(prefix)}"
         return self(name)
 

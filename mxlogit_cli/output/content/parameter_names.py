@@ -4,7 +4,7 @@ import enum
 from collections.abc import Collection
 from typing import Any, NamedTuple
 
-from .labels import CLASS_NAME, Labels
+from .labels import Labels
 
 # The words for a distribution's parameters. Any other, such as `spread`, is a word already.
 _WORDS = {"sd": "std. dev.", "mu": "underlying mean", "sigma": "underlying std. dev."}
@@ -61,9 +61,19 @@ def _pair(name: str, varying: Collection[str]) -> tuple[str, ...]:
     return (name,)
 
 
-def _meaning(name: str, role: str, results: dict[str, Any]) -> Meaning:
+def _shared_names(results: dict[str, Any]) -> list[str]:
+    """Those that come before the classes' own. They are told by their places, since one may be called `class1.mean`."""
+    names = list(results["parameters"])
+    if not results["classes"]:
+        return names
+    # Each class's own parameters are equally many, and end with its share.
+    first, second, *_ = (k for k, entry in enumerate(results["parameters"].values()) if entry["role"] == "share")
+    return names[: first + 1 - (second - first)]
+
+
+def _meaning(name: str, role: str, is_shared: bool, results: dict[str, Any]) -> Meaning:
     class_name, _, rest = name.partition(".")
-    if not (results["classes"] and CLASS_NAME.fullmatch(class_name) and rest) or role == "kernel":
+    if is_shared or role == "kernel":
         class_name = ""
         rest = name
     match role:
@@ -86,7 +96,9 @@ def _meaning(name: str, role: str, results: dict[str, Any]) -> Meaning:
 
 def meanings(results: dict[str, Any]) -> dict[str, Meaning]:
     """By each parameter's name. The parameters of a grid are means and sds, and have no role."""
-    return {name: _meaning(name, entry.get("role", "first"), results) for name, entry in results["parameters"].items()}
+    shared = set(_shared_names(results))
+    roles = {name: entry.get("role", "first") for name, entry in results["parameters"].items()}
+    return {name: _meaning(name, role, name in shared, results) for name, role in roles.items()}
 
 
 def in_full(name: str, meaning: Meaning, labels: Labels) -> str:

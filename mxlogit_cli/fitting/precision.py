@@ -64,7 +64,7 @@ def curvature_for_errors(model: Model, information: Information, is_free: np.nda
     return curvature_of(evaluation.outer_product, evaluation, is_free=is_free)
 
 
-def _cluster_sums(model: Model, by_person: np.ndarray) -> np.ndarray:
+def cluster_sums(model: Model, by_person: np.ndarray) -> np.ndarray:
     """[clusters, n] from [people, n], with the people's weights."""
     sums = np.zeros((model.data.cluster_count, by_person.shape[1]))
     np.add.at(sums, model.data.clusters, by_person * model.weights[:, None])
@@ -73,7 +73,7 @@ def _cluster_sums(model: Model, by_person: np.ndarray) -> np.ndarray:
 
 def sandwich(model: Model, slopes: np.ndarray, curvature: Curvature, information: Information) -> np.ndarray:
     """[quantities, quantities]: the robust covariance, given the Hessian's curvature."""
-    influences = _cluster_sums(model, information.scores @ (slopes @ curvature.inverse()).T)
+    influences = cluster_sums(model, information.scores @ (slopes @ curvature.inverse()).T)
     return influences.T @ influences
 
 
@@ -104,10 +104,10 @@ def _variance_errors(
     if kind == "bhhh":
         return group_sums(2 * model.weights[:, None] * influences * influence_errors) / (model.weights @ influences**2)
 
-    by_cluster = _cluster_sums(model, influences)
-    sandwiched = by_cluster.T @ _cluster_sums(model, information.scores) @ inverse
+    by_cluster = cluster_sums(model, influences)
+    sandwiched = by_cluster.T @ cluster_sums(model, information.scores) @ inverse
     through_hessian = 2 * (moved * sandwiched).sum(axis=2)
-    through_scores = group_sums(2 * by_cluster * _cluster_sums(model, influence_errors))
+    through_scores = group_sums(2 * by_cluster * cluster_sums(model, influence_errors))
     relative_bias = _SANDWICH_BIAS * inversion_bias / (by_gradient * slopes).sum(axis=1)
     return np.vstack([np.vstack([through_hessian, through_scores]) / (by_cluster**2).sum(axis=0), relative_bias])
 

@@ -1,5 +1,7 @@
 """Bootstrap standard errors and percentile intervals. A replicate counts each cluster as often as it was drawn."""
 
+from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -7,17 +9,23 @@ import numpy as np
 
 from ..engines.base import Effort
 from ..engines.solution import Solution, msl_likelihood
+from ..errors import listing
 from ..fitting import rounds
 from ..fitting.tasks import Journal, Kind, Record, Runner, Task
 from ..fitting.tracker import Tracker
 from ..model.model import Model
 from ..model.seeds import Purpose, generator
 from ..state import State
+from .caveats import Finding
 from .covariance import Uncertainty
-from .entries import INTERVAL_QUANTILES
+from .entries import INTERVAL_QUANTILES, OFTEN_LOST
+from .lost_quantities import lost_places
 from .quantities import Quantities
 
 _BARRED = -1e18  # an overlap that no matching would choose
+# The replicates that lose a parameter are often its extremes. So the rest give it an error only if those are no more
+# than a 95% interval leaves out.
+_MOST_LOST_SHARE = 0.05
 
 
 @dataclass(frozen=True)
@@ -26,6 +34,11 @@ class Replicate(State):
 
     values: np.ndarray  # as from `Quantities.without_correlations`
     converged: bool
+    lost: tuple[int, ...] = ()  # the places of the quantities that its resample could not estimate
+
+    def without_lost(self, values: np.ndarray) -> np.ndarray:
+        """Its values[n] of the first n quantities, with NaN for those that it lost."""
+        return np.where(np.isin(np.arange(len(values)), self.lost), np.nan, values)
 
 
 class _Original(NamedTuple):
@@ -78,9 +91,11 @@ def _replicate(original: _Original, item: None, journal: Journal, task: Task) ->
         if original.posterior is not None:
             order = _matching_order(model, original.posterior, class_posterior(model, solution))
         values = quantities.without_correlations(solution.estimate, order)
+        converged = bool(solution.converged and np.isfinite(values).all())
+        lost = lost_places(quantities, solution, order) if converged else ()
     except np.linalg.LinAlgError:  # a resample can leave a parameter with nothing to go on
         return Record(Replicate(np.full(quantities.moments.stop, np.nan), converged=False))
-    return Record(Replicate(values, bool(solution.converged and np.isfinite(values).all())))
+    return Record(Replicate(values, converged, lost))
 
 
 def replicate(model: Model, solution: Solution, posterior: np.ndarray | None, runner: Runner) -> list[Replicate]:
@@ -89,10 +104,80 @@ def replicate(model: Model, solution: Solution, posterior: np.ndarray | None, ru
     return runner.results(Kind.REPLICATE, _replicate, _Original(model, solution, posterior), items)
 
 
+def parameter_values(model: Model, replicates: list[Replicate]) -> np.ndarray:
+    """[replicates, parameters], with NaN for each that was lost."""
+    count = len(model.reported_names)
+    return np.array([one.without_lost(one.values[:count]) for one in replicates]).reshape(-1, count)
+
+
+def losses(model: Model, replicates: list[Replicate]) -> dict[str, int]:
+    """For each parameter that any replicate lost, by its name: how many did."""
+    counts = Counter(k for one in replicates for k in one.lost)
+    return {name: counts[k] for k, name in enumerate(model.reported_names) if counts[k]}
+
+
+def count_with_losses(model: Model, replicates: list[Replicate]) -> int:
+    """How many replicates lost a parameter."""
+    return sum(any(k < len(model.reported_names) for k in one.lost) for one in replicates)
+
+
+def _is_often_lost(count: int, replicates: list[Replicate]) -> bool:
+    return count > _MOST_LOST_SHARE * sum(one.converged for one in replicates)
+
+
+def _covariance(values: np.ndarray, is_lost: np.ndarray) -> np.ndarray:
+    """[n, n] of values[replicates, n], in which each variance is that of the values that are not lost.
+
+    A lost value adds nothing to the products. Unlike taking each pair by itself, that gives no negative variance.
+    """
+    counts = (~is_lost).sum(axis=0)
+    means = np.where(is_lost, 0.0, values).sum(axis=0) / counts
+    deviations = np.where(is_lost, 0.0, values - means) / np.sqrt(counts - 1)
+    return deviations.T @ deviations
+
+
 def summarise(quantities: Quantities, replicates: list[Replicate]) -> Uncertainty:
-    values = np.array([quantities.completed(replicate.values) for replicate in replicates if replicate.converged])
-    if len(values) < 2:
+    """The covariance and the intervals. Each quantity has those of the converged replicates that did not lose it."""
+    converged = [one for one in replicates if one.converged]
+    if len(converged) < 2:
         return Uncertainty.unknown(quantities.size, "fewer than two bootstrap replicates converged")
-    reasons = [None if spread > 0 else "it is the same in every replicate" for spread in np.ptp(values, axis=0)]
-    intervals = np.quantile(values, INTERVAL_QUANTILES, axis=0).T
-    return Uncertainty.of(np.atleast_2d(np.cov(values.T)), reasons, intervals)
+    values = np.array([quantities.completed(one.values) for one in converged])
+    is_lost = np.array([np.isin(np.arange(quantities.size), one.lost) for one in converged])
+    is_often_lost = np.array([_is_often_lost(count, converged) for count in is_lost.sum(axis=0)])
+    is_lost[:, is_often_lost] = False  # they are blanked as a whole
+
+    kept = [column[~is_left_out] for column, is_left_out in zip(values.T, is_lost.T, strict=True)]
+    reasons = [None if np.ptp(column) > 0 else "it is the same in every replicate" for column in kept]
+    for k in np.flatnonzero(is_often_lost):
+        reasons[k] = OFTEN_LOST
+    intervals = np.array([np.quantile(column, INTERVAL_QUANTILES) for column in kept])
+    return Uncertainty.of(_covariance(values, is_lost), reasons, intervals)
+
+
+def _with_counts(counts: dict[str, int]) -> str:
+    """The names, and how many replicates lost each."""
+    fewest, most = min(counts.values()), max(counts.values())
+    return f"{listing(counts)} (lost in {most if fewest == most else f'{fewest} to {most}'})"
+
+
+def about_replicates(model: Model, replicates: list[Replicate]) -> Iterator[Finding]:
+    """Warnings of what the errors leave out."""
+    total = len(replicates)
+    if failed := sum(not one.converged for one in replicates):
+        yield Finding(f"{failed} of {total} bootstrap replicates did not converge, and are left out.")
+    counts = losses(model, replicates)
+    if not counts:
+        return
+    often = {name: count for name, count in counts.items() if _is_often_lost(count, replicates)}
+    seldom = {name: count for name, count in counts.items() if name not in often}
+    sentences = [
+        f"{count_with_losses(model, replicates)} of {total} bootstrap replicates lost a parameter: the resample said "
+        "nothing about it, or it ran off without end. They still count for the other parameters."
+    ]
+    if often:
+        sentences.append(
+            f"That leaves no standard error for {_with_counts(often)}. Merge rare levels, or simplify the model."
+        )
+    if seldom:
+        sentences.append(f"The errors of {_with_counts(seldom)} leave those replicates out, and may be too small.")
+    yield Finding(" ".join(sentences))

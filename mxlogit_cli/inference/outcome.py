@@ -14,7 +14,7 @@ from ..fitting.fit import Fit, fit
 from ..fitting.tasks import Runner
 from ..model.model import Model
 from ..native import threads
-from . import bootstrap, covariance, findings, holdout, simulation_findings
+from . import bootstrap, covariance, findings, holdout, leverage, simulation_findings
 from .caveats import Finding
 from .covariance import Uncertainty
 from .quantities import Quantities
@@ -83,12 +83,7 @@ def _add_curvature(outcome: Outcome) -> verdict.Top:
 def _add_bootstrap(outcome: Outcome, runner: Runner) -> None:
     outcome.replicates = bootstrap.replicate(outcome.model, outcome.solution, outcome.posterior, runner)
     outcome.uncertainty = bootstrap.summarise(outcome.quantities, outcome.replicates)
-    failed = sum(not replicate.converged for replicate in outcome.replicates)
-    if failed:
-        total = len(outcome.replicates)
-        outcome.findings.append(
-            Finding(f"{failed} of {total} bootstrap replicates did not converge, and are left out.")
-        )
+    outcome.findings += bootstrap.about_replicates(outcome.model, outcome.replicates)
 
 
 def _add_accuracy(outcome: Outcome, top: verdict.Top) -> None:
@@ -125,6 +120,7 @@ def work_out(
         if top:
             outcome.findings += findings.about_response(model, outcome.solution, outcome.uncertainty)
             outcome.findings += findings.about_spreads(model, outcome.solution, outcome.order, outcome.uncertainty)
+            outcome.findings += leverage.about_few_clusters(model, top, outcome.uncertainty)
         outcome.findings = [*findings.about_convergence(model, outcome.fit), *outcome.findings]
         if held_out:
             outcome.holdout_score = holdout.score(model, outcome.solution.estimate, held_out)

@@ -92,6 +92,8 @@ class _StandardErrors(_Shape):
 class _Bootstrap(_StandardErrors):
     replications: int
     failed: int
+    with_losses: int = 0
+    lost: dict[str, int] = {}
 
 
 class _Starts(_Shape):

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..inference import functions
+from ..inference import bootstrap, functions
 from ..inference.entries import UNBOUNDED, Entry, make_entry, two_sided_p_value
 from ..inference.outcome import Outcome
 from ..spec.expression import Node
@@ -66,8 +66,8 @@ def _correlations(outcome: Outcome, entries: list[Entry]) -> list[Entry]:
 
 def _estimates(outcome: Outcome, parameters: dict[str, Entry]) -> functions.Estimates:
     places = outcome.quantities.parameters
-    converged = [replicate.values[places] for replicate in outcome.replicates if replicate.converged]
-    replicates = np.array(converged) if len(converged) > 1 else None
+    converged = [replicate for replicate in outcome.replicates if replicate.converged]
+    replicates = bootstrap.parameter_values(outcome.model, converged) if len(converged) > 1 else None
     return functions.Estimates(parameters, outcome.uncertainty.covariance[places, places], replicates)
 
 

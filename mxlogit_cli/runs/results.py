@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from .. import version
-from ..inference import criteria
+from ..inference import bootstrap, criteria
 from ..inference.baselines import constants_log_likelihood
 from ..inference.caveats import Caveat
 from ..inference.entries import Entry
@@ -85,6 +85,8 @@ def _standard_errors(outcome: Outcome) -> Entry:
     if outcome.replicates:
         errors["replications"] = len(outcome.replicates)
         errors["failed"] = sum(not replicate.converged for replicate in outcome.replicates)
+        errors["with_losses"] = bootstrap.count_with_losses(model, outcome.replicates)
+        errors["lost"] = bootstrap.losses(model, outcome.replicates)
     return errors
 
 

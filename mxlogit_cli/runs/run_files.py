@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..inference.bootstrap import parameter_values
 from ..inference.entries import ESTIMATE_COLUMNS
 from ..inference.outcome import Outcome
 from ..model.grid import GridValues
@@ -129,10 +130,8 @@ def _grid_marginals(marginals: dict[str, dict[str, Any]]) -> str:
 
 def _bootstrap(outcome: Outcome) -> str:
     names = outcome.model.reported_names
-    rows = [
-        [number, replicate.converged, *replicate.values[: len(names)].tolist()]
-        for number, replicate in enumerate(outcome.replicates, 1)
-    ]
+    values = parameter_values(outcome.model, outcome.replicates).tolist()
+    rows = [[k + 1, replicate.converged, *values[k]] for k, replicate in enumerate(outcome.replicates)]
     return tables.rows_as_csv([["replicate", "converged", *names], *rows])
 
 

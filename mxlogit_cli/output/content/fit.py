@@ -116,7 +116,10 @@ def _describe_standard_errors(results: Results) -> str:
     if errors["clusters"]:
         text += f", {errors['clusters']:,} clusters"
     if "replications" in errors:
-        text += f", {errors['replications']} replicates ({errors['failed']} failed), percentile intervals"
+        left_out = f"{errors['failed']} failed"
+        if errors.get("with_losses"):
+            left_out += f", {errors['with_losses']} lost a parameter"
+        text += f", {errors['replications']} replicates ({left_out}), percentile intervals"
     return text
 
 

@@ -7,6 +7,9 @@ from typing import Any
 from ...fitting.tasks import Journal, Kind, Record, Task
 from ...state import State
 
+# The fields that a task's result has gained since its format was set, with their values in a checkpoint without them.
+_LATER_FIELDS: dict[str, dict[str, Any]] = {"Replicate": {"lost": []}}
+
 
 def _encode(value: Any) -> Any:
     if isinstance(value, State):
@@ -22,6 +25,7 @@ def _decode(value: Any) -> Any:
         return tuple(_decode(item) for item in value)
     if not isinstance(value, dict):
         return value
+    value = _LATER_FIELDS.get(value["type"], {}) | value
     state_type: Any = State.types[value["type"]]
     fields = {field.name: field.type for field in dataclasses.fields(state_type)}
     if set(value) != {"type", *fields}:

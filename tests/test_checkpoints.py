@@ -3,6 +3,7 @@
 import json
 import shutil
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,7 +11,11 @@ from releases import CASES, FIXTURES
 from support import read_csv, values
 
 from mxlogit_cli import version
+from mxlogit_cli.fitting.tasks import Journal, Kind, Record, Task
+from mxlogit_cli.inference.bootstrap import Replicate
+from mxlogit_cli.runs.checkpoint import file, journal, records
 from mxlogit_cli.runs.checkpoint import file as checkpoint_file
+from mxlogit_cli.runs.watcher import Watcher
 
 FORMATS = pytest.mark.parametrize("format_number", [1, 2])
 
@@ -228,3 +233,42 @@ def test_verify_widens_no_estimate_where_the_spec_fixes_every_draw(name, paramet
     assert "fitted by method 1" in mxlogit("verify", run).out
     edit_run(run, moved_by(0.02, parameter))
     assert f"{parameter} estimate" in mxlogit("verify", run, status=1).out
+
+
+@pytest.mark.parametrize("numbers, saves", [(1, range(1100, 1801)), (500_000, range(10, 20))], ids=["small", "large"])
+def test_an_hour_of_work_writes_a_bounded_number_of_bytes_and_an_interrupt_still_saves(numbers, saves, monkeypatch):
+    """The clock moves a second with each step. The large state is 4 MB, as that of 25 correlated coefficients is."""
+    clock = SimpleNamespace(now=0.0)
+    sizes = []
+    written = []
+
+    def write(path, header, tasks):
+        written.append(tasks[0]["result"]["values"][0] if tasks else None)
+        sizes.append(8 * numbers * len(tasks))
+        return sizes[-1]
+
+    monkeypatch.setattr(journal, "time", SimpleNamespace(perf_counter=lambda: clock.now))
+    monkeypatch.setattr(file, "write", write)
+    saved = journal.SavedJournal(Path("unused"), None, file.Header({}, []), Watcher())
+    with pytest.raises(KeyboardInterrupt), saved.saving():
+        for second in range(1, 3600):
+            clock.now = second
+            saved.commit(Task(Kind.REPLICATE, 0), Record(Replicate(np.array([second]), converged=True)), [])
+        raise KeyboardInterrupt
+    assert len(sizes) - 2 in saves and sum(sizes) < 80e6 and written[-1] == 3599
+
+
+def test_an_array_that_states_share_is_written_once(tmp_path):
+    shared = np.arange(100_000.0)
+    size = file.write(tmp_path / "c.npz", file.Header({}, []), [{"one": shared, "other": shared}])
+    (task,) = file.read(tmp_path / "c.npz").contents["tasks"]
+    assert size == (tmp_path / "c.npz").stat().st_size < 1.1 * shared.nbytes
+    assert np.array_equal(task["one"], shared) and np.array_equal(task["other"], shared)
+
+
+def test_what_a_replicate_lost_is_saved_with_it():
+    before = Journal()
+    before.commit(Task(Kind.REPLICATE, 0), Record(Replicate(1.0, True, lost=(2, 5))), [], finished=True)
+    after = Journal()
+    records.load_entries(after, json.loads(json.dumps(records.as_entries(before))), keep_working=True)
+    assert after.finished == before.finished

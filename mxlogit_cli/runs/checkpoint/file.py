@@ -48,14 +48,15 @@ def damaged(path: Path, error: Exception | str) -> InputError:
     return InputError(f"{path} is damaged ({error}). Pass --force to start afresh, or choose another folder with -o.")
 
 
-def write(path: Path, header: Header, tasks: list[dict[str, Any]]) -> None:
-    """`tasks` are plain JSON values and arrays."""
+def write(path: Path, header: Header, tasks: list[dict[str, Any]]) -> int:
+    """Save a checkpoint, and return its size in bytes. `tasks` are plain JSON values and arrays."""
     arrays: dict[str, Any] = {}
+    names: dict[int, str] = {}  # by an array's identity: one that several states share is written once
 
     def as_json(value: np.ndarray | np.generic) -> Any:
         if isinstance(value, np.generic):
             return value.item()
-        name = f"a{len(arrays)}"
+        name = names.setdefault(id(value), f"a{len(arrays)}")
         arrays[name] = value
         return {"array": name}
 
@@ -68,6 +69,7 @@ def write(path: Path, header: Header, tasks: list[dict[str, Any]]) -> None:
             os.fsync(file.fileno())
 
     replace_file(path, fill)
+    return path.stat().st_size
 
 
 def read(path: Path) -> Checkpoint:

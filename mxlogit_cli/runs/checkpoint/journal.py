@@ -16,12 +16,14 @@ from ..watcher import Watcher
 from . import file, format_1, records
 from .file import Checkpoint, Header
 
-_SECONDS_BETWEEN_SAVES = 1.0  # what a kill can lose
-_PAUSE_PER_SAVING_TIME = 20  # a large checkpoint is saved more rarely, so that saving takes a twentieth of the time
+# The pause between saves is what a kill can lose. An interrupt saves at once, and so loses nothing.
+_LEAST_PAUSE = 1.0  # in seconds
+_PAUSE_PER_SAVING_TIME = 50  # on a slow disk, saving then takes 2% of the time
+_BYTES_PER_SECOND = 20_000  # 72 MB an hour, so that hundreds of jobs can share one file system
 
 
 class SavedJournal(Journal):
-    """Appends rows to the iteration log as they come, and saves itself about once a second."""
+    """Appends rows to the log as they come, and saves itself: about once a second, or more rarely if it is large."""
 
     def __init__(self, path: Path, log_path: Path | None, header: Header, watcher: Watcher) -> None:
         super().__init__()
@@ -109,6 +111,7 @@ class SavedJournal(Journal):
     def save(self) -> None:
         saving_began = time.perf_counter()
         self.header.seconds = saving_began - self._began
-        file.write(self.path, self.header, records.as_entries(self))
+        size = file.write(self.path, self.header, records.as_entries(self))
         now = time.perf_counter()
-        self._next_save = now + max(_SECONDS_BETWEEN_SAVES, _PAUSE_PER_SAVING_TIME * (now - saving_began))
+        pause = max(_LEAST_PAUSE, _PAUSE_PER_SAVING_TIME * (now - saving_began), size / _BYTES_PER_SECOND)
+        self._next_save = now + pause

@@ -18,6 +18,7 @@ _MAX_ITERATIONS = 1000
 
 # Classes have local maxima, and more of them as classes are added. A start that needs draws costs far more.
 _STARTS_PER_CLASS = 8
+_LEAST_STARTS = 32  # with two classes on real data, as few as one start in eight climbs the highest peak
 _MOST_STARTS = 48
 _SIMULATED_STARTS = 12  # they miss a maximum that draws a third of the starts less than once in a hundred fits
 _KERNEL_STARTS = 4  # with overlapping nests, from a third to all of the starts found the best of six real models
@@ -51,7 +52,8 @@ class Engine(ABC):
         starts = _KERNEL_STARTS if response_type(spec).has_local_maxima(spec) else 1
         max_starts = None
         if spec.classes > 1 and spec.algorithm.starts is None:
-            starts = _SIMULATED_STARTS if is_simulated(spec) else min(_STARTS_PER_CLASS * spec.classes, _MOST_STARTS)
+            without_draws = min(max(_STARTS_PER_CLASS * spec.classes, _LEAST_STARTS), _MOST_STARTS)
+            starts = _SIMULATED_STARTS if is_simulated(spec) else without_draws
             max_starts = _MOST_BATCHES * starts
         return {
             "name": self.name,

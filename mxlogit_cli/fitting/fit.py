@@ -1,5 +1,6 @@
 """A whole fit: every start, the best of them, and enough draws."""
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,20 +10,17 @@ from ..engines.solution import Solution, msl_likelihood
 from ..errors import spec_error
 from ..model.grid import GridShares
 from ..model.model import Model
+from ..native import threads
 from . import rounds, starting
 from .progress import Check, Standing, first_count, solution_in
-from .ranking import Ranker
+from .ranking import Ranker, Ranking
 from .refinement import refine
+from .search import STARTS_PER_SEARCH, Origin, Search, Searched
 from .tasks import Journal, Kind, Record, Runner, Task
 from .tracker import Tracker
 
-# With many starts, each gets a short run and only the best go on: at least this many, or one in so many.
-_LEAST_CONTINUED = 6
-_STARTS_PER_CONTINUED = 4
-
-# More starts are tried until this many have reached the best value. Fewer will do where short runs have sifted them.
-_CONFIRMATIONS = 3
-_SIFTED_CONFIRMATIONS = 2
+_MOST_PLAIN_STARTS = 6  # so few are each left to the engine, which shows what it does from a start by itself
+_CONFIRMATIONS = 3  # more starts are tried until this many have reached the best value
 
 _TRIAL_COUNT = 16  # one block of draws shows whether the spec's own values overflow
 _LARGEST_SANE_VALUE = 1e100
@@ -32,9 +30,15 @@ class Fit(NamedTuple):
     solution: Solution
     starts: int  # how many were tried
     start: int  # the one that won, from 1
-    log_likelihoods: list[float]  # of each start that was run to its end, best first
+    log_likelihoods: list[float]  # of each start, best first
     reached_best: int
     check: Check | None  # if fresh draws had a say in the solution
+
+    @property
+    def is_in_doubt(self) -> bool:
+        """Whether so few of its starts reached the best value that a better one may have been missed."""
+        is_rare = self.reached_best < min(_CONFIRMATIONS, self.starts / 2)
+        return self.starts > 1 and (self.reached_best == 1 or is_rare)
 
 
 class _Beginning(NamedTuple):
@@ -42,7 +46,7 @@ class _Beginning(NamedTuple):
 
     typical: np.ndarray  # [K]: plain logit's coefficients
     smaller: starting.Classes | None  # a fit with one class fewer
-    short_run: Record[Standing] | None = None
+    reached: Standing | None = None  # by a search, or by an earlier version's short run
 
 
 def _refuse_wild_values(model: Model, solution: Solution) -> None:
@@ -53,8 +57,8 @@ def _refuse_wild_values(model: Model, solution: Solution) -> None:
 
 
 def _first_solution(model: Model, beginning: _Beginning, number: int) -> Solution:
-    if beginning.short_run:
-        return solution_in(model, beginning.short_run)
+    if beginning.reached:
+        return beginning.reached.restore(model)
     if model.grid:  # its engine finds its own first points
         return Solution(GridShares(np.empty(0, dtype=int), np.empty(0)))
     point = starting.starting_point(model, beginning.typical, number, beginning.smaller)
@@ -64,10 +68,11 @@ def _first_solution(model: Model, beginning: _Beginning, number: int) -> Solutio
     return solution
 
 
-def _short_run(model: Model, beginning: _Beginning, journal: Journal, task: Task) -> Record[Standing]:
-    tracker = Tracker(model, journal, task)
-    rounds.short_run(tracker, _first_solution(model, beginning, task.number))
-    return tracker.to_record()
+def _search(model: Model, beginnings: dict[int, _Beginning], journal: Journal, task: Task) -> Record[Searched]:
+    firsts = {number: _first_solution(model, beginning, number) for number, beginning in beginnings.items()}
+    origins = [Origin(number, first.point, first.iterations) for number, first in firsts.items()]
+    typical = beginnings[min(beginnings)].typical
+    return Record(Search(model, typical, journal, task).run(origins))
 
 
 def _whole_start(model: Model, beginning: _Beginning, journal: Journal, task: Task) -> Record[Standing]:
@@ -82,40 +87,74 @@ def _users_start(model: Model) -> int | None:
     return 0 if model.spec.start else None
 
 
-def _is_sifted(model: Model, starts: int) -> bool:
-    return model.spec.classes > 1 and not model.is_simulated and starts > _LEAST_CONTINUED
+def _is_searched(model: Model) -> bool:
+    """Whether the starts go through searches, and only the best is finished by the engine."""
+    has_plain_classes = model.spec.classes > 1 and not model.is_simulated and len(model.parameters) > 0
+    return has_plain_classes and (model.spec.algorithm.starts or 1) > _MOST_PLAIN_STARTS
 
 
-def _promising_starts(model: Model, beginning: _Beginning, runner: Runner, numbers: range) -> dict[int, _Beginning]:
-    """Those of some starts that will be run to their end. The user's own is always among them."""
-    beginnings = dict.fromkeys(numbers, beginning)
-    if not _is_sifted(model, len(numbers)):
-        return beginnings
-    records = runner.map(Kind.SHORT_RUN, _short_run, model, beginnings)
-    values = {number: solution_in(model, record).value for number, record in records.items()}
-    ranked = sorted(records, key=lambda number: (number != _users_start(model), -values[number]))
-    continued = ranked[: max(_LEAST_CONTINUED, len(numbers) // _STARTS_PER_CONTINUED)]
-    return {number: beginning._replace(short_run=records[number]) for number in sorted(continued)}
+class _Starts:
+    """All the starts of a fit so far."""
+
+    def __init__(self, model: Model, beginning: _Beginning, runner: Runner) -> None:
+        self._model = model
+        self._beginning = beginning
+        self._runner = runner
+        self._ranker = Ranker(model)
+        self._searched: dict[int, Standing] = {}
+        self.solutions: dict[int, Solution] = {}
+        self.finished: dict[int, Record[Standing]] = {}  # by the engine
+
+    def _known(self, kind: Kind, number: int) -> Record | None:
+        journal = self._runner.journal
+        return journal.finished.get(Task(kind, number)) or journal.under_way.get(Task(kind, number))
+
+    def _beginning_of(self, number: int) -> _Beginning:
+        short_run = self._known(Kind.SHORT_RUN, number) or Record(None)
+        return self._beginning._replace(reached=self._searched.get(number, short_run.result))
+
+    def _search(self, numbers: range, left_out: list[int]) -> None:
+        groups = {}
+        for part in threads.slices(len(numbers), math.ceil(len(numbers) / STARTS_PER_SEARCH)):
+            groups[numbers[part].start] = {k: self._beginning_of(k) for k in numbers[part] if k not in left_out}
+        groups = {first: group for first, group in groups.items() if group}
+        for searched in self._runner.results(Kind.SEARCH, _search, self._model, groups):
+            for number, standing in zip(searched.numbers, searched.standings, strict=True):
+                self._searched[number] = standing
+                self.solutions[number] = standing.restore(self._model)
+
+    def _finish(self, numbers: list[int]) -> None:
+        beginnings = {number: self._beginning_of(number) for number in numbers}
+        for number, record in self._runner.map(Kind.START, _whole_start, self._model, beginnings).items():
+            self.finished[number] = record
+            self.solutions[number] = solution_in(self._model, record)
+
+    def add(self, numbers: range) -> Ranking:
+        """The ranking of all the starts, once these have been run. The engine has finished the one that wins."""
+        users_start = _users_start(self._model)
+        for_engine = list(numbers)
+        if _is_searched(self._model):  # but not the user's own, nor any that a checkpoint has with the engine
+            for_engine = [k for k in numbers if k == users_start or self._known(Kind.START, k)]
+            self._search(numbers, left_out=for_engine)
+        self._finish(for_engine)
+        while (ranking := self._ranker.rank(self.solutions, users_start)).best not in self.finished:
+            self._finish([ranking.best])
+        return ranking
 
 
 def fit(model: Model, typical: np.ndarray, runner: Runner, smaller: starting.Classes | None = None) -> Fit:
     """typical[K] are plain logit's coefficients. Starts come in batches, until the best value has been confirmed."""
     batch = model.spec.algorithm.starts or 1
     most_starts = max(model.spec.algorithm.max_starts or 0, batch)
-    confirmations = _SIFTED_CONFIRMATIONS if _is_sifted(model, batch) else _CONFIRMATIONS
-    ranker = Ranker(model)
-    records: dict[int, Record[Standing]] = {}
+    starts = _Starts(model, _Beginning(typical, smaller), runner)
     for first in range(0, most_starts, batch):
         numbers = range(first, min(first + batch, most_starts))
-        beginnings = _promising_starts(model, _Beginning(typical, smaller), runner, numbers)
-        records |= runner.map(Kind.START, _whole_start, model, beginnings)
-        solutions = {number: solution_in(model, record) for number, record in records.items()}
-        ranking = ranker.rank(solutions, _users_start(model))
-        if ranking.reached_best >= confirmations:
+        ranking = starts.add(numbers)
+        if ranking.reached_best >= _CONFIRMATIONS:
             break
 
     best = ranking.best
     tracker = Tracker(model, runner.journal, Task(Kind.REFINEMENT, best))
-    solution, check = refine(tracker, solutions[best], is_restored=records[best].working is None)
+    solution, check = refine(tracker, starts.solutions[best], is_restored=starts.finished[best].working is None)
     log_likelihoods = [value * model.weight_scale for value in ranking.values]
     return Fit(solution, numbers.stop, best + 1, log_likelihoods, ranking.reached_best, check)

@@ -19,7 +19,7 @@ _NEAR_PER_ROOT_PERSON = 0.05
 _ERRORS_TO_LOSE = 2
 # It is at another maximum only if it falls short by more, since noise also moves where a climb ends.
 _ERRORS_TO_DIFFER = 4
-_SAME_MAXIMUM = 0.05
+SAME_MAXIMUM = 0.05  # of log-likelihood, even without noise: a search ends short of a peak that lies at infinity
 
 
 class Height(NamedTuple):
@@ -72,6 +72,6 @@ class Ranker:
         def preference(number: int) -> tuple[bool, bool, float]:
             return not solutions[number].converged, number != users_start, -np.round(heights[number].value, _TIE_DIGITS)
 
-        alike = within(_SAME_MAXIMUM if self._model.is_adaptive else _EXACT_TIE, _ERRORS_TO_DIFFER)
+        alike = within(SAME_MAXIMUM, _ERRORS_TO_DIFFER)
         values = sorted((height.value for height in heights.values()), reverse=True)
         return Ranking(min(within(_EXACT_TIE, _ERRORS_TO_LOSE), key=preference), len(alike), values)

@@ -201,13 +201,3 @@ def converge(tracker: Tracker, start: Solution, effort: Effort, is_far: bool = F
         return _approach(tracker, rounds) if rounds.stage is Stage.APPROACH else finishing_round(tracker, rounds)
 
     return tracker.run_rounds(Rounds(restored or start, first_stage, effort), step).solution
-
-
-def short_run(tracker: Tracker, start: Solution) -> Solution:
-    """One rough round, to see whether a start is worth going on with."""
-
-    def step(rounds: Rounds) -> Rounds:
-        solution = _one_round(tracker, rounds.solution, engine_of(tracker.model.spec), Effort.ROUGH)
-        return replace(rounds, solution=solution, stage=Stage.DONE)
-
-    return tracker.run_rounds(Rounds(tracker.restored() or start, Stage.APPROACH, Effort.ROUGH), step).solution

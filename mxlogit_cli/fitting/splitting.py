@@ -1,4 +1,4 @@
-"""Starting values for classes, from a random way of splitting the people by their choices."""
+"""Starting values for classes, from the way that each person's choices pull the terms."""
 
 from typing import NamedTuple
 
@@ -16,9 +16,25 @@ class Split(NamedTuple):
     shares: np.ndarray  # [classes]
 
 
+def _pulls(model: Model, pooled: plain_logit.PlainFit) -> np.ndarray:
+    """[people, terms]: how far each term would move if a person counted once more."""
+    return model.cached(
+        "pulls",
+        model.weights.tobytes(),
+        lambda: plain_logit.scores(model.design, pooled.terms) @ pooled.covariance,
+    )
+
+
+def personal_terms(model: Model, pooled: plain_logit.PlainFit, count: int, rng: np.random.Generator) -> np.ndarray:
+    """[count, terms]: for some people taken at random, one Newton step from the pooled fit towards their own logit."""
+    total = model.weights.sum()
+    people = rng.choice(len(model.weights), count, p=model.weights / total)
+    return pooled.terms + total * _pulls(model, pooled)[people]
+
+
 def _leanings(model: Model, pooled: plain_logit.PlainFit) -> np.ndarray:
     """[people, terms]: which way each person's choices would pull each term, with a spread of 1 over the people."""
-    pulls = plain_logit.scores(model.design, pooled.terms) @ pooled.covariance
+    pulls = _pulls(model, pooled)
     spreads = pulls.std(axis=0)
     return pulls / np.where(spreads > 0, spreads, 1.0)
 

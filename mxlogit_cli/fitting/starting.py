@@ -12,7 +12,7 @@ from ..model.parameters.table import Role
 from ..model.parameters.values import ParameterValues, Point, point_of
 from ..model.seeds import Purpose, generator
 from ..state import State
-from .splitting import split_people
+from .splitting import personal_terms, split_people
 
 # A random start scales each class's coefficients together. The range leans upward, because plain logit understates
 # coefficients where tastes vary.
@@ -22,10 +22,14 @@ _SCALE_RANGE = (0.7, 1.6)
 _NOISE_PER_UNIT = 0.5
 _NOISE_PER_SIZE = 0.2
 _LARGEST_SIZE = 3
+# A wide start has so many times that noise, and a scale whose logarithm has this sd. It finds classes of people who
+# choose by one attribute alone.
+_WIDENING = 2.0
+_WIDE_SCALE_NOISE = 0.7
 _SPREAD_NOISE = 0.6  # in logarithms: most spreads land within a factor of 2 of the default
 _RESPONSE_NOISE = 0.2  # small, since these parameters change the scale of all the others
 # With random coefficients, a split of the people found the best maximum twice as often as noise did, so all but one
-# start in this many is a split. Without, the two did equally well and noise is cheaper, so only extra starts are.
+# start in this many is a split. Without, a split costs more than the climb, and does no better than the rest.
 _STARTS_PER_SCATTERED = 4
 _MOST_RETREATS = 12  # each halves the way from plain logit to a start at which a curve is undefined
 # Given a fit with one class fewer, each of its classes is split in so many ways. The halves move apart by a share of
@@ -44,6 +48,16 @@ class Classes(State):
     @classmethod
     def of(cls, values: ParameterValues) -> "Classes":
         return cls(values.fixed, values.mean_shares())
+
+    def with_class_halved(self, model: Model, halved: int, freed: int, rng: np.random.Generator) -> "Classes":
+        """The classes with one parted in two. Its second half takes the place of the class `freed`."""
+        centre = self.coefficients[[halved]]
+        move = _HALVES_NOISE * (scattered(model, centre, rng) - centre)
+        coefficients = self.coefficients.copy()
+        coefficients[[halved, freed]] = np.vstack([centre - move, centre + move])
+        shares = self.shares.copy()
+        shares[[halved, freed]] = self.shares[halved] / 2
+        return Classes(coefficients, shares)
 
 
 def known_coefficients(model: Model) -> np.ndarray:
@@ -134,42 +148,65 @@ def with_given(model: Model, values: np.ndarray) -> Point:
     return point_of(parameters, values)
 
 
-def _scattered(model: Model, centres: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def scattered(model: Model, centres: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """[classes, K]: random coefficients around centres[classes, K]."""
     units = model.parameters.units
     noise = _NOISE_PER_UNIT * units + _NOISE_PER_SIZE * np.minimum(np.abs(centres), _LARGEST_SIZE * units)
     scales = rng.uniform(*_SCALE_RANGE, (len(centres), 1))
     return centres * scales + noise * rng.standard_normal(centres.shape)
 
 
-def _is_split(model: Model, number: int) -> bool:
-    if model.parameters.classes == 1:
-        return False
-    if model.is_simulated:
-        return number % _STARTS_PER_SCATTERED != 0
-    return number >= (model.spec.algorithm.starts or 1)
+def widely_scattered(model: Model, centres: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """The same, but farther out. Inner coefficients, whose curves may soon overflow, go no farther."""
+    near = scattered(model, centres, rng)
+    scales = rng.lognormal(0.0, _WIDE_SCALE_NOISE, (len(centres), 1))
+    return np.where(model.utility.is_inner, near, centres * scales + _WIDENING * (near - centres))
 
 
-def _split_values(model: Model, rng: np.random.Generator) -> np.ndarray:
-    """Reported values with each class centred on the plain logit of its part of a split."""
-    pooled = model.cached("plain logit", model.weights.tobytes(), lambda: fit_plain(model))
+def _pooled(model: Model) -> plain_logit.PlainFit:
+    return model.cached("plain logit", model.weights.tobytes(), lambda: fit_plain(model))
+
+
+def of_some_people(model: Model, count: int, rng: np.random.Generator, scale: float = 1.0) -> np.ndarray:
+    """[count, K]: rough coefficients for each of some people taken at random, with their utilities scaled."""
+    pooled = _pooled(model)
+    terms = scale * personal_terms(model, pooled, count, rng)
+    return np.array([plain_coefficients(model, pooled._replace(terms=own)) for own in terms])
+
+
+def _split_classes(model: Model, rng: np.random.Generator) -> Classes:
+    """Each class is centred on the plain logit of its part of a split."""
+    pooled = _pooled(model)
     split = split_people(model, pooled, model.utility.known_values(known_coefficients(model)), rng)
     centres = np.array([plain_coefficients(model, pooled._replace(terms=terms)) for terms in split.terms])
-    values = _default_values(model, centres * rng.uniform(*_SCALE_RANGE, (len(centres), 1)))
-    values[model.parameters.share_index] = split.shares
-    return values
+    return Classes(centres * rng.uniform(*_SCALE_RANGE, (len(centres), 1)), split.shares)
 
 
-def _with_class_halved(model: Model, smaller: Classes, c: int, rng: np.random.Generator) -> np.ndarray:
-    """Reported values: the smaller fit's, with class c parted into itself and a new last class."""
-    centre = smaller.coefficients[[c]]
-    move = _HALVES_NOISE * (_scattered(model, centre, rng) - centre)
-    centres = np.vstack([smaller.coefficients, centre + move])
-    centres[[c]] = centre - move
-    shares = np.append(smaller.shares, 0.0)
-    shares[[c, -1]] = smaller.shares[c] / 2
-    values = _default_values(model, centres)
-    values[model.parameters.share_index] = shares
-    return values
+def _starting_classes(
+    model: Model,
+    typical: np.ndarray,
+    number: int,
+    smaller: Classes | None,
+    rng: np.random.Generator,
+) -> Classes:
+    """The centres and shares of start `number`. The kinds of start take turns."""
+    count = model.parameters.classes
+    centres = np.tile(typical, (count, 1))
+    equal = np.full(count, 1 / count)
+    if count == 1:
+        return Classes(scattered(model, centres, rng) if number else centres, equal)
+    if smaller and 0 < number <= SPLITS_PER_CLASS * (count - 1):
+        with_empty = Classes(np.vstack([smaller.coefficients, typical]), np.append(smaller.shares, 0.0))
+        return with_empty.with_class_halved(model, number % (count - 1), count - 1, rng)
+    if model.is_simulated:
+        is_split = number % _STARTS_PER_SCATTERED != 0
+        return _split_classes(model, rng) if is_split else Classes(scattered(model, centres, rng), equal)
+    kinds = (
+        lambda: scattered(model, centres, rng),
+        lambda: of_some_people(model, count, rng),
+        lambda: widely_scattered(model, centres, rng),
+    )
+    return Classes(kinds[number % len(kinds)](), equal)
 
 
 def _point_of_start(model: Model, values: np.ndarray, number: int, nudge: np.ndarray) -> Point:
@@ -197,15 +234,10 @@ def starting_point(model: Model, typical: np.ndarray, number: int, smaller: Clas
     """
     parameters = model.parameters
     rng = generator(model.spec.draws.seed, Purpose.STARTS, number)
-    centres = np.tile(typical, (parameters.classes, 1))
-    if smaller and 0 < number <= SPLITS_PER_CLASS * len(smaller.shares):
-        values = _with_class_halved(model, smaller, number % len(smaller.shares), rng)
-    elif _is_split(model, number):
-        values = _split_values(model, rng)
-    elif number > 0 or parameters.classes > 1:
-        values = _default_values(model, _scattered(model, centres, rng))
-    else:
-        values = _default_values(model, centres)
+    classes = _starting_classes(model, typical, number, smaller, rng)
+    values = _default_values(model, classes.coefficients)
+    if parameters.classes > 1:
+        values[parameters.share_index] = classes.shares
 
     if number > 0:
         spreads = np.unique(parameters.second_index)

@@ -14,7 +14,8 @@ R = TypeVar("R", bound=State)
 class Kind(StrEnum):
     """These words are part of the checkpoint's format, and are shown in the progress."""
 
-    SHORT_RUN = "short runs"
+    SHORT_RUN = "short runs"  # only in the checkpoints of earlier versions
+    SEARCH = "searches"
     START = "starts"
     REFINEMENT = "refinement"
     REPLICATE = "bootstrap"

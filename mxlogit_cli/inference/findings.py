@@ -92,11 +92,13 @@ def _not_converged(model: Model, solution: Solution) -> str:
 def about_convergence(model: Model, fit: Fit) -> Iterator[Finding]:
     if not fit.solution.converged:
         yield Finding(_not_converged(model, fit.solution))
-    if fit.starts > 1 and fit.reached_best == 1:
+    if fit.is_in_doubt:
         key = "max_starts" if model.spec.algorithm.max_starts == fit.starts else "starts"
+        few = "one" if fit.reached_best == 1 else fit.reached_best
+        alternative = ", or use fewer classes" if model.parameters.classes > 2 else ""
         yield Finding(
-            f"Only one of {fit.starts} starts reached the best value, so a better one may exist. "
-            f"Raise `algorithm.{key}`."
+            f"Only {few} of {fit.starts} starts reached the best value, so a better one may exist. "
+            f"Raise `algorithm.{key}`{alternative}."
         )
     elif fit.starts == 1 and model.parameters.classes > 1:
         yield Finding("Models with classes have local maxima, and this fit had one start. Raise `algorithm.starts`.")

@@ -4,23 +4,16 @@ A class's slots are its coefficients, and then the response's parameters. The te
 """
 
 import functools
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels import points
-from ..kernels.utility import Panel
 from ..model.model import Model
 from ..model.parameters.values import ParameterValues, Point
-from ..native import threads
-from ..native.buffers import WIDTH, pad, padded
 from ..optimize.differences import jacobian
 from . import plain_logit
 from .base import Evaluation, Likelihood
-
-_CELLS_PER_PAIR_OF_PIECES = 150_000  # less work than this is not worth a second thread
-_MOST_PIECES = 64  # each has sums of its own
+from .coefficient_sets import chain_to_slots, set_pass
 
 
 class ClassPass(NamedTuple):
@@ -30,26 +23,6 @@ class ClassPass(NamedTuple):
     information: np.ndarray | None  # [classes, terms, terms]
 
 
-def _unpack(triangles: np.ndarray, classes: int, terms: int) -> np.ndarray:
-    """[classes, terms, terms] from the kernel's packed lower triangles[blocks of classes, cells, WIDTH]."""
-    by_class = triangles.mT.reshape(len(triangles) * WIDTH, -1)
-    index = np.arange(terms)
-    row = np.maximum.outer(index, index)
-    column = np.minimum.outer(index, index)
-    return by_class[:classes, row * (row + 1) // 2 + column]
-
-
-def _sharing_columns(model: Model, coefficients: np.ndarray) -> Iterator[tuple[np.ndarray, Panel]]:
-    """Groups of the coefficients[sets, K] that agree inside the curves, and so can share a pass; and their columns."""
-    if not model.data.curves:
-        yield np.arange(len(coefficients)), model.panel
-        return
-    _, group = np.unique(coefficients[:, model.utility.is_inner], axis=0, return_inverse=True)
-    for number in range(group.max() + 1):
-        members = np.flatnonzero(group == number)
-        yield members, model.panel_at(coefficients[members[0]])
-
-
 class Exact(Likelihood):
     def __init__(self, model: Model, anchor: Point) -> None:
         super().__init__(model, anchor)
@@ -57,11 +30,6 @@ class Exact(Likelihood):
         response_index = np.tile(parameters.response_index, (parameters.classes, 1))
         self._slot_index = np.hstack([parameters.fixed_index, response_index])  # [classes, slots] into raw
         self.slot_places = parameters.place[self._slot_index]  # [classes, slots] into theta; -1 for what is held
-        self._most_rows = int(model.design.rows_per_person.max())
-        # The pieces' sums are added in order, so their number must not depend on the number of threads.
-        cells = model.design.x.size * padded(parameters.classes) / WIDTH
-        pairs = int(cells / _CELLS_PER_PAIR_OF_PIECES + 0.5)
-        self._pieces = threads.slices(model.data.people, min(2 * pairs, _MOST_PIECES))
         self._latest: tuple[bytes, ClassPass] | None = None
 
     def by_class(self, values: ParameterValues, weights: np.ndarray | None = None) -> ClassPass:
@@ -72,70 +40,11 @@ class Exact(Likelihood):
         return self._latest[1]
 
     def _pass(self, values: ParameterValues, weights: np.ndarray | None) -> ClassPass:
-        groups = []
-        passes = []
-        for members, panel in _sharing_columns(self.model, values.fixed):
-            groups.append(members)
-            passes.append(self._group_pass(values, members, panel, None if weights is None else weights[:, members]))
-        if len(passes) == 1:
-            return passes[0]
-        order = np.argsort(np.concatenate(groups))
-        return ClassPass(
-            np.hstack([one.log_likelihoods for one in passes])[:, order],
-            np.concatenate([one.slopes for one in passes])[order],
-            np.concatenate([one.chain for one in passes])[order],
-            None if weights is None else np.concatenate([one.information for one in passes])[order],
-        )
-
-    def _group_pass(
-        self,
-        values: ParameterValues,
-        members: np.ndarray,
-        panel: Panel,
-        weights: np.ndarray | None,
-    ) -> ClassPass:
-        """For the classes `members`, whose weights[people, members] these are."""
-        model = self.model
-        model.tally["passes"] += 1
-        classes = len(members)
-        term_count = model.utility.tangent_count
-        response = model.response_argument(values.response_values)
-        assert response, "only a simulated response can have invalid parameters"
-        terms = pad(model.utility.tangent_values(values.fixed[members]).T)
-        padded_weights = np.empty((0, 0)) if weights is None else pad(weights)
-        blocks = 0 if weights is None else padded(classes) // WIDTH
-
-        log_likelihoods = np.empty((model.data.people, padded(classes)))
-        slopes = np.empty((classes, model.data.people, term_count + response.parameters))
-        triangles = np.zeros((len(self._pieces), blocks, term_count * (term_count + 1) // 2, WIDTH))
-
-        def work(number: int) -> None:
-            points.evaluate(
-                response,
-                panel,
-                self._pieces[number].start,
-                self._pieces[number].stop,
-                terms,
-                padded_weights,
-                points.work_buffers(response, self._most_rows, term_count, with_information=weights is not None),
-                log_likelihoods,
-                slopes,
-                triangles[number],
-            )
-
-        threads.for_each(work, range(len(self._pieces)))
-        if model.data.curves and not np.isfinite(panel.x).all():  # a step has left the curves' domain
-            log_likelihoods[:] = np.nan
-        information = None if weights is None else _unpack(triangles.sum(axis=0), classes, term_count)
-        return ClassPass(log_likelihoods[:, :classes], slopes, self._chain(values)[members], information)
+        by_set = set_pass(self.model, values.fixed, values.response_values, weights)
+        return ClassPass(by_set.log_likelihoods, by_set.slopes, self._chain(values), by_set.information)
 
     def _chain(self, values: ParameterValues) -> np.ndarray:
-        by_coefficient = self.model.utility.tangent_slopes(values.fixed) * self.model.parameters.signs
-        classes, terms, coefficients = by_coefficient.shape
-        response_parameters = len(values.response_values)
-        chain = np.zeros((classes, terms + response_parameters, coefficients + response_parameters))
-        chain[:, :terms, :coefficients] = by_coefficient
-        chain[:, terms:, coefficients:] = np.eye(response_parameters)
+        chain = chain_to_slots(self.model, values.fixed)
         natural_by_theta = np.append(values.by_theta(np.ones(len(values.natural))), 0.0)  # the 0 is for what is held
         return chain * natural_by_theta[self.slot_places][:, None]
 
@@ -202,33 +111,3 @@ def _scores(values: ParameterValues, by_class: ClassPass, slot_places: np.ndarra
     for places, slopes in zip(slot_places, by_slot, strict=True):
         scores[:, places] += slopes
     return scores[:, :-1]
-
-
-def _log_likelihoods(model: Model, panel: Panel, coefficients: np.ndarray, response_values: np.ndarray) -> np.ndarray:
-    response = model.response_argument(response_values)
-    terms = pad(model.utility.tangent_values(coefficients).T)
-    log_likelihoods = np.empty((model.data.people, terms.shape[1]))
-    not_wanted = np.empty((0, 0, 0))
-    points.evaluate(
-        response,
-        panel,
-        0,
-        model.data.people,
-        terms,
-        np.empty((0, 0)),
-        points.work_buffers(response, int(model.design.rows_per_person.max()), len(terms)),
-        log_likelihoods,
-        not_wanted,
-        not_wanted,
-    )
-    return log_likelihoods[:, : len(coefficients)]
-
-
-def log_likelihoods_at(model: Model, coefficients: np.ndarray, response_values: np.ndarray) -> np.ndarray:
-    """[people, sets], for coefficients[sets, K] that are the same for everyone. It runs on the calling thread."""
-    if not model.data.curves:
-        return _log_likelihoods(model, model.panel, coefficients, response_values)
-    log_likelihoods = np.empty((model.data.people, len(coefficients)))
-    for members, panel in _sharing_columns(model, coefficients):
-        log_likelihoods[:, members] = _log_likelihoods(model, panel, coefficients[members], response_values)
-    return log_likelihoods

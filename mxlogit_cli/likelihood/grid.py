@@ -5,7 +5,7 @@ import numpy as np
 from ..model.grid import Grid
 from ..model.model import Model
 from ..native import threads
-from .exact import log_likelihoods_at
+from .coefficient_sets import log_likelihoods_at
 
 _BLOCK_CELLS = 1 << 20  # a block's double-precision logarithms then take only 8 MB while it is made
 _LEAST_BLOCK_POINTS = 16  # one set of lanes

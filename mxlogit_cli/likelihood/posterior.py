@@ -12,7 +12,7 @@ from ..model.mixture import softmax
 from ..model.model import Estimate, Model
 from ..model.parameters.values import Point
 from .base import ClassIntegrals, mix
-from .exact import log_likelihoods_at
+from .coefficient_sets import log_likelihoods_at
 from .simulated import Simulated
 
 KEPT_DRAW_BYTES = 1e8  # for draws that are used again after the fit; the rest are remade

@@ -14,6 +14,7 @@ class Purpose(IntEnum):
     SIMULATION = 3
     INTERVALS = 4
     PILOT = 5
+    MOVES = 6
 
 
 def generator(seed: int, purpose: Purpose, *number: int) -> np.random.Generator:

@@ -40,6 +40,15 @@ def _pair_signs(parameters: Parameters, natural: np.ndarray) -> np.ndarray:
     return signs[:, parameters.pairs[:, 0]] * signs[:, parameters.pairs[:, 1]]
 
 
+def natural_values(parameters: Parameters, theta: np.ndarray) -> np.ndarray:
+    """[raw] from theta[theta], or [points, raw] from theta[points, theta], with logarithms undone."""
+    natural = parameters.raw(theta) if theta.ndim == 1 else np.array([parameters.raw(row) for row in theta])
+    logs = np.flatnonzero(parameters.is_logarithmic)
+    if len(logs):
+        natural[..., logs] = np.exp(np.clip(natural[..., logs], -_LARGEST_LOG_VALUE, _LARGEST_LOG_VALUE))
+    return natural
+
+
 class ParameterValues(Mixture):
     def __init__(self, parameters: Parameters, point: Point, people: slice | np.ndarray = slice(None)) -> None:
         """Whatever differs by person is given for just these `people`."""
@@ -47,10 +56,7 @@ class ParameterValues(Mixture):
         self.people = people
         self.point = point
         self.correlations = parameters.correlations(point.orders)
-        self.natural = parameters.raw(point.theta)
-        logs = np.flatnonzero(parameters.is_logarithmic)
-        if len(logs):
-            self.natural[logs] = np.exp(np.clip(self.natural[logs], -_LARGEST_LOG_VALUE, _LARGEST_LOG_VALUE))
+        self.natural = natural_values(parameters, point.theta)
         is_random = parameters.fixed_index == NONE
         self.fixed = np.where(is_random, 1.0, self.natural[parameters.fixed_index] * parameters.signs)
         self.response_values = self.natural[parameters.response_index]

@@ -1,0 +1,139 @@
+"""The likelihood of a model with classes and no draws, at many points at once.
+
+One point's classes would leave most of the kernel's lanes idle, and its arrays are so small that numpy's overhead
+outweighs the work. Stacked points share both. A class's slots are its coefficients, and then the response's parameters.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..model.model import Model
+from ..model.parameters.values import natural_values
+from ..native.buffers import WIDTH
+from ..optimize.stacked_ascent import Heights
+from .coefficient_sets import chain_to_slots, set_pass
+
+_CELLS_PER_PASS = 200_000  # of the slopes. More would leave the cache, but a pass takes at least one block of lanes
+
+
+class _Part(NamedTuple):
+    """Derivatives in some parameters."""
+
+    places: np.ndarray  # [groups, size] into raw
+    gradients: np.ndarray  # [points, groups, size]
+    curvatures: np.ndarray  # [points, groups, size, size]; there is none between groups
+
+
+def _normalised(logits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The softmax of logits[points, classes, people] over the classes, and its log-sums [points, 1, people]."""
+    highest = logits.max(axis=1, keepdims=True)
+    odds = np.exp(logits - highest)
+    total = odds.sum(axis=1, keepdims=True)
+    odds /= total
+    return odds, highest + np.log(total)
+
+
+class Stacked:
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        parameters = model.parameters
+        response_index = np.tile(parameters.response_index, (parameters.classes, 1))
+        self._slot_index = np.hstack([parameters.fixed_index, response_index])  # [classes, slots] into raw
+        blocks = max(1, _CELLS_PER_PASS // (WIDTH * model.data.people * model.utility.tangent_count))
+        self._points_per_pass = max(1, blocks * WIDTH // parameters.classes)
+        if len(parameters.response_index):  # a pass has one value of each
+            self._points_per_pass = 1
+
+    def _log_shares(self, natural: np.ndarray) -> np.ndarray:
+        """[points, classes, people or 1]."""
+        parameters = self._model.parameters
+        if parameters.has_membership:
+            logits = natural[:, parameters.membership_index] @ parameters.membership_columns.T
+            return logits - _normalised(logits)[1]
+        stated = natural[:, parameters.share_index, None]  # held shares, and logits for the others
+        is_open = parameters.is_open_share
+        log_shares = np.log(stated)
+        if is_open.any():
+            left_open = 1 - stated[:, ~is_open].sum(axis=1, keepdims=True)
+            log_shares[:, is_open] = np.log(left_open) + stated[:, is_open] - _normalised(stated[:, is_open])[1]
+        return log_shares
+
+    def _by_class(self, natural: np.ndarray, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Log-likelihoods [points, classes, people], and slopes [sets, people, terms + the response's parameters]."""
+        model = self._model
+        by_set = set_pass(model, coefficients, natural[0, model.parameters.response_index])
+        log_likelihoods = np.ascontiguousarray(by_set.log_likelihoods.T)
+        return log_likelihoods.reshape(len(natural), -1, model.data.people), by_set.slopes
+
+    def _taste_part(self, coefficients: np.ndarray, slopes: np.ndarray, members: np.ndarray) -> _Part:
+        """members[points, classes, people] is each person's posterior times their weight."""
+        shape = (len(members), *self._slot_index.shape)
+        chain = chain_to_slots(self._model, coefficients)
+        by_set = members.reshape(len(slopes), 1, -1)
+        gradients = by_set @ slopes @ chain
+        curvatures = chain.mT @ ((slopes.mT * by_set) @ slopes) @ chain
+        return _Part(self._slot_index, gradients.reshape(shape), curvatures.reshape(*shape, -1))
+
+    def _share_part(self, shares: np.ndarray, members: np.ndarray) -> _Part:
+        """Shares without a membership model are a logit on a constant, among the classes whose shares are not held."""
+        parameters = self._model.parameters
+        if parameters.has_membership:
+            index = parameters.membership_index
+            columns = parameters.membership_columns
+        else:
+            is_open = parameters.is_open_share
+            index = parameters.share_index[is_open, None]
+            columns = np.ones((1, 1))
+            members = members[:, is_open].sum(axis=2, keepdims=True)
+            shares = shares[:, is_open] / shares[:, is_open].sum(axis=1, keepdims=True)
+        weights = members.sum(axis=1, keepdims=True)
+        gradients = ((members - weights * shares) @ columns).reshape(len(shares), 1, index.size)
+        share_times_column = (shares[:, :, None] * columns.T).reshape(len(shares), index.size, len(columns))
+        weighted = share_times_column * weights
+        owner = np.repeat(np.arange(len(index)), index.shape[1])
+        within = weighted @ np.tile(columns, len(index)) * (owner[:, None] == owner)
+        curvatures = within - weighted @ share_times_column.mT
+        return _Part(index.reshape(1, -1), gradients, curvatures[:, None])
+
+    def _gathered(self, parts: list[_Part], natural: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The parts' sums in theta: gradients [points, theta], and curvatures [points, theta, theta]."""
+        parameters = self._model.parameters
+        size = len(parameters) + 1  # the last place takes what is held
+        count = len(natural)
+        gradients = np.zeros(count * size)
+        curvatures = np.zeros(count * size**2)
+        for part in parts:
+            places = parameters.place[part.places] % size
+            rows = np.arange(count)[:, None, None] * size + places
+            cells = rows[..., None] * size + places[:, None]
+            gradients += np.bincount(rows.ravel(), part.gradients.ravel(), len(gradients))
+            curvatures += np.bincount(cells.ravel(), part.curvatures.ravel(), len(curvatures))
+        free = parameters.free
+        by_theta = parameters.scale * np.where(parameters.is_logarithmic[free], natural[:, free], 1.0)
+        return (
+            gradients.reshape(count, size)[:, :-1] * by_theta,
+            curvatures.reshape(count, size, size)[:, :-1, :-1] * by_theta[:, None] * by_theta[..., None],
+        )
+
+    def _one_pass(self, thetas: np.ndarray) -> Heights:
+        model = self._model
+        parameters = model.parameters
+        natural = natural_values(parameters, thetas)
+        coefficients = (natural[:, parameters.fixed_index] * parameters.signs).reshape(-1, len(parameters.signs))
+        log_shares = self._log_shares(natural)
+        log_likelihoods, slopes = self._by_class(natural, coefficients)
+        posterior, by_person = _normalised(log_likelihoods + log_shares)
+        members = posterior * model.weights
+        parts = [self._taste_part(coefficients, slopes, members), self._share_part(np.exp(log_shares), members)]
+        gradients, curvatures = self._gathered(parts, natural)
+        values = by_person[:, 0] @ model.weights
+        is_finite = np.isfinite(values) & np.isfinite(curvatures).all(axis=(1, 2))
+        return Heights(np.where(is_finite, values, -np.inf), gradients, curvatures)
+
+    def __call__(self, thetas: np.ndarray) -> Heights:
+        """The log-likelihood at thetas[points, theta]. The curvature is the M-step's, by BHHH within each class."""
+        step = self._points_per_pass
+        with np.errstate(all="ignore"):
+            passes = [self._one_pass(thetas[first : first + step]) for first in range(0, len(thetas), step)]
+        return Heights(*map(np.concatenate, zip(*passes, strict=True)))

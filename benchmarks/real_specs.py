@@ -105,6 +105,13 @@ _SWISS_ROUTE = {
     "data": {"path": str(DATA / "swiss_route.csv"), "person": "ID", "choice": "choice"},
     "alternatives": [1, 2],
 }
+_CARS_DATA = {
+    "path": str(DATA / "car100.csv"),
+    "person": "person_id",
+    "situation": "choice_id",
+    "alternative": "alt",
+    "choice": "choice",
+}
 _CARS_NORMALS = ["ev", "hybrid", "hiperf", "medhiperf"]
 
 # Models of the kinds that papers publish, whose posteriors are far from normal.
@@ -131,13 +138,7 @@ EVERYDAY = {
         dict.fromkeys(["b_time", "b_cost"], _NEGATIVE_LOGNORMAL),
     ),
     "Cars, 7 correlated, on a boundary": {
-        "data": {
-            "path": str(DATA / "car100.csv"),
-            "person": "person_id",
-            "situation": "choice_id",
-            "alternative": "alt",
-            "choice": "choice",
-        },
+        "data": _CARS_DATA,
         "utility": f"b_price * price / 10000 + {linear_utility(['opcost', 'range', *_CARS_NORMALS])}",
         "coefficients": {
             "b_price": _NEGATIVE_LOGNORMAL,
@@ -146,5 +147,47 @@ EVERYDAY = {
             **{f"b_{name}": "normal" for name in _CARS_NORMALS},
         },
         **_ALL_CORRELATED,
+    },
+}
+
+
+def _all_fixed(names: list[str]) -> dict[str, str]:
+    return {f"b_{name}": "fixed" for name in names}
+
+
+_CARS_ATTRIBUTES = ["price", "opcost", "range", *_CARS_NORMALS]
+
+# Panels whose coefficients are all fixed, to be given a number of classes.
+LATENT_CLASS_MODELS: dict[str, Spec] = {
+    "Electricity": electricity("fixed"),
+    "Swiss routes": {
+        **_SWISS_ROUTE,
+        "utility": "b_first * ({alt} == 1) + b_tt * tt{alt} + b_tc * tc{alt} + b_hw * hw{alt} + b_ch * ch{alt}",
+        "coefficients": _all_fixed(["first", "tt", "tc", "hw", "ch"]),
+        "mixing": {"shared": ["b_first"]},
+    },
+    "Swissmetro": swissmetro(panel=True),
+    "Dutch rail": {
+        "data": {"path": str(DATA / "dutch_rail.csv"), "person": "id", "choice": "choice"},
+        "alternatives": ["A", "B"],
+        "utility": "b_price * price_{alt} + b_time * time_{alt} + b_change * change_{alt} + b_comfort * comfort_{alt}",
+        "coefficients": _all_fixed(["price", "time", "change", "comfort"]),
+    },
+    "Yogurt": {
+        "data": {
+            "path": str(DATA / "yogurt.csv"),
+            "person": "id",
+            "situation": "obsID",
+            "alternative": "brand",
+            "choice": "choice",
+        },
+        "utility": "b_{alt} + b_price * price + b_feat * feat",
+        "coefficients": _all_fixed(["dannon", "hiland", "weight", "yoplait", "price", "feat"]),
+        "hold": {"b_dannon": 0},
+    },
+    "Cars": {
+        "data": _CARS_DATA,
+        "utility": linear_utility(_CARS_ATTRIBUTES),
+        "coefficients": _all_fixed(_CARS_ATTRIBUTES),
     },
 }

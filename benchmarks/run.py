@@ -15,6 +15,7 @@ import against_peers
 import analyses
 import everyday
 import honesty
+import local_maxima
 import nonlinear
 import papers
 import scale
@@ -63,6 +64,7 @@ BENCHMARKS = [
     scale.scale,
     honesty.draws,
     honesty.seeds,
+    local_maxima.missed_maxima,
     everyday.everyday,
     analyses.analysis_accuracy,
     honesty.coverage,

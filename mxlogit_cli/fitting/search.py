@@ -4,6 +4,7 @@ A move is made from one start's own peak, and replaces only that start. Starts l
 the parameters, so those that end at the same height found it independently.
 """
 
+import itertools
 import time
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -35,8 +36,11 @@ _MOVES_BY_RANK = (8, 5, 3)
 _OTHER_PEAK = 0.2  # of log-likelihood: more than is left on a climb that was ended early
 # A search ends when so many waves in a row have found no higher peak. One will do if this share of its starts agree.
 _MOST_IDLE_WAVES = 2
-_AMPLE_AGREEMENT = 0.25
-_MOST_WAVES = 8  # with dozens of classes there is always a little more to gain
+_AMPLE_AGREEMENT = 0.5
+# With dozens of classes there is always a little more to gain, and each wave is dear. So the waves are bounded, and so
+# are the waves times the classes.
+_MOST_WAVES = 8
+_MOST_CLASS_WAVES = 64
 
 
 @dataclass(frozen=True)
@@ -121,9 +125,9 @@ class Search:
 
     def _moves(self, standings: dict[int, Standing], wave: int) -> list[Origin]:
         origins: list[Origin] = []
-        for number, count in zip(self._leaders(standings), _MOVES_BY_RANK, strict=False):
+        for number, count in zip(itertools.cycle(self._leaders(standings)), _MOVES_BY_RANK, strict=False):
             standing = standings[number]
-            rng = generator(self._model.spec.draws.seed, Purpose.MOVES, number, wave)
+            rng = generator(self._model.spec.draws.seed, Purpose.MOVES, number, wave, len(origins))
             for _ in range(count):
                 point = moved(self._model, self._typical, standing.values, wave + len(origins), rng)
                 origins.append(Origin(number, point, standing.iterations))
@@ -154,7 +158,8 @@ class Search:
         values = np.array([standing.log_likelihood for standing in searched.standings]) / self._model.weight_scale
         agreement = np.mean(values >= values.max() - SAME_MAXIMUM)
         patience = 1 if agreement >= _AMPLE_AGREEMENT else _MOST_IDLE_WAVES
-        return searched.idle_waves >= patience or searched.waves >= _MOST_WAVES
+        most_waves = min(_MOST_WAVES, _MOST_CLASS_WAVES // self._model.parameters.classes)
+        return searched.idle_waves >= patience or searched.waves >= most_waves
 
     def run(self, origins: list[Origin]) -> Searched:
         """The end of the search from these starts, or of the one that the journal has under way."""

@@ -45,7 +45,7 @@ def _sharing_columns(model: Model, coefficients: np.ndarray) -> Iterator[tuple[n
 
 
 def _pieces(model: Model, sets: int) -> list[slice]:
-    """The people, in parts for the threads. Their sums are added in order, so their number is the same for any threads."""
+    """The people, in parts whose sums are added in order. So their number must not depend on that of the threads."""
     cells = model.design.x.size * padded(sets) / WIDTH
     pairs = int(cells / _CELLS_PER_PAIR_OF_PIECES + 0.5)
     return threads.slices(model.data.people, min(2 * pairs, _MOST_PIECES))

@@ -105,7 +105,8 @@ def launch(*arguments, **options):
 def test_real_signals_and_kills(engine, number, write, mxlogit):
     write(ENGINES[engine] | bootstrap(4))
     mxlogit("estimate", "s.yaml", "-o", "whole", "-q")
-    process = staged.launch("estimate", "s.yaml", "-o", "broken", "--resume", at=(1, 3), send=signal.SIGSTOP)
+    place = ("searches", 1) if engine == "latent_class" else (1, 3)
+    process = staged.launch("estimate", "s.yaml", "-o", "broken", "--resume", at=place, send=signal.SIGSTOP)
     assert os.WIFSTOPPED(os.waitpid(process.pid, os.WUNTRACED)[1])
     assert "another mxlogit process" in mxlogit("estimate", "s.yaml", "-o", "broken", "--force", status=2).err
     process.send_signal(number)

@@ -120,7 +120,7 @@ def test_finished_starts_of_format_1_keep_their_numbers_after_short_runs(resume)
     edit_checkpoint(folder, drop_the_first_short_run)
     logged = len(read_csv(folder / "iterations.csv")["start"])
     resume(1, "latent-class")
-    assert set(read_csv(folder / "iterations.csv")["start"][logged:]) == {4, 5, 6, 7}
+    assert set(read_csv(folder / "iterations.csv")["start"][logged:]) == {1, 4, 5, 6, 7}
 
 
 def test_the_decimal_mark_that_format_1_assumed_can_be_supplied_on_resuming(resume):

@@ -12,6 +12,7 @@ from ..model.grid import GridShares
 from ..model.model import Model
 from ..native import threads
 from . import rounds, starting
+from .fixed_peaks import fixed_peaks
 from .progress import Check, Standing, first_count, solution_in
 from .ranking import Ranker, Ranking
 from .refinement import refine
@@ -20,6 +21,7 @@ from .tasks import Journal, Kind, Record, Runner, Task
 from .tracker import Tracker
 
 _MOST_PLAIN_STARTS = 6  # so few are each left to the engine, which shows what it does from a start by itself
+_STARTS_AT_FIXED_PEAKS = (4, 5, 6)  # with random coefficients. Any batch larger than that has these numbers
 _CONFIRMATIONS = 3  # more starts are tried until this many have reached the best value
 
 _TRIAL_COUNT = 16  # one block of draws shows whether the spec's own values overflow
@@ -46,6 +48,7 @@ class _Beginning(NamedTuple):
 
     typical: np.ndarray  # [K]: plain logit's coefficients
     smaller: starting.Classes | None  # a fit with one class fewer
+    peak: starting.Classes | None = None  # of the same model with every coefficient fixed
     reached: Standing | None = None  # by a search, or by an earlier version's short run
 
 
@@ -61,7 +64,7 @@ def _first_solution(model: Model, beginning: _Beginning, number: int) -> Solutio
         return beginning.reached.restore(model)
     if model.grid:  # its engine finds its own first points
         return Solution(GridShares(np.empty(0, dtype=int), np.empty(0)))
-    point = starting.starting_point(model, beginning.typical, number, beginning.smaller)
+    point = starting.starting_point(model, beginning.typical, number, beginning.smaller, beginning.peak)
     solution = Solution(point, count=first_count(model))
     if model.spec.hold or model.spec.start:
         _refuse_wild_values(model, solution)
@@ -87,10 +90,21 @@ def _users_start(model: Model) -> int | None:
     return 0 if model.spec.start else None
 
 
+def _has_many_class_starts(model: Model) -> bool:
+    has_classes = model.spec.classes > 1 and len(model.parameters) > 0
+    return has_classes and (model.spec.algorithm.starts or 1) > _MOST_PLAIN_STARTS
+
+
 def _is_searched(model: Model) -> bool:
     """Whether the starts go through searches, and only the best is finished by the engine."""
-    has_plain_classes = model.spec.classes > 1 and not model.is_simulated and len(model.parameters) > 0
-    return has_plain_classes and (model.spec.algorithm.starts or 1) > _MOST_PLAIN_STARTS
+    return _has_many_class_starts(model) and not model.is_simulated
+
+
+def _peaks_to_start_at(model: Model, typical: np.ndarray) -> dict[int, starting.Classes]:
+    """By the start's number. There are none unless the model would need no draws with its coefficients fixed."""
+    if not _has_many_class_starts(model) or not model.spec.has_random or model.response.is_simulated:
+        return {}
+    return dict(zip(_STARTS_AT_FIXED_PEAKS, fixed_peaks(model, typical), strict=False))
 
 
 class _Starts:
@@ -101,6 +115,7 @@ class _Starts:
         self._beginning = beginning
         self._runner = runner
         self._ranker = Ranker(model)
+        self._peaks = _peaks_to_start_at(model, beginning.typical)
         self._searched: dict[int, Standing] = {}
         self.solutions: dict[int, Solution] = {}
         self.finished: dict[int, Record[Standing]] = {}  # by the engine
@@ -111,7 +126,8 @@ class _Starts:
 
     def _beginning_of(self, number: int) -> _Beginning:
         short_run = self._known(Kind.SHORT_RUN, number) or Record(None)
-        return self._beginning._replace(reached=self._searched.get(number, short_run.result))
+        reached = self._searched.get(number, short_run.result)
+        return self._beginning._replace(peak=self._peaks.get(number), reached=reached)
 
     def _search(self, numbers: range, left_out: list[int]) -> None:
         groups = {}
@@ -156,5 +172,5 @@ def fit(model: Model, typical: np.ndarray, runner: Runner, smaller: starting.Cla
     best = ranking.best
     tracker = Tracker(model, runner.journal, Task(Kind.REFINEMENT, best))
     solution, check = refine(tracker, starts.solutions[best], is_restored=starts.finished[best].working is None)
-    log_likelihoods = [value * model.weight_scale for value in ranking.values]
+    log_likelihoods = [value * model.weight_scale for value in ranking.values if np.isfinite(value)]
     return Fit(solution, numbers.stop, best + 1, log_likelihoods, ranking.reached_best, check)

@@ -15,7 +15,6 @@ from .starting import Classes
 
 _SHAKE = 2.0  # times the noise of a start. With less, most moves fell back to their peak
 _SHARPENING = 6.0  # enough to pass the dip that parts a peak from a class whose choices are all but certain
-_LEAST_SHARE = 0.1  # of an equal share: what a class that has emptied is given back
 _NEW_SHARE = 0.5  # of an equal share, for a class that begins anew
 # A class that begins with one person has their tastes so many times as strongly, and the share of so many people.
 _LONER_SCALE = 2.0
@@ -114,10 +113,8 @@ def moved(model: Model, typical: np.ndarray, peak: np.ndarray, turn: int, rng: n
     What the classes share stays as it is. typical[K] are plain logit's coefficients.
     """
     parameters = model.parameters
-    coefficients = peak[parameters.fixed_index] * parameters.signs
-    shares = np.maximum(peak[parameters.share_index], _LEAST_SHARE / parameters.classes)
     kinds = _kinds(model)
-    classes = kinds[turn % len(kinds)](_Setting(model, typical, rng), Classes(coefficients, shares))
+    classes = kinds[turn % len(kinds)](_Setting(model, typical, rng), Classes.of_reported(model, peak))
 
     values = peak.copy()
     is_own = parameters.fixed_index[0] != parameters.fixed_index[1]

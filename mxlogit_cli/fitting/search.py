@@ -64,6 +64,17 @@ class Origin(NamedTuple):
     iterations: int = 0  # that the start has had so far
 
 
+def different_peaks(model: Model, standings: dict[int, Standing]) -> list[int]:
+    """The number of one start on each peak that these have reached, the highest first."""
+    numbers = []
+    ceiling = np.inf
+    for number in sorted(standings, key=lambda number: -standings[number].log_likelihood):
+        if -np.inf < standings[number].log_likelihood < ceiling:
+            numbers.append(number)
+            ceiling = standings[number].log_likelihood - _OTHER_PEAK * model.weight_scale
+    return numbers
+
+
 class Search:
     def __init__(self, model: Model, typical: np.ndarray, journal: Journal, task: Task) -> None:
         """typical[K] are plain logit's coefficients."""
@@ -112,20 +123,12 @@ class Search:
         ]
         self._journal.commit(self._task, Record(searched), rows)
 
-    def _leaders(self, standings: dict[int, Standing]) -> list[int]:
-        """The numbers of starts on different peaks, the highest first, that have iterations left."""
-        leaders = []
-        ceiling = np.inf
-        for number in sorted(standings, key=lambda number: -standings[number].log_likelihood):
-            standing = standings[number]
-            if -np.inf < standing.log_likelihood < ceiling and standing.iterations < self._most_iterations:
-                leaders.append(number)
-                ceiling = standing.log_likelihood - _OTHER_PEAK * self._model.weight_scale
-        return leaders
-
     def _moves(self, standings: dict[int, Standing], wave: int) -> list[Origin]:
+        """The points of a wave, made from the leading starts that have iterations left."""
+        movable = {k: standing for k, standing in standings.items() if standing.iterations < self._most_iterations}
+        leaders = different_peaks(self._model, movable)
         origins: list[Origin] = []
-        for number, count in zip(itertools.cycle(self._leaders(standings)), _MOVES_BY_RANK, strict=False):
+        for number, count in zip(itertools.cycle(leaders), _MOVES_BY_RANK, strict=False):
             standing = standings[number]
             rng = generator(self._model.spec.draws.seed, Purpose.MOVES, number, wave, len(origins))
             for _ in range(count):

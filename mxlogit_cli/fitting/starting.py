@@ -36,6 +36,7 @@ _MOST_RETREATS = 12  # each halves the way from plain logit to a start at which 
 # the usual noise. On folds of the Electricity data, that found maxima as high as the usual starts did.
 SPLITS_PER_CLASS = 3
 _HALVES_NOISE = 0.7
+_LEAST_SHARE = 0.1  # of an equal share. A class with less has too few people to learn from
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,13 @@ class Classes(State):
     @classmethod
     def of(cls, values: ParameterValues) -> "Classes":
         return cls(values.fixed, values.mean_shares())
+
+    @classmethod
+    def of_reported(cls, model: Model, values: np.ndarray) -> "Classes":
+        """The classes of some reported values, to start again from. One that has emptied gets a share back."""
+        parameters = model.parameters
+        shares = np.maximum(values[parameters.share_index], _LEAST_SHARE / parameters.classes)
+        return cls(values[parameters.fixed_index] * parameters.signs, shares)
 
     def with_class_halved(self, model: Model, halved: int, freed: int, rng: np.random.Generator) -> "Classes":
         """The classes with one parted in two. Its second half takes the place of the class `freed`."""
@@ -227,14 +235,21 @@ def _retreated(model: Model, values: np.ndarray, typical: np.ndarray) -> np.ndar
     return np.where(is_inner, (values + plain) / 2, values)
 
 
-def starting_point(model: Model, typical: np.ndarray, number: int, smaller: Classes | None = None) -> Point:
+def starting_point(
+    model: Model,
+    typical: np.ndarray,
+    number: int,
+    smaller: Classes | None = None,
+    peak: Classes | None = None,
+) -> Point:
     """Start `number`, around plain logit's typical[K]. Start 0 is that fit, or the spec's. Classes start apart.
 
-    The next few come from the `smaller` fit, if there is one, which has one class fewer.
+    The next few come from the `smaller` fit, if there is one, which has one class fewer. Given the `peak` of
+    a simpler model, the classes start there instead.
     """
     parameters = model.parameters
     rng = generator(model.spec.draws.seed, Purpose.STARTS, number)
-    classes = _starting_classes(model, typical, number, smaller, rng)
+    classes = peak or _starting_classes(model, typical, number, smaller, rng)
     values = _default_values(model, classes.coefficients)
     if parameters.classes > 1:
         values[parameters.share_index] = classes.shares

@@ -15,6 +15,9 @@ from ..optimize.stacked_ascent import Heights
 from .coefficient_sets import chain_to_slots, set_pass
 
 _CELLS_PER_PASS = 200_000  # of the slopes. More would leave the cache, but a pass takes at least one block of lanes
+# Past so many slopes for each set of coefficients, a pass takes so few points that it adds nothing to the peak memory.
+_LARGE_PANEL_CELLS = 1_000_000
+_POINTS_IN_LARGE_PANEL = 4
 
 
 class _Part(NamedTuple):
@@ -34,16 +37,22 @@ def _normalised(logits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return odds, highest + np.log(total)
 
 
+def _points_per_pass(model: Model) -> int:
+    if len(model.parameters.response_index):  # a pass has one value of each
+        return 1
+    cells = model.data.people * model.utility.tangent_count
+    blocks = max(1, _CELLS_PER_PASS // (WIDTH * cells))
+    points = max(1, blocks * WIDTH // model.parameters.classes)
+    return min(points, _POINTS_IN_LARGE_PANEL) if cells > _LARGE_PANEL_CELLS else points
+
+
 class Stacked:
     def __init__(self, model: Model) -> None:
         self._model = model
         parameters = model.parameters
         response_index = np.tile(parameters.response_index, (parameters.classes, 1))
         self._slot_index = np.hstack([parameters.fixed_index, response_index])  # [classes, slots] into raw
-        blocks = max(1, _CELLS_PER_PASS // (WIDTH * model.data.people * model.utility.tangent_count))
-        self._points_per_pass = max(1, blocks * WIDTH // parameters.classes)
-        if len(parameters.response_index):  # a pass has one value of each
-            self._points_per_pass = 1
+        self._points_per_pass = _points_per_pass(model)
 
     def _log_shares(self, natural: np.ndarray) -> np.ndarray:
         """[points, classes, people or 1]."""

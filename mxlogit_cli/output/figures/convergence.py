@@ -12,7 +12,7 @@ from ..document import Picture
 from . import drawing
 
 _BEST_START_STYLE: dict[str, Any] = {"color": drawing.INK, "marker": ".", "markersize": 3}
-_OTHER_START_STYLE: dict[str, Any] = {"color": "#ccc", "linewidth": 0.7}
+_OTHER_START_STYLE: dict[str, Any] = {"color": "#ccc", "linewidth": 0.7, "marker": ".", "markersize": 2}
 _ITERATION_INTERVALS = 6  # the most between ticks, so that their labels do not collide
 _SMALLEST_MEASURE = 1e-16  # a measure of 0 is drawn here, because it has no logarithm
 # The first columns of iterations.csv: start, iteration, log-likelihood and convergence measure.

@@ -39,8 +39,9 @@ CASES = {
     "rising-draws": Case("rising-draws", (1, 10)),
     "gem": Case("gem", (2, 4)),
     "recursive-em": Case("recursive-em", (1, 4)),
-    "latent-class": Case("latent-class", ("starts", 2)),
-    "latent-class-short-runs": Case("latent-class", (4, 2)),
+    # Formats 1 and 2 had no searches, and were stopped at ("starts", 2) and (4, 2).
+    "latent-class": Case("latent-class", ("starts", 1)),
+    "latent-class-short-runs": Case("latent-class", ("searches", 1)),
     "grid": Case("grid", (1, 3)),
     "nested": Case("nested", (1, 3)),
     "probit": Case("probit", (1, 3)),

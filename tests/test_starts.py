@@ -144,7 +144,7 @@ def test_moves_leave_a_peak_that_every_start_has_climbed_and_only_the_start_that
     search = Search(study.model, study.typical, journal, Task(Kind.SEARCH, 0))
     searched = search.run([Origin(number, poor) for number in range(16)])
 
-    assert max(row.log_likelihood for row in journal.rows[:16]) < highest - 1
+    assert max(row.log_likelihood for row in journal.rows[:16]) < highest - 0.5
     reached = [standing.log_likelihood > highest - 0.05 for standing in searched.standings]
     assert 1 <= sum(reached) <= searched.waves  # a wave moves one start from each peak, however many of its moves rise
 

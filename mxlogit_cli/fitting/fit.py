@@ -152,7 +152,8 @@ class _Starts:
         if _is_searched(self._model):  # but not the user's own, nor any that a checkpoint has with the engine
             for_engine = [k for k in numbers if k == users_start or self._known(Kind.START, k)]
             self._search(numbers, left_out=for_engine)
-        self._finish(for_engine)
+        if for_engine:
+            self._finish(for_engine)
         while (ranking := self._ranker.rank(self.solutions, users_start)).best not in self.finished:
             self._finish([ranking.best])
         return ranking

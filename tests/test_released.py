@@ -4,6 +4,7 @@ import json
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 import releases
 from releases import CASES, FIXTURES
@@ -72,7 +73,9 @@ def test_a_released_checkpoint_resumes_to_the_finished_run(folder, mxlogit):
         rows = read_csv(log)
         for start in set(rows["start"]):  # nothing was begun again
             iterations = rows["iteration"][rows["start"] == start]
-            assert iterations.tolist() == list(range(1, len(iterations) + 1))
+            steps = np.diff(iterations, prepend=0)
+        is_search = rows["engine"][rows["start"] == start] == "search"  # its rows stand for whole climbs
+        assert (steps[~is_search] == 1).all() and (steps[is_search] >= 0).all()
     for resumed, finished in zip(runs_in(folder), runs_in(Path("format-1/runs", case.spec)), strict=True):
         ours, theirs = results_of(resumed), results_of(finished)
         assert ours["converged"] and ours["complete"]

@@ -161,6 +161,12 @@ def test_the_users_start_is_left_to_the_engine_and_wins_a_tie(tmp_path):
     assert fit(two_classes(start=POOR_START), data)["log_likelihood"] == pytest.approx(best["log_likelihood"], abs=0.01)
 
 
+def test_a_class_of_people_who_choose_without_noise_leaves_the_best_in_doubt():
+    tastes = np.where(np.arange(60)[:, None] < 20, [1e6, -2e6, 1e6], [1.0, 1.0, 0.0])
+    results = fit(two_classes(), panel(tastes, tasks=10))
+    assert results["starts"]["reached_best"] >= 3 and warned(results, "however many starts agree")
+
+
 def test_a_search_keeps_to_the_limit_on_iterations(tmp_path):
     results = fit(three_classes(algorithm={"max_iterations": 2}), three_groups(90), out=tmp_path)
     assert not results["converged"] and read_csv(tmp_path / "iterations.csv")["iteration"].max() == 2

@@ -19,6 +19,9 @@ from .simulation_findings import advice_for_more_draws
 
 _LEAST_LOADING = 0.1  # a parameter that leans less than this on a flat or upward direction is not named
 _DIVERGING_SIZE = 4  # in units of utility: odds of over 50 to 1 on a typical difference
+# One coefficient that diverges by itself stops mattering at about 20 units. Those that go much further do so together,
+# along a line that parts some people's choices from the rest.
+_SEPARATING_SIZE = 40
 _LEAST_MEMBERS = 2  # in people: a smaller class describes one person, or nobody
 
 
@@ -57,6 +60,13 @@ def about_curvature(model: Model, top: Top, order: np.ndarray) -> Iterator[Findi
             f"{listing(diverging)} is diverging: the log-likelihood no longer changes with it, and only its sign means "
             f"anything. {whom} it decides choices by itself, or has no effect. Hold it, or simplify the model.",
             Caveat.UNIDENTIFIED,
+        )
+    is_separating = is_flat & is_far & (np.abs(top.solution.point.theta) > _SEPARATING_SIZE)
+    if model.parameters.classes > 1 and is_separating.sum() > 1:
+        yield Finding(
+            "This fit sets apart some people whose choices it can predict with certainty. Such peaks are many and hard "
+            "to find, so a better one may exist, however many starts agree. Use fewer classes, or put more "
+            "coefficients in `mixing.shared`."
         )
     if flat := _named(model, order, is_flat & ~is_far):
         yield Finding(

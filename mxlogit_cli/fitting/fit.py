@@ -21,7 +21,7 @@ from .tasks import Journal, Kind, Record, Runner, Task
 from .tracker import Tracker
 
 _MOST_PLAIN_STARTS = 6  # so few are each left to the engine, which shows what it does from a start by itself
-_STARTS_AT_FIXED_PEAKS = (4, 5, 6)  # with random coefficients. Any batch larger than that has these numbers
+_STARTS_AT_FIXED_PEAKS = (4, 5, 6)  # with random coefficients: the last of the smallest batch that is not plain
 _CONFIRMATIONS = 3  # more starts are tried until this many have reached the best value
 
 _TRIAL_COUNT = 16  # one block of draws shows whether the spec's own values overflow

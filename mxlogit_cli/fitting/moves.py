@@ -13,8 +13,8 @@ from ..model.parameters.values import Point, point_of
 from . import starting
 from .starting import Classes
 
-_SHAKE = 2.0  # times the noise of a start. With less, most moves fell back to their peak
-_SHARPENING = 6.0  # enough to pass the dip that parts a peak from a class whose choices are all but certain
+_SHAKE = 2.0  # times the noise of a start. With half as much, fewer moves reached the highest peak
+_SHARPENING = 6.0  # it finds the classes whose choices are all but certain, which other moves seldom do
 _NEW_SHARE = 0.5  # of an equal share, for a class that begins anew
 # A class that begins with one person has their tastes so many times as strongly, and the share of so many people.
 _LONER_SCALE = 2.0

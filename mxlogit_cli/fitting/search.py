@@ -86,6 +86,11 @@ class Search:
         self._most_iterations = int(_SHARE_OF_ITERATIONS * (model.spec.algorithm.max_iterations or 0))
         self._began = time.perf_counter()
 
+    def _standing(self, theta: np.ndarray, value: float, measure: float, iterations: int) -> Standing:
+        seconds = time.perf_counter() - self._began
+        end = Solution(Point(theta), float(value), measure=float(measure), iterations=int(iterations), seconds=seconds)
+        return Standing.of(self._model, end)
+
     def _climbed(self, origins: list[Origin], highest_known: float = -np.inf) -> list[Standing]:
         """Where the climb from each origin ends. `highest_known` is a log-likelihood as it is reported."""
         model = self._model
@@ -93,16 +98,11 @@ class Search:
         iterations = np.array([origin.iterations for origin in origins])
         most_steps = np.minimum(self._most_iterations - iterations, _MOST_STEPS)
         together = max(1, _MOST_CURVATURE_CELLS // len(model.parameters) ** 2)
-        standings = []
+        standings: list[Standing] = []
         for first in range(0, len(origins), together):
             part = slice(first, first + together)
             ends = climb_together(self._likelihood, thetas[part], most_steps[part], highest_known / model.weight_scale)
-            for theta, value, measure, total in zip(*ends[:3], iterations[part] + ends.steps, strict=True):
-                seconds = time.perf_counter() - self._began
-                end = Solution(
-                    Point(theta), float(value), measure=float(measure), iterations=int(total), seconds=seconds
-                )
-                standings.append(Standing.of(model, end))
+            standings += map(self._standing, ends.points, ends.values, ends.measures, iterations[part] + ends.steps)
         return standings
 
     def _save(self, searched: Searched, changed: dict[int, Standing]) -> None:

@@ -22,8 +22,8 @@ _SCALE_RANGE = (0.7, 1.6)
 _NOISE_PER_UNIT = 0.5
 _NOISE_PER_SIZE = 0.2
 _LARGEST_SIZE = 3
-# A wide start has so many times that noise, and a scale whose logarithm has this sd. It finds classes of people who
-# choose by one attribute alone.
+# A wide start has so many times that noise, and a scale whose logarithm has this sd. Where classes differ much, it
+# found the best maximum up to twice as often.
 _WIDENING = 2.0
 _WIDE_SCALE_NOISE = 0.7
 _SPREAD_NOISE = 0.6  # in logarithms: most spreads land within a factor of 2 of the default

@@ -123,7 +123,7 @@ def _describe_standard_errors(results: Results) -> str:
 def _describe_starts(starts: dict[str, Any]) -> str:
     text = str(starts["count"])
     continued = len(starts["log_likelihoods"])
-    if continued < starts["count"]:
+    if continued < starts["count"]:  # as in the runs of versions that screened their starts
         text += f", of which the best {continued} were continued"
     return f"{text}; {starts['reached_best']} reached the best value"
 

@@ -8,7 +8,10 @@ from markdown_table import table
 from real_specs import LATENT_CLASS_MODELS
 
 _CLASSES = range(2, 7)
-_SEEDS = range(1, 31)
+_SEEDS = 30
+# These always use up `max_starts`, and with all the seeds would take most of an hour.
+_SLOW_ROWS = {("Swiss routes", 5), ("Swiss routes", 6), ("Cars", 5), ("Cars", 6)}
+_SEEDS_OF_SLOW_ROWS = 10
 _MISS = 0.1  # of log-likelihood: twice what counts as the same peak
 
 # For 2 to 6 classes: the highest that any fit has reached, with these seeds or with longer searches.
@@ -36,7 +39,8 @@ def _outcome(spec: Spec, classes: int, seed: int) -> _Outcome:
 
 
 def _row(name: str, classes: int, best_known: float) -> list[object]:
-    outcomes = [_outcome(LATENT_CLASS_MODELS[name], classes, seed) for seed in _SEEDS]
+    seeds = _SEEDS_OF_SLOW_ROWS if (name, classes) in _SLOW_ROWS else _SEEDS
+    outcomes = [_outcome(LATENT_CLASS_MODELS[name], classes, seed) for seed in range(1, seeds + 1)]
     best = max(best_known, max(outcomes).log_likelihood)
     misses = [outcome for outcome in outcomes if outcome.log_likelihood < best - _MISS]
     return [
@@ -44,6 +48,7 @@ def _row(name: str, classes: int, best_known: float) -> list[object]:
         classes,
         f"{best:.2f}",
         "yes" if max(outcomes).diverges else "",
+        seeds,
         len(misses),
         sum(not miss.warns_of_starts for miss in misses),
         f"{best - min(misses).log_likelihood:.1f}" if misses else "",
@@ -52,8 +57,8 @@ def _row(name: str, classes: int, best_known: float) -> list[object]:
 
 
 def missed_maxima() -> str:
-    """Six real data sets, with two to six classes and 30 seeds each."""
-    header = ["Data", "Classes", "Best known", "Diverges", "Misses", "Silent misses", "Worst miss", "Warned"]
+    """Six real data sets, with two to six classes."""
+    header = ["Data", "Classes", "Best known", "Diverges", "Seeds", "Misses", "Silent misses", "Worst miss", "Warned"]
     rows = [
         _row(name, classes, best_known)
         for name, values in _BEST_KNOWN.items()

@@ -17,11 +17,11 @@ _MISS = 0.1  # of log-likelihood: twice what counts as the same peak
 # For 2 to 6 classes: the highest that any fit has reached, with these seeds or with longer searches.
 _BEST_KNOWN = {
     "Electricity": (-4526.83, -4298.03, -4138.64, -4028.36, -3950.57),
-    "Swiss routes": (-1551.94, -1489.94, -1449.34, -1423.03, -1406.33),
+    "Swiss routes": (-1551.94, -1489.94, -1449.34, -1423.03, -1406.12),
     "Swissmetro": (-4318.84, -3979.00, -3793.72, -3699.65, -3637.17),
     "Dutch rail": (-1547.04, -1465.81, -1405.54, -1360.54, -1319.33),
     "Yogurt": (-1915.10, -1482.68, -1389.35, -1331.69, -1280.62),
-    "Cars": (-1346.20, -1301.26, -1281.07, -1265.28, -1250.82),
+    "Cars": (-1346.20, -1301.26, -1281.07, -1262.59, -1247.55),
 }
 
 

@@ -11,7 +11,7 @@ from ..likelihood import hessian
 from ..likelihood.base import Evaluation
 from ..likelihood.pooled import Pooled, PooledEvaluation
 from ..likelihood.second_order import second_order
-from ..model.boundary import FAR_OUT, Boundary, is_far_out
+from ..model.boundary import FAR_OUT, SEPARATING_SIZE, Boundary, is_far_out
 from ..model.model import Model
 from ..optimize import differences
 from ..optimize.curvature import Curvature, curvature_of
@@ -20,7 +20,6 @@ from ..state import State
 _DIVERGING_Z = 2  # by the scores, a diverging parameter is fewer standard errors than this from 0
 _DIVERGING_LOADING = 0.5  # an axis that leans more than this on a diverging direction is taken for it
 _NOISE_MARGIN = 2  # the noise in the scores' variance is itself measured roughly
-_SURELY_DIVERGING = 40  # in units of utility. So far out, choices are steps, and a few draws make all the scores
 _STREAMS = range(Stream.CURVATURE, Stream.CURVATURE + 2)
 _BYTES_PER_MB = 1e6
 _DEFAULT_MEMORY_MB = 256
@@ -68,7 +67,8 @@ class Information(State):
         distances = np.abs((self.theta * is_far_out(model.parameters, self.theta)) @ by_scores.axes)
         of_noise = model.weights @ (self.score_errors @ by_scores.axes) ** 2
         is_weak = (by_scores.values - _NOISE_MARGIN * of_noise) * distances**2 < _DIVERGING_Z**2
-        return by_scores.axes[:, ((distances > FAR_OUT) & is_weak) | (distances > _SURELY_DIVERGING)]
+        is_separating = distances > SEPARATING_SIZE  # choices are then steps, and a few draws make all the scores
+        return by_scores.axes[:, ((distances > FAR_OUT) & is_weak) | is_separating]
 
 
 def without_noise(theta: np.ndarray, matrix: np.ndarray, scores: np.ndarray) -> Information:

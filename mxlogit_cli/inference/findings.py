@@ -8,7 +8,7 @@ from ..engines.solution import Solution
 from ..errors import counted, listing
 from ..fitting.fit import Fit
 from ..fitting.verdict import Top
-from ..model.boundary import has_vanished, is_far_out
+from ..model.boundary import SEPARATING_SIZE, has_vanished, is_far_out
 from ..model.collapse import Collapse, collapse_in
 from ..model.model import Model
 from ..optimize.curvature import Curvature
@@ -57,6 +57,13 @@ def about_curvature(model: Model, top: Top, order: np.ndarray) -> Iterator[Findi
             f"anything. {whom} it decides choices by itself, or has no effect. Hold it, or simplify the model.",
             Caveat.UNIDENTIFIED,
         )
+    is_separating = is_flat & is_far & (np.abs(top.solution.point.theta) > SEPARATING_SIZE)
+    if model.parameters.classes > 1 and is_separating.sum() > 1:
+        yield Finding(
+            "This fit sets apart some people whose choices it can predict with certainty. Such peaks are many and hard "
+            "to find, so a better one may exist, however many starts agree. Use fewer classes, or put more "
+            "coefficients in `mixing.shared`."
+        )
     if flat := _named(model, order, is_flat & ~is_far):
         yield Finding(
             f"The Hessian is flat along {listing(flat)}: the data do not identify them separately, so they have no "
@@ -96,11 +103,13 @@ def _not_converged(model: Model, solution: Solution) -> str:
 def about_convergence(model: Model, fit: Fit) -> Iterator[Finding]:
     if not fit.solution.converged:
         yield Finding(_not_converged(model, fit.solution))
-    if fit.starts > 1 and fit.reached_best == 1:
+    if fit.is_in_doubt:
         key = "max_starts" if model.spec.algorithm.max_starts == fit.starts else "starts"
+        few = "one" if fit.reached_best == 1 else fit.reached_best
+        alternative = ", or use fewer classes" if model.parameters.classes > 2 else ""
         yield Finding(
-            f"Only one of {fit.starts} starts reached the best value, so a better one may exist. "
-            f"Raise `algorithm.{key}`."
+            f"Only {few} of {fit.starts} starts reached the best value, so a better one may exist. "
+            f"Raise `algorithm.{key}`{alternative}."
         )
     elif fit.starts == 1 and model.parameters.classes > 1:
         yield Finding("Models with classes have local maxima, and this fit had one start. Raise `algorithm.starts`.")

@@ -14,6 +14,9 @@ from .parameters.values import Point
 _RIGHT_ANGLE = np.pi / 2
 _RELEASE_STEP = 0.3  # in theta. On an edge the gradient is 0 by symmetry, so a climb has to begin well away from it
 FAR_OUT = 4  # in theta, and so in units of utility: odds of over 50 to 1 on a typical difference
+# One coefficient that diverges by itself stops mattering at about 20 units. Those that go much further do so together,
+# along a line that parts some people's choices from the rest.
+SEPARATING_SIZE = 40
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from ... import version
 from ...errors import InputError, listing
 from ...fitting.forecast import Forecast
 from ...fitting.progress import Standing
+from ...fitting.search import Searched
 from ...fitting.tasks import Journal, Kind, Record, Row, Task
 from ...model.model import Model
 from .. import iteration_log, signals
@@ -49,7 +50,8 @@ class SavedJournal(Journal):
         except (KeyError, TypeError, ValueError, IndexError) as error:
             raise file.damaged(checkpoint.path, error) from None
         for record in (*self.finished.values(), *self.under_way.values()):
-            if isinstance(record.result, Standing) and not record.working:
+            lacks_working = isinstance(record.result, Standing) and not record.working
+            if lacks_working or (isinstance(record.result, Searched) and not keep_working):
                 self.header.carried_over = True
 
     def _refuse_other_parameters(self, names: list[str]) -> None:

@@ -159,6 +159,16 @@ class _Starts:
             self._finish([ranking.best])
         return ranking
 
+    def are_more_wanted(self, ranking: Ranking) -> bool:
+        """Whether the best value is in doubt, and further starts are worth their cost."""
+        model = self._model
+        work = sum(solution.work for solution in self.solutions.values())
+        if ranking.reached_best >= _CONFIRMATIONS or work > _BUDGETS_FOR_STARTS * budget.allowance(model):
+            return False
+        # Nests that have degenerated have no end of narrow peaks, and it is the nests that have to change.
+        best = model.at(self.solutions[ranking.best].estimate)
+        return not any(model.response.boundary_warnings(best.response_values))
+
 
 def _refined(
     model: Model, runner: Runner, start: int, best: Solution, is_restored: bool
@@ -186,8 +196,7 @@ def fit(model: Model, typical: np.ndarray, runner: Runner, smaller: starting.Cla
     for first in range(0, most_starts, batch):
         numbers = range(first, min(first + batch, most_starts))
         ranking = starts.add(numbers)
-        work = sum(solution.work for solution in starts.solutions.values())
-        if ranking.reached_best >= _CONFIRMATIONS or work > _BUDGETS_FOR_STARTS * budget.allowance(model):
+        if not starts.are_more_wanted(ranking):
             break
 
     best = ranking.best

@@ -5,10 +5,13 @@ BIN = $(VENV)/bin
 OLDEST_PYTHON ?= python3.11
 OLDEST_VENV ?= $(VENV)-oldest
 # These spend their time in long fits, and use no more of the libraries than the other tests do.
-LONG_FITS = adaptive analysis batch boundaries checkpoints classes comparisons docs em equivalent_forms estimation \
-	hard_posteriors invariance meanings networks nonlinear outcomes published random_specs recipes released report \
-	scenarios shortcuts starts structure
+LONG_FITS = adaptive analysis batch bootstrap boundaries budget checkpoints classes comparisons docs em \
+	equivalent_forms estimation hard_posteriors hessians identification invariance large_panels logarithms meanings \
+	networks nonlinear outcomes published random_specs recipes released report run_safety scenarios shortcuts starts \
+	structure sweeps
 SEEDS ?= 0:300
+# The workers fill the cores, so further threads of BLAS would only wait for each other.
+PYTEST = OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --dist worksteal
 
 .PHONY: demo test test-specs test-releases test-oldest lint docs bench
 
@@ -16,16 +19,17 @@ demo: $(VENV)/has-base
 	$(BIN)/mxlogit estimate specs/mixed.yaml -o runs/demo --force
 
 test: $(VENV)/has-dev
-	$(BIN)/pytest --numprocesses auto --dist worksteal
+	$(PYTEST)
 
 test-specs: $(VENV)/has-dev
-	MXLOGIT_TEST_SEEDS=$(SEEDS) $(BIN)/pytest --numprocesses auto --dist worksteal tests/test_random_specs.py
+	MXLOGIT_TEST_SEEDS=$(SEEDS) $(PYTEST) tests/test_random_specs.py
 
 test-releases: $(VENV)/has-dev
 	$(BIN)/python tests/against_releases.py $(SEEDS)
 
+test-oldest: BIN = $(OLDEST_VENV)/bin
 test-oldest: $(OLDEST_VENV)/has-oldest
-	$(OLDEST_VENV)/bin/pytest --numprocesses auto --dist worksteal -W ignore::DeprecationWarning $(LONG_FITS:%=--ignore=tests/test_%.py)
+	$(PYTEST) -W ignore::DeprecationWarning $(LONG_FITS:%=--ignore=tests/test_%.py)
 
 lint: $(VENV)/has-dev
 	$(BIN)/ruff check .

@@ -17,7 +17,7 @@ from .information import Information
 from .tasks import Kind, Record, Task
 
 FIRST_COUNT = 256  # of draws: enough for most models with normal coefficients, and quick to raise
-_MOST_RESTORED_COUNT = 2048  # a saved count is the most that anyone had, and few people need so many
+_MOST_RESTORED_COUNT = 4096  # a saved count is the most that anyone had, and few people need so many
 
 
 def first_count(model: Model) -> int:

@@ -95,6 +95,8 @@ def about_few_clusters(model: Model, top: Top, uncertainty: Uncertainty) -> Iter
     has_error = np.diag(uncertainty.covariance)[: len(model.reported_names)] > 0
     if not (is_in_use or uncertainty.robust) or not has_error.any():
         return
+    if model.spec.data.cluster and model.data.cluster_count <= _SUSPECT_CLUSTERS:
+        return  # so few clusters in all were warned of before the fit
     few = _thinly_supported(model, top, has_error)
     if not few:
         return

@@ -1,6 +1,6 @@
 """The working tree beside an earlier commit of this repository: is it as fast, and does it find the same estimates?
 
-The commit is the released 0.1.0, unless the environment variable MXLOGIT_BASELINE names another. Both copies run on
+The commit is the released 0.2.0, unless the environment variable MXLOGIT_BASELINE names another. Both copies run on
 the libraries of this environment.
 """
 
@@ -16,18 +16,19 @@ from typing import NamedTuple
 import designs
 from harness import REPOSITORY, SCRATCH, Results, Spec, Timed, estimate, mxlogit, spec_file, timed
 from markdown_table import Row, table
-from real_specs import FIVE_CLASSES, FULL, HALTON_600, ONE_FIXED, SWISSMETRO_PANEL, electricity
+from real_specs import EVERYDAY, FIVE_CLASSES, FULL, HALTON_600, ONE_FIXED, SWISSMETRO_PANEL, electricity
 
-RELEASED_COMMIT = "a687af9"  # version 0.1.0
+RELEASED_COMMIT = "027b546"  # version 0.2.0
 # Timed runs of each copy on each model. The number is odd, so that a median is the time of a real run.
-REPEATS = 9
+REPEATS = 5
 MANY_PEOPLE = 100_000
 WARM_UP_PEOPLE = 500  # the same model on a few people fills the compile cache
 
 MODELS = {
     "Electricity, 6 normals, 600 Halton draws": HALTON_600,
     "Electricity, 6 correlated normals": FULL,
-    "The same, by recursive_em": FULL | {"algorithm": "recursive_em"},
+    "The same, with a lognormal price": EVERYDAY["Electricity, lognormal price, correlated"],
+    "The same normals, by recursive_em": FULL | {"algorithm": "recursive_em"},
     "Electricity, 1 fixed and 5 normals, by gem": ONE_FIXED | {"algorithm": "gem"},
     "Electricity, 5 classes": FIVE_CLASSES,
     "Swissmetro panel, 3 normals": SWISSMETRO_PANEL,

@@ -16,6 +16,7 @@ import analyses
 import everyday
 import honesty
 import local_maxima
+import many_coefficients
 import nonlinear
 import papers
 import scale
@@ -62,6 +63,7 @@ BENCHMARKS = [
     nonlinear.curves,
     analyses.many_levels,
     scale.scale,
+    many_coefficients.many_coefficients,
     honesty.draws,
     honesty.seeds,
     local_maxima.missed_maxima,

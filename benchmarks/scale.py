@@ -22,7 +22,6 @@ CASES = [
     Case("1,000,000 people", {"people": 1_000_000}),
     Case("125 alternatives", {"people": 1000, "alternatives": 125}),
     Case("100 more, fixed coefficients", {"people": 1000, "fixed": 100}),
-    Case("20 correlated normals", {"people": 1000, "random": 20}),
     Case("10,000 draws", {"people": 1000}, draws=10_000),
 ]
 

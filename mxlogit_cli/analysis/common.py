@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from ..inference.findings.sample_findings import few_clusters_warning, robust_errors_warning
-from ..results.entry import UNBOUNDED, Z_95
 from ..runs.files.stored import StoredRun
 from ..runs.tables import Columns
 
@@ -24,20 +23,7 @@ class Analysis(NamedTuple):
     as_json: Any = None  # what `--json` prints, where a command has it
     stands_for: Mapping[str, str] = {}  # the coefficient that is an attribute's marginal utility, for its label
     is_of_levels: bool = False  # its alternatives are the levels of a rating
-
-
-def with_intervals(
-    estimates: np.ndarray,
-    errors: np.ndarray,
-    prefix: str = "",
-    bounds: tuple[float, float] = UNBOUNDED,
-) -> dict[str, np.ndarray]:
-    """Return the columns of standard errors and 95% intervals that go beside some estimates."""
-    return {
-        f"{prefix}std_error": errors,
-        f"{prefix}ci_low": np.maximum(estimates - Z_95 * errors, bounds[0]),
-        f"{prefix}ci_high": np.minimum(estimates + Z_95 * errors, bounds[1]),
-    }
+    is_posterior: bool = False
 
 
 def situation_weights(data: "ChoiceData") -> np.ndarray:

@@ -27,6 +27,11 @@ _OTHER_INDICATORS = (
     "hybrid model does not maximise that, so it has no AIC or BIC here, and no test against a run with other "
     "indicators."
 )
+_OF_POSTERIORS = (
+    "A Bayesian run maximises nothing, so it has no AIC, BIC or likelihood-ratio test, and its log-likelihood is that "
+    "at the posterior means. To choose between such models, fit each with `data.holdout`, and compare the held-out "
+    "choices."
+)
 
 
 class Comparison(NamedTuple):
@@ -82,7 +87,12 @@ def _warnings(runs: Sequence[StoredRun]) -> Iterator[str]:
     for first, second in itertools.combinations(runs, 2):
         gap = abs(first.results.log_likelihood - second.results.log_likelihood)
         error = math.hypot(*np.nan_to_num([first.results.simulation_error, second.results.simulation_error]))
-        if gap < _DISTINCT_ERRORS * error and criteria.have_same_indicators(first.results, second.results):
+        are_maxima = not first.results.posterior and not second.results.posterior
+        if (
+            are_maxima
+            and gap < _DISTINCT_ERRORS * error
+            and criteria.have_same_indicators(first.results, second.results)
+        ):
             yield (
                 f"{first.name} and {second.name} differ by {gap:.2f} in log-likelihood, "
                 f"which is within simulation error ({error:.2f})."
@@ -129,6 +139,8 @@ def _on_same_data(runs: Sequence[StoredRun]) -> Comparison:
         first = fits[i]
         second = fits[j]
         alignment = _paired((runs[i], runs[j]), (first, second), warnings)
+        if runs[i].results.posterior or runs[j].results.posterior:
+            continue
         if first and second and alignment and (test := likelihood_ratio_test(first, second, alignment)):
             tests.append(test)
     names = [run.name for run in runs]
@@ -146,6 +158,12 @@ def _on_same_data(runs: Sequence[StoredRun]) -> Comparison:
             dict.fromkeys(own, math.nan) if run.spec.indicators else own for run, own in zip(runs, by_run, strict=True)
         ]
         warnings.append(_OTHER_INDICATORS)
+    if any(run.results.posterior for run in runs):
+        by_run = [
+            dict.fromkeys(own, math.nan) if run.results.posterior else own
+            for run, own in zip(runs, by_run, strict=True)
+        ]
+        warnings.append(_OF_POSTERIORS)
     return Comparison(runs, by_run, tests, warnings + footing.notes)
 
 

@@ -40,17 +40,12 @@ class Tested(Record):
 
 
 def estimates_of(run: StoredRun) -> Estimates:
-    replicates = None
-    if "bootstrap.csv" in run.results.files:
-        converged = np.array([row[1].lower() == "true" for row in run.rows("bootstrap.csv")])
-        if converged.sum() > 1:
-            replicates = np.array(run.numbers("bootstrap.csv", slice(2, None)))[converged]
-    return Estimates(run.results.parameters, np.array(run.numbers("covariance.csv", slice(1, None))), replicates)
+    return Estimates(run.results.parameters, np.array(run.numbers("covariance.csv", slice(1, None))), run.replicates)
 
 
 def _method(run: StoredRun, estimates: Estimates) -> str:
-    if estimates.replicates is not None:
-        return f"{len(estimates.replicates):,} bootstrap replicates"
+    if estimates.replicates:
+        return estimates.replicates.in_words
     return f"the delta method, with `standard_errors: {run.results.standard_errors.type}`"
 
 
@@ -123,6 +118,11 @@ def _boundary_warnings(run: StoredRun, differences: dict[str, Node]) -> Iterator
 
 def wald_test(run: StoredRun, restrictions: Sequence[str]) -> Tested:
     """Return the Wald test of all the restrictions together. Each is `LEFT = RIGHT`."""
+    if run.results.posterior:
+        raise InputError(
+            f"{run.name} is a posterior, which has no Wald test and no p-values. `mxlogit derive` gives the interval "
+            'of a difference, or the probability of a condition, as in "p = b_time.mean < 2 * b_cost".'
+        )
     if not restrictions:
         raise InputError('give a restriction to test, such as "b_time = 2 * b_cost".')
     vocabulary, _ = _vocabulary(run)

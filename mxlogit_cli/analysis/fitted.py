@@ -1,11 +1,11 @@
-"""A stored run joined to data again: its estimates, and standard errors for whatever is computed from them."""
+"""A stored run joined to data again: its estimates, and errors and intervals for whatever is computed from them."""
 
 import copy
 import functools
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -19,10 +19,9 @@ from ..estimation.defaults import with_defaults
 from ..estimation.estimators import estimator_of
 from ..estimation.spec_checks import unknown_names
 from ..model.domain import median_tastes
+from ..model.mixture import Mixture
 from ..model.model import Estimate, Model
-from ..model.parameters.table import Role
 from ..model.parameters.values import Point
-from ..optimize.differences import jacobian
 from ..results.entry import HELD, ON_BOUNDARY
 from ..runs.files.stored import StoredRun
 from ..runs.tables import Columns
@@ -32,9 +31,8 @@ from ..tables.fingerprints import Fingerprint
 from ..tables.table import Table
 from .common import Analysis, warnings_of_run
 from .new_data import for_design
-from .uncertainty import DrawPlan, Draws, Figures, Measured, Noise, noise_warnings, propagate, slopes
-
-_LEAST_SLOPE = 1e-5  # a parameter that moves less than this with theta is on a boundary, and is not moved
+from .uncertainty import DrawPlan, Draws, Figures, Measured, Noise, Variation, noise_warnings, propagate, slopes
+from .variation import OWN_METHOD, IntervalMethod, notes_on, variation_of
 
 
 @dataclass
@@ -44,18 +42,18 @@ class Bound:
     model: Model
     layout: Layout
     estimate: Estimate
-    # [directions, theta]: moves of one standard error, which together give the covariance. There may be none.
-    shocks: np.ndarray = field(default_factory=lambda: np.empty((0, 0)))
-    parameter_shocks: np.ndarray = field(default_factory=lambda: np.empty((0, 0)))  # the same, of reported parameters
+    variation: Variation = Variation(np.empty((0, 0)))  # its axes together give the covariance. There may be none
+    parameter_shocks: np.ndarray = field(default_factory=lambda: np.empty((0, 0)))  # [directions, parameters]
+    _mixtures: dict[bytes, Mixture] = field(default_factory=dict)
 
     @property
     def directions(self) -> int:
-        return len(self.shocks)
+        return len(self.variation.axes)
 
     @property
-    def all_axes(self) -> np.ndarray:
-        """The axes[directions, directions] for figures that depend on every parameter: an identity matrix."""
-        return np.eye(self.directions)
+    def unmoved(self) -> np.ndarray:
+        """[1, theta]: the one move that changes nothing."""
+        return np.zeros((1, self.variation.axes.shape[1]))
 
     @functools.cached_property
     def typical(self) -> np.ndarray:
@@ -68,16 +66,29 @@ class Bound:
         """[classes, terms, directions]: how far each shock moves the terms' products of fixed coefficients."""
 
         def terms(draws: Draws, moves: np.ndarray) -> np.ndarray:
-            return np.array([self.model.utility.values(self.model.at(self.moved(move)).fixed) for move in moves])
+            return np.array([self.model.utility.values(self.at(move).fixed) for move in moves])
 
-        return np.moveaxis(slopes(terms, Draws(1), self.all_axes), 0, -1)
+        return np.moveaxis(slopes(terms, Draws(1), self.variation.axes), 0, -1)
 
-    def moved(self, moves: np.ndarray) -> Estimate:
-        """The estimate after moves[directions] along the shocks."""
-        if not self.directions:
+    def moved(self, move: np.ndarray) -> Estimate:
+        """Return the estimate after move[theta]."""
+        if not len(move):
             return self.estimate
         assert isinstance(self.estimate, Point)
-        return self.estimate.moved_to(self.estimate.theta + moves @ self.shocks)
+        return self.estimate.moved_to(self.estimate.theta + move / self.model.parameters.scale)
+
+    def replicated(self) -> list[Point]:
+        """Return the estimate at each of the variation's replicates."""
+        assert self.variation.replicates is not None
+        return cast(list[Point], [self.moved(move) for move in self.variation.replicates])
+
+    def at(self, move: np.ndarray) -> Mixture:
+        """Return the tastes after move[theta]. Those of a posterior's draws are kept, since every figure takes them."""
+        if not self.variation.is_posterior:
+            return self.model.at(self.moved(move))
+        if move.tobytes() not in self._mixtures:
+            self._mixtures[move.tobytes()] = self.model.at(self.moved(move))
+        return self._mixtures[move.tobytes()]
 
 
 def bind_model(spec: Spec, table: Table, scenario: Scenario | None = None) -> tuple[Model, Layout]:
@@ -87,37 +98,18 @@ def bind_model(spec: Spec, table: Table, scenario: Scenario | None = None) -> tu
     return Model(with_defaults(layout.spec), formulas, data, units=np.ones(len(formulas.coefficients))), layout
 
 
-def _raw_moves(model: Model, point: Point, moves: np.ndarray) -> np.ndarray:
-    """[directions, theta]: the moves of unscaled theta that give the reported ones moves[parameters, directions]."""
-    parameters = model.parameters
-    free = parameters.free
-    reported = model.at(point).reported_unsorted()
-    raw_moves = moves[free] / np.where(parameters.is_logarithmic, reported, 1.0)[free, None]
-
-    # The rest are reported in another form than they are estimated in. They have no units.
-    is_transformed = parameters.with_role(Role.SHARE, Role.CORRELATION, Role.RESPONSE, Role.CUT)
-    places = free[is_transformed]
-
-    def transformed(elements: np.ndarray) -> np.ndarray:
-        theta = point.theta.copy()
-        theta[is_transformed] = elements
-        return model.at(point.moved_to(theta)).reported_unsorted()[places]
-
-    by_theta = jacobian(transformed, point.theta[is_transformed])
-    cutoff = _LEAST_SLOPE / max(1.0, np.abs(by_theta).max(initial=0))
-    raw_moves[is_transformed] = np.linalg.lstsq(by_theta, moves[places], rcond=cutoff)[0]
-    return raw_moves.T
-
-
 class Fitted:
-    def __init__(self, run: StoredRun, data: Any = None, also: Sequence[str] | None = ()) -> None:
+    def __init__(
+        self, run: StoredRun, data: Any = None, also: Sequence[str] | None = (), method: IntervalMethod = OWN_METHOD
+    ) -> None:
         """`data`, a path or a frame, replaces the run's. The expressions `also` name more columns; None is all."""
         refuse(unknown_names(run.spec))
         self.run = run
         self.notes: list[str] = []  # how the figures were made
         self.warnings: list[str] = list(warnings_of_run(run))  # why they may be wrong
         self._noise = self._noise_of_errors = Noise()
-        self._raw_shocks: np.ndarray | None = None  # [directions, theta], without the scale that the data give theta
+        self._method = method
+        self._variation: Variation | None = None
         self._used = wanted_columns(run.spec, also or ())
         self._wanted = None if also is None else self._used
         self._folder = run.folder or Path()
@@ -210,9 +202,9 @@ class Fitted:
         refuse_undefined(model, layout.table, model.at(estimate), with_slopes=False)
         if not isinstance(estimate, Point):  # only theta has a covariance to carry on
             return Bound(model, layout, estimate)
-        if self._raw_shocks is None:
-            self._raw_shocks = _raw_moves(model, estimate, self._covariance_root)
-        return Bound(model, layout, estimate, self._raw_shocks / model.parameters.scale, self._covariance_root.T)
+        if self._variation is None:
+            self._variation = variation_of(run, model, estimate, self._covariance_root, self._method)
+        return Bound(model, layout, estimate, self._variation, self._covariance_root.T)
 
     @functools.cached_property
     def _covariance_root(self) -> np.ndarray:
@@ -234,9 +226,11 @@ class Fitted:
         root[has_error] = errors[:, None] * axes * np.sqrt(np.maximum(eigenvalues, 0))
         return root
 
-    def measured(self, figures: Figures, plan: DrawPlan, axes: np.ndarray) -> Measured:
+    def measured(self, figures: Figures, plan: DrawPlan, variation: Variation) -> Measured:
         """The figures with their standard errors, as from `propagate`. Too much simulation error gets a warning."""
-        measured = propagate(figures, plan, axes)
+        measured = propagate(figures, plan, variation)
+        if plan.rough:
+            self.notes += notes_on(variation, self.run, self._method)
         self._noise = max(self._noise, measured.noise)
         self._noise_of_errors = max(self._noise_of_errors, measured.noise_of_errors)
         return measured
@@ -249,4 +243,12 @@ class Fitted:
         """Return the tables as an analysis, with each note and warning that has been gathered, once."""
         warnings = [*dict.fromkeys(self.warnings), *noise_warnings(self._noise, self._noise_of_errors)]
         is_of_levels = bool(self.spec.data.rating)
-        return Analysis(table, summaries, list(dict.fromkeys(self.notes)), warnings, as_json, is_of_levels=is_of_levels)
+        return Analysis(
+            table,
+            summaries,
+            list(dict.fromkeys(self.notes)),
+            warnings,
+            as_json,
+            is_of_levels=is_of_levels,
+            is_posterior=bool(self.run.results.posterior),
+        )

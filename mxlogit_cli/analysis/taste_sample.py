@@ -13,7 +13,7 @@ from ..model.mixture import Mixture
 from ..model.model import Model
 from .attributes.margins import Margin
 from .fitted import Bound
-from .uncertainty import EXACT, DrawPlan, Draws, rising
+from .uncertainty import EXACT, DrawPlan, Draws, Variation, rising
 
 # The points in one set of draws, at first and at most. Estimates want three digits, and their slopes two.
 _PRECISE_POINTS = (1 << 16, 1 << 20)
@@ -84,11 +84,11 @@ class Profiles:
         precise = rising(min(first, most), min(_PRECISE_POINTS[1], most))
         return DrawPlan(precise, rising(min(_ROUGH_POINTS[0], most), most_rough))
 
-    def axes(self) -> np.ndarray:
-        """[axes, directions]: orthonormal moves that span all that the margins depend on, which may be very little."""
+    def variation(self) -> Variation:
+        """Return the estimates' variation along just what the margins depend on, which may be very little."""
         bound = self.bound
         if not bound.directions:
-            return bound.all_axes
+            return bound.variation
         utility = bound.model.utility
         parameters = bound.model.parameters
         spanned = []
@@ -107,7 +107,7 @@ class Profiles:
         moves = np.vstack([*spanned, bound.parameter_shocks[:, sorted(set(places))].T])
         sizes = np.linalg.norm(moves, axis=1, keepdims=True)
         _, strengths, axes = np.linalg.svd(moves / np.where(sizes > 0, sizes, 1), full_matrices=False)
-        return axes[strengths > _RANK_TOLERANCE]
+        return bound.variation._replace(axes=axes[strengths > _RANK_TOLERANCE] @ bound.variation.axes)
 
 
 class TasteSample:

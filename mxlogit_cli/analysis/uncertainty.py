@@ -1,6 +1,9 @@
-"""Standard errors of figures that are computed from a fit, and a measure of what simulation adds to both.
+"""Errors and intervals of figures that are computed from a fit, and a measure of what simulation adds to them.
 
-A *move* is a change of the estimates. It has an element for each of some independent directions, in standard errors.
+A *move* is a change of theta, without the scale that the data give it. The estimates' uncertainty is a set of moves:
+along the axes of their covariance, for the delta method, or to their replicates. Those may be a bootstrap's, draws from
+a posterior, or Krinsky and Robb's draws.
+
 Whatever is simulated is worked out on a few independent sets of draws. Their mean is the result, their scatter
 measures its error, and the draws are raised while that error is too large.
 """
@@ -11,6 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..integration.draws import Stream
+from ..results.entry import INTERVAL_QUANTILES, UNBOUNDED, Z_95
 
 _LEAST_ERROR = 1e-7  # of a figure: a smaller standard error is only rounding
 _GROWTH = 4  # of the draws, which at least halves the error
@@ -25,6 +29,9 @@ _AIMS_OF_FIGURES = 2
 _AIM_OF_ERRORS = 0.015  # of a standard error, as a share of it
 _AIM_OF_SMALL_ERRORS = 5e-5  # the same as a share of its figure, which is enough however small the error is
 _AIMS_OF_ERRORS = 2
+_AIM_OF_REPLICATED_ERRORS = 0.03  # a thousand replicates themselves leave an error good only to 2%
+_TRIED_REPLICATES = 16  # every set of draws is tried on these, to see whether the draws suffice
+_REPLICATES_PER_MOVE = 16  # the sets share the replicates out, and may work longer on them than on slopes
 _SHARE_OF_SLOPES = 1 / 3  # of the slopes' simulation error, that passes into a standard error on real data
 
 
@@ -71,8 +78,21 @@ class DrawPlan(NamedTuple):
 
 EXACT = DrawPlan(precise=[1], rough=[1], sets=1, rough_sets=1)  # for figures that take no draws
 
-# From a set of draws and moves[n, directions], to the figures[n, ...] at the moved estimates.
+# From a set of draws and moves[n, theta], to the figures[n, ...] at the moved estimates.
 Figures = Callable[[Draws, np.ndarray], np.ndarray]
+
+
+class Variation(NamedTuple):
+    """How the estimates might have differed."""
+
+    axes: np.ndarray  # [axes, theta]: independent moves of one standard error. It has no columns without a covariance
+    replicates: np.ndarray | None = None  # [replicates, theta]: if there are these, they serve instead
+    is_posterior: bool = False  # a figure is then its mean over the replicates
+
+    @property
+    def size(self) -> int:
+        """How many moves each set of rough draws is tried on."""
+        return len(self.axes) if self.replicates is None else len(self.replicates) // _REPLICATES_PER_MOVE
 
 
 class Noise(NamedTuple):
@@ -107,17 +127,35 @@ def noise_warnings(of_figures: Noise, of_errors: Noise) -> Iterator[str]:
 class Measured(NamedTuple):
     values: np.ndarray
     errors: np.ndarray  # NaN without a covariance
+    low: np.ndarray  # the ends of their 95% intervals
+    high: np.ndarray
     draws: list[Draws]  # the sets over which `values` is the mean
     noise: Noise  # of the values
     noise_of_errors: Noise
 
+    @classmethod
+    def blank(cls) -> "Measured":
+        """Return one figure that does not exist."""
+        missing = np.full(1, np.nan)
+        return cls(missing, missing, missing, missing, [], Noise(), Noise())
+
     def part(self, which: Any) -> "Measured":
         """Some of the figures, by any index of an array."""
-        return self._replace(values=self.values[which], errors=self.errors[which])
+        return self._replace(
+            values=self.values[which], errors=self.errors[which], low=self.low[which], high=self.high[which]
+        )
+
+    def intervals(self, prefix: str = "", bounds: tuple[float, float] = UNBOUNDED) -> dict[str, np.ndarray]:
+        """Return the columns of standard errors and 95% intervals that go beside the figures."""
+        return {
+            f"{prefix}std_error": self.errors.ravel(),
+            f"{prefix}ci_low": np.maximum(self.low, bounds[0]).ravel(),
+            f"{prefix}ci_high": np.minimum(self.high, bounds[1]).ravel(),
+        }
 
 
 def slopes(figures: Figures, draws: Draws, axes: np.ndarray, step: Step = USUAL_STEP) -> np.ndarray:
-    """[axes, ...]: how far the figures move for one standard error along each of axes[axes, directions]."""
+    """[axes, ...]: how far the figures move for one standard error along each of axes[axes, theta]."""
     moves = [np.zeros((1, axes.shape[1])), step.size * axes, *[-step.size * axes] * step.is_central]
     unmoved, ahead, behind = np.split(figures(draws, np.vstack(moves)), [1, 1 + len(axes)])
     with np.errstate(invalid="ignore"):
@@ -134,25 +172,64 @@ def _rounding(values: np.ndarray) -> np.ndarray:
     return _ROUNDING * np.minimum(np.abs(values).max(axis=-1, keepdims=True, initial=0, where=np.isfinite(values)), 1)
 
 
-def _standard_errors(
-    figures: Figures, plan: DrawPlan, axes: np.ndarray, values: np.ndarray
-) -> tuple[np.ndarray, Noise]:
-    """Return the delta method's errors for the figures, which are `values` at the estimates, and their noise."""
-    if not plan.rough or not axes.shape[1]:
-        return np.full(values.shape, np.nan), Noise()
+def _enough_draws(
+    moved: Callable[[Draws], np.ndarray], plan: DrawPlan, values: np.ndarray, aim: float
+) -> tuple[list[Draws], np.ndarray, Noise]:
+    """Return sets of rough draws that give standard errors within a relative `aim`, those errors, and their noise.
+
+    `moved` gives changes [moves, ...] of the figures, whose squares add up to their variances.
+    """
     for count in plan.rough:
         draws = [Draws(count, number, is_rough=True) for number in range(plan.rough_sets)]
-        by_set = np.array([slopes(figures, one, axes, plan.step) for one in draws])
+        by_set = np.array([moved(one) for one in draws])
         errors = np.where(np.isfinite(values), np.linalg.norm(by_set.mean(axis=0), axis=0), np.nan)
         scatter = error_of_mean(np.linalg.norm(by_set, axis=1))
         # The sets' errors may agree by chance, but then their slopes seldom do.
         scatter_of_slopes = np.linalg.norm(error_of_mean(by_set), axis=0)
-        aims = np.maximum(_AIM_OF_ERRORS * errors, np.maximum(_AIM_OF_SMALL_ERRORS * np.abs(values), _rounding(values)))
+        aims = np.maximum(aim * errors, np.maximum(_AIM_OF_SMALL_ERRORS * np.abs(values), _rounding(values)))
         likely = np.maximum(scatter, _SHARE_OF_SLOPES * scatter_of_slopes)
         noise = Noise.of(errors, likely, aims, bounds=scatter_of_slopes)
         if noise.aims <= 1:
             break
-    return np.where(errors < _LEAST_ERROR * np.abs(values), 0.0, errors), noise
+    return draws, errors, noise
+
+
+class _Spread(NamedTuple):
+    """How figures vary about their values at the estimates."""
+
+    errors: np.ndarray
+    ends: np.ndarray  # [2, ...]: of their intervals, less those values
+    noise: Noise
+    mean_change: np.ndarray | float = 0.0
+
+
+def _by_delta_method(figures: Figures, plan: DrawPlan, axes: np.ndarray, values: np.ndarray) -> _Spread:
+    errors, noise = np.full(values.shape, np.nan), Noise()
+    if plan.rough and axes.shape[1]:
+        _, errors, noise = _enough_draws(
+            lambda one: slopes(figures, one, axes, plan.step), plan, values, _AIM_OF_ERRORS
+        )
+    errors = np.where(errors < _LEAST_ERROR * np.abs(values), 0.0, errors)
+    return _Spread(errors, np.array([-Z_95 * errors, Z_95 * errors]), noise)
+
+
+def _changes(figures: Figures, draws: Draws, moves: np.ndarray) -> np.ndarray:
+    """Return how far each of moves[n, theta] changes the figures, [n, ...]. Most of the draws' own error cancels."""
+    unmoved, moved = np.split(figures(draws, np.vstack([np.zeros(moves.shape[1]), moves])), [1])
+    return moved - unmoved
+
+
+def _by_replicates(figures: Figures, plan: DrawPlan, replicates: np.ndarray, values: np.ndarray) -> _Spread:
+    tried = replicates[:_TRIED_REPLICATES]
+    draws, _, noise = _enough_draws(
+        lambda one: _changes(figures, one, tried) / np.sqrt(len(tried)), plan, values, _AIM_OF_REPLICATED_ERRORS
+    )
+    shares = zip(draws, np.array_split(replicates, len(draws)), strict=True)
+    changes = np.concatenate([_changes(figures, one, moves) for one, moves in shares if len(moves)])
+    changes[:, ~np.isfinite(values)] = np.nan
+    changes[:, np.abs(changes).max(axis=0) < _LEAST_ERROR * np.abs(values)] = 0.0
+    mean_change = np.nan_to_num(changes.mean(axis=0), nan=0.0, posinf=0.0, neginf=0.0)
+    return _Spread(changes.std(axis=0, ddof=1), np.quantile(changes, INTERVAL_QUANTILES, axis=0), noise, mean_change)
 
 
 def _aims(values: np.ndarray, errors: np.ndarray) -> np.ndarray:
@@ -163,20 +240,21 @@ def _aims(values: np.ndarray, errors: np.ndarray) -> np.ndarray:
     return np.maximum(np.where(np.isnan(errors), without_error, with_error), _rounding(values))
 
 
-def propagate(figures: Figures, plan: DrawPlan, axes: np.ndarray) -> Measured:
-    """The figures at the estimates, with their standard errors.
-
-    axes[axes, directions] are orthonormal, and span every move on which the figures depend.
-    """
-    unmoved = np.zeros((1, axes.shape[1]))
+def propagate(figures: Figures, plan: DrawPlan, variation: Variation) -> Measured:
+    """Return the figures with their errors and intervals. The axes span every move on which the figures depend."""
+    unmoved = np.zeros((1, variation.axes.shape[1]))
     with np.errstate(all="ignore"):
         for count in plan.precise:
             draws = [Draws(count, number) for number in range(plan.sets)]
             by_set = np.array([figures(one, unmoved)[0] for one in draws])
             values = by_set.mean(axis=0)
-            if count == plan.precise[0]:
-                errors, noise_of_errors = _standard_errors(figures, plan, axes, values)
-            noise = Noise.of(values, error_of_mean(by_set), _aims(values, errors))
+            if count == plan.precise[0] and variation.replicates is not None and plan.rough:
+                spread = _by_replicates(figures, plan, variation.replicates, values)
+            elif count == plan.precise[0]:
+                spread = _by_delta_method(figures, plan, variation.axes, values)
+            noise = Noise.of(values, error_of_mean(by_set), _aims(values, spread.errors))
             if noise.aims <= 1:
                 break
-    return Measured(values, errors, draws, noise, noise_of_errors)
+        low, high = values + spread.ends
+    values = values + spread.mean_change if variation.is_posterior else values
+    return Measured(values, spread.errors, low, high, draws, noise, spread.noise)

@@ -95,11 +95,9 @@ class Run:
         """The columns of estimates.csv."""
         import pyarrow
 
-        from ..results.entry import ESTIMATE_COLUMNS
-
         entries = self.results["parameters"]
         columns = {"parameter": list(entries)}
-        for name in ESTIMATE_COLUMNS:
+        for name in self._stored.results.estimate_columns:
             # The type is stated, because a column may hold nothing but nulls.
             columns[name] = pyarrow.array([entry[name] for entry in entries.values()], "float64")
         return pyarrow.table(columns)
@@ -113,6 +111,13 @@ class Run:
         rows = self._stored.numbers("covariance.csv", slice(1, None))
         columns = [pyarrow.array(column, "float64", from_pandas=True) for column in zip(*rows, strict=True)]
         return pyarrow.table([pyarrow.array(names), *columns], ["parameter", *names])
+
+    @property
+    def posterior(self) -> "pyarrow.Table":
+        """The columns of posterior.parquet, which only a run of `algorithm: bayes` has."""
+        import pyarrow.parquet
+
+        return pyarrow.parquet.read_table(pyarrow.BufferReader(self._stored.draws_file))
 
     def predict(
         self,
@@ -185,7 +190,7 @@ class Run:
         coefficient: Names = (),
         by: str | None = None,
         scale: float | Mapping[str, float] = 1.0,
-        method: str = "delta",
+        method: str | None = None,
         replications: int | None = None,
     ) -> "pyarrow.Table":
         """The distribution of willingness to pay."""

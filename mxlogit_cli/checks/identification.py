@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..engines import bayes_advice
 from ..errors import Problem, counted, listing, refuse
 from ..fitting.starts import starting
 from ..likelihood import plain_logit
@@ -42,8 +43,9 @@ def size_warnings(model: Model) -> Iterator[str]:
     answers = "ratings" if spec.data.rating else "choices"
     of_indicators = 0 if model.data.indicators is None else int(np.isfinite(model.data.indicators).sum())
     correlations = int(model.parameters.with_role(Role.CORRELATION).sum())
+    to_bayes = bayes_advice(spec, len(model.parameters.random))
     if rests_on_people and model.data.people < len(model.parameters):
-        yield f"The model has {parameters}, and the data only {people}. {consequence}"
+        yield f"The model has {parameters}, and the data only {people}. {consequence}{to_bayes}"
     elif choices + of_indicators < _LEAST_CHOICES_PER_PARAMETER * len(model.parameters):
         yield f"The model has {parameters}, and the data only {counted(choices, answers)}. {consequence}"
     elif model.data.people < _LEAST_PEOPLE_PER_CORRELATION * correlations:
@@ -51,7 +53,7 @@ def size_warnings(model: Model) -> Iterator[str]:
             f"The data probably cannot support this model: it has {counted(correlations, 'correlations')} among its "
             f"{parameters}, and the data only {people}. The covariance is likely to be singular, and the fit may not "
             "converge. Leave coefficients out of `mixing.correlated`, until there are at least "
-            f"{_LEAST_PEOPLE_PER_CORRELATION} people for each correlation, and preferably many more."
+            f"{_LEAST_PEOPLE_PER_CORRELATION} people for each correlation, and preferably many more.{to_bayes}"
         )
 
 

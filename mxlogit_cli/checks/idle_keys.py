@@ -15,7 +15,7 @@ from ..tables.values.spelling import fold
 def idle_options(spec: Spec) -> Iterator[str]:
     """Warnings for keys that this model gives nothing to do."""
     draw_keys = [f"draws.{key}" for key in spec.draws.model_dump(exclude_defaults=True, exclude={"seed"})]
-    if draw_keys and not is_simulated(spec):
+    if draw_keys and not is_simulated(spec) and not spec.is_bayesian:
         yield f"Nothing in this model is simulated, so {listing(draw_keys)} has no effect."
     elif spec.draws.count and spec.draws.max_count:
         yield "`draws.count` is given, so `draws.max_count` has no effect."

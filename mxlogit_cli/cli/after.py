@@ -177,9 +177,9 @@ def wtp(
         typer.Option(metavar="COLUMN", help="Also give it for each group of people with one value of this."),
     ] = None,
     method: Annotated[
-        IntervalMethod,
-        typer.Option(metavar="NAME", help="Find the intervals by delta, the default, or by krinsky-robb."),
-    ] = IntervalMethod.DELTA,
+        IntervalMethod | None,
+        typer.Option(metavar="NAME", help="Find the intervals by delta or krinsky-robb, and not as the fit did."),
+    ] = None,
     replications: Annotated[
         int | None,
         typer.Option(metavar="N", help="Krinsky-Robb draws; 500 by default."),

@@ -42,42 +42,26 @@ class Options:
         return cls(**{field.name: getattr(model.spec.algorithm, field.name) for field in fields(cls)})
 
 
-class Engine(ABC):
-    """An engine climbs on draws that are frozen. Starts, placing draws and raising their number are done for it."""
+class Method(ABC):
+    """What `algorithm` may name: what it can fit, and which options it takes."""
 
     name: ClassVar[str]  # as `algorithm.name` spells it
     title: ClassVar[str]  # for the verdict on the screen
     title_without_draws: ClassVar[str | None] = None  # if that differs
     options: ClassVar[type[Options]] = Options  # any other key of `algorithm` is refused
-    fits_grids: ClassVar[bool] = False  # an engine fits either grids or the other models
-    plain_draw_count: ClassVar[int | None] = None  # a default, if it cannot have plain draws raised as needed
     start_widening: ClassVar[float] = 1.0  # multiplies the starting spreads of underlying normals
 
+    @abstractmethod
     def obstacle(self, spec: Spec) -> str | None:
         """Return why it cannot fit this model, as far as the spec shows."""
-        if spec.is_grid == self.fits_grids:
-            return None
-        return "it has grid coefficients" if spec.is_grid else "it has no grid coefficients"
+
+    @abstractmethod
+    def defaults(self, spec: Spec) -> dict[str, Any]:
+        """Return the defaults of the keys of `FilledAlgorithm` that it takes, and of any other that vary."""
 
     def all_defaults(self, spec: Spec) -> dict[str, Any]:
         """Return every key of `algorithm` that it takes, with its default for this model."""
         return asdict(self.options()) | self.defaults(spec)
-
-    def defaults(self, spec: Spec) -> dict[str, Any]:
-        """Return the defaults of the keys that every engine takes, and of any `options` that depend on the model."""
-        starts = _KERNEL_STARTS if response_type(spec).has_local_maxima(spec) else 1
-        max_starts = None
-        if spec.classes > 1 and spec.algorithm.starts is None:
-            without_draws = min(max(_STARTS_PER_CLASS * spec.classes, _LEAST_STARTS), _MOST_STARTS)
-            starts = _SIMULATED_STARTS if is_simulated(spec) else without_draws
-            max_starts = _MOST_BATCHES * starts
-        return {
-            "name": self.name,
-            "max_iterations": _MAX_ITERATIONS,
-            "tolerance": TOLERANCE,
-            "starts": min(starts, spec.algorithm.max_starts or starts),
-            "max_starts": max_starts,
-        }
 
     def option_problems(self, spec: Spec) -> Iterator[Problem]:
         """Yield the values of its options that cannot work with this model."""
@@ -94,6 +78,33 @@ class Engine(ABC):
     def memory_advice(self, model: Model) -> tuple[str, str]:
         """Return what it is that needs too much memory, and what to do about it."""
         return "this fit", "Use fewer draws or classes, or `msl`."
+
+
+class Engine(Method):
+    """An engine climbs on draws that are frozen. Starts, placing draws and raising their number are done for it."""
+
+    fits_grids: ClassVar[bool] = False  # an engine fits either grids or the other models
+    plain_draw_count: ClassVar[int | None] = None  # a default, if it cannot have plain draws raised as needed
+
+    def obstacle(self, spec: Spec) -> str | None:
+        if spec.is_grid == self.fits_grids:
+            return None
+        return "it has grid coefficients" if spec.is_grid else "it has no grid coefficients"
+
+    def defaults(self, spec: Spec) -> dict[str, Any]:
+        starts = _KERNEL_STARTS if response_type(spec).has_local_maxima(spec) else 1
+        max_starts = None
+        if spec.classes > 1 and spec.algorithm.starts is None:
+            without_draws = min(max(_STARTS_PER_CLASS * spec.classes, _LEAST_STARTS), _MOST_STARTS)
+            starts = _SIMULATED_STARTS if is_simulated(spec) else without_draws
+            max_starts = _MOST_BATCHES * starts
+        return {
+            "name": self.name,
+            "max_iterations": _MAX_ITERATIONS,
+            "tolerance": TOLERANCE,
+            "starts": min(starts, spec.algorithm.max_starts or starts),
+            "max_starts": max_starts,
+        }
 
     @abstractmethod
     def climb(self, model: Model, start: Solution, loop: Loop, effort: Effort) -> Solution:

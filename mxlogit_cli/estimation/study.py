@@ -25,7 +25,6 @@ from ..fitting.journal.tasks import Runner
 from ..fitting.starts import curve_starts
 from ..inference import fit_measures
 from ..inference.criteria import describe_counts, describe_weights
-from ..inference.findings.fit_findings import about_convergence
 from ..inference.findings.sample_findings import sample_warnings
 from ..inference.functions import Vocabulary, functions_in_spec
 from ..model.model import Model
@@ -73,9 +72,11 @@ class Study:
             if on_estimates:
                 on_estimates(outcome)
             estimator.assess(outcome, runner)
-            outcome.findings = [*about_convergence(model, outcome.fit), *outcome.findings]
+            outcome.findings = [*estimator.about_convergence(outcome), *outcome.findings]
             if self.held_out:
-                outcome.holdout_score = fit_measures.holdout_score(model, outcome.solution.estimate, self.held_out)
+                outcome.holdout_score = fit_measures.holdout_score(
+                    model, outcome.solution.estimate, self.held_out, outcome.draws
+                )
         outcome.complete = True
         return outcome
 
@@ -226,7 +227,8 @@ def prepare(inputs: Inputs, choices: Choices | None = None) -> Study:
         model = _model(spec, choices.formulas, kind_of(spec.data).for_fitting(choices.data), inputs.table)
         derived = functions_in_spec(spec, Vocabulary(model.reported_names, spec.classes))
         typical, doubts = identification.examine(model)
-        refuse([*memory_problems(model), *_count_problems(model), *engine_of(spec).model_problems(model)])
+        of_method = [*engine_of(spec).model_problems(model), *estimator_of(spec).model_problems(model)]
+        refuse([*memory_problems(model), *_count_problems(model), *of_method])
         _check_start(model, typical, choices.held_out, inputs.table)
         serious_warnings = [*estimator_of(spec).warnings(model), *doubts, *sample_warnings(model)]
         warnings = [*serious_warnings, *curve_checks.curve_warnings(model, inputs.table)]

@@ -21,6 +21,7 @@ _PER_INDICATOR = 5e-9
 _PER_PAIR_OF_DIMENSIONS = 0.5e-9
 _DRAWS_PER_PERSON = 64  # each person's own matrices cost as much as this many further draws
 
+USUAL = 1.0  # the default of `draws.budget`
 # A budget of 1 is this many seconds. For a large panel it is this many passes over so many draws instead, which is
 # over ten times what a usual fit takes.
 _SECONDS_PER_BUDGET = 60

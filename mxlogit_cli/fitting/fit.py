@@ -36,6 +36,7 @@ class Fit(NamedTuple):
     log_likelihoods: list[float]  # of each start, best first
     reached_best: int
     check: Check | None  # if fresh draws had a say in the solution
+    own: object = None  # whatever else its estimator needs of it
 
     @property
     def is_in_doubt(self) -> bool:

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from .. import limits
-from ..engines import engine_of
+from ..engines import climber_of
 from ..engines.solution import Solution
 from ..model.model import Model
 from ..optimize.curvature import curvature_of
@@ -41,7 +41,7 @@ _LEAST_BUDGET_GROWTH = 2
 
 def _largest_count(model: Model, solution: Solution) -> int:
     """Return the spec's cap on a person's draws, or less if the engine would run out of memory."""
-    engine = engine_of(model.spec)
+    engine = climber_of(model.spec)
     count = model.spec.draws.cap
     memory = _MEMORY_SHARE * limits.usable_memory()
     while solution.by_em and count > FIRST_COUNT and engine.extra_bytes(model, count) > memory:

@@ -13,7 +13,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..engines import ENGINES, engine_of
+from ..engines import climber_of
 from ..engines.base import Effort, Engine
 from ..engines.msl import Msl
 from ..engines.solution import Solution, msl_likelihood, settled_gain
@@ -69,8 +69,8 @@ def handed_over(solution: Solution) -> Solution:
 def _finishing_engine(model: Model, solution: Solution) -> Engine:
     """Return the spec's engine, or MSL if it has taken over. Only MSL can keep to a boundary."""
     if solution.handed_over or solution.boundary or model.spec.algorithm.finish == Msl.name:
-        return ENGINES[Msl.name]
-    return engine_of(model.spec)
+        return climber_of(model.spec, Msl.name)
+    return climber_of(model.spec)
 
 
 # One round.
@@ -160,7 +160,7 @@ def _published_round(tracker: Tracker, rounds: Rounds) -> Rounds:
     """Approach on plain draws: run the paper's EM to its own stopping rule, in at most half of the iterations."""
     limit = tracker.limit
     tracker.limit = limit // 2  # the rest are for the engine that will finish
-    solution = _one_round(tracker, rounds.solution, engine_of(tracker.model.spec), Effort.QUICK)
+    solution = _one_round(tracker, rounds.solution, climber_of(tracker.model.spec), Effort.QUICK)
     tracker.limit = limit
     return Rounds(solution, Stage.FINISH, rounds.effort)
 
@@ -172,7 +172,7 @@ def _approach_round(tracker: Tracker, rounds: Rounds) -> Rounds:
         return _published_round(tracker, rounds)
     count = rounds.solution.count
     rough_count = min(count, max(_ROUGH_COUNT, _ROUGH_COUNT_PER_DIMENSION * len(model.parameters.random)))
-    engine = ENGINES[Msl.name] if rounds.solution.handed_over else engine_of(model.spec)
+    engine = climber_of(model.spec, Msl.name) if rounds.solution.handed_over else climber_of(model.spec)
     solution = _one_round(tracker, replace(rounds.solution, count=rough_count), engine, Effort.ROUGH)
     solution = replace(solution, count=count)
     completed = rounds.completed + 1
@@ -223,7 +223,7 @@ _STEPS: dict[Stage, Callable[[Tracker, Rounds], Rounds]] = {
 
 
 def _first_stage(model: Model, start: Solution, is_guess: bool) -> Stage:
-    engine = engine_of(model.spec)
+    engine = climber_of(model.spec)
     if is_guess and engine.name == Msl.name and pilot.is_large(model):
         return Stage.PILOT
     return Stage.APPROACH if model.is_adaptive or engine is not _finishing_engine(model, start) else Stage.FINISH

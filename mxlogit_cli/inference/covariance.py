@@ -24,6 +24,7 @@ class Uncertainty(NamedTuple):
     reasons: list[str | None]  # why a quantity has no standard error
     intervals: np.ndarray | None = None  # [quantities, 2], if they are not the normal ones
     robust: RobustErrors | None = None
+    means: np.ndarray | None = None  # [quantities] of a posterior, which are then the estimates
 
     @classmethod
     def unknown(cls, size: int, reason: str) -> "Uncertainty":

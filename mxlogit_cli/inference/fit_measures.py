@@ -11,12 +11,16 @@ from ..integration.draws import CHECKING_STREAMS, Stream, analysis_count
 from ..integration.proposals.adaptation import adapt
 from ..integration.proposals.affine import Proposals
 from ..likelihood import plain_logit
-from ..likelihood.pooled import Pooled
+from ..likelihood.exact import Exact
+from ..likelihood.pooled import Pooled, PooledEvaluation
 from ..likelihood.posterior import Posterior
 from ..model.model import Estimate, Model
-from ..model.parameters.values import Point
+from ..model.parameters.values import Point, point_of
+from ..native.buffers import WIDTH
 from ..results.run import ChoiceFit, Holdout
+from ..sampling.people_draws import JointPosterior
 from .population import Population
+from .replicates import Replicates
 
 _TOLERANCE = 1e-10  # on a step's gain, as a share of the log-likelihood: far below its third decimal
 # Equal choice sets take one step, and usual ragged ones some tens. Only constants that run off to infinity take more.
@@ -24,27 +28,90 @@ _MOST_STEPS = 20_000
 _MOST_CELLS = 300_000_000  # steps times the distinct sets' members: a few seconds
 _MOST_PRODUCTS = 1e10  # in one Newton step, which then takes about a second
 
-# The choices' own log-likelihood takes several sets of draws, which are raised until it is as accurate as a fit's is.
+# Of a posterior's draws, for held-out choices. With so many over all the people, their mean is good to about 0.001.
+_JOINT_DRAWS = 1 << 17
+_LEAST_DRAWS = 64
+
+# A log-likelihood away from a maximum takes several sets of draws, which are raised until it is as accurate as a fit's.
 _FIRST_DRAWS = 256
 _DRAW_GROWTH = 4
 _WANTED_ERROR = 0.05
 _WORK_SHARE = 0.1  # of a fit's usual budget
 
 
-def holdout_score(model: Model, estimate: Estimate, held_out: ChoiceData) -> Holdout:
-    """Return how well the fit predicts each person's held-out choice."""
-    target = model.on_data(held_out)
-    target_estimate = model.carry(estimate, target)
-    count = analysis_count(held_out.people)
+def _mean_over_posterior(model: Model, draws: Replicates, target: Model, is_conditional: bool) -> np.ndarray:
+    """Return the posterior mean of the probabilities [rows] of a target's data."""
+    people = target.data.people
+    if not model.is_simulated:
+        population = Population(target, 1)
+        points = [point_of(model.parameters, values) for values in draws.some().values]
+    elif is_conditional:
+        points = [
+            point_of(model.parameters, values)
+            for values in draws.some(max(_JOINT_DRAWS // people, _LEAST_DRAWS)).values
+        ]
+        population = Population(target, WIDTH, JointPosterior(model, points))
+    else:
+        points = [point_of(model.parameters, values) for values in draws.some(_LEAST_DRAWS).values]
+        population = Population(target, analysis_count(people))
+    population.keep_draws()
+    total = sum(
+        population.predict(population.sampler(model.carry(point, target), point)).probabilities for point in points
+    )
+    return np.divide(total, len(points))
 
-    def mean_probability(posterior: Posterior | None) -> float:
-        population = Population(target, count, posterior)
-        prediction = population.predict(population.sampler(target_estimate, estimate))
-        of_choices = np.add.reduceat(prediction.probabilities * held_out.observed, held_out.row_start[:-1])
+
+def predicted(
+    model: Model, estimate: Estimate, data: ChoiceData, is_conditional: bool, draws: Replicates | None = None
+) -> np.ndarray:
+    """Return the probabilities [rows] of some data, by the population's tastes or given the model's own choices.
+
+    With `draws` from a posterior, they are means over those.
+    """
+    target = model.on_data(data)
+    if draws:
+        return _mean_over_posterior(model, draws, target, is_conditional)
+    count = analysis_count(data.people)
+    population = Population(
+        target, count, Posterior(model, estimate, count, Stream.REPEATING) if is_conditional else None
+    )
+    return population.predict(population.sampler(model.carry(estimate, target), estimate)).probabilities
+
+
+def holdout_score(model: Model, estimate: Estimate, held_out: ChoiceData, draws: Replicates | None = None) -> Holdout:
+    """Return how well the fit predicts each person's held-out choice."""
+
+    def mean_probability(is_conditional: bool) -> float:
+        probabilities = predicted(model, estimate, held_out, is_conditional, draws)
+        of_choices = np.add.reduceat(probabilities * held_out.observed, held_out.row_start[:-1])
         return float(np.average(of_choices, weights=held_out.situation_weights))
 
-    conditional = mean_probability(Posterior(model, estimate, count, Stream.REPEATING))
-    return Holdout(unconditional=mean_probability(None), conditional=conditional, situations=held_out.situations)
+    return Holdout(
+        unconditional=mean_probability(False), conditional=mean_probability(True), situations=held_out.situations
+    )
+
+
+def accurate_likelihood(model: Model, point: Estimate) -> PooledEvaluation:
+    """Return the log-likelihood of a simulated model at a point that no fit has placed draws for."""
+    assert isinstance(point, Point)
+    count = _FIRST_DRAWS
+    proposals: Proposals = ()
+    while True:
+        proposals = adapt(model, point, count, proposals)
+        evaluation = Pooled(model, point, proposals, count, CHECKING_STREAMS)(point.theta)
+        next_work = budget.pass_work(model, count * _DRAW_GROWTH) * len(CHECKING_STREAMS)
+        is_affordable = next_work < _WORK_SHARE * budget.unit(model)
+        if evaluation.error <= _WANTED_ERROR or not is_affordable:
+            return evaluation
+        count *= _DRAW_GROWTH
+
+
+def log_likelihood_at(model: Model, point: Point) -> tuple[float, float]:
+    """Return the log-likelihood of unweighted data at any point, and its simulation error."""
+    if not model.is_simulated:
+        return Exact(model, point)(point.theta).value, 0.0
+    evaluation = accurate_likelihood(model, point)
+    return evaluation.value, evaluation.error
 
 
 def fit_of_choices(model: Model, point: Point, noise: np.ndarray) -> ChoiceFit:
@@ -53,18 +120,7 @@ def fit_of_choices(model: Model, point: Point, noise: np.ndarray) -> ChoiceFit:
     That is not at its maximum, so it moves with the estimates, whose simulation error has the covariance
     noise[theta, theta].
     """
-    alone = model.without_answers_to_indicators()
-    count = _FIRST_DRAWS
-    proposals: Proposals = ()
-    while True:
-        proposals = adapt(alone, point, count, proposals)
-        evaluation = Pooled(alone, point, proposals, count, CHECKING_STREAMS)(point.theta)
-        next_work = budget.pass_work(model, count * _DRAW_GROWTH) * len(CHECKING_STREAMS)
-        is_affordable = next_work < _WORK_SHARE * budget.unit(model)
-        if evaluation.error <= _WANTED_ERROR or not is_affordable:
-            break
-        count *= _DRAW_GROWTH
-
+    evaluation = accurate_likelihood(model.without_answers_to_indicators(), point)
     error = math.sqrt(evaluation.error**2 + abs(evaluation.gradient @ noise @ evaluation.gradient))
     of_indicators = np.isin(model.parameters.free, model.parameters.measurement.index)
     return ChoiceFit(

@@ -1,6 +1,6 @@
 """Functions of the reported parameters: their estimates with standard errors, and Wald tests of them.
 
-The errors come from the delta method or, after a bootstrap, from the function's value in each replicate.
+The errors come from the delta method or from the function's value in each replicate: a bootstrap's, or a posterior's.
 """
 
 import math
@@ -17,6 +17,7 @@ from ..results.parameter import class_prefixes
 from ..spec.algebra import derivative, substitute, subtrees
 from ..spec.expression import Apply, ExpressionError, Name, Node, distinct_names, excerpt, parse
 from ..spec.schema import Spec
+from .replicates import Replicates
 
 # Of the restrictions' correlations. Below it, one restriction follows from the others, but for rounding.
 _LEAST_EIGENVALUE = 1e-9
@@ -28,7 +29,11 @@ class Estimates(NamedTuple):
 
     entries: Mapping[str, Entry]  # by the parameter's name
     covariance: np.ndarray  # [parameters, parameters]; NaN for those without a standard error
-    replicates: np.ndarray | None  # [converged replicates, parameters]; NaN where one lost a parameter
+    replicates: Replicates | None
+
+    @property
+    def is_posterior(self) -> bool:
+        return bool(self.replicates and self.replicates.is_posterior)
 
 
 class _Spread(NamedTuple):
@@ -98,21 +103,25 @@ def functions_in_spec(spec: Spec, vocabulary: Vocabulary) -> dict[str, Node]:
 
 
 def _from_replicates(
-    functions: Sequence[Node], values: np.ndarray, names: list[str], replicates: np.ndarray
+    functions: Sequence[Node], values: np.ndarray, names: list[str], replicates: Replicates
 ) -> _Spread:
-    """Return the functions' spread over those of replicates[replicates, names] that lost none of the names."""
-    complete = replicates[~np.isnan(replicates).any(axis=1)]
+    """Return the functions' spread over those replicates, of just these names, that lost none of them."""
+    complete = replicates.values[~np.isnan(replicates.values).any(axis=1)]
     count = len(complete)
     if count < 2:
         return _Spread(values, np.full((len(values), len(values)), np.nan), OFTEN_LOST)
     by_name = dict(zip(names, complete.T, strict=True))
-    drawn = np.array([np.broadcast_to(calculate(node, by_name), count) for node in functions])
+    drawn = np.array([np.broadcast_to(calculate(node, by_name), count) for node in functions], dtype=float)
+    kind = "draws" if replicates.is_posterior else "replicates"
     undefined = int((~np.isfinite(drawn)).any(axis=0).sum())
     if undefined:
         blank = np.full((len(values), len(values)), np.nan)
-        return _Spread(values, blank, f"it is undefined in {undefined} of the {count} replicates")
+        return _Spread(values, blank, f"it is undefined in {undefined} of the {count} {kind}")
     if not np.ptp(drawn, axis=1).any():
-        return _Spread(values, np.zeros((len(values), len(values))), HELD)
+        reason = f"it is the same in all {count:,} {kind}" if np.ptp(complete, axis=0).any() else HELD
+        return _Spread(values, np.zeros((len(values), len(values))), reason)
+    if replicates.is_posterior:
+        values = drawn.mean(axis=1)
     intervals = np.quantile(drawn, INTERVAL_QUANTILES, axis=1).T
     return _Spread(values, np.atleast_2d(np.cov(drawn)), intervals=intervals)
 
@@ -130,7 +139,9 @@ def _spread(functions: Sequence[Node], estimates: Estimates) -> _Spread:
             return _Spread(values, blank, f"`{name}` has none, as {reason}")
     if estimates.replicates is not None:
         columns = [list(entries).index(name) for name in used]
-        return _from_replicates(functions, values, used, estimates.replicates[:, columns])
+        return _from_replicates(
+            functions, values, used, estimates.replicates._replace(values=estimates.replicates.values[:, columns])
+        )
 
     slopes = np.array([[calculate(derivative(node, [Name(name)]), point) for name in uncertain] for node in functions])
     places = [list(entries).index(name) for name in uncertain]
@@ -147,7 +158,8 @@ def estimate_of(function: Node, estimates: Estimates) -> FullEntry:
     if math.isinf(variance):
         return make_entry(value, math.nan, "it has no derivative at the estimates")
     interval = None if spread.intervals is None else spread.intervals[0].tolist()
-    return make_entry(value, variance, spread.reason, interval)
+    entry = make_entry(value, variance, spread.reason, interval)
+    return entry.of_posterior() if estimates.is_posterior else entry
 
 
 def _divisors(function: Node) -> Iterator[Node]:
@@ -164,7 +176,8 @@ def warnings_about(name: str, function: Node, estimates: Estimates) -> Iterator[
         yield f"`{name}` is undefined at the estimates. Look for a division by 0, or a log or root of a negative value."
         return
     for divisor in _divisors(function):
-        size = abs(estimate_of(divisor, estimates).z)
+        entry = estimate_of(divisor, estimates)
+        size = abs(entry.estimate) / entry.std_error
         if size < NEAR_ZERO_ERRORS:
             yield (
                 f"`{name}` divides by `{excerpt(divisor)}`, which is only {size:.1f} standard errors from 0. So the "

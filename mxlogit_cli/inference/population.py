@@ -14,7 +14,7 @@ from ..kernels import points
 from ..kernels.predict import Changes, average, respond
 from ..kernels.response import ResponseArgument
 from ..kernels.utility import Panel
-from ..likelihood.posterior import KEPT_DRAW_BYTES, Beliefs, Posterior
+from ..likelihood.posterior import KEPT_DRAW_BYTES, Beliefs, Knowledge
 from ..model.curves import curved_utility
 from ..model.mixture import Mixture
 from ..model.model import Estimate, Model
@@ -117,7 +117,7 @@ class Population:
     """The people of a model, whose data need have no choices."""
 
     def __init__(
-        self, model: Model, count: int, posterior: Posterior | None = None, stream: int = Stream.ANALYSING
+        self, model: Model, count: int, posterior: Knowledge | None = None, stream: int = Stream.ANALYSING
     ) -> None:
         """Those whom `posterior` knows, by id, get their tastes from it. It must have the same count of draws."""
         data = model.data
@@ -200,6 +200,7 @@ class Population:
             weights = np.exp(draws.log_weights[np.minimum(draws.slots, len(draws.log_weights) - 1)])
             if self._posterior and beliefs and self.model.parameters.random and is_known.any():
                 z[is_known], weights[is_known] = self._posterior.draws(beliefs, c, places[is_known])
+                weights[is_known] /= weights[is_known].sum(axis=1, keepdims=True)
             by_class.append((z, weights))
         return by_class
 

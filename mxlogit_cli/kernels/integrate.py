@@ -87,7 +87,7 @@ def work_buffers(
 
 
 @inlined
-def _forward(
+def forward(
     response: ResponseArgument,
     panel: Panel,
     terms: Terms,
@@ -138,7 +138,7 @@ def _backward(
     drawn: DrawnTastes,
     totals: Totals,
 ) -> None:
-    """Carry the derivatives that `_forward` left on to the parameters, and add them to the totals."""
+    """Carry the derivatives that `forward` left on to the parameters, and add them to the totals."""
     add_weighted(totals.by_utility, work.utility, summed_rows, weight)
     add_weighted(totals.by_response, work.by_response, len(work.by_response), weight)
     chain_to_terms(x, len(terms.fixed_factors), work.utility, work.by_term)
@@ -217,7 +217,7 @@ def integrate(
         for first_draw in range(0, nodes.shape[1], WIDTH):
             placed = place(placement, person, nodes, first_draw, work.node, work.z)
             if evaluates:
-                given_draw = _forward(response, panel, terms, curves, tastes, person, x, first_draw, work, drawn)
+                given_draw = forward(response, panel, terms, curves, tastes, person, x, first_draw, work, drawn)
                 given_draw += of_contributions(contributions, person, drawn.beta, work.contributions)
             else:
                 given_draw = load(weighting.saved, person, first_draw)

@@ -30,7 +30,7 @@ class Sequence(IntEnum):
 
 
 @inlined
-def _hash(state: Any, steps: Any) -> Any:
+def hashed(state: Any, steps: Any) -> Any:
     """Return the output of the SplitMix64 generator, with its published constants, some steps on from a state."""
     x = _uint(state) + (_uint(steps) + _uint(1)) * _uint(0x9E3779B97F4A7C15)
     x = (x ^ (x >> _uint(30))) * _uint(0xBF58476D1CE4E5B9)
@@ -39,7 +39,7 @@ def _hash(state: Any, steps: Any) -> Any:
 
 
 @inlined
-def _as_uniform(bits: Any) -> float:
+def as_uniform(bits: Any) -> float:
     """Return the top 52 of 64 bits, as a number strictly between 0 and 1."""
     return (np.int64(bits >> _uint(12)) + 0.5) * 2.0**-52
 
@@ -87,7 +87,7 @@ def _halton(first: int, base: int, count: int, out: np.ndarray) -> None:
 def _shuffle(seed: Any, count: int, out: np.ndarray) -> None:
     """Shuffle out[:count] in place, by Fisher and Yates's method."""
     for r in range(count - 1, 0, -1):
-        other = int(_as_uniform(_hash(seed, r)) * (r + 1))
+        other = int(as_uniform(hashed(seed, r)) * (r + 1))
         out[r], out[other] = out[other], out[r]
 
 
@@ -110,30 +110,30 @@ def fill_uniform(
     draw by draw.
     """
     for unit in range(len(keys)):
-        unit_seed = _hash(_hash(_uint(seed), 0), keys[unit])
+        unit_seed = hashed(hashed(_uint(seed), 0), keys[unit])
         for d in range(out.shape[1]):
             row = out[unit, d]
-            row_seed = _hash(unit_seed, d + 1)
+            row_seed = hashed(unit_seed, d + 1)
             if sequence == Sequence.SOBOL:
                 points = net[d]
                 for r in range(count):
                     row[r] = (_scramble(points[r], row_seed) + 0.5) * 2.0**-32
             elif sequence == Sequence.RANDOM:
                 for r in range(count):
-                    row[r] = _as_uniform(_hash(row_seed, r))
+                    row[r] = as_uniform(hashed(row_seed, r))
             elif sequence == Sequence.MLHS:
                 for r in range(count):
-                    row[r] = (r + _as_uniform(row_seed)) / count
+                    row[r] = (r + as_uniform(row_seed)) / count
                 _shuffle(row_seed, count, row)
             else:
                 _halton(skip + keys[unit] * count, primes[d], count, row)
-                shift = _as_uniform(_hash(_uint(seed), d + 1)) if sequence == Sequence.RANDOMIZED_HALTON else 0.0
+                shift = as_uniform(hashed(_uint(seed), d + 1)) if sequence == Sequence.RANDOMIZED_HALTON else 0.0
                 for r in range(count):
                     shifted = row[r] + shift
                     wrapped = shifted - 1.0 if shifted >= 1.0 else shifted
                     row[r] = max(wrapped, _SMALLEST_UNIFORM)
             if shuffled:
-                _shuffle(_hash(unit_seed, 0), count, row)
+                _shuffle(hashed(unit_seed, 0), count, row)
             for r in range(count, len(row)):
                 row[r] = 0.5
 

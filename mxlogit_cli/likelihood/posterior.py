@@ -1,7 +1,7 @@
 """Each person's posterior distribution of coefficients, given their choices."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -24,6 +24,17 @@ class Beliefs(NamedTuple):
     log_likelihoods: np.ndarray  # [people]
     shares: np.ndarray  # [people, components]: the posterior probability of each class or grid point
     classes: Sequence[ClassIntegrals] = ()  # if there are draws
+    z: np.ndarray | None = None  # [people, D]: in place of those, one draw of each person's normals
+
+
+class Knowledge(Protocol):
+    """What is known of the tastes of a model's people. `Posterior` describes its methods."""
+
+    model: Model
+
+    def at(self, estimate: Estimate) -> Beliefs: ...
+
+    def draws(self, beliefs: Beliefs, c: int, people: np.ndarray) -> tuple[np.ndarray, np.ndarray]: ...
 
 
 class Posterior:

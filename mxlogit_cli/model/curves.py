@@ -143,8 +143,13 @@ class CurveColumns:
                 for added, *subtracted in pairs:
                     x[:, column] += values[added] - (values[subtracted[0]] if subtracted else 0.0)
 
-    def compiled(self, design: Design, cell_start: np.ndarray, fixed: np.ndarray, random: Sequence[str]) -> DrawnCurves:
-        """Return the kernel's argument, with the steady parts worked out at fixed[K]. cell_start is [people + 1]."""
+    def compiled(
+        self, design: Design, cell_start: np.ndarray, fixed: np.ndarray, random: Sequence[str], fixed_terms: int
+    ) -> DrawnCurves:
+        """Return the kernel's argument, with the steady parts worked out at fixed[K]. cell_start is [people + 1].
+
+        The kernel's random terms begin after the first `fixed_terms`.
+        """
         program = self._program
         drawn = program.depending_on(random)
         steady = program.run(self._given(fixed), skipped=set(drawn))
@@ -169,7 +174,7 @@ class CurveColumns:
             compared=np.ascontiguousarray(np.moveaxis(np.array(design.compared_cells()), -1, 0), dtype=np.int64),
             steps=np.array(rows, dtype=np.int64).reshape(-1, 3),
             outputs=np.array([in_kernel[place] for place in program.outputs], dtype=np.int64),
-            column=np.array(self._columns, dtype=np.int64) - self._utility.fixed_term_count,
-            term=np.array(self._terms, dtype=np.int64) - self._utility.fixed_term_count,
+            column=np.array(self._columns, dtype=np.int64) - fixed_terms,
+            term=np.array(self._terms, dtype=np.int64) - fixed_terms,
             coefficient=np.array(subjects, dtype=np.int64),
         )

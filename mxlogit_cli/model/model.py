@@ -169,8 +169,19 @@ class Model:
         """Return the curves with a random coefficient inside, for a class whose other coefficients are fixed[K]."""
         if not self.utility.is_drawn.any():
             return None
+        return self._compiled(self._curve_columns[1], fixed, self.parameters.random, self.utility.fixed_term_count)
+
+    def all_drawn(self) -> tuple[Panel, DrawnCurves | None]:
+        """Return the kernels' data and curves, as if every coefficient were random."""
+        unused = np.ones(len(self.utility.names))
+        panel = self.panel._replace(x=self._tangent_columns(unused, ()))
+        if not self.data.curves:
+            return panel, None
+        return panel, self._compiled(CurveColumns(self.data.curves, self.utility), unused, self.utility.names, 0)
+
+    def _compiled(self, curves: CurveColumns, fixed: np.ndarray, random: Sequence[str], skipped: int) -> DrawnCurves:
         cell_start = self.data.row_start[self.data.person_start]
-        return self._curve_columns[1].compiled(self._flat_design, cell_start, fixed, self.parameters.random)
+        return curves.compiled(self._flat_design, cell_start, fixed, random, fixed_terms=skipped)
 
     @property
     def panel(self) -> Panel:

@@ -15,6 +15,8 @@ class Purpose(IntEnum):
     INTERVALS = 4
     PILOT = 5
     MOVES = 6
+    CHAINS = 7
+    PEOPLE = 8
 
 
 def generator(seed: int, purpose: Purpose, *number: int) -> np.random.Generator:

@@ -10,12 +10,14 @@ from types import ModuleType
 from typing import Any
 
 from .. import kernels
+from ..kernels import chains
 from ..native import sealed_files, shipped
 from ..native.arguments import annotations_of
 from ..native.compiling import Kernel, Variant
 from ..native.markers import Helper
 from ..platform.cores import available_cores
 from . import responses
+from .responses.logit import LogitArgument
 
 _MOST_PROCESSES = 4  # each translates the helpers again, and takes 300 MB
 
@@ -26,14 +28,19 @@ def _everything_in(package: ModuleType) -> Iterator[Any]:
 
 
 def all_variants() -> dict[str, Variant]:
-    """Return every kernel's variant for every response, by its name."""
+    """Return every kernel's variant for every response that it serves, by its name."""
     response_arguments = [
         annotations_of(value.function)["response"]
         for value in _everything_in(responses)
         if isinstance(value, Helper) and value.function.__name__ == "log_likelihood"
     ]
     every_kernel = [value for value in _everything_in(kernels) if isinstance(value, Kernel)]
-    return {variant.name: variant for kernel in every_kernel for variant in kernel.variants(response_arguments)}
+    for_logit_alone = [value for value in _everything_in(chains) if isinstance(value, Kernel)]
+    return {
+        variant.name: variant
+        for kernel in every_kernel
+        for variant in kernel.variants([LogitArgument] if kernel in for_logit_alone else response_arguments)
+    }
 
 
 def _write(name: str) -> None:

@@ -127,9 +127,11 @@ class Utility:
         return Terms(factors[: self.fixed_term_count], factors[self.fixed_term_count :], self._random_members)
 
     def terms_of_all(self, order: np.ndarray) -> Terms:
-        """Return the kernel's argument without curves, as if all coefficients were random, numbered as in order[K]."""
+        """Return the kernel's argument for the tangent, as if all K coefficients were random, and in order[K]."""
         place = np.append(np.argsort(order), len(order))
-        return Terms(np.empty(0), np.ones(self.term_count), place[self._members])
+        members = np.vstack([self._members, self._members[self._sloped_terms]])
+        (factors,) = self.tangent_values(np.ones((1, len(order))))
+        return Terms(np.empty(0), factors, place[members])
 
     def with_columns(self, columns: Iterable[tuple[int, int, Node]]) -> TermColumns:
         """Return other columns, each given as a utility's number, a term and its expression. Zeros are left out."""

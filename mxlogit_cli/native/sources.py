@@ -8,6 +8,7 @@ COMPILED_FOLDERS = (
     "native",
     "native/translation",
     "kernels",
+    "kernels/chains",
     "kernels/hybrid",
     "kernels/logit_hessian",
     "model/responses",

@@ -12,6 +12,7 @@ from ..platform.clock import compiling_seconds
 from ..platform.clock import now as fit_time
 from ..platform.console import terminal_width
 from ..runs.watcher import Watcher
+from ..spec.schema import BAYES
 from .terminal import tell
 
 # Lines in a log come ever more rarely, so that a long job's log stays short. The pause after a line is the shortest
@@ -41,6 +42,9 @@ class _SparseLog:
 
 
 def _describe_iteration(row: Row) -> str:
+    if row.engine == BAYES:
+        stage = f"{row.draws:,} draws, largest R-hat {1 + row.measure:.3f}" if row.round else "warming up"
+        return f"{row.engine} sweep {row.iteration}: {stage}"
     text = (
         f"{row.engine} iteration {row.iteration}: "
         f"log-likelihood {row.log_likelihood:.3f}, convergence {row.measure:.1e}"

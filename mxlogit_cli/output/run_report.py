@@ -10,7 +10,7 @@ from ..analysis.money.wtp import Request as WtpRequest
 from ..analysis.money.wtp import wtp
 from ..errors import InputError
 from ..runs.files.stored import StoredRun
-from .content import estimates, fit, hybrid, model, paper_tables, population
+from .content import estimates, fit, hybrid, model, paper_tables, population, posterior
 from .content.analyses import any_analysis, markets, money, people
 from .content.labels import Labels
 from .document import Document, Picture, Section
@@ -87,14 +87,15 @@ class _Maker:
         return [people.members(characteristics, names, self.labels, self.style)] if characteristics else []
 
     def diagnostics(self) -> _Parts:
-        from .figures import convergence
+        from .figures import chains, convergence
 
         results = self.run.results
         accuracy = fit.simulation_facts(results) or {"Draws": "none: this likelihood is exact"}
         return [
             Sheet.of_facts("Fit", fit.fit_facts(results)),
             Sheet.of_facts("Simulation accuracy", accuracy),
-            *convergence.pictures(self.run),
+            *(chains.pictures(self.run, self.labels) if results.posterior else convergence.pictures(self.run)),
+            *posterior.priors(results),
             model.model(self.run.spec),
             model.reproduction(self.run),
         ]

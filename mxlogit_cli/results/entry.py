@@ -4,11 +4,12 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from .record import Number, Record
 
 ESTIMATE_COLUMNS = ("estimate", "std_error", "z", "p_value", "ci_low", "ci_high")
+CHAIN_COLUMNS = ("r_hat", "effective_draws")  # which follow those, for the parameters of a posterior
 Z_95 = 1.959963984540054  # the normal quantile behind a 95% interval
 INTERVAL_QUANTILES = (0.025, 0.975)
 UNBOUNDED = (-math.inf, math.inf)
@@ -35,11 +36,15 @@ class Entry(Record):
     ci_high: Number = math.nan
     reason: str = ""  # why there is no standard error
 
+    is_posterior: bool = Field(default=False, exclude=True)  # its interval is then shown in place of any test
+
     # Only a parameter has these.
     held: bool = False
     robust_std_error: Number = math.nan
     z_against_1: Number = math.nan
     p_value_against_1: Number = math.nan
+    r_hat: Number = math.nan
+    effective_draws: Number = math.nan
 
     @classmethod
     def of_row(cls, row: Mapping[str, Any]) -> Self:
@@ -48,6 +53,10 @@ class Entry(Record):
 
     def as_row(self) -> dict[str, float]:
         return {key: getattr(self, key) for key in ESTIMATE_COLUMNS}
+
+    def of_posterior(self) -> Self:
+        """Return it as a figure of a posterior, which has no test."""
+        return self.replaced(z=math.nan, p_value=math.nan, is_posterior=True)
 
     @property
     def is_held(self) -> bool:

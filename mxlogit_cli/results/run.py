@@ -4,8 +4,9 @@ import math
 from typing import Self
 
 from . import older_names
-from .entry import Entry, FullEntry
+from .entry import CHAIN_COLUMNS, ESTIMATE_COLUMNS, Entry, FullEntry
 from .parameter import ParameterEntry, class_name
+from .posterior import PosteriorRun
 from .record import FORMAT, DamagedError, Index, Number, Record
 from .sample import Sample
 
@@ -25,10 +26,15 @@ class Moments(Record):
     mean_std_error: Number
     sd: Number
     sd_std_error: Number
+    intervals: dict[str, list[Number]] = {}  # of a posterior: the two ends, for `mean` and for `sd`
 
     def entry(self, part: str) -> Entry:
         """Return the `mean` or the `sd`, with its error."""
-        return Entry(estimate=getattr(self, part), std_error=getattr(self, f"{part}_std_error"))
+        entry = Entry(estimate=getattr(self, part), std_error=getattr(self, f"{part}_std_error"))
+        if not self.intervals:
+            return entry
+        low, high = self.intervals[part]
+        return entry.replaced(ci_low=low, ci_high=high).of_posterior()
 
 
 class Histogram(Record):
@@ -139,8 +145,8 @@ class Results(Index):
     rho_squared: Number = math.nan
     adjusted_rho_squared: Number = math.nan
     free_parameters: int
-    aic: float
-    bic: float
+    aic: Number  # a posterior has neither
+    bic: Number
     people: int
     situations: int
     iterations: int
@@ -157,6 +163,7 @@ class Results(Index):
     starts: Starts
     classes: Classes | None
     grid: GridSize | None
+    posterior: PosteriorRun | None = None
     holdout: Holdout | None
     distributions: dict[str, Histogram | Marginal]
     data: Sample
@@ -166,6 +173,11 @@ class Results(Index):
     def class_names(self) -> list[str]:
         """What the names of each class's parameters begin with. A model without classes has none."""
         return [class_name(number) for number in range(1, self.classes.count + 1)] if self.classes else []
+
+    @property
+    def estimate_columns(self) -> tuple[str, ...]:
+        """Those of estimates.csv, after the parameter's name."""
+        return ESTIMATE_COLUMNS + (CHAIN_COLUMNS if self.posterior else ())
 
     @property
     def is_of_ratings(self) -> bool:
@@ -187,7 +199,7 @@ class Results(Index):
         """Return a copy with McFadden's measures of the choices, against the null log-likelihood."""
         fit = self.of_choices
         null = self.null_log_likelihood or math.nan
-        adjusted = 1 - (fit.log_likelihood - fit.free_parameters) / null
+        adjusted = math.nan if self.posterior else 1 - (fit.log_likelihood - fit.free_parameters) / null
         return self.replaced(rho_squared=1 - fit.log_likelihood / null, adjusted_rho_squared=adjusted)
 
     def upgraded(self) -> Self:
@@ -197,6 +209,10 @@ class Results(Index):
         if not any(entry.coefficient or entry.part for entry in self.parameters.values()):
             described = older_names.with_meanings(self.parameters, self.implied)
             changes["parameters"] = dict(zip(self.parameters, described, strict=True))
+        if self.posterior:
+            changes["correlations"] = [entry.of_posterior() for entry in self.correlations]
+            for key in ("parameters", "derived"):
+                changes[key] = {name: entry.of_posterior() for name, entry in getattr(self, key).items()}
         results = self.replaced(**changes).with_rho_squared()
         for name, entry in results.parameters.items():
             if entry.name != name or not (self.grid or {"role", "held", "free"} <= entry.model_fields_set):

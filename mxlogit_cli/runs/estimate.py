@@ -7,6 +7,7 @@ from ..errors import InputError
 from ..estimation.estimators.base import Outcome
 from ..estimation.study import Study
 from ..fitting.journal.tasks import Journal, Runner
+from ..results.posterior import DRAWS_FILE
 from . import going_on
 from .directory import run_folder
 from .files import iteration_log, run_files
@@ -16,8 +17,8 @@ from .watcher import Watcher
 MakeRunner = Callable[[Journal], Runner]
 
 
-def result_texts(study: Study, make_runner: MakeRunner = Runner) -> dict[str, str]:
-    """Fit, and give the text of each of the run's files but its spec."""
+def result_files(study: Study, make_runner: MakeRunner = Runner) -> dict[str, str | bytes]:
+    """Fit, and give the contents of each of the run's files but its spec."""
     journal = Journal()
     outcome = study.work_out(make_runner(journal))
     log = iteration_log.header(study.model.reported_names) + iteration_log.lines(journal.rows)
@@ -25,8 +26,10 @@ def result_texts(study: Study, make_runner: MakeRunner = Runner) -> dict[str, st
 
 
 def in_memory(study: Study, make_runner: MakeRunner = Runner) -> StoredRun:
-    texts = result_texts(study, make_runner) | {"spec.yaml": run_files.spec_text(study, None)}
-    return StoredRun("run", texts, origin=study.origin)
+    contents = result_files(study, make_runner) | {"spec.yaml": run_files.spec_text(study, None)}
+    draws = contents.pop(DRAWS_FILE, None)
+    texts = {name: str(text) for name, text in contents.items()}
+    return StoredRun("run", texts, origin=study.origin, own_draws=draws if isinstance(draws, bytes) else None)
 
 
 def is_intact(folder: Path, force: bool) -> bool:

@@ -10,6 +10,7 @@ from ..estimation.study import prepare
 from ..model.model import Model
 from ..results.entry import Entry
 from ..results.run import Results
+from ..sampling.chains import LEAST_EFFECTIVE_DRAWS
 from ..tables.fingerprints import Fingerprint
 from . import estimate
 from .files import table_checks
@@ -25,6 +26,8 @@ _ABSENT = Entry(estimate=math.nan, std_error=math.nan)  # stands for a parameter
 _MOVEMENTS = 1.5  # between seeds, EM's estimates differ by up to 1.3 times the two stated movements
 _LOG_LIKELIHOOD_ERRORS = 4  # of the difference; the scatter over seeds can be a third more than the stated error
 _STD_ERROR_NOISE = 0.1  # relative: over three times what a run allows itself. See docs/reference/versions.md
+_SAME_CHAINS = 1e-3  # in posterior standard deviations: means that differ by more are of other draws
+_CHAIN_ERRORS = 4.5  # Monte Carlo errors, which hundreds of parameters seldom pass by chance
 
 
 class Tolerances(NamedTuple):
@@ -76,12 +79,29 @@ def _why_draws_differ(stored: Results, fresh: Results) -> str | None:
         return f"The run was fitted by method {stored.method}, and this version uses method {fresh.method}"
     if stored.carried_over:
         return "The run went on from saved values, after an upgrade or with a larger budget"
+    pairs = zip(stored.parameters.values(), fresh.parameters.values(), strict=False)
+    if stored.posterior and any(
+        abs(one.estimate - other.estimate) > _SAME_CHAINS * other.std_error for one, other in pairs
+    ):
+        return "The chains took another path, as rounding on another kind of processor can make them do"
     return None
+
+
+def _monte_carlo_allowance(stored: Results, fresh: Results) -> _Allowed:
+    """Return the tolerances between two independent samples of one posterior."""
+    assert stored.posterior and fresh.posterior
+    error = math.sqrt(2 / max(fresh.posterior.effective_draws, LEAST_EFFECTIVE_DRAWS))
+    # The posterior mean is no maximum, so the log-likelihood there moves in proportion to it.
+    simulation_error = math.hypot(stored.simulation_error, fresh.simulation_error)
+    of_likelihood = math.hypot(simulation_error, error * math.sqrt(fresh.free_parameters))
+    return _Allowed(_CHAIN_ERRORS * error, _CHAIN_ERRORS * error, _CHAIN_ERRORS * of_likelihood)
 
 
 def _simulation_allowance(stored: Results, fresh: Results, model: Model) -> _Allowed:
     """Return the usual tolerances, plus what the two runs' simulation errors explain."""
     draws = model.spec.draws
+    if stored.posterior:
+        return _monte_carlo_allowance(stored, fresh)
     if not model.is_simulated:
         return _Allowed()
     if draws.type != "adaptive" and draws.count:
@@ -158,6 +178,8 @@ def verify(run: StoredRun, data: Path | None, given: Tolerances, make_runner: es
     """Return what `verify --json` prints. Changed data or an edited spec is a difference in itself, and not fitted."""
     assert run.folder
     run.check_tables(table_checks.WHOLENESS)
+    if run.results.posterior:
+        _ = run.posterior_draws  # which refuses draws that are not those of the estimates
     path = data or run.data_source
     comparisons = []
     if run.spec_is_edited:

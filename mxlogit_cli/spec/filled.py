@@ -21,12 +21,12 @@ class FilledDraws(Draws):
 
 
 class FilledAlgorithm(Algorithm):
-    """Every engine takes these keys. An engine reads its further ones through its `Options`."""
+    """Every engine that climbs takes these keys. It reads its further ones through its `Options`."""
 
     name: str
     max_iterations: int
     tolerance: float
-    starts: int
+    starts: int = 1
 
     @property
     def most_starts(self) -> int:

@@ -132,6 +132,13 @@ def _standard_errors(spec: Spec) -> Iterator[Problem]:
         yield _at("standard_errors", f"`{errors.type}` errors ignore `data.cluster`. Use `robust` or `bootstrap`.")
 
 
+def _bayes(spec: Spec) -> Iterator[Problem]:
+    if spec.prior and not spec.is_bayesian:
+        yield _at("prior", "`prior` goes with `algorithm: bayes`. Set that, or remove it.")
+    if spec.standard_errors.type == "posterior" and not spec.is_bayesian:
+        yield _at("standard_errors", "`posterior` errors go with `algorithm: bayes`.")
+
+
 def conflicts(spec: Spec) -> Iterator[Problem]:
     for rule in (
         _layout,
@@ -143,6 +150,7 @@ def conflicts(spec: Spec) -> Iterator[Problem]:
         _classes,
         _draws,
         _standard_errors,
+        _bayes,
     ):
         yield from rule(spec)
     for name in spec.start:

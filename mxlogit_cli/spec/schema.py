@@ -321,7 +321,30 @@ class Algorithm(Section):
     inner_optimizer: Literal["newton", "bhhh", "bfgs"] | None = _key(None, "Latent class: the M-step's method.")
 
 
-ErrorType = Literal["hessian", "bhhh", "robust", "bootstrap", "none"]
+BAYES = "bayes"  # the one algorithm that samples a posterior
+
+
+class MeanPrior(Section):
+    short_key = "type"
+    type: Literal["normal", "flat"] = "normal"
+    scale: float | None = _key(None, "Normal: its standard deviation, in each coefficient's unit.", gt=0, le=1e6)
+
+
+class CovariancePrior(Section):
+    short_key = "type"
+    type: Literal["half_t", "inverse_wishart"] = "half_t"
+    df: float | None = _key(None, "Degrees of freedom.", gt=0, le=1e6)
+    scale: float | None = _key(
+        None, "Half-t: in each coefficient's unit. Inverse Wishart: it multiplies the identity.", gt=0, le=1e30
+    )
+
+
+class Prior(Section):
+    means: MeanPrior = _key(MeanPrior(), "Of means, their shifts by covariates, and fixed coefficients.")
+    covariance: CovariancePrior = _key(CovariancePrior(), "Of each block of correlated normals, and each lone one.")
+
+
+ErrorType = Literal["hessian", "bhhh", "robust", "bootstrap", "none", "posterior"]
 
 
 class StandardErrors(Section):
@@ -350,6 +373,7 @@ class Spec(Section):
     kernel: Kernel = Kernel()
     draws: Draws = Draws()
     algorithm: Algorithm = Algorithm()
+    prior: Prior | None = _key(None, "For `algorithm: bayes`.")
     standard_errors: StandardErrors = StandardErrors()
     start: dict[Text, float] = _key({}, "Starting values, by parameter name.")
     hold: dict[Text, float] = _key({}, "Parameters that are not estimated.")
@@ -420,6 +444,10 @@ class Spec(Section):
         """Whether one of a rating's cuts is held, which gives utility an origin."""
         levels = (self.data.rating and self.data.rating.levels) or ()
         return any(f"cut{number}" in self.hold for number in range(1, len(levels)))
+
+    @property
+    def is_bayesian(self) -> bool:
+        return self.algorithm.name == BAYES
 
     @property
     def is_grid(self) -> bool:

@@ -41,7 +41,7 @@ class DemandArea:
         self._forecast_at = forecast_at
         # Two rules differ by the same amount on few draws as on many.
         draws = Draws(forecaster.plan(forecasts=1).rough[0], is_rough=True)
-        unmoved = np.zeros((1, before.directions))
+        unmoved = before.unmoved
         totals = {_RULES[0]: self._by_rule(_RULES[0], draws, unmoved)[0]}
         for shorter, count in itertools.pairwise(_RULES):
             best = totals[count] = self._by_rule(count, draws, unmoved)[0]

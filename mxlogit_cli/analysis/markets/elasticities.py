@@ -24,7 +24,7 @@ from ...tables.values.spelling import fold
 from ..attributes import margins
 from ..attributes.lookup import Attribute, column_not_variable
 from ..attributes.roles import Describes, Roles, roles_in
-from ..common import Analysis, market_shares, with_intervals
+from ..common import Analysis, market_shares
 from ..draw_counts import draw_plan
 from ..fitted import Bound, Fitted
 from ..uncertainty import Draws, Step
@@ -298,16 +298,16 @@ def elasticities(
         raise InputError("no column of the data has an elasticity here. Compare scenarios with `predict --change`.")
 
     responder = _Responder(bound, columns)
-    plan = draw_plan(bound.model, bound.directions, passes=2 + len(responder.changes.column))._replace(step=_STEP)
+    plan = draw_plan(bound.model, bound.variation.size, passes=2 + len(responder.changes.column))._replace(step=_STEP)
     shown, labels = on_offer(fitted, [bound])
     fitted.note_if_no_intervals(bound)
-    figures, errors, *_ = fitted.measured(responder, plan, bound.all_axes).part((..., shown))
+    measured = fitted.measured(responder, plan, bound.variation).part((..., shown))
     is_undefined = _undefined(bound, columns, fitted.notes)
-    figures[is_undefined] = np.nan
-    errors[is_undefined] = np.nan
+    for figures in (measured.values, measured.errors, measured.low, measured.high):
+        figures[is_undefined] = np.nan
     table = _row_labels(columns, shown, labels)
-    for name, figure, error in zip(("elasticity", "marginal_effect"), figures, errors, strict=True):
-        table[name] = figure.ravel()
-        table |= with_intervals(figure.ravel(), error.ravel(), prefix=f"{name}_")
+    for place, name in enumerate(("elasticity", "marginal_effect")):
+        table[name] = measured.values[place].ravel()
+        table |= measured.part(place).intervals(prefix=f"{name}_")
     slopes = {column.name: margins.Margin(column.terms, column.term_slopes) for column in columns}
     return fitted.analysis(table, {})._replace(stands_for=margins.sole_coefficients(bound, slopes))

@@ -6,10 +6,13 @@ import numpy as np
 
 from ...inference.population import Population, Worth
 from ...likelihood.posterior import Posterior
+from ...sampling.people_draws import JointPosterior
 from ..common import market_shares, situation_weights
 from ..draw_counts import draw_plan
 from ..fitted import Bound, Fitted
 from ..uncertainty import DrawPlan, Draws
+
+_LEAST_CORRECTION = 0.1  # as a factor
 
 
 class Forecaster:
@@ -20,6 +23,9 @@ class Forecaster:
         self._before = before
         self.earlier = fitted.as_fitted_among(before.model.data.person_ids) if conditional else None
         self._posteriors: dict[Draws, Posterior] = {}
+        self._joint = None
+        if self.earlier and self.earlier.variation.is_posterior and self.earlier.model.is_simulated:
+            self._joint = JointPosterior(self.earlier.model, self.earlier.replicated())
 
     @property
     def known_people(self) -> int:
@@ -27,11 +33,15 @@ class Forecaster:
 
     def plan(self, forecasts: int) -> DrawPlan:
         """Return the counts of draws for figures that take this many forecasts."""
-        has_posterior = self.earlier is not None
-        return draw_plan(self._before.model, self._before.directions, forecasts * (1 + has_posterior), has_posterior)
+        has_posterior = self.earlier is not None and not self._joint
+        return draw_plan(
+            self._before.model, self._before.variation.size, forecasts * (1 + has_posterior), has_posterior
+        )
 
     def population(self, bound: Bound, draws: Draws) -> Population:
         earlier = self.earlier
+        if self._joint:
+            return Population(bound.model, draws.size, self._joint, draws.stream)
         if earlier and draws not in self._posteriors:
             # On the forecast's own draws, a probit's weights would be correlated with what they weigh.
             self._posteriors[draws] = Posterior(earlier.model, earlier.estimate, draws.size, draws.stream + 1)
@@ -59,6 +69,8 @@ class Forecast:
         self._charges = charges
         self._totals: dict[tuple[Draws, bytes], Totals] = {}
         self._probabilities: dict[Draws, np.ndarray] = {}
+        # By rough draws, for a posterior: the probabilities [cells] summed over moves, the same unmoved, and the moves.
+        self._moved: dict[Draws, tuple[np.ndarray, np.ndarray, int]] = {}
 
     def at(self, draws: Draws, moves: np.ndarray) -> Totals:
         key = (draws, moves.tobytes())
@@ -75,14 +87,35 @@ class Forecast:
         weights = situation_weights(data)
         weighted_charges = self._charges * weights[data.situation_of_row]
         by_move = []
+        total = np.zeros(len(data.x))
         for move in moves:
             sampler = population.sampler(self.bound.moved(move), earlier.moved(move) if earlier else None)
             probabilities, log_sums = population.predict(sampler, self._worth)
             by_move.append((market_shares(data, probabilities), weights @ log_sums, weighted_charges @ probabilities))
+            if len(by_move) == 1:
+                unmoved = probabilities
+            else:
+                total += probabilities
         if not draws.is_rough:
             self._probabilities[draws] = probabilities
+        elif self.bound.variation.is_posterior:
+            self._moved[draws] = total, unmoved, len(moves) - 1
         return Totals(*map(np.array, zip(*by_move, strict=True)))
 
     def probabilities(self, draws: list[Draws]) -> np.ndarray:
-        """Return the probabilities [sets, cells] at the estimates, on precise draws that `at` has been given."""
-        return np.array([self._probabilities[one] for one in draws])
+        """Return the probabilities [sets, cells] on precise draws that `at` has been given.
+
+        Those of a posterior are means over its draws, which the latest rough draws of the largest count were moved to.
+        """
+        at_estimates = np.array([self._probabilities[one] for one in draws])
+        if not self._moved:
+            return at_estimates
+        size = max(one.size for one in self._moved)
+        totals, unmoved, counts = map(
+            np.array, zip(*(own for one, own in self._moved.items() if one.size == size), strict=True)
+        )
+        rough = totals.sum(axis=0) / counts.sum()
+        # The precise draws correct the rough ones, but may not take a rare alternative's probability to 0.
+        corrected = np.maximum(rough + at_estimates - counts @ unmoved / counts.sum(), rough * _LEAST_CORRECTION)
+        data = self.bound.model.data
+        return corrected / np.add.reduceat(corrected, data.row_start[:-1], axis=1)[:, data.situation_of_row]

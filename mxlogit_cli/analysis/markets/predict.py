@@ -13,7 +13,7 @@ from ...runs.tables import Columns, as_records
 from ...spec.expression import parse
 from ...spec.schema import Spec
 from ..attributes.roles import roles_in
-from ..common import SHARE_BOUNDS, Analysis, market_shares, with_intervals
+from ..common import SHARE_BOUNDS, Analysis, market_shares
 from ..fitted import Bound, Fitted
 from ..money.marginal_utility import find_money
 from ..uncertainty import Draws, Figures, Measured
@@ -64,7 +64,7 @@ class _Simulator:
         self._fitted = fitted
         self.before = fitted.bound()
         self.forecaster = Forecaster(fitted, self.before, request.conditional)
-        self._intervals = intervals
+        self._intervals = intervals or self.before.variation.is_posterior  # whose estimates take the same work
         self._baselines: dict[bool, Forecast] = {}  # by whether the log-sum is in money
         if intervals:
             fitted.note_if_no_intervals(self.before)
@@ -78,7 +78,7 @@ class _Simulator:
     def _measured(self, figures: Figures, forecasts: int) -> Measured:
         plan = self.forecaster.plan(forecasts)
         return self._fitted.measured(
-            figures, plan if self._intervals else plan._replace(rough=[]), self.before.all_axes
+            figures, plan if self._intervals else plan._replace(rough=[]), self.before.variation
         )
 
     def as_they_are(self) -> tuple[Forecast, Measured]:
@@ -145,12 +145,12 @@ def _stacked(parts: Sequence[Columns]) -> dict[str, Any]:
 
 
 def _share_columns(shares: Measured, bounds: tuple[float, float] = SHARE_BOUNDS) -> Columns:
-    return {"share": shares.values} | with_intervals(shares.values, shares.errors, bounds=bounds)
+    return {"share": shares.values} | shares.intervals(bounds=bounds)
 
 
 def _surplus_columns(outcome: _Outcome, heading: str) -> Columns:
-    values, errors = outcome.surplus[:2] if outcome.surplus else np.full((2, 1), np.nan)
-    return {heading: values} | with_intervals(values, errors)
+    surplus = outcome.surplus or Measured.blank()
+    return {heading: surplus.values} | surplus.intervals()
 
 
 def _surplus_words(fitted: Fitted, before: Bound, unit: str) -> tuple[str, str]:

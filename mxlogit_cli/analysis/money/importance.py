@@ -13,7 +13,7 @@ from ..attributes.levels import MOST_LEVELS, Level, category_of, levels_across_r
 from ..attributes.lookup import Attribute, Attributes
 from ..attributes.margins import Margin
 from ..attributes.roles import Describes, Roles, roles_in
-from ..common import SHARE_BOUNDS, Analysis, with_intervals
+from ..common import SHARE_BOUNDS, Analysis
 from ..fitted import Bound, Fitted
 from ..taste_sample import Profiles, TasteSample, person_weights
 from ..uncertainty import Draws
@@ -162,7 +162,7 @@ class _Shares:
         sample = TasteSample(self.profiles, draws)
         by_move = []
         for move in moves:
-            values, weights = sample.at(self._bound.model.at(self._bound.moved(move)))
+            values, weights = sample.at(self._bound.at(move))
             # The first level, at 0, is among the others.
             best = np.maximum(np.maximum.reduceat(values, self._starts), 0)
             ranges = best - np.minimum(np.minimum.reduceat(values, self._starts), 0)
@@ -191,20 +191,21 @@ def _dummy_note(attributes: Attributes, groups: list[_Group]) -> list[str]:
 
 def _table(fitted: Fitted, contrasts: dict[str, list[Margin]]) -> dict[str, Any]:
     everything = _Shares(fitted.as_fitted, list(contrasts.values()))
-    extremes = everything.of_extremes()
-    axes = extremes.profiles.axes()
-    plan = everything.profiles.plan(len(axes))
+    has_replicates = fitted.as_fitted.variation.replicates is not None  # which move far enough to change any level
+    extremes = everything if has_replicates else everything.of_extremes()
+    variation = extremes.profiles.variation()
+    plan = everything.profiles.plan(variation.size)
 
     def figures(draws: Draws, moves: np.ndarray) -> np.ndarray:
-        if not draws.is_rough:
+        if not draws.is_rough or variation.is_posterior:
             return everything(draws, moves)
         return extremes(draws, moves) * np.array([[1.0], [np.nan], [np.nan]])  # only the shares get errors
 
-    measured = fitted.measured(figures, plan, axes)
+    measured = fitted.measured(figures, plan, variation)
     shares, spreads, ranges = measured.values
     fitted.notes += everything.notes()
     table: dict[str, Any] = {"attribute": list(contrasts), "importance": shares}
-    return table | with_intervals(shares, measured.errors[0], bounds=SHARE_BOUNDS) | {"sd": spreads, "range": ranges}
+    return table | measured.part(0).intervals(bounds=SHARE_BOUNDS) | {"sd": spreads, "range": ranges}
 
 
 def importance(run: StoredRun, given: Sequence[str] = ()) -> Analysis:

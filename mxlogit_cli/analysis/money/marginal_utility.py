@@ -107,7 +107,7 @@ class Money:
 
     def _at_median_tastes(self, draws: Draws, moves: np.ndarray) -> np.ndarray:
         """Return its values [moves, points, sets] at median tastes, since a distribution's tails are poorly known."""
-        mixtures = (self._bound.model.at(self._bound.moved(move)) for move in moves)
+        mixtures = (self._bound.at(move) for move in moves)
         return np.array([self._sample.at(mixture, np.zeros(len(self._sample.drawn)))[0][0] for mixture in mixtures])
 
     def _whom(self, marked: np.ndarray) -> str | None:
@@ -132,8 +132,8 @@ class Money:
             )
         if not self._bound.directions:
             return
-        (medians,) = self._at_median_tastes(Draws(1), np.zeros((1, self._bound.directions)))
-        errors = np.linalg.norm(slopes(self._at_median_tastes, Draws(1), self._profiles.axes()), axis=0)
+        (medians,) = self._at_median_tastes(Draws(1), self._bound.unmoved)
+        errors = np.linalg.norm(slopes(self._at_median_tastes, Draws(1), self._profiles.variation().axes), axis=0)
         if people := self._whom(np.abs(medians) < NEAR_ZERO_ERRORS * errors):
             yield (
                 f"The marginal utility of money is near 0 for {people}: it lies within {NEAR_ZERO_ERRORS} standard "

@@ -6,24 +6,18 @@ from typing import NamedTuple
 import numpy as np
 
 from ...errors import InputError, counted
-from ...model.seeds import Purpose, generator
 from ...runs.files.stored import StoredRun
 from ..attributes import margins
 from ..attributes.roles import Roles, roles_in
-from ..common import Analysis, with_intervals
+from ..common import Analysis
 from ..fitted import Bound, Fitted
+from ..variation import IntervalMethod
 from . import wtp_targets
 from .marginal_utility import Money, find_money
 from .wtp_scales import Scales
 from .wtp_statistics import Statistics
 from .wtp_tables import QUANTILES, Line, whole_table
 from .wtp_targets import Target
-
-_METHODS = ("delta", "krinsky-robb")
-# Krinsky-Robb draws. Too few cannot place the ends of a 95% interval, and each one adds to the time.
-_FEWEST_REPLICATIONS = 20
-_USUAL_REPLICATIONS = 500
-_MOST_REPLICATIONS = 100_000
 
 
 class Request(NamedTuple):
@@ -35,38 +29,24 @@ class Request(NamedTuple):
     attributes: Sequence[str] = ()
     by: str | None = None
     scales: Scales = Scales()
-    method: str = "delta"
+    method: str | None = None
     replications: int | None = None  # of Krinsky-Robb
 
     def check(self) -> None:
         if self.attributes and self.coefficients:
             raise InputError("give --attribute or --coefficient, not both.")
-        if self.method not in _METHODS:
-            raise InputError(f"--method is {' or '.join(_METHODS)}.")
-        if self.replications is not None and self.method == "delta":
-            raise InputError("--replications goes with --method krinsky-robb.")
-        if self.replications is not None and not _FEWEST_REPLICATIONS <= self.replications <= _MOST_REPLICATIONS:
-            raise InputError(f"--replications must be from {_FEWEST_REPLICATIONS} to {_MOST_REPLICATIONS:,}.")
 
 
-def _figures(fitted: Fitted, money: Money, lines: list[Line], request: Request) -> dict[str, np.ndarray]:
+def _figures(fitted: Fitted, money: Money, lines: list[Line]) -> dict[str, np.ndarray]:
     """Return the columns `estimate` to `ci_high`, each [lines, statistics]."""
     bound = fitted.as_fitted
     fitted.note_if_no_intervals(bound)
-    rng = generator(bound.model.spec.draws.seed, Purpose.INTERVALS)
-    replications = (request.replications or _USUAL_REPLICATIONS) if request.method != "delta" else 0
-    moves = rng.standard_normal((replications, bound.directions))
     by_line = []
     for line in lines:
         statistics = Statistics(bound, money, line.target)
-        axes = statistics.profiles.axes()
-        plan = statistics.plan(len(axes))
-        measured = fitted.measured(statistics, plan._replace(rough=[]) if moves.size else plan, axes)
-        if moves.size:
-            uncertainty = statistics.krinsky_robb(measured.values, moves)
-        else:
-            uncertainty = with_intervals(measured.values, measured.errors)
-        by_line.append({"estimate": measured.values} | uncertainty)
+        variation = statistics.profiles.variation()
+        measured = fitted.measured(statistics, statistics.plan(variation.size), variation)
+        by_line.append({"estimate": measured.values} | measured.intervals())
         if line.group is None:
             fitted.notes += statistics.notes()
     return {column: np.array([figures[column] for figures in by_line]) for column in by_line[0]}
@@ -138,7 +118,9 @@ def _title(run: StoredRun, unit: str, scales: Scales, stands_for: Mapping[str, s
 
 def wtp(run: StoredRun, request: Request) -> Analysis:
     request.check()
-    fitted = Fitted(run, also=[wtp_targets.parse_characteristic(request.by)] if request.by else [])
+    method = IntervalMethod(request.method, request.replications)
+    method.check(run)
+    fitted = Fitted(run, also=[wtp_targets.parse_characteristic(request.by)] if request.by else [], method=method)
     bound = fitted.as_fitted
     roles = roles_in(fitted, bound)
     money = find_money(fitted, roles, request.price, request.cost)
@@ -150,7 +132,7 @@ def wtp(run: StoredRun, request: Request) -> Analysis:
     fitted.notes += [f"{_averaging_note(bound, money, targets)} {_sign_note(factors)}", *money.notes()]
     fitted.warnings += money.warnings()
 
-    figures = _scaled(_figures(fitted, money, lines, request), factors)
+    figures = _scaled(_figures(fitted, money, lines), factors)
     own_factors = factors if request.scales.by_name else None
     table = whole_table(heading, lines, figures, bound.model.parameters.classes, own_factors)
     by_name = {money.cost.unit: money.margin} | {target.name: target.margin for target in targets}

@@ -1,12 +1,10 @@
 """The mean and the percentiles over people of one willingness to pay, as the estimates are moved."""
 
-import functools
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from ...model.mixture import Mixture
-from ...results.entry import INTERVAL_QUANTILES
 from ..fitted import Bound
 from ..taste_sample import Profiles, TasteSample, cell_weights
 from ..uncertainty import DrawPlan, Draws, Step
@@ -23,7 +21,7 @@ _COMMON_VALUE = 0.2  # of that band: a value that so many people have is a perce
 # Where money can be worth 0, a draw that crosses it leaps to the other end of the order. Many cross in this step.
 _STEP_OVER_LEAPS = Step(0.4, is_central=True)
 _SAME_VALUE = 1e-9  # relative
-_REPLICATED_POINTS = 4096  # Krinsky-Robb's own draws are far noisier than these
+_NOTED_POINTS = 4096  # enough to find anyone whom a note should mention
 
 
 def _percentiles(values: np.ndarray, weights: np.ndarray, levels: Sequence[float], bands: np.ndarray) -> list[float]:
@@ -74,7 +72,7 @@ class Statistics:
 
     def _parts(self, sample: TasteSample, move: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray, list[float]]]:
         """Yield, for everyone and then each class, the values[n] that exist, weights[n] and percentiles' levels."""
-        ratios, weights = self._ratios(sample, self._bound.model.at(self._bound.moved(move)))
+        ratios, weights = self._ratios(sample, self._bound.at(move))
         parts = [(ratios, weights, list(QUANTILES.values()))]
         if self._has_classes:
             parts += [(*own, [QUANTILES["median"]]) for own in zip(ratios.T, weights.T, strict=True)]
@@ -106,22 +104,6 @@ class Statistics:
         parts = self._parts(sample, moves[0])
         return self._at(sample, moves, [_bands_of_slopes(*part) if len(part[0]) else 0.0 for part in parts])
 
-    @functools.cached_property
-    def _small_sample(self) -> TasteSample:
-        return TasteSample(self.profiles, Draws(_REPLICATED_POINTS), has_heavy_tails=self._has_mean)
-
-    def krinsky_robb(self, estimates: np.ndarray, moves: np.ndarray) -> dict[str, np.ndarray]:
-        """Return the columns `std_error` to `ci_high`, by Krinsky-Robb at random moves[replications, directions].
-
-        Each replication is the precise estimate plus a change on fewer draws, so that those draws' error cancels.
-        """
-        sample = self._small_sample
-        with np.errstate(invalid="ignore"):
-            unmoved, *moved = self._at(sample, np.vstack([np.zeros(moves.shape[1]), moves]), self._narrow_bands(sample))
-            drawn = estimates + (moved - unmoved)
-            low, high = np.quantile(drawn, INTERVAL_QUANTILES, axis=0)
-            return {"std_error": drawn.std(axis=0, ddof=1), "ci_low": low, "ci_high": high}
-
     def notes(self) -> Iterator[str]:
         """Yield the reasons why some statistics are blank or infinite."""
         if not self._has_mean:
@@ -129,7 +111,8 @@ class Statistics:
                 "The mean does not exist: the marginal utility of money comes arbitrarily near 0, where the ratio "
                 "explodes. Report the median, or use a lognormal price coefficient or willingness-to-pay space."
             )
-        ratios, weights = self._ratios(self._small_sample, self._bound.model.at(self._bound.estimate))
+        sample = TasteSample(self.profiles, Draws(_NOTED_POINTS), has_heavy_tails=self._has_mean)
+        ratios, weights = self._ratios(sample, self._bound.model.at(self._bound.estimate))
         if weights[np.isinf(ratios)].any():
             people = whom(np.isinf(ratios), weights, self._has_classes)
             yield (

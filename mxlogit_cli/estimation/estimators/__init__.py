@@ -2,11 +2,12 @@
 
 from ...spec.schema import Spec
 from .base import Estimator
+from .bayes import BayesianEstimator
 from .grid import GridEstimator
 from .maximum_likelihood import MaximumLikelihood
 
 # The first that takes a spec is its estimator.
-_ESTIMATORS = (GridEstimator(), MaximumLikelihood())
+_ESTIMATORS = (BayesianEstimator(), GridEstimator(), MaximumLikelihood())
 
 
 def estimator_of(spec: Spec) -> Estimator:

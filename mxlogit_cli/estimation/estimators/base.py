@@ -17,8 +17,10 @@ from ...fitting.journal.tasks import Runner
 from ...fitting.starts.starting import Classes
 from ...inference import bootstrap
 from ...inference.covariance import Uncertainty
+from ...inference.findings import fit_findings
 from ...inference.findings.caveats import Finding
 from ...inference.quantities import Quantities
+from ...inference.replicates import Replicates
 from ...model.model import Estimate, Model
 from ...platform import clock
 from ...results.run import ChoiceFit, Holdout, Results
@@ -44,6 +46,8 @@ class Outcome:
     holdout_score: Holdout | None = None
     choice_fit: ChoiceFit | None = None  # of a hybrid model
     replicates: list[bootstrap.Replicate] = field(default_factory=list)
+    draws: Replicates | None = None  # from a posterior
+    log_likelihood: tuple[float, float] | None = None  # and its simulation error, where it is not the one maximised
     complete: bool = False
 
     @property
@@ -79,16 +83,24 @@ class Estimator(ABC):
         """Yield whatever in such a spec cannot work."""
         return iter(())
 
+    def draw_defaults(self, spec: Spec) -> dict[str, Any]:
+        """Return the defaults of the keys of `draws` that apply to the spec."""
+        return {}
+
     @abstractmethod
     def usual_errors(self, spec: Spec) -> ErrorType:
         """Return the default of `standard_errors.type`."""
+
+    def model_problems(self, model: Model) -> Iterator[Problem]:
+        """Yield whatever cannot work that only the data or the parameters can show."""
+        return iter(())
 
     def warnings(self, model: Model) -> Iterator[str]:
         """Yield the reasons to doubt that the data can support the model."""
         return iter(())
 
     def facts(self, model: Model) -> dict[str, str]:
-        """Return any further lines that `check` shows of the planned fit."""
+        """Return any further or other lines that `check` shows of the planned fit."""
         return {}
 
     @abstractmethod
@@ -114,6 +126,10 @@ class Estimator(ABC):
             outcome.uncertainty = bootstrap.summarise(outcome.quantities, outcome.replicates)
         outcome.findings += bootstrap.about_replicates(outcome.model, outcome.replicates)
 
+    def about_convergence(self, outcome: Outcome) -> Iterator[Finding]:
+        """Yield the findings that come before all others."""
+        return fit_findings.about_convergence(outcome.model, outcome.fit)
+
     def first_outcome(self, model: Model, fitted: Fit) -> Outcome:
         """Return the outcome of a fit that has no standard errors yet."""
         quantities = self.quantities(model)
@@ -127,8 +143,8 @@ class Estimator(ABC):
 
     # Its run.
 
-    def written(self, outcome: Outcome, results: Results) -> tuple[Results, dict[str, Rows]]:
-        """Return the results with any section of its own, and the rows of each of its `files`."""
+    def written(self, outcome: Outcome, results: Results) -> tuple[Results, dict[str, Rows | bytes]]:
+        """Return the results with any section of its own, and the rows or the bytes of each of its `files`."""
         return results, {}
 
     @abstractmethod

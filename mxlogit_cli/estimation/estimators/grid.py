@@ -120,7 +120,7 @@ class GridEstimator(Estimator):
         log_likelihoods = [solution.value * model.weight_scale]
         return Fit(solution, starts=1, start=1, log_likelihoods=log_likelihoods, reached_best=1, check=None)
 
-    def written(self, outcome: Outcome, results: Results) -> tuple[Results, dict[str, Rows]]:
+    def written(self, outcome: Outcome, results: Results) -> tuple[Results, dict[str, Rows | bytes]]:
         values = outcome.model.at(outcome.solution.estimate)
         assert isinstance(values, GridValues)
         shares = values.estimate.shares
@@ -128,7 +128,10 @@ class GridEstimator(Estimator):
         marginals: Rows = [["coefficient", "value", "share"]]
         for name, marginal in GridQuantities(outcome.model).marginals(values).items():
             marginals += [[name, *pair] for pair in zip(marginal.values, marginal.shares, strict=True)]
-        tables = {_POINTS_FILE: [[*values.grid.axes, "share"], *points.tolist()], _MARGINALS_FILE: marginals}
+        tables: dict[str, Rows | bytes] = {
+            _POINTS_FILE: [[*values.grid.axes, "share"], *points.tolist()],
+            _MARGINALS_FILE: marginals,
+        }
         return results.replaced(grid=GridSize(points=values.grid.size, with_mass=len(shares))), tables
 
     def stored_estimate(self, model: Model, results: Results, numbers_in: Callable[[str], Rows]) -> Estimate:

@@ -1,12 +1,14 @@
 """Maximum likelihood, exact or simulated, by any of the engines. Its errors come from the curvature at the top."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from ...checks.identification import size_warnings
-from ...errors import listing, spec_error
-from ...fitting import verdict
+from ...engines import climber_of
+from ...fitting import budget, verdict
+from ...fitting.accuracy.allocation import MAX_COUNT
 from ...fitting.accuracy.fresh_draws import NOISE_MULTIPLE
 from ...fitting.accuracy.std_errors import ANALYTIC_TYPES
 from ...fitting.fit import Fit, fit
@@ -15,13 +17,22 @@ from ...fitting.starts import starting
 from ...inference import covariance, fit_measures
 from ...inference.findings import fit_findings, indicator_findings, leverage, simulation_findings
 from ...inference.parametric_quantities import ParametricQuantities
-from ...model.model import Estimate, Model
-from ...model.parameters.values import point_of
-from ...results.run import Results
+from ...model.model import Model
+from ...model.responses import is_simulated
+from ...spec.filled import FilledDraws
 from ...spec.schema import ErrorType, Spec
-from .base import Estimator, Outcome, Rows
+from .base import Outcome
+from .parametric import Parametric
 
-_LISTED_PARAMETERS = 30  # in a message
+_USUAL_DRAWS = FilledDraws.model_construct()
+_MAX_PLAIN_COUNT = 16384  # everyone gets these, and past this a fit takes minutes
+_HALTON_SKIP = 100  # as xlogit does; the first points of different primes are correlated
+
+
+def _says_how_far_to_go(spec: Spec) -> bool:
+    """Return whether the spec has its own limit on the work, or asks for more than the usual accuracy."""
+    has_limit = spec.draws.max_count is not None or spec.algorithm.max_iterations is not None
+    return has_limit or (spec.draws.accuracy is not None and spec.draws.accuracy < _USUAL_DRAWS.accuracy)
 
 
 def _add_curvature(outcome: Outcome) -> verdict.Top:
@@ -55,33 +66,30 @@ def _add_choice_fit(outcome: Outcome, top: verdict.Top) -> None:
         outcome.choice_fit = fit_measures.fit_of_choices(outcome.model, outcome.solution.point, noise)
 
 
-class MaximumLikelihood(Estimator):
-    quantities = ParametricQuantities
-
+class MaximumLikelihood(Parametric):
     def takes(self, spec: Spec) -> bool:
         return True
+
+    def draw_defaults(self, spec: Spec) -> dict[str, Any]:
+        if not is_simulated(spec):
+            return {}
+        defaults: dict[str, Any] = {"accuracy": _USUAL_DRAWS.accuracy, "memory_mb": _USUAL_DRAWS.memory_mb}
+        if "halton" in spec.draws.type:
+            defaults["skip"] = _HALTON_SKIP
+        plain_count = climber_of(spec).plain_draw_count
+        if plain_count and spec.draws.type != "adaptive":
+            defaults["count"] = plain_count
+        elif spec.draws.count is None:
+            defaults["max_count"] = MAX_COUNT if spec.draws.type == "adaptive" else _MAX_PLAIN_COUNT
+            if not _says_how_far_to_go(spec):
+                defaults["budget"] = budget.USUAL
+        return defaults
 
     def usual_errors(self, spec: Spec) -> ErrorType:
         return "robust" if spec.data.weight or spec.data.cluster else "hessian"
 
     def warnings(self, model: Model) -> Iterator[str]:
         return size_warnings(model)
-
-    def trial_estimate(self, model: Model, typical: np.ndarray) -> Estimate:
-        return starting.starting_point(model, typical, 0)
-
-    def stated_estimate(self, model: Model) -> Estimate:
-        parameters = model.parameters
-        given = parameters.started_values() | parameters.held_values
-        unstated = [k for k, parameter in enumerate(parameters.table) if k not in given and not parameter.is_derived]
-        for group in parameters.share_groups:
-            if len(left_out := set(unstated).intersection(group.tolist())) == 1:  # it takes what the others leave
-                unstated.remove(left_out.pop())
-        if unstated:
-            names = listing([parameters.names[k] for k in unstated], _LISTED_PARAMETERS)
-            message = f"to simulate, `start` or `hold` must state every parameter. These have no value: {names}."
-            raise spec_error("start", message)
-        return starting.with_given(model, np.zeros(len(parameters.table)))
 
     def fit(self, model: Model, typical: np.ndarray, runner: Runner, smaller: starting.Classes | None = None) -> Fit:
         return fit(model, typical, runner, smaller)
@@ -99,6 +107,3 @@ class MaximumLikelihood(Estimator):
         outcome.findings += indicator_findings.about_indicators(model, outcome.solution.point, outcome.uncertainty)
         if model.spec.indicators:
             _add_choice_fit(outcome, top)
-
-    def stored_estimate(self, model: Model, results: Results, numbers_in: Callable[[str], Rows]) -> Estimate:
-        return point_of(model.parameters, np.array([entry.estimate for entry in results.parameters.values()]))

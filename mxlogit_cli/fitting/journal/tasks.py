@@ -18,6 +18,7 @@ class Kind(StrEnum):
     SEARCH = "searches"
     START = "starts"
     REFINEMENT = "refinement"
+    CHAINS = "chains"
     STORED_FIT = "stored fit"
     REPLICATE = "bootstrap"
     SWEEP_VALUE = "values"

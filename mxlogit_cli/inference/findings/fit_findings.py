@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterator
 
 import numpy as np
 
+from ...engines import bayes_advice
 from ...engines.solution import Solution
 from ...errors import counted, listing
 from ...fitting.fit import Fit
@@ -92,6 +93,7 @@ def _not_converged(model: Model, solution: Solution) -> str:
         return (
             f"Not converged. Do not report these estimates. {advice_for_more_work(model, solution)} A fit that is so "
             "slow often has a model that is too rich for its data, so consider a simpler one first."
+            + bayes_advice(model.spec, len(model.parameters.random))
         )
     elif solution.measure < algorithm.tolerance:
         reason = "it came to rest at a point that is not a maximum"
@@ -124,7 +126,9 @@ def _near_boundary_advice(model: Model, solution: Solution) -> str:
     return "The usual tests do not hold so near that boundary."
 
 
-def _about_collapse(collapse: Collapse, latent: Collection[str], where: str, near_advice: str) -> Iterator[str]:
+def _about_collapse(
+    collapse: Collapse, latent: Collection[str], where: str, near_advice: str, to_bayes: str
+) -> Iterator[str]:
     for block in collapse.singular_blocks:
         names = listing(block.names)
         if all(name in latent for name in block.names):
@@ -134,13 +138,13 @@ def _about_collapse(collapse: Collapse, latent: Collection[str], where: str, nea
             )
             continue
         if block.rank is None:
-            yield f"The covariance{where} has collapsed: it is nearly singular in {names}. {near_advice}"
+            yield f"The covariance{where} has collapsed: it is nearly singular in {names}. {near_advice}{to_bayes}"
             continue
         yield (
             f"The covariance{where} of {names} is singular, so the maximum lies on a boundary: these tastes vary in "
             f"only {counted(block.rank, 'dimensions')}, and the data cannot support all their correlations. The "
             "standard errors take that as given, and the usual tests do not hold. For a simpler model, leave some of "
-            "them out of `mixing.correlated`, or make those with weak spreads `fixed`."
+            f"them out of `mixing.correlated`, or make those with weak spreads `fixed`.{to_bayes}"
         )
     if collapse.zero_spreads:
         yield (
@@ -157,6 +161,7 @@ def about_estimates(model: Model, solution: Solution, order: np.ndarray) -> Iter
     values = model.at(solution.point)
     has_classes = model.parameters.classes > 1
     near_advice = _near_boundary_advice(model, solution)
+    to_bayes = bayes_advice(model.spec, len(model.parameters.random))
     for label, c in enumerate(order, 1):
         share = values.mean_shares()[c]
         if has_classes and share * max(model.data.people, model.weights.sum()) < _LEAST_MEMBERS:
@@ -165,7 +170,7 @@ def about_estimates(model: Model, solution: Solution, order: np.ndarray) -> Iter
                 "mean little. Use fewer classes."
             )
         where = f" in class {label}" if has_classes else ""
-        for warning in _about_collapse(collapse_in(values, c), model.spec.latent, where, near_advice):
+        for warning in _about_collapse(collapse_in(values, c), model.spec.latent, where, near_advice, to_bayes):
             yield Finding(warning, Caveat.BOUNDARY)
     for warning in model.response.boundary_warnings(values.response_values):
         yield Finding(warning, Caveat.BOUNDARY)

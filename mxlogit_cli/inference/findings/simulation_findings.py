@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ... import limits
+from ...engines import bayes_advice
 from ...engines.solution import Solution
 from ...errors import counted
 from ...fitting import budget, verdict
@@ -35,7 +36,7 @@ def advice_for_more_work(model: Model, solution: Solution) -> str:
 def advice_for_more_draws(model: Model, solution: Solution) -> str:
     draws = model.spec.draws
     if solution.wanted_budget:
-        return advice_for_more_work(model, solution)
+        return advice_for_more_work(model, solution) + bayes_advice(model.spec, len(model.parameters.random))
     if model.has_set_draws:
         return _TO_ADAPTIVE
     if draws.count:

@@ -66,6 +66,7 @@ class ParameterValues(Mixture):
         self.fixed = np.where(is_random, 1.0, self.natural[parameters.fixed_index] * parameters.signs)
         self.response_values = self.natural[parameters.response_index]
         self.free_count = len(point.theta)
+        self._factors: dict[int, np.ndarray] = {}  # by class
 
     def of(self, people: slice | np.ndarray) -> "ParameterValues":
         """Return the same values for some of the model's people."""
@@ -149,8 +150,9 @@ class ParameterValues(Mixture):
             growth = np.exp(np.minimum(log_growth, _LARGEST_LOG_GROWTH))
         second = np.where(parameters.is_zero_bounded, first, self.natural[parameters.second_index[c]] * growth)
         second[:, parameters.is_latent] = 1.0
-        factor = self.correlations[c].factor(self.natural[parameters.pair_index[c]])
-        return Distribution(first, second, growth, factor, parameters.has_normal)
+        if c not in self._factors:
+            self._factors[c] = self.correlations[c].factor(self.natural[parameters.pair_index[c]])
+        return Distribution(first, second, growth, self._factors[c], parameters.has_normal)
 
     def draw_components(self, people: int, rng: np.random.Generator) -> np.ndarray:
         return drawn_by_shares(self.shares, people, rng)

@@ -63,6 +63,8 @@ def as_json(comparison: "Comparison") -> dict[str, Any]:
         fit = {key: getattr(run.results, key) for key in _JSON_KEYS}
         if run.results.choices:
             fit["choices"] = run.results.choices.as_dict()
+        if run.results.holdout:
+            fit["holdout"] = run.results.holdout.as_dict()
         runs.append({"run": run.name, **fit, **criteria})
     tests = [test.as_dict() for test in comparison.tests]
     return as_strict_json({"runs": runs, "tests": tests, "warnings": comparison.warnings})

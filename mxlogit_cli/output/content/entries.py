@@ -4,11 +4,13 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+from ...errors import InputError
 from ...results.entry import Entry, two_sided_p_value
 from ...results.parameter import ParameterEntry, Role
 from .. import cells
 from ..sheet import Column, Kind, Row, Sheet, text_column
 from ..style import USUAL_DIGITS, TableStyle
+from .posterior import R_HAT_DECIMALS
 
 # Significant digits in a list with tests: enough to compare an estimate with another program's, and to fit a screen.
 _ESTIMATE_DIGITS = 5
@@ -72,6 +74,9 @@ def _with_stars(estimate: str, entry: Entry, style: TableStyle) -> str:
 
 def _notes(lines: Sequence[Line], style: TableStyle) -> Iterator[str]:
     entries = [entry for line in lines for entry in line.entries if entry]
+    if (style.stars or style.t_ratios) and any(entry.is_posterior for entry in entries):
+        option = "--stars" if style.stars else "--t-ratios"
+        raise InputError(f"{option} shows tests, and a Bayesian run has intervals instead. Leave it out.")
     if style.stars and any(not math.isnan(_t_ratio(entry)) for entry in entries):
         yield _STARS_NOTE
     if (style.stars or style.t_ratios) and any(_is_tested_against_1(entry) for entry in entries):
@@ -84,8 +89,11 @@ def _notes(lines: Sequence[Line], style: TableStyle) -> Iterator[str]:
 
 
 def _figures(entry: Entry, style: TableStyle) -> list[str]:
-    """The cells of one entry of a grid: the estimate, its error, and its robust error."""
+    """The cells of one entry of a grid: the estimate, its error or a posterior's interval, and its robust error."""
     estimate = style.number(_estimate(entry))
+    if entry.is_posterior and _error(entry) > 0:
+        low, high = (style.number(end, _INTERVAL_DIGITS) for end in (entry.ci_low, entry.ci_high))
+        return [estimate, f"[{low}, {high}]", ""]
     if entry.is_held:
         error = "held"
     elif style.t_ratios:
@@ -126,7 +134,10 @@ def grid(
     footer_rows = [Row([label, *(one for cell in own for one in [cell, *[""] * spare])]) for label, own in footer]
 
     notes = list(_notes(lines, style))
-    if any(entry and not cells.is_missing(entry.std_error) for line in lines for entry in line.entries):
+    with_errors = [entry for line in lines for entry in line.entries if entry and not cells.is_missing(entry.std_error)]
+    if any(entry.is_posterior for entry in with_errors):
+        notes.insert(0, "Posterior means have their central 95% intervals in square brackets.")
+    if not all(entry.is_posterior for entry in with_errors):
         what = "t-ratios" if style.t_ratios else "Standard errors"
         notes.insert(0, f"{what} are in parentheses{', and robust errors in square brackets' if with_robust else ''}.")
     return Sheet(title, columns, rows, footer_rows, notes)
@@ -138,13 +149,17 @@ def _listed_cells(entry: Entry, style: TableStyle, tests: bool) -> dict[Column, 
     if style.t_ratios:
         figures[Column("t-ratio")] = cells.fixed(_t_ratio(entry), _Z_DECIMALS)
     else:
-        figures[Column("Std. error")] = "held" if entry.is_held else style.number(_error(entry))
+        heading = "Posterior sd" if entry.is_posterior else "Std. error"
+        figures[Column(heading)] = "held" if entry.is_held else style.number(_error(entry))
     figures[Column("Robust error")] = style.number(entry.robust_std_error)
     if tests:
         figures[Column("z")] = cells.fixed(entry.z, _Z_DECIMALS)
         figures[Column("p")] = cells.p_value(entry.p_value)
     for heading, end in (("95% low", entry.ci_low), ("95% high", entry.ci_high)):
-        figures[Column(heading, is_optional=tests)] = style.number(end, _INTERVAL_DIGITS if tests else USUAL_DIGITS)
+        column = Column(heading, is_optional=tests and not entry.is_posterior)
+        figures[column] = style.number(end, _INTERVAL_DIGITS if tests else USUAL_DIGITS)
+    figures[Column("R-hat", is_optional=True)] = cells.fixed(entry.r_hat, R_HAT_DECIMALS)
+    figures[Column("Eff. draws", is_optional=True)] = cells.fixed(entry.effective_draws, decimals=0)
     return figures
 
 

@@ -10,7 +10,7 @@ from ...runs.files.stored import StoredRun
 from .. import cells
 from ..sheet import Sheet
 from ..style import TableStyle
-from . import entries, fit, grouping, hybrid, population
+from . import entries, fit, grouping, hybrid, population, posterior
 from .entries import Line
 from .labels import Labels, in_full
 
@@ -96,4 +96,4 @@ def for_screen(run: StoredRun) -> list[Sheet]:
     ]
     if population.correlations_differ(results):
         sheets += population.own_correlations(run, labels, style)
-    return sheets + derived(results, labels, style)
+    return sheets + derived(results, labels, style) + posterior.priors(results)

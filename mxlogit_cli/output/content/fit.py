@@ -6,6 +6,7 @@ from ...errors import counted
 from ...results.run import ChoiceFit, Results, Simulation, Starts
 from .. import cells
 from ..document import Verdict
+from .posterior import sampler_facts
 
 # How each of a run's `caveats` qualifies its having converged.
 _CAVEATS = {
@@ -40,7 +41,8 @@ def verdict(results: Results) -> Verdict:
     method = f"{_engine_title(results)} ({results.algorithm})"
     if results.finish:
         method += f", finished by {results.finish},"
-    text = f"{state}: {method} took {counted(results.iterations, 'iterations')} and {results.seconds:.2f} s."
+    steps = "sweeps" if results.posterior else "iterations"
+    text = f"{state}: {method} took {counted(results.iterations, steps)} and {results.seconds:.2f} s."
     if not results.complete:
         text += " The run ended before its standard errors and checks; resume it."
     if not results.converged:
@@ -57,7 +59,10 @@ def in_brief(results: Results) -> str:
     sample = (
         f"The model was fitted to {counted(results.situations, 'situations')} of {counted(results.people, 'people')}"
     )
-    fit = f"log-likelihood is {results.log_likelihood:.2f}, with {counted(results.free_parameters, 'parameters')}"
+    where = " at the posterior means" if results.posterior else ""
+    fit = (
+        f"log-likelihood{where} is {results.log_likelihood:.2f}, with {counted(results.free_parameters, 'parameters')}"
+    )
     rho_squared = f"a rho-squared of {results.rho_squared:.3f}"
     if not results.choices:
         return f"{sample}. Its {fit} and {rho_squared}."
@@ -77,6 +82,8 @@ def _describe_draws(simulation: Simulation) -> str:
 
 def simulation_facts(results: Results) -> dict[str, str]:
     """Return the facts on the draws and on how accurate they proved. An exact likelihood has none."""
+    if results.posterior:
+        return sampler_facts(results.posterior)
     simulation = results.simulation
     if not simulation:
         return {}
@@ -131,6 +138,10 @@ def _measures(results: Results) -> dict[str, str]:
         "Constants only": cells.fixed(results.constants_log_likelihood, decimals=3),
         "Rho-squared, adjusted": ", ".join(cells.fixed(rho, decimals=4) for rho in rhos),
     }
+    if results.posterior:
+        del of_choices["Rho-squared, adjusted"]
+        at_means = {"Log-likelihood at the means": _with_error(results)}
+        return at_means | of_choices | {"Rho-squared": cells.fixed(results.rho_squared, decimals=4)}
     if not results.choices:
         return {"Log-likelihood": _with_error(results), **of_choices, "AIC, BIC": criteria}
     joint = {"Joint log-likelihood": _with_error(results), "Joint AIC, BIC": criteria}
@@ -142,7 +153,8 @@ def fit_facts(results: Results) -> dict[str, str]:
     facts = _measures(results) | {"People, situations": f"{results.people:,}, {results.situations:,}"}
     if results.kernel != "logit":
         facts["Kernel"] = results.kernel
-    facts["Standard errors"] = _describe_standard_errors(results)
+    if not results.posterior:
+        facts["Standard errors"] = _describe_standard_errors(results)
     if results.starts.count > 1:
         facts["Starts"] = _describe_starts(results.starts)
     if classes := results.classes:

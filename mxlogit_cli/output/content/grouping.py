@@ -69,7 +69,7 @@ def _with_its_sign(run: StoredRun, coefficient: str, entry: Entry) -> Entry:
     declared = run.spec.coefficients.get(longest_stem(coefficient, run.spec.coefficients) or "")
     if not declared or declared.sign != "negative":
         return entry
-    return Entry(estimate=-entry.estimate, std_error=entry.std_error, held=entry.held, reason=entry.reason)
+    return entry.replaced(estimate=-entry.estimate, z=-entry.z, ci_low=-entry.ci_high, ci_high=-entry.ci_low)
 
 
 def _of_model(run: StoredRun, column: int, labels: Labels, of_normals: bool) -> Iterator[_Placed]:

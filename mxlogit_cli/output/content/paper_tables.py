@@ -11,6 +11,7 @@ from ..style import TableStyle
 from . import entries, estimates, fit, grouping, hybrid, population
 from .entries import Line
 from .labels import UNDERLYING, Labels
+from .posterior import R_HAT_DECIMALS, prior_in_brief
 
 _DRAW_WORDS = {"halton": "Halton", "randomized_halton": "randomised Halton", "sobol": "Sobol", "mlhs": "MLHS"}
 _MEAN_NOTE = "Where a coefficient varies, its first row is its mean over the population."
@@ -20,6 +21,8 @@ _UNDERLYING_NOTE = "Underlying parameters are those of the normal before any tra
 def _draws_cell(results: Results) -> str:
     """Return the number and type of the draws. Where people have different numbers, it gives their mean."""
     simulation = results.simulation
+    if results.posterior:
+        return f"{results.posterior.draws:,} posterior"
     if not simulation:
         return ""
     count = simulation.mean_count or simulation.count
@@ -35,23 +38,29 @@ def _errors_cell(results: Results) -> str:
     return fit.kind_of_errors(results)
 
 
-def _fit_cells(results: Results, beside_hybrid: bool) -> dict[str, str]:
+def _fit_cells(results: Results, beside_hybrid: bool, beside_posterior: bool) -> dict[str, str]:
     """Return one model's cells at the foot of the table, by the labels of their rows."""
+    holdout = results.holdout if beside_posterior else None  # which is then all that models can be compared by
     of_choices = "Log-likelihood of choices" if beside_hybrid else "Log-likelihood"
     return {
         "Joint log-likelihood": cells.fixed(results.log_likelihood, decimals=2) if results.choices else "",
         of_choices: cells.fixed(results.of_choices.log_likelihood, decimals=2),
-        "Simulation error": cells.significant(results.simulation_error, digits=2) if results.simulation else "",
+        "Simulation error": cells.significant(results.simulation_error, digits=2)
+        if results.simulation or results.simulation_error
+        else "",
         "Parameters": cells.count(results.free_parameters),
         "Rho-squared": cells.fixed(results.rho_squared, decimals=4),
         "Adj. rho-squared": cells.fixed(results.adjusted_rho_squared, decimals=4),
         "AIC": cells.fixed(results.aic, decimals=1),
         "BIC": cells.fixed(results.bic, decimals=1),
+        "Held-out probability": cells.fixed(holdout.unconditional, decimals=3) if holdout else "",
+        "The same, given earlier choices": cells.fixed(holdout.conditional, decimals=3) if holdout else "",
         "People": cells.count(results.people),
         "Situations": cells.count(results.situations),
         "Kernel": results.kernel if results.is_of_ratings else "",  # which the cuts alone do not show
         "Draws": _draws_cell(results),
-        "Standard errors": _errors_cell(results),
+        "Standard errors": "" if results.posterior else _errors_cell(results),
+        "Largest R-hat": cells.fixed(results.posterior.r_hat, R_HAT_DECIMALS) if results.posterior else "",
         "Converged": f"yes{fit.qualification(results)}" if results.converged else "NO",
     }
 
@@ -59,7 +68,8 @@ def _fit_cells(results: Results, beside_hybrid: bool) -> dict[str, str]:
 def _footer(all_results: Sequence[Results]) -> list[tuple[str, Sequence[str]]]:
     """Return the label and the cells[models] of each row at the foot, except those that are blank for every model."""
     has_hybrid = any(results.choices for results in all_results)
-    columns = [_fit_cells(results, has_hybrid) for results in all_results]
+    has_posterior = any(results.posterior for results in all_results)
+    columns = [_fit_cells(results, has_hybrid, has_posterior) for results in all_results]
     rows = {label: [column[label] for column in columns] for label in columns[0]}
     return [(label, own) for label, own in rows.items() if any(own)]
 
@@ -85,6 +95,10 @@ def _distribution_notes(runs: Sequence[StoredRun], names: Sequence[str], labels:
             names_by_text.setdefault(text, []).append(name)
     for text, own in names_by_text.items():
         yield f"Distributions in {', '.join(own)}: {text}." if len(runs) > 1 else f"Distributions: {text}."
+    for run, name in zip(runs, names, strict=True):
+        if run.results.posterior:
+            whose = f" of {name}" if len(runs) > 1 else ""
+            yield f"Prior{whose}: {prior_in_brief(run.spec)}. The log-likelihood is at the posterior means."
     if any(entry.part in UNDERLYING for run in runs for entry in run.results.parameters.values()):
         yield _UNDERLYING_NOTE
 

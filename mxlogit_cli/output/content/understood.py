@@ -12,6 +12,7 @@ from ...results.parameter import Role
 from .. import cells
 from ..sheet import Column, Row, Sheet, text_column
 from .model import describe_coding
+from .posterior import prior_in_brief
 
 _SHARE_DIGITS = 3  # enough to notice an alternative that is hardly ever chosen
 _RANGE_DIGITS = 6  # enough to know a code such as 99999 by
@@ -151,6 +152,7 @@ def _planned_fit(model: Model) -> Sheet:
         "Kernel": model.response.name,
         "Draws": draws if model.is_simulated else "none needed",
         **estimator_of(spec).facts(model),
+        "Prior": prior_in_brief(spec) if spec.prior else "",
         "Standard errors": spec.standard_errors.type,
         "Memory": f"about {memory_needed(model) / _BYTES_PER_MB:,.0f} MB",
     }

@@ -18,6 +18,7 @@ _RUN_BEGINNINGS = {
     "grid.csv": rb".*,share\r?\n",
     "grid_marginals.csv": rb"coefficient,value,share",
     "bootstrap.csv": rb"replicate,converged,",
+    "posterior.parquet": rb"PAR1",
 }
 _SWEEP_BEGINNINGS = {"sweep.json": _INDEX, "sweep.csv": rb"value,log_likelihood,parameters,aic,bic,"}
 _BEGINNINGS_BY_INDEX = {"results.json": _RUN_BEGINNINGS, "sweep.json": _SWEEP_BEGINNINGS}

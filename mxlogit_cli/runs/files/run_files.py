@@ -12,7 +12,6 @@ from ...estimation.estimators.base import Outcome
 from ...estimation.identity import is_spec_with_hash
 from ...estimation.study import Study
 from ...inference.bootstrap import parameter_values
-from ...results.entry import ESTIMATE_COLUMNS
 from ...results.run import Results
 from ...spec.dump import as_yaml, values_as_yaml
 from ...spec.schema import WORDING_KEYS, Spec
@@ -113,8 +112,9 @@ def input_files(study: Study, folder: Path, spec_file: Path | None) -> dict[str,
 
 
 def _estimates(results: Results) -> str:
-    rows = [[name, *entry.as_row().values()] for name, entry in results.parameters.items()]
-    return tables.rows_as_csv([["parameter", *ESTIMATE_COLUMNS], *rows])
+    columns = results.estimate_columns
+    rows = [[name, *(getattr(entry, key) for key in columns)] for name, entry in results.parameters.items()]
+    return tables.rows_as_csv([["parameter", *columns], *rows])
 
 
 def _covariance(outcome: Outcome) -> str:
@@ -139,11 +139,11 @@ def _bootstrap(outcome: Outcome) -> str:
     return tables.rows_as_csv([["replicate", "converged", *names], *rows])
 
 
-def result_files(study: Study, outcome: Outcome, carried_over: bool = False) -> dict[str, str]:
-    """Return the text of every file but the inputs and the iteration log."""
+def result_files(study: Study, outcome: Outcome, carried_over: bool = False) -> dict[str, str | bytes]:
+    """Return the contents of every file but the inputs and the iteration log."""
     files = [name for name in file_names(study) if name != "bootstrap.csv" or outcome.replicates]
     results, own_tables = estimator_of(study.model.spec).written(outcome, summary(study, outcome, carried_over, files))
-    texts = {name: tables.rows_as_csv(rows) for name, rows in own_tables.items()}
+    texts = {name: rows if isinstance(rows, bytes) else tables.rows_as_csv(rows) for name, rows in own_tables.items()}
     texts |= {"estimates.csv": _estimates(results), "covariance.csv": _covariance(outcome)}
     if outcome.posterior is not None:
         texts["class_probabilities.csv"] = _class_probabilities(outcome, outcome.posterior)

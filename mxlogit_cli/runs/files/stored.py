@@ -5,11 +5,12 @@ import functools
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ...errors import InputError, refuse
 from ...estimation.identity import is_spec_with_hash
 from ...platform.console import quoted
+from ...results.posterior import DRAWS_FILE, draws_in_parquet
 from ...results.record import DamagedError
 from ...results.run import Results
 from ...spec.loading.load import validate
@@ -18,6 +19,11 @@ from ...spec.schema import Spec
 from ...tables.values.spelling import unguard_formula
 from ..tables import rows_of_csv
 from . import table_checks
+
+if TYPE_CHECKING:
+    import numpy as np
+
+    from ...inference.replicates import Replicates
 
 FRAME_FILE = "data.parquet"  # holds data that came from memory
 CHECKPOINT_FILE = "checkpoint.npz"
@@ -45,6 +51,7 @@ class StoredRun:
     texts: Mapping[str, str]  # its files
     folder: Path | None = None
     origin: Any = None  # its data, if they are not where its spec says
+    own_draws: bytes | None = None  # its file of posterior draws, if it has one and no folder
 
     def _remedy(self) -> str:
         if self.folder and (self.folder / CHECKPOINT_FILE).exists():
@@ -112,6 +119,44 @@ class StoredRun:
         except ValueError as error:
             raise self._damaged(file, error) from None
 
+    @property
+    def draws_file(self) -> bytes:
+        """The contents of posterior.parquet."""
+        if not self.results.posterior:
+            raise InputError(f"{self.name} has no posterior draws, since it was not fitted by `algorithm: bayes`.")
+        try:
+            return self.own_draws or ((self.folder or Path()) / DRAWS_FILE).read_bytes()
+        except OSError as error:
+            why = "it is missing" if isinstance(error, FileNotFoundError) else error.strerror
+            raise self._damaged(DRAWS_FILE, why) from None
+
+    @functools.cached_property
+    def posterior_draws(self) -> "np.ndarray":
+        """[draws of a chain, chains, parameters]."""
+        contents = self.draws_file
+        assert self.results.posterior
+        try:
+            draws = draws_in_parquet(contents, list(self.results.parameters), self.results.posterior)
+            table_checks.same_means(self.results, draws.mean(axis=(0, 1)).tolist())
+        except ValueError as error:
+            raise self._damaged(DRAWS_FILE, error) from None
+        return draws
+
+    @functools.cached_property
+    def replicates(self) -> "Replicates | None":
+        """Its posterior draws, or those of its bootstrap's replicates that converged, if there are at least two."""
+        import numpy as np
+
+        from ...inference.replicates import Replicates
+
+        if self.results.posterior:
+            return Replicates.of_chains(self.posterior_draws)
+        if "bootstrap.csv" not in self.results.files:
+            return None
+        converged = np.array([row[1].lower() == "true" for row in self.rows("bootstrap.csv")])
+        values = np.array(self.numbers("bootstrap.csv", slice(2, None)))
+        return Replicates(values[converged]) if converged.sum() > 1 else None
+
     def check_tables(self, checks: Mapping[str, table_checks.Check]) -> None:
         """Refuse a table that fails its check. One that is missing is refused only by whatever needs it."""
         for file, check in checks.items():
@@ -137,6 +182,8 @@ class StoredRun:
         for file in self.results.files:
             if file.endswith(".csv"):
                 self.rows(file)
+            elif file == DRAWS_FILE:
+                _ = self.posterior_draws
             elif file != FRAME_FILE:
                 self._text(file)
 
@@ -160,7 +207,7 @@ def read_run(folder: Path) -> StoredRun:
             advice = "It is unfinished: continue it with `estimate --resume`."
         raise InputError(f"{folder} is not a run directory: it has no results.json. {advice}")
     run = StoredRun(str(folder), {"results.json": read_text(folder, "results.json")}, folder)
-    present = [name for name in run.results.files if name != FRAME_FILE and (folder / name).is_file()]
+    present = [name for name in run.results.files if name not in (FRAME_FILE, DRAWS_FILE) and (folder / name).is_file()]
     run.texts = {name: read_text(folder, name) for name in present}
     return run
 

@@ -20,6 +20,7 @@ from ...inference.findings.caveats import Caveat
 from ...inference.findings.sample_findings import robust_errors_warning
 from ...inference.findings.simulation_findings import WORST_PEOPLE
 from ...inference.fit_measures import constants_log_likelihood
+from ...inference.replicates import Replicates
 from ...results.entry import FullEntry, make_entry
 from ...results.parameter import ParameterEntry, Role
 from ...results.record import FORMAT
@@ -53,11 +54,12 @@ def _entries(outcome: Outcome) -> list[FullEntry]:
     quantities = outcome.quantities
     uncertainty = outcome.uncertainty
     entries = []
-    for k, value in enumerate(quantities.at(outcome.solution.estimate, outcome.order).tolist()):
+    values = quantities.at(outcome.solution.estimate, outcome.order) if uncertainty.means is None else uncertainty.means
+    for k, value in enumerate(values.tolist()):
         interval = None if uncertainty.intervals is None else uncertainty.intervals[k]
         variance = uncertainty.covariance[k, k]
         entries.append(make_entry(value, variance, uncertainty.reasons[k], interval, quantities.bounds(k)))
-    return entries
+    return [entry.of_posterior() for entry in entries] if outcome.draws else entries
 
 
 def _parameters(outcome: Outcome, entries: list[FullEntry]) -> dict[str, ParameterEntry]:
@@ -69,8 +71,10 @@ def _parameters(outcome: Outcome, entries: list[FullEntry]) -> dict[str, Paramet
     return parameters
 
 
-def _moments(mean: FullEntry, sd: FullEntry) -> Moments:
-    return Moments(mean=mean.estimate, mean_std_error=mean.std_error, sd=sd.estimate, sd_std_error=sd.std_error)
+def _moments(outcome: Outcome, mean: FullEntry, sd: FullEntry) -> Moments:
+    moments = Moments(mean=mean.estimate, mean_std_error=mean.std_error, sd=sd.estimate, sd_std_error=sd.std_error)
+    intervals = {"mean": [mean.ci_low, mean.ci_high], "sd": [sd.ci_low, sd.ci_high]}
+    return moments.replaced(intervals=intervals) if outcome.draws else moments
 
 
 def _correlation(pair: tuple[str, str], entry: FullEntry) -> Correlation:
@@ -82,7 +86,9 @@ def _correlation(pair: tuple[str, str], entry: FullEntry) -> Correlation:
 def _estimates(outcome: Outcome, parameters: dict[str, ParameterEntry]) -> functions.Estimates:
     places = outcome.quantities.parameters
     converged = [replicate for replicate in outcome.replicates if replicate.converged]
-    replicates = bootstrap.parameter_values(outcome.model, converged) if len(converged) > 1 else None
+    replicates = (
+        Replicates(bootstrap.parameter_values(outcome.model, converged)) if len(converged) > 1 else outcome.draws
+    )
     return functions.Estimates(parameters, outcome.uncertainty.covariance[places, places], replicates)
 
 
@@ -97,7 +103,9 @@ def estimated_sections(outcome: Outcome, derived: Mapping[str, Node]) -> tuple[S
     sections = Sections(
         standardised_loadings=dict(zip(loadings, entries[quantities.loadings], strict=True)),
         parameters=parameters,
-        implied=dict(zip(quantities.varying, map(_moments, moments[::2], moments[1::2]), strict=True)),
+        implied=dict(
+            zip(quantities.varying, map(functools.partial(_moments, outcome), moments[::2], moments[1::2]), strict=True)
+        ),
         correlations=list(map(_correlation, quantities.pairs, entries[quantities.correlations])),
         derived={name: functions.estimate_of(node, estimates) for name, node in derived.items()},
     )
@@ -110,6 +118,8 @@ def _log_likelihood(outcome: Outcome) -> tuple[float, float]:
     model = outcome.model
     accuracy = outcome.accuracy
     maximised = outcome.solution.value * model.weight_scale
+    if outcome.log_likelihood:
+        return outcome.log_likelihood
     if not model.is_simulated:
         return maximised, 0.0
     if accuracy is None:

@@ -60,6 +60,14 @@ def _same_errors(results: Results, rows: Rows) -> None:
             raise ValueError(f"it and results.json disagree about the standard error of `{name}`")
 
 
+def same_means(results: Results, means: list[float]) -> None:
+    """Check that the means of the posterior's draws, which are not read as rows, are the estimates."""
+    for (name, entry), mean in zip(results.parameters.items(), means, strict=True):
+        size = abs(entry.estimate) + (0.0 if math.isnan(entry.std_error) else entry.std_error)
+        if not abs(mean - entry.estimate) <= _ROUNDING * size:
+            raise ValueError(f"it and results.json disagree about `{name}`, so one of them was edited")
+
+
 def _grid(results: Results, rows: Rows) -> None:
     _require_count(rows, results.grid.with_mass if results.grid else 0)
     if not _agree(math.fsum(float(row[-1]) for row in rows), 1.0):

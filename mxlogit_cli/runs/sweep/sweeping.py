@@ -38,7 +38,7 @@ class SweepFit(State):
 
 def _fit_value(studies: list[Study], number: int, journal: Journal, task: Task) -> Record[SweepFit]:
     study = dataclasses.replace(studies[number], model=studies[number].model.with_own_cache())
-    return Record(SweepFit(tuple(estimate.result_texts(study).items())))
+    return Record(SweepFit(tuple((name, str(text)) for name, text in estimate.result_files(study).items())))
 
 
 def _prepare_all(spec: Path, settings: Sequence[str], data: Path | None, key: str, values: list[str]) -> list[Study]:
@@ -53,6 +53,11 @@ def _prepare_all(spec: Path, settings: Sequence[str], data: Path | None, key: st
         else:
             inputs = read_inputs(spec, with_value, data)
             choices = read_choices(inputs)
+        if inputs.spec.is_bayesian:
+            raise InputError(
+                "`sweep` ranks fits by their maximised likelihoods, and `algorithm: bayes` has none. Fit each value "
+                f"with `mxlogit estimate --set {key}=VALUE`, and set them side by side with `mxlogit compare`."
+            )
         study = prepare(inputs, choices)
         for earlier in studies:
             if study.model.share_data_with(earlier.model):

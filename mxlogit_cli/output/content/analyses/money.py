@@ -28,6 +28,7 @@ def _statistics(analysis: Analysis) -> dict[str, dict[str, _Statistics]]:
     for record in records:
         by_group = statistics.setdefault(record[heading], {})
         entry = entries.without_noise(Entry.of_row(record), sizes[record[heading]])
+        entry = entry.of_posterior() if analysis.is_posterior else entry
         by_group.setdefault(record.get("group", EVERYONE), {})[record["statistic"]] = entry
     return statistics
 

@@ -7,14 +7,13 @@ import numpy as np
 from ..errors import InputError, counted
 from ..inference.fit_measures import accurate_likelihood
 from ..inference.population import Population
-from ..inference.replicates import Replicates
 from ..likelihood.posterior import Posterior
 from ..model.model import Estimate
 from ..platform import threads
+from ..results.posterior import PEOPLE_FILE
 from ..results.run import Moments
 from ..runs.files.stored import StoredRun, person_column
 from ..runs.tables import Columns
-from ..sampling.people_draws import PeopleDraws
 from .common import Analysis
 from .draw_counts import draw_plan
 from .fitted import Bound, Fitted
@@ -26,7 +25,6 @@ _TITLE = "The average posterior beside the population distribution"
 _AIM = 0.02
 _LIMIT = 0.1
 _ROUNDING = 1e-9  # relative: a smaller spread is none
-_POSTERIOR_DRAWS = 2048  # of a Bayesian run, which give a person's mean to about the same aim
 _WORK_IN_PASSES = 4  # placing the draws and weighing them takes about as long as so many predictions
 
 
@@ -90,26 +88,22 @@ def _posteriors(fitted: Fitted, coefficients: list[str]) -> _Posteriors:
     return mean._replace(variances=variances)
 
 
-def _over_posterior(fitted: Fitted, draws: Replicates) -> _Posteriors:
-    """Return everyone's moments over a posterior, which allow for what is not known of the parameters."""
+def _of_sampler(fitted: Fitted) -> _Posteriors:
+    """Return the moments that a Bayesian run has kept, which allow for what is not known of the parameters."""
     bound = fitted.as_fitted
-    draws = draws.some(_POSTERIOR_DRAWS)
-    totals = np.zeros((2, len(bound.model.parameters.random), bound.model.data.people))
-    count = 0
-    for coefficients in PeopleDraws(bound.model, draws.values).coefficients():
-        if not count:  # sums about a typical value keep their digits
-            origin = coefficients[:, :1].copy()
-        deviations = coefficients - origin
-        totals += [deviations.sum(axis=1), (deviations**2).sum(axis=1)]
-        count += coefficients.shape[1]
-    shifts, squares = totals / count
+    people = bound.model.data.people
+    moments = np.array(fitted.run.numbers(PEOPLE_FILE, slice(1, 1 + 2 * len(bound.model.parameters.random)))).T
+    if moments.shape[1] != people:
+        raise InputError(
+            f"{fitted.run.name} has the tastes of {moments.shape[1]:,} people, and its data have {people:,}."
+        )
     evaluation = accurate_likelihood(bound.model, bound.estimate)
     noise = np.sqrt(np.mean(error_of_mean(evaluation.by_set.T) ** 2))
     fitted.notes.append(
-        f"Each person's means and standard deviations are over {draws.in_words}. Their `log_likelihood` is at the "
-        f"posterior means of the parameters, with a simulation error of about {noise:.1g}."
+        "Each person's means and standard deviations are those of the sampler's draws. Their `log_likelihood` is at "
+        f"the posterior means of the parameters, with a simulation error of about {noise:.1g}."
     )
-    return _Posteriors(origin[:, 0] + shifts, squares - shifts**2, np.empty(0), evaluation.by_person)
+    return _Posteriors(moments[::2], moments[1::2] ** 2, np.empty(0), evaluation.by_person)
 
 
 def _diagnostic(implied: dict[str, Moments], weights: np.ndarray, means: np.ndarray, variances: np.ndarray) -> Columns:
@@ -137,8 +131,7 @@ def conditionals(run: StoredRun) -> Analysis:
         )
     fitted = Fitted(run)
     model = fitted.as_fitted.model
-    draws = run.replicates if run.results.posterior else None
-    found = _over_posterior(fitted, draws) if draws else _posteriors(fitted, list(implied))
+    found = _of_sampler(fitted) if run.results.posterior else _posteriors(fitted, list(implied))
     means, variances, shares, log_likelihoods = found
 
     table = {person_column(model.spec): model.data.person_ids}

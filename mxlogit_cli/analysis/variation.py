@@ -29,6 +29,7 @@ class IntervalMethod(NamedTuple):
 
     name: str | None = None
     replications: int | None = None  # of Krinsky-Robb
+    needs_tastes: bool = False  # of each person, which only some of a posterior's draws have
 
     def check(self, run: StoredRun) -> None:
         if self.name not in (None, DELTA, KRINSKY_ROBB):
@@ -87,7 +88,9 @@ def variation_of(run: StoredRun, model: Model, point: Point, root: np.ndarray, m
         rng = generator(model.spec.draws.seed, Purpose.INTERVALS)
         return Variation(axes, rng.standard_normal((method.replications or _USUAL_REPLICATIONS, len(axes))) @ axes)
     with np.errstate(all="ignore"):
-        moves = None if method.name else _moves_to(run.replicates, model, point)
+        moves = (
+            None if method.name else _moves_to(run.with_tastes if method.needs_tastes else run.replicates, model, point)
+        )
     return Variation(axes, moves, is_posterior=bool(run.results.posterior) and moves is not None)
 
 
@@ -101,9 +104,11 @@ def notes_on(variation: Variation, run: StoredRun, method: IntervalMethod) -> It
             "covariance, by the delta method."
         )
     elif variation.is_posterior:
+        count = len(variation.replicates)
         yield (
-            f"Estimates are means over {len(variation.replicates):,} posterior draws, standard errors are their "
-            "standard deviations, and intervals hold the central 95%."
+            f"Estimates are means over {count:,} posterior draws, which leave a Monte Carlo error of about "
+            f"{count**-0.5:.2f} standard errors. A standard error is their standard deviation, and an interval "
+            "holds the central 95%."
         )
     else:
         yield f"The intervals are percentiles of {run.replicates.in_words}."

@@ -117,7 +117,9 @@ class Run:
         """The columns of posterior.parquet, which only a run of `algorithm: bayes` has."""
         import pyarrow.parquet
 
-        return pyarrow.parquet.read_table(pyarrow.BufferReader(self._stored.draws_file))
+        from ..results.posterior import DRAWS_FILE
+
+        return pyarrow.parquet.read_table(pyarrow.BufferReader(self._stored.binary(DRAWS_FILE)))
 
     def predict(
         self,

@@ -14,7 +14,7 @@ from .base import Method
 
 _MAX_ITERATIONS = 100_000  # sweeps after warm-up. The usual budget ends a run long before
 _LEAST_ITERATIONS = 10  # with fewer there is no R-hat
-_COPIES_OF_FACTORS = 3  # the checkpoint's, the sweep's, and the underlying values of a pass
+_COPIES_OF_FACTORS = 16  # the sweep's and the checkpoint's, and the draws that are kept and written
 _KEPT_NUMBERS = 4096 * 4  # for each parameter: its draws, and the copies that their diagnostics take
 
 

@@ -24,7 +24,8 @@ def _filled(kind: type[S], section: Section, defaults: dict[str, Any]) -> S:
     return kind.model_construct(**defaults | {key: value for key, value in section if value is not None})
 
 
-def _with_prior_defaults(prior: Prior) -> Prior:
+def _filled_prior(spec: Spec) -> Prior:
+    prior = spec.prior or Prior()
     defaults = prior_defaults(prior)
     return Prior.model_construct(**{key: _filled(type(own), own, defaults[key]) for key, own in prior})
 
@@ -39,6 +40,6 @@ def with_defaults(spec: Spec) -> FilledSpec:
         "standard_errors": _filled(FilledStandardErrors, spec.standard_errors, _standard_error_defaults(spec)),
     }
     if spec.is_bayesian:
-        sections["prior"] = _with_prior_defaults(spec.prior or Prior())
+        sections["prior"] = _filled_prior(spec)
     filled = FilledSpec.model_construct(**dict(spec) | sections)
     return filled.of_a_run() if spec.is_of_a_run else filled

@@ -23,7 +23,6 @@ from ..engines import engine_of
 from ..errors import InputError, Problem, counted, refuse
 from ..fitting.journal.tasks import Runner
 from ..fitting.starts import curve_starts
-from ..inference import fit_measures
 from ..inference.criteria import describe_counts, describe_weights
 from ..inference.findings.sample_findings import sample_warnings
 from ..inference.functions import Vocabulary, functions_in_spec
@@ -74,9 +73,7 @@ class Study:
             estimator.assess(outcome, runner)
             outcome.findings = [*estimator.about_convergence(outcome), *outcome.findings]
             if self.held_out:
-                outcome.holdout_score = fit_measures.holdout_score(
-                    model, outcome.solution.estimate, self.held_out, outcome.draws
-                )
+                outcome.holdout_score = estimator.holdout_score(outcome, self.held_out)
         outcome.complete = True
         return outcome
 

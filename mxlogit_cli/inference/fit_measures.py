@@ -13,12 +13,11 @@ from ..integration.proposals.affine import Proposals
 from ..likelihood import plain_logit
 from ..likelihood.exact import Exact
 from ..likelihood.pooled import Pooled, PooledEvaluation
-from ..likelihood.posterior import Posterior
+from ..likelihood.posterior import JointPosterior, Posterior
 from ..model.model import Estimate, Model
 from ..model.parameters.values import Point, point_of
 from ..native.buffers import WIDTH
 from ..results.run import ChoiceFit, Holdout
-from ..sampling.people_draws import JointPosterior
 from .population import Population
 from .replicates import Replicates
 
@@ -42,17 +41,12 @@ _WORK_SHARE = 0.1  # of a fit's usual budget
 def _mean_over_posterior(model: Model, draws: Replicates, target: Model, is_conditional: bool) -> np.ndarray:
     """Return the posterior mean of the probabilities [rows] of a target's data."""
     people = target.data.people
-    if not model.is_simulated:
-        population = Population(target, 1)
-        points = [point_of(model.parameters, values) for values in draws.some().values]
-    elif is_conditional:
-        points = [
-            point_of(model.parameters, values)
-            for values in draws.some(max(_JOINT_DRAWS // people, _LEAST_DRAWS)).values
-        ]
-        population = Population(target, WIDTH, JointPosterior(model, points))
+    if model.is_simulated:  # each draw then takes a pass of its own over people's
+        draws = draws.some(max(_JOINT_DRAWS // people, _LEAST_DRAWS) if is_conditional else _LEAST_DRAWS)
+    points = [point_of(model.parameters, values) for values in draws.some().values]
+    if is_conditional and draws.tastes is not None:
+        population = Population(target, WIDTH, JointPosterior(model, points, draws.tastes))
     else:
-        points = [point_of(model.parameters, values) for values in draws.some(_LEAST_DRAWS).values]
         population = Population(target, analysis_count(people))
     population.keep_draws()
     total = sum(
@@ -66,7 +60,7 @@ def predicted(
 ) -> np.ndarray:
     """Return the probabilities [rows] of some data, by the population's tastes or given the model's own choices.
 
-    With `draws` from a posterior, they are means over those.
+    With `draws` from a posterior, and people's tastes in those, they are means over those.
     """
     target = model.on_data(data)
     if draws:

@@ -14,7 +14,7 @@ from ..kernels import points
 from ..kernels.predict import Changes, average, respond
 from ..kernels.response import ResponseArgument
 from ..kernels.utility import Panel
-from ..likelihood.posterior import KEPT_DRAW_BYTES, Beliefs, Knowledge
+from ..likelihood.posterior import KEPT_DRAW_BYTES, Beliefs, JointPosterior, Posterior
 from ..model.curves import curved_utility
 from ..model.mixture import Mixture
 from ..model.model import Estimate, Model
@@ -117,7 +117,11 @@ class Population:
     """The people of a model, whose data need have no choices."""
 
     def __init__(
-        self, model: Model, count: int, posterior: Knowledge | None = None, stream: int = Stream.ANALYSING
+        self,
+        model: Model,
+        count: int,
+        posterior: Posterior | JointPosterior | None = None,
+        stream: int = Stream.ANALYSING,
     ) -> None:
         """Those whom `posterior` knows, by id, get their tastes from it. It must have the same count of draws."""
         data = model.data
@@ -181,6 +185,9 @@ class Population:
             by_class = []
             for c, (z, weights) in enumerate(self._draws_by_class(people, beliefs)):
                 values = coefficient_values(model, mixture.fixed[c], distributions[c], people, z)
+                if beliefs and beliefs.tastes is not None:
+                    for k, own in zip(model.parameters.random_places, beliefs.tastes[places].T, strict=True):
+                        values[k] = np.where(places[:, None] == _UNKNOWN, values[k], own[:, None])
                 share = shares[:, [c]]
                 if len(model.parameters.membership_latent):  # a posterior's draws allow for that already
                     share = np.where(places[:, None] == _UNKNOWN, mixture.shares_given(people, values)[..., c], share)
@@ -198,9 +205,8 @@ class Population:
         for c in range(self.model.parameters.classes):
             z = draws.nodes[draws.slots]
             weights = np.exp(draws.log_weights[np.minimum(draws.slots, len(draws.log_weights) - 1)])
-            if self._posterior and beliefs and self.model.parameters.random and is_known.any():
+            if isinstance(self._posterior, Posterior) and beliefs and self.model.parameters.random and is_known.any():
                 z[is_known], weights[is_known] = self._posterior.draws(beliefs, c, places[is_known])
-                weights[is_known] /= weights[is_known].sum(axis=1, keepdims=True)
             by_class.append((z, weights))
         return by_class
 

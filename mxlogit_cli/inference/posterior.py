@@ -46,6 +46,15 @@ class Summary:
         self.r_hat[moving], self.effective_draws[moving] = found
         self.has_converged = have_converged(*found)
 
+    @property
+    def with_tastes(self) -> Replicates:
+        """Those of the draws that people's tastes are kept with. If no coefficient is random, that is all of them."""
+        if not self.model.is_simulated:
+            return self.replicates
+        return Replicates.of_chains(
+            self.sample.draws[self.sample.draws_with_tastes], np.array(self.sample.tastes.draws)
+        )
+
     def _quantities_at(self, quantities: ParametricQuantities, draws: np.ndarray) -> np.ndarray:
         return np.array([quantities.at(point_of(self.model.parameters, values), _ONE_CLASS) for values in draws])
 
@@ -126,6 +135,7 @@ class Summary:
             sweeps=sample.sweeps,
             thinning=sample.thinning,
             draws=len(self.draws),
+            people_draws=len(sample.tastes.draws) * sample.draws.shape[1] if spec.has_random else 0,
             seed=spec.draws.seed,
             budget=spec.draws.budget,
             work=sample.passes / PASSES_PER_BUDGET,

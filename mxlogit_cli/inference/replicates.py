@@ -6,17 +6,19 @@ import numpy as np
 
 # Of a posterior's draws, for figures that are slow to work out. They place a mean within about 0.03 posterior standard
 # deviations, and the ends of an interval within 0.08.
-_USUAL_DRAWS = 1024
+USUAL_DRAWS = 1024
 
 
 class Replicates(NamedTuple):
     values: np.ndarray  # [replicates, parameters]; NaN where a bootstrap lost one
     chains: int = 0  # of a posterior, which take turns among the values
+    tastes: np.ndarray | None = None  # [replicates, people, random coefficients]: everyone's in each, if they are there
 
     @classmethod
-    def of_chains(cls, draws: np.ndarray) -> Self:
-        """Return those of a posterior's draws[draws of a chain, chains, parameters]."""
-        return cls(draws.reshape(-1, draws.shape[2]), chains=draws.shape[1])
+    def of_chains(cls, draws: np.ndarray, tastes: np.ndarray | None = None) -> Self:
+        """Return those of a posterior's draws[draws of a chain, chains, parameters], and of tastes that begin alike."""
+        pooled = None if tastes is None else tastes.reshape(len(draws) * draws.shape[1], *tastes.shape[2:])
+        return cls(draws.reshape(-1, draws.shape[2]), draws.shape[1], pooled)
 
     @property
     def is_posterior(self) -> bool:
@@ -27,9 +29,11 @@ class Replicates(NamedTuple):
     def in_words(self) -> str:
         return f"{len(self.values):,} {'posterior draws' if self.is_posterior else 'bootstrap replicates'}"
 
-    def some(self, count: int = _USUAL_DRAWS) -> Self:
-        """Return about `count` of a posterior's draws, from every chain and from the whole run."""
+    def some(self, count: int | None = None) -> Self:
+        """Return about `count`, or the usual number, of a posterior's draws, from all chains and the whole run."""
+        count = count or USUAL_DRAWS
         if not self.is_posterior or len(self.values) <= count:
             return self
-        rounds = self.values.reshape(-1, self.chains, self.values.shape[1])
-        return self.of_chains(rounds[np.linspace(0, len(rounds) - 1, max(count // self.chains, 1)).round().astype(int)])
+        rounds = np.linspace(0, len(self.values) // self.chains - 1, max(count // self.chains, 1)).round().astype(int)
+        taken = (rounds[:, None] * self.chains + np.arange(self.chains)).ravel()
+        return self._replace(values=self.values[taken], tastes=None if self.tastes is None else self.tastes[taken])

@@ -1,7 +1,7 @@
 """Each person's posterior distribution of coefficients, given their choices."""
 
 from collections.abc import Sequence
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,17 +24,7 @@ class Beliefs(NamedTuple):
     log_likelihoods: np.ndarray  # [people]
     shares: np.ndarray  # [people, components]: the posterior probability of each class or grid point
     classes: Sequence[ClassIntegrals] = ()  # if there are draws
-    z: np.ndarray | None = None  # [people, D]: in place of those, one draw of each person's normals
-
-
-class Knowledge(Protocol):
-    """What is known of the tastes of a model's people. `Posterior` describes its methods."""
-
-    model: Model
-
-    def at(self, estimate: Estimate) -> Beliefs: ...
-
-    def draws(self, beliefs: Beliefs, c: int, people: np.ndarray) -> tuple[np.ndarray, np.ndarray]: ...
+    tastes: np.ndarray | None = None  # [people, D]: in place of those, one draw of everyone's random coefficients
 
 
 class Posterior:
@@ -60,3 +50,21 @@ class Posterior:
         draws = self._integrator.draw_sets(self._proposals[c].parts)[self._integrator.count].of(people)
         z, log_weights = self._proposals[c].place(people, draws.nodes[draws.slots])
         return z, softmax(draws.log_weights[draws.slots] + log_weights + beliefs.classes[c].saved[people])
+
+
+class JointPosterior:
+    """People's tastes in a Bayesian run: one draw of everyone's goes with each draw of the parameters.
+
+    So a figure's scatter over the draws takes in what is not known of the people, as well as of the parameters.
+    """
+
+    def __init__(self, model: Model, points: Sequence[Point], tastes: np.ndarray) -> None:
+        """tastes[draws, people, D] go with the points. At any other estimate, people have those of the first."""
+        self.model = model
+        self._tastes = tastes
+        self._numbers = {point.theta.tobytes(): number for number, point in enumerate(points)}
+
+    def at(self, estimate: Estimate) -> Beliefs:
+        assert isinstance(estimate, Point)
+        tastes = self._tastes[self._numbers.get(estimate.theta.tobytes(), 0)]
+        return Beliefs(np.full(len(tastes), np.nan), np.ones((len(tastes), 1)), tastes=tastes)

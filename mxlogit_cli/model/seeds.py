@@ -16,7 +16,6 @@ class Purpose(IntEnum):
     PILOT = 5
     MOVES = 6
     CHAINS = 7
-    PEOPLE = 8
 
 
 def generator(seed: int, purpose: Purpose, *number: int) -> np.random.Generator:

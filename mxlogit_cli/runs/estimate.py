@@ -7,7 +7,6 @@ from ..errors import InputError
 from ..estimation.estimators.base import Outcome
 from ..estimation.study import Study
 from ..fitting.journal.tasks import Journal, Runner
-from ..results.posterior import DRAWS_FILE
 from . import going_on
 from .directory import run_folder
 from .files import iteration_log, run_files
@@ -27,9 +26,9 @@ def result_files(study: Study, make_runner: MakeRunner = Runner) -> dict[str, st
 
 def in_memory(study: Study, make_runner: MakeRunner = Runner) -> StoredRun:
     contents = result_files(study, make_runner) | {"spec.yaml": run_files.spec_text(study, None)}
-    draws = contents.pop(DRAWS_FILE, None)
-    texts = {name: str(text) for name, text in contents.items()}
-    return StoredRun("run", texts, origin=study.origin, own_draws=draws if isinstance(draws, bytes) else None)
+    texts = {name: own for name, own in contents.items() if isinstance(own, str)}
+    binaries = {name: own for name, own in contents.items() if isinstance(own, bytes)}
+    return StoredRun("run", texts, origin=study.origin, binaries=binaries)
 
 
 def is_intact(folder: Path, force: bool) -> bool:

@@ -179,7 +179,7 @@ def verify(run: StoredRun, data: Path | None, given: Tolerances, make_runner: es
     assert run.folder
     run.check_tables(table_checks.WHOLENESS)
     if run.results.posterior:
-        _ = run.posterior_draws  # which refuses draws that are not those of the estimates
+        _ = run.with_tastes  # which refuses draws that are not those of the estimates
     path = data or run.data_source
     comparisons = []
     if run.spec_is_edited:

@@ -23,11 +23,12 @@ from .passes import CHAINS
 from .people_move import first_factors
 from .sweeps import Lessons, Sweeper, Tuning
 from .target import Target
+from .tastes import KeptTastes, coefficients_of, most_kept
 
 # What a reported parameter needs, as Vehtari and others (2021) advise.
 MOST_R_HAT = 1.01
 LEAST_EFFECTIVE_DRAWS = 400
-PASSES_PER_BUDGET = 100_000  # over the data, for all chains at once: ten times what most models take
+PASSES_PER_BUDGET = 200_000  # over the data, for all chains at once. Normals take a tenth of that, and lognormals half
 
 _BATCH = 10  # sweeps between two rows of the log. The lengths below are multiples of it
 # The sweeps in each window of warm-up. After every window but the last, the steps are reshaped.
@@ -53,10 +54,16 @@ class Sample(State):
     """The draws from a posterior. Its fields are part of the checkpoint's format; see docs/reference/versions.md."""
 
     draws: np.ndarray  # [draws of a chain, chains, parameters]: as in estimates.csv
-    warm_up: int  # sweeps
-    sweeps: int  # after those
-    thinning: int  # sweeps for each draw
-    passes: float  # over the data
+    tastes: KeptTastes
+    warm_up: int = 0  # sweeps
+    sweeps: int = 0  # after those
+    thinning: int = 1  # sweeps for each draw
+    passes: float = 0.0  # over the data
+
+    @property
+    def draws_with_tastes(self) -> np.ndarray:
+        """The numbers, from 0, of those draws of a chain that everyone's tastes are kept with."""
+        return (1 + np.arange(len(self.tastes.draws))) * (self.tastes.thinning // self.thinning) - 1
 
 
 def by_parameter(draws: np.ndarray, is_wanted: np.ndarray) -> np.ndarray:
@@ -93,6 +100,7 @@ class _Run:
         self._model = model
         self._target = Target(model)
         self._allowance = (model.spec.draws.budget or math.inf) * PASSES_PER_BUDGET
+        self._no_draws = Sample(np.empty((0, CHAINS, len(model.reported))), KeptTastes.none(model))
         self._most_sweeps = model.spec.algorithm.max_iterations
 
     def _rng(self, *numbers: int) -> np.random.Generator:
@@ -114,8 +122,7 @@ class _Run:
             is_faulty = ~np.isfinite(log_likelihood + (slopes.locations**2).sum(axis=1))
             if not is_faulty.any():
                 tuning = Tuning.first(target)
-                no_draws = Sample(np.empty((0, CHAINS, len(start))), warm_up=0, sweeps=0, thinning=1, passes=0.0)
-                return Chains(positions, factors, tuning, _WINDOWS, Lessons.none(tuning), no_draws)
+                return Chains(positions, factors, tuning, _WINDOWS, Lessons.none(self._target, tuning), self._no_draws)
             shifts[is_faulty] /= 2
             factors[is_faulty, :, layout.traits.shape[1] :] /= 2
         message = "the likelihood cannot be worked out near the values in `start` and `hold`. Try milder ones."
@@ -140,7 +147,7 @@ class _Run:
         if len(chains.windows) == 1:
             return replace(chains, windows=(), lessons=None, checked_at=0)
         tuning = lessons.applied_to(chains.tuning)
-        return replace(chains, tuning=tuning, windows=chains.windows[1:], lessons=Lessons.none(tuning))
+        return replace(chains, tuning=tuning, windows=chains.windows[1:], lessons=Lessons.none(self._target, tuning))
 
     def _checked(self, chains: Chains) -> Chains:
         """Return the chains with a verdict on their sample so far, which may be that it is warm-up after all."""
@@ -151,8 +158,8 @@ class _Run:
         can_afford_more = max(sample.passes / self._allowance, sample.sweeps / self._most_sweeps) < _WARM_UP_SHARE
         if is_on_trial and r_hat > _UNSETTLED_R_HAT and can_afford_more:
             windows = (_WINDOWS[-2], _WINDOWS[-1])
-            emptied = Sample(sample.draws[:0], chains.all_sweeps, sweeps=0, thinning=1, passes=sample.passes)
-            return replace(chains, windows=windows, lessons=Lessons.none(chains.tuning), sample=emptied)
+            emptied = replace(self._no_draws, warm_up=chains.all_sweeps, passes=sample.passes)
+            return replace(chains, windows=windows, lessons=Lessons.none(self._target, chains.tuning), sample=emptied)
         if len(sample.draws) < _LEAST_KEPT or not r_hat < MOST_R_HAT:
             return chains
         r_hats, effective = diagnostics.r_hat_and_effective_draws(
@@ -160,27 +167,29 @@ class _Run:
         )
         return replace(chains, r_hat=float(r_hats.max()), has_converged=have_converged(r_hats, effective))
 
-    def _sampled(self, chains: Chains, draws: np.ndarray) -> Chains:
-        """Return the chains with those of a batch's draws that are kept."""
-        sample = chains.sample
-        thinning = sample.thinning
-        numbers = sample.sweeps + 1 + np.arange(len(draws))
-        kept = np.concatenate([sample.draws, draws[numbers % thinning == 0]])
-        if len(kept) > _MOST_KEPT:
-            kept = kept[1::2].copy()
-            thinning *= 2
-        chains = replace(chains, sample=replace(sample, draws=kept, sweeps=int(numbers[-1]), thinning=thinning))
-        return self._checked(chains) if numbers[-1] >= _GROWTH_BETWEEN_CHECKS * chains.checked_at else chains
+    def _with_sweep(self, sample: Sample, sweeper: Sweeper, values: np.ndarray) -> Sample:
+        """Return the sample after one more sweep, which ended at values[chains, parameters]."""
+        sample = replace(sample, sweeps=sample.sweeps + 1)
+        if sample.sweeps % sample.thinning:
+            return sample
+        coefficients = coefficients_of(self._model, self._target.layout, sweeper.positions, sweeper.factors)
+        tastes = sample.tastes.with_sweep(sample.sweeps, coefficients, min(most_kept(self._model), _MOST_KEPT))
+        sample = replace(sample, draws=np.concatenate([sample.draws, values[None]]), tastes=tastes)
+        if len(sample.draws) > _MOST_KEPT:
+            return replace(sample, draws=sample.draws[1::2].copy(), thinning=2 * sample.thinning)
+        return sample
 
     def advanced(self, chains: Chains) -> tuple[Chains, Row]:
         """Return the chains after one more batch of sweeps, and its row of the log."""
         began = clock.now()
         rng = self._rng(chains.all_sweeps)
         sweeper = Sweeper(self._target, chains.positions, chains.factors, chains.tuning, chains.lessons)
+        sample = chains.sample
         draws = []
         for _ in range(_BATCH if chains.lessons else min(_BATCH, self._most_sweeps - chains.sample.sweeps)):
             sweeper.sweep(rng)
             draws.append(self._target.layout.reported(sweeper.positions))
+            sample = sample if chains.lessons else self._with_sweep(sample, sweeper, draws[-1])
 
         chains = replace(
             chains,
@@ -188,9 +197,12 @@ class _Run:
             factors=sweeper.factors,
             tuning=sweeper.tuning,
             lessons=sweeper.lessons,
-            sample=replace(chains.sample, passes=chains.sample.passes + float(sweeper.passes)),
+            sample=replace(sample, passes=sample.passes + float(sweeper.passes)),
         )
-        chains = (self._warmed if sweeper.lessons else self._sampled)(chains, np.array(draws))
+        if sweeper.lessons:
+            chains = self._warmed(chains, np.array(draws))
+        elif sample.sweeps >= _GROWTH_BETWEEN_CHECKS * chains.checked_at:
+            chains = self._checked(chains)
         chains = replace(chains, seconds=chains.seconds + clock.now() - began)
         return chains, Row(
             start=1,

@@ -55,7 +55,7 @@ class Move(ABC):
         self.start = start
         self._location_shape = curvature.location_shape
         self._free_count = len(curvature.location_shape)
-        self._size = self._free_count + root_size
+        self.size = self._free_count + root_size
 
     @abstractmethod
     def root_at(self, whitened: np.ndarray) -> np.ndarray:
@@ -84,7 +84,7 @@ class Move(ABC):
     def run(self, factors: np.ndarray, pace: Pace, rng: np.random.Generator) -> Moved:
         """Return where one leapfrog trajectory leaves each chain."""
         size = pace.size * np.minimum(SHORTENED_ONE_IN * rng.random((CHAINS, 1)), 1)
-        momentum = rng.standard_normal((CHAINS, self._size))
+        momentum = rng.standard_normal((CHAINS, self.size))
         whitened = np.zeros(momentum.shape)
         first = last = self.evaluate(whitened, factors)
         before = first.value - (momentum**2).sum(axis=1) / 2

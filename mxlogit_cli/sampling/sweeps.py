@@ -13,15 +13,15 @@ from .gibbs import draw_given_tastes
 from .layout import Positions
 from .parameter_moves import Curvature, Evaluation, Stretch, Turn
 from .passes import CHAINS
-from .people_move import PeopleTuning, move_people
+from .people_move import PeopleLessons, PeopleTuning, move_and_learn, move_people
 from .prior import HalfT
 from .target import Target
 from .tuning import Pace, reshaped
 
-# The length and acceptance of trajectories. These swing past the middle of the posterior given z, which carries the
-# parameters farther before people's z catch up. On the reference cases that halves the passes for an effective draw.
-_STRETCH = (2.6, 0.85)
-_TURN = (2.3, 0.75)
+# The length, acceptance and most steps of trajectories. They swing past the middle of the posterior given z, which
+# takes the parameters farther before people's z catch up. That about halves the passes for an effective draw.
+_STRETCH = (2.6, 0.85, 8)
+_TURN = (2.3, 0.75, 8)
 
 
 @dataclass(frozen=True)
@@ -44,26 +44,29 @@ class Tuning(State):
 class Lessons(State):
     """Sums over some sweeps of warm-up. The last three are as in a `Curvature`."""
 
-    sweeps: int
-    people: np.ndarray  # [people, D, D]: of the outer products of whitened gradients
-    locations: np.ndarray  # [free locations, free locations]: likewise
+    people: PeopleLessons
+    locations: np.ndarray  # [free locations, free locations]: of the whitened gradient's outer product
     of_choices: np.ndarray
     of_wishart: np.ndarray
     of_spread_prior: np.ndarray
 
     @classmethod
-    def none(cls, tuning: Tuning) -> "Lessons":
-        return cls(0, *map(np.zeros_like, (tuning.people.shapes, *vars(tuning.curvature).values())))
+    def none(cls, target: Target, tuning: Tuning) -> "Lessons":
+        return cls(PeopleLessons.none(target), *map(np.zeros_like, vars(tuning.curvature).values()))
+
+    @property
+    def sweeps(self) -> int:
+        return self.people.moves
 
     def applied_to(self, tuning: Tuning) -> Tuning:
         location_shape = reshaped(tuning.curvature.location_shape[None], self.locations[None], self.sweeps * CHAINS)[0]
         means = (total / self.sweeps for total in (self.of_choices, self.of_wishart, self.of_spread_prior))
-        people = tuning.people.reshaped(self.people, self.sweeps)
+        people = tuning.people.taught(self.people)
         return replace(tuning, people=people, curvature=Curvature(location_shape, *means))
 
 
 class Sweeper:
-    """The chains while they run. It works on copies, so what it is given may stand in a checkpoint meanwhile."""
+    """The chains while they run. It changes nothing that it is given, which may stand in a checkpoint meanwhile."""
 
     def __init__(
         self, target: Target, positions: Positions, factors: np.ndarray, tuning: Tuning, lessons: Lessons | None
@@ -73,7 +76,7 @@ class Sweeper:
         self.positions = positions
         self.factors = factors.copy()
         self.tuning = tuning
-        self.lessons = lessons and replace(lessons, people=lessons.people.copy())
+        self.lessons = lessons
         self.passes = 0.0  # over the data, so far
         self.log_likelihood = np.nan  # the chains' mean, given people's tastes
 
@@ -98,7 +101,6 @@ class Sweeper:
         of_spreads = wishart.of_spreads(spreads, precisions * spreads**2)
         self.lessons = replace(
             self.lessons,
-            sweeps=self.lessons.sweeps + 1,
             locations=self.lessons.locations + on_locations.T @ on_locations,
             of_choices=self.lessons.of_choices + (deviations @ deviations.mT).mean(axis=0) / sizes,
             of_wishart=self.lessons.of_wishart + (wishart.df + sizes) * (scaled.mT @ scaled).mean(axis=0),
@@ -108,10 +110,12 @@ class Sweeper:
     def sweep(self, rng: np.random.Generator) -> None:
         target = self._target
         people, stretch, turn, curvature = vars(self.tuning).values()
-        squares = self.lessons.people if self.lessons else None
-        acceptance = move_people(target, self.positions, self.factors, people, rng, squares)
         self.passes += (people.pace.steps.mean() + 1) * bool(target.layout.dimensions)
-        people = people.adapted(acceptance)
+        if self.lessons:
+            people, learnt = move_and_learn(target, self.positions, self.factors, people, self.lessons.people, rng)
+            self.lessons = replace(self.lessons, people=learnt)
+        else:
+            move_people(target, self.positions, self.factors, people, rng)
 
         positions = self.positions
         if self._stretches:

@@ -9,7 +9,6 @@ import numpy as np
 
 from ..state import State
 
-_MOST_STEPS = 8  # where steps must be shorter still, more sweeps do as much good
 _FIRST_SIZE = 0.3
 _LARGEST_SIZE = 1.3  # leapfrog steps on a standard normal run off at 2
 
@@ -19,17 +18,18 @@ class Pace(State):
     """Lengths are in whitened coordinates, in which a trajectory swings a normal posterior right round in 2π."""
 
     size: np.ndarray  # [movers]: of a step
-    length: float  # that a trajectory should have
+    length: np.ndarray | float  # that each one's trajectory should have
     acceptance: float  # the probability that is aimed for
+    most_steps: int  # where steps must be shorter still, more sweeps do as much good
 
     @classmethod
-    def first(cls, movers: int, length: float, acceptance: float) -> "Pace":
-        return cls(np.full(movers, _FIRST_SIZE), length, acceptance)
+    def first(cls, movers: int, length: float, acceptance: float, most_steps: int) -> "Pace":
+        return cls(np.full(movers, _FIRST_SIZE), length, acceptance, most_steps)
 
     @property
     def steps(self) -> np.ndarray:
         """[movers]: in a trajectory."""
-        return np.clip(np.round(self.length / self.size), 1, _MOST_STEPS).astype(np.int64)
+        return np.clip(np.round(self.length / self.size), 1, self.most_steps).astype(np.int64)
 
     def adapted(self, acceptance: np.ndarray | float) -> "Pace":
         """Return it with longer steps where acceptance[movers] was high, and shorter ones where it was low."""

@@ -24,6 +24,8 @@ def as_dict(spec: Spec) -> dict[str, Any]:
     for name in ("latent", "indicators"):  # a spec without them keeps the hash that it had before they existed
         if not values[name]:
             del values[name]
+    if spec.prior and not spec.has_random:
+        del values["prior"]["covariance"]
     return values
 
 

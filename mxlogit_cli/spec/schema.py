@@ -186,6 +186,11 @@ class Data(Section):
     def situation_column(self) -> str | None:
         return SITUATION_BY_ROWS if isinstance(self.situation, Rows) else self.situation
 
+    @property
+    def person_column(self) -> str:
+        """The name for a column of people's ids in a table of results."""
+        return self.person or self.situation_column or "row"
+
     def join_paths(self, folder: Path) -> list[Path]:
         """Return the paths of the joined files, given the spec's folder."""
         return [folder / Path(join.path).expanduser() for join in self.join or ()]

@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...inference.population import Population, Worth
-from ...likelihood.posterior import Posterior
-from ...sampling.people_draws import JointPosterior
+from ...likelihood.posterior import JointPosterior, Posterior
 from ..common import market_shares, situation_weights
 from ..draw_counts import draw_plan
 from ..fitted import Bound, Fitted
@@ -24,8 +23,9 @@ class Forecaster:
         self.earlier = fitted.as_fitted_among(before.model.data.person_ids) if conditional else None
         self._posteriors: dict[Draws, Posterior] = {}
         self._joint = None
-        if self.earlier and self.earlier.variation.is_posterior and self.earlier.model.is_simulated:
-            self._joint = JointPosterior(self.earlier.model, self.earlier.replicated())
+        draws = fitted.run.with_tastes if self.earlier and self.earlier.variation.is_posterior else None
+        if self.earlier and draws and (tastes := draws.some().tastes) is not None:
+            self._joint = JointPosterior(fitted.as_fitted.model, self.earlier.replicated(), tastes)
 
     @property
     def known_people(self) -> int:

@@ -17,6 +17,7 @@ from ..common import SHARE_BOUNDS, Analysis, market_shares
 from ..fitted import Bound, Fitted
 from ..money.marginal_utility import find_money
 from ..uncertainty import Draws, Figures, Measured
+from ..variation import IntervalMethod
 from .demand_area import DemandArea
 from .forecasts import Forecast, Forecaster
 from .market_table import as_market, on_offer
@@ -244,7 +245,8 @@ def predict(run: StoredRun, request: Request, intervals: bool = True) -> Analysi
     points = parse_curve(request.over) if request.over else []
     values = [one.value for one in [*changes, *points, *(value for product in products for value in product.values)]]
     is_unlabelled = run.spec.data.situation and not run.spec.data.alternative
-    fitted = Fitted(run, request.data, also=None if is_unlabelled or request.data is not None else values)
+    also = None if is_unlabelled or request.data is not None else values
+    fitted = Fitted(run, request.data, also, IntervalMethod(needs_tastes=request.conditional))
     if request.conditional and not fitted.spec.data.person:
         raise InputError(
             "--conditional needs `data.person`, in the run and in the data, to find a person's earlier choices."

@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from ...data.choice_data import ChoiceData
 from ...engines.solution import Solution
 from ...errors import Problem
 from ...fitting.accuracy import std_errors
@@ -15,7 +16,7 @@ from ...fitting.accuracy.fresh_draws import Accuracy
 from ...fitting.fit import Fit
 from ...fitting.journal.tasks import Runner
 from ...fitting.starts.starting import Classes
-from ...inference import bootstrap
+from ...inference import bootstrap, fit_measures
 from ...inference.covariance import Uncertainty
 from ...inference.findings import fit_findings
 from ...inference.findings.caveats import Finding
@@ -70,7 +71,6 @@ class Estimator(ABC):
     """Throughout, typical[K] are plain logit's coefficients."""
 
     quantities: ClassVar[type[Quantities]]  # what it gives estimates of
-    files: ClassVar[tuple[str, ...]] = ()  # the tables of its own that a run has
     why_no_errors: ClassVar[str] = "standard errors were not asked for"  # under `standard_errors: none`
 
     # Before the fit.
@@ -130,6 +130,9 @@ class Estimator(ABC):
         """Yield the findings that come before all others."""
         return fit_findings.about_convergence(outcome.model, outcome.fit)
 
+    def holdout_score(self, outcome: Outcome, held_out: ChoiceData) -> Holdout:
+        return fit_measures.holdout_score(outcome.model, outcome.solution.estimate, held_out)
+
     def first_outcome(self, model: Model, fitted: Fit) -> Outcome:
         """Return the outcome of a fit that has no standard errors yet."""
         quantities = self.quantities(model)
@@ -142,6 +145,10 @@ class Estimator(ABC):
         return Outcome(model, fitted, quantities, order, posterior, uncertainty, accuracy)
 
     # Its run.
+
+    def files(self, spec: Spec) -> tuple[str, ...]:
+        """Return the names of the tables of its own that a run has."""
+        return ()
 
     def written(self, outcome: Outcome, results: Results) -> tuple[Results, dict[str, Rows | bytes]]:
         """Return the results with any section of its own, and the rows or the bytes of each of its `files`."""

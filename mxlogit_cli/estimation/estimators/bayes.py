@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ...data.choice_data import ChoiceData
 from ...engines.solution import Solution
 from ...errors import Problem, listing
 from ...fitting import budget
@@ -18,9 +19,16 @@ from ...inference.parametric_quantities import ParametricQuantities
 from ...inference.posterior import Summary
 from ...model.model import Model
 from ...model.parameters.values import point_of
-from ...results.posterior import DRAWS_FILE, draws_as_parquet
-from ...results.run import Results
-from ...sampling.chains import LEAST_EFFECTIVE_DRAWS, MOST_R_HAT, sample_posterior
+from ...results.posterior import (
+    DRAWS_FILE,
+    PEOPLE_DRAWS_FILE,
+    PEOPLE_FILE,
+    PLACE_COLUMNS,
+    draws_as_parquet,
+    people_draws_as_parquet,
+)
+from ...results.run import Holdout, Results
+from ...sampling.chains import LEAST_EFFECTIVE_DRAWS, MOST_R_HAT, Sample, sample_posterior
 from ...sampling.passes import CHAINS
 from ...spec.schema import ErrorType, Spec
 from .base import Outcome, Rows
@@ -32,8 +40,18 @@ _DRAW_KEYS = {"seed", "budget", "memory_mb"}  # those that the sampler, or the a
 def _prior_problems(spec: Spec) -> Iterator[Problem]:
     if spec.prior and spec.prior.means.type == "flat" and spec.prior.means.scale:
         yield Problem(("prior", "means", "scale"), "a flat prior has no `scale`. Remove it, or use `type: normal`.")
-    if spec.prior and spec.prior.covariance.type != "half_t" and not spec.has_random:
+    if spec.prior and "covariance" in spec.prior.model_fields_set and not spec.has_random:
         yield Problem(("prior", "covariance"), "`prior.covariance` needs random coefficients, and there are none.")
+
+
+def _files_of_people(model: Model, sample: Sample) -> dict[str, Rows | bytes]:
+    names = model.parameters.random
+    tastes = sample.tastes
+    header = [model.spec.data.person_column, *(f"{name}.{part}" for name in names for part in ("mean", "sd"))]
+    moments = np.stack([tastes.means, np.sqrt(tastes.variances)], axis=2).reshape(model.data.people, -1)
+    rows = [[name, *own] for name, own in zip(model.data.person_ids.tolist(), moments.tolist(), strict=True)]
+    draws = people_draws_as_parquet(names, sample.draws_with_tastes, np.array(tastes.draws))
+    return {PEOPLE_FILE: [header, *rows], PEOPLE_DRAWS_FILE: draws}
 
 
 def _summary(outcome: Outcome) -> Summary:
@@ -42,8 +60,6 @@ def _summary(outcome: Outcome) -> Summary:
 
 
 class BayesianEstimator(Parametric):
-    files = (DRAWS_FILE,)
-
     def takes(self, spec: Spec) -> bool:
         return spec.is_bayesian
 
@@ -72,9 +88,9 @@ class BayesianEstimator(Parametric):
                 f"an inverse Wishart of {largest} correlated coefficients needs a `df` above {largest - 1}, or it is "
                 f"no distribution. Train takes {largest}, and bayesm {largest + 3}.",
             )
-        if taken := {"chain", "draw"}.intersection(model.reported_names):
+        if taken := set(PLACE_COLUMNS).intersection([*model.reported_names, *model.parameters.random]):
             yield Problem(
-                ("coefficients",), f"{DRAWS_FILE} has its own column {listing(taken)}. Rename the coefficient."
+                ("coefficients",), f"the files of draws have their own column {listing(taken)}. Rename the coefficient."
             )
 
     def facts(self, model: Model) -> dict[str, str]:
@@ -107,6 +123,14 @@ class BayesianEstimator(Parametric):
     def about_convergence(self, outcome: Outcome) -> Iterator[Finding]:
         return _summary(outcome).findings()
 
+    def holdout_score(self, outcome: Outcome, held_out: ChoiceData) -> Holdout:
+        return fit_measures.holdout_score(
+            outcome.model, outcome.solution.estimate, held_out, _summary(outcome).with_tastes
+        )
+
+    def files(self, spec: Spec) -> tuple[str, ...]:
+        return (DRAWS_FILE, PEOPLE_FILE, PEOPLE_DRAWS_FILE) if spec.has_random else (DRAWS_FILE,)
+
     def written(self, outcome: Outcome, results: Results) -> tuple[Results, dict[str, Rows | bytes]]:
         posterior = _summary(outcome)
         parameters = {
@@ -118,5 +142,8 @@ class BayesianEstimator(Parametric):
         results = results.replaced(
             parameters=parameters, posterior=posterior.record, simulation=None, aic=math.nan, bic=math.nan
         )
-        draws = draws_as_parquet(outcome.model.reported_names, posterior.sample.draws)
-        return results.with_rho_squared(), {DRAWS_FILE: draws}
+        model = outcome.model
+        files: dict[str, Rows | bytes] = {DRAWS_FILE: draws_as_parquet(model.reported_names, posterior.sample.draws)}
+        return results.with_rho_squared(), files | (
+            _files_of_people(model, posterior.sample) if model.spec.has_random else {}
+        )

@@ -65,7 +65,6 @@ def _climb(model: Model, item: None, journal: Journal, task: Task) -> Record[Sta
 
 class GridEstimator(Estimator):
     quantities = GridQuantities
-    files = (_POINTS_FILE, _MARGINALS_FILE)
     why_no_errors = "a grid has standard errors only by `standard_errors: bootstrap`"
 
     def takes(self, spec: Spec) -> bool:
@@ -119,6 +118,9 @@ class GridEstimator(Estimator):
         solution = solution_in(model, runner.map(Kind.START, _climb, model, {0: None})[0])
         log_likelihoods = [solution.value * model.weight_scale]
         return Fit(solution, starts=1, start=1, log_likelihoods=log_likelihoods, reached_best=1, check=None)
+
+    def files(self, spec: Spec) -> tuple[str, ...]:
+        return _POINTS_FILE, _MARGINALS_FILE
 
     def written(self, outcome: Outcome, results: Results) -> tuple[Results, dict[str, Rows | bytes]]:
         values = outcome.model.at(outcome.solution.estimate)

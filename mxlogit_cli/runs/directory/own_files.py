@@ -19,6 +19,8 @@ _RUN_BEGINNINGS = {
     "grid_marginals.csv": rb"coefficient,value,share",
     "bootstrap.csv": rb"replicate,converged,",
     "posterior.parquet": rb"PAR1",
+    "people_draws.parquet": rb"PAR1",
+    "people.csv": rb"[^\n]*\.mean\"?,[^\n]*\.sd\"?\r?\n",
 }
 _SWEEP_BEGINNINGS = {"sweep.json": _INDEX, "sweep.csv": rb"value,log_likelihood,parameters,aic,bic,"}
 _BEGINNINGS_BY_INDEX = {"results.json": _RUN_BEGINNINGS, "sweep.json": _SWEEP_BEGINNINGS}

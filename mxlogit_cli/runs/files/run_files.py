@@ -45,7 +45,7 @@ def file_names(study: Study) -> list[str]:
     names = ["results.json", "estimates.csv", "covariance.csv", iteration_log.FILE, "spec.yaml"]
     if spec.classes > 1:
         names.append("class_probabilities.csv")
-    names += estimator_of(spec).files
+    names += estimator_of(spec).files(spec)
     if spec.standard_errors.type == "bootstrap":
         names.append("bootstrap.csv")
     if not isinstance(study.origin, Path):

@@ -3,14 +3,14 @@
 import csv
 import functools
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ...errors import InputError, refuse
 from ...estimation.identity import is_spec_with_hash
 from ...platform.console import quoted
-from ...results.posterior import DRAWS_FILE, draws_in_parquet
+from ...results.posterior import DRAWS_FILE, PEOPLE_DRAWS_FILE, draws_in_parquet, people_draws_in_parquet
 from ...results.record import DamagedError
 from ...results.run import Results
 from ...spec.loading.load import validate
@@ -32,7 +32,7 @@ _ALL = slice(None)
 
 def person_column(spec: Spec) -> str:
     """Return the name for a column of people's ids in a table of results."""
-    return spec.data.person or spec.data.situation_column or "row"
+    return spec.data.person_column
 
 
 def read_stored_spec(name: str, text: str) -> Spec:
@@ -51,7 +51,7 @@ class StoredRun:
     texts: Mapping[str, str]  # its files
     folder: Path | None = None
     origin: Any = None  # its data, if they are not where its spec says
-    own_draws: bytes | None = None  # its file of posterior draws, if it has one and no folder
+    binaries: Mapping[str, bytes] = field(default_factory=dict)  # its files of draws, if it has no folder
 
     def _remedy(self) -> str:
         if self.folder and (self.folder / CHECKPOINT_FILE).exists():
@@ -119,21 +119,21 @@ class StoredRun:
         except ValueError as error:
             raise self._damaged(file, error) from None
 
-    @property
-    def draws_file(self) -> bytes:
-        """The contents of posterior.parquet."""
+    def binary(self, file: str) -> bytes:
+        """Return the contents of one of its files of draws."""
         if not self.results.posterior:
             raise InputError(f"{self.name} has no posterior draws, since it was not fitted by `algorithm: bayes`.")
         try:
-            return self.own_draws or ((self.folder or Path()) / DRAWS_FILE).read_bytes()
+            return self.binaries.get(file) or ((self.folder or Path()) / file).read_bytes()
         except OSError as error:
-            why = "it is missing" if isinstance(error, FileNotFoundError) else error.strerror
-            raise self._damaged(DRAWS_FILE, why) from None
+            raise self._damaged(
+                file, "it is missing" if isinstance(error, FileNotFoundError) else error.strerror
+            ) from None
 
     @functools.cached_property
     def posterior_draws(self) -> "np.ndarray":
         """[draws of a chain, chains, parameters]."""
-        contents = self.draws_file
+        contents = self.binary(DRAWS_FILE)
         assert self.results.posterior
         try:
             draws = draws_in_parquet(contents, list(self.results.parameters), self.results.posterior)
@@ -141,6 +141,23 @@ class StoredRun:
         except ValueError as error:
             raise self._damaged(DRAWS_FILE, error) from None
         return draws
+
+    @functools.cached_property
+    def with_tastes(self) -> "Replicates | None":
+        """Its `replicates`, or if it keeps people's tastes with some of its draws, just those."""
+        from ...inference.replicates import Replicates
+
+        results = self.results
+        if not results.posterior or not results.posterior.people_draws:
+            return self.replicates
+        contents = self.binary(PEOPLE_DRAWS_FILE)
+        try:
+            numbers, tastes = people_draws_in_parquet(
+                contents, list(results.implied), results.posterior, results.people
+            )
+        except ValueError as error:
+            raise self._damaged(PEOPLE_DRAWS_FILE, error) from None
+        return Replicates.of_chains(self.posterior_draws[numbers], tastes)
 
     @functools.cached_property
     def replicates(self) -> "Replicates | None":
@@ -182,10 +199,10 @@ class StoredRun:
         for file in self.results.files:
             if file.endswith(".csv"):
                 self.rows(file)
-            elif file == DRAWS_FILE:
-                _ = self.posterior_draws
-            elif file != FRAME_FILE:
+            elif not file.endswith(".parquet"):
                 self._text(file)
+        if self.results.posterior:
+            _ = self.with_tastes  # which reads every file of draws
 
 
 def read_text(folder: Path, name: str) -> str:
@@ -207,7 +224,7 @@ def read_run(folder: Path) -> StoredRun:
             advice = "It is unfinished: continue it with `estimate --resume`."
         raise InputError(f"{folder} is not a run directory: it has no results.json. {advice}")
     run = StoredRun(str(folder), {"results.json": read_text(folder, "results.json")}, folder)
-    present = [name for name in run.results.files if name not in (FRAME_FILE, DRAWS_FILE) and (folder / name).is_file()]
+    present = [name for name in run.results.files if not name.endswith(".parquet") and (folder / name).is_file()]
     run.texts = {name: read_text(folder, name) for name in present}
     return run
 

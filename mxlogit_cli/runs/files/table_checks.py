@@ -74,7 +74,7 @@ def _grid(results: Results, rows: Rows) -> None:
         raise ValueError("its shares do not add up to 1")
 
 
-def _class_probabilities(results: Results, rows: Rows) -> None:
+def _of_people(results: Results, rows: Rows) -> None:
     _require_count(rows, results.people)
 
 
@@ -88,7 +88,8 @@ WHOLENESS: dict[str, Check] = {
     "estimates.csv": _estimates,
     "covariance.csv": _covariance,
     "grid.csv": _grid,
-    "class_probabilities.csv": _class_probabilities,
+    "class_probabilities.csv": _of_people,
+    "people.csv": _of_people,
     "bootstrap.csv": _bootstrap,
 }
 AGREEMENT: dict[str, Check] = {"estimates.csv": _same_estimates, "covariance.csv": _same_errors}

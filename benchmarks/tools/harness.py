@@ -40,8 +40,8 @@ try:
 except subprocess.TimeoutExpired:
     status = {TIMED_OUT}
 seconds = time.perf_counter() - began
-peak_memory = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
-print(status, seconds, peak_memory, file=sys.stderr)
+usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(status, seconds, usage.ru_maxrss, usage.ru_utime + usage.ru_stime, file=sys.stderr)
 """
 
 
@@ -52,6 +52,7 @@ class Timed(NamedTuple):
     megabytes: float  # at its peak
     output: str
     status: int
+    processor_seconds: float  # of all its threads together
 
     @property
     def results(self) -> Results:
@@ -75,12 +76,13 @@ def timed(
         env=environment,
         cwd=SCRATCH,
     )
-    status, seconds, peak_memory = measurer.stderr.split()
+    status, seconds, peak_memory, processor_seconds = measurer.stderr.split()
     return Timed(
         seconds=float(seconds),
         megabytes=int(peak_memory) / _MEMORY_UNITS_PER_MB,
         output=measurer.stdout,
         status=int(status),
+        processor_seconds=float(processor_seconds),
     )
 
 

@@ -22,6 +22,7 @@ from mxlogit_cli.native.arguments import Floats2
 from mxlogit_cli.native.compiling import Kernel
 from mxlogit_cli.platform import cores, threads
 from mxlogit_cli.runs.estimate import in_memory
+from mxlogit_cli.sampling import diagnostics
 from tools.harness import Results, Spec
 
 # So many adaptive draws that a log-likelihood on them is taken as exact.
@@ -88,6 +89,11 @@ def fit(spec: Spec, columns: Any = None, thread_count: int | None = None) -> Res
     study = prepare(read_inputs(spec, data=columns))
     results = in_memory(study).results.as_dict()
     return results | {"passes": study.model.tally["passes"]}
+
+
+def effective_draws(draws: np.ndarray) -> np.ndarray:
+    """The effective number [parameters] of one chain's draws[draws, parameters], as a Bayesian run counts its own."""
+    return diagnostics.r_hat_and_effective_draws(draws.T[:, None])[1]
 
 
 def exact_log_likelihood(spec: Spec, values: dict[str, float]) -> float:

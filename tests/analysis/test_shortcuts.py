@@ -161,7 +161,7 @@ def test_draws_rise_until_two_sets_agree_and_a_warning_says_if_they_cannot():
 
     def measured(most):
         counts = uncertainty.rising(16, most)
-        result = uncertainty.propagate(figures, uncertainty.DrawPlan(counts, counts), np.eye(1))
+        result = uncertainty.propagate(figures, uncertainty.DrawPlan(counts, counts), uncertainty.Variation(np.eye(1)))
         return result, list(uncertainty.noise_warnings(result.noise, result.noise_of_errors))
 
     result, warnings = measured(most=1 << 20)

@@ -15,6 +15,8 @@ def _numbers(table: Table, place: int) -> np.ndarray | None:
     """Return a column's numbers[table rows], or None if it is better copied as it was typed."""
     numbers = cells.plain_numbers(table.columns[place])
     name = table.header[place]
+    if table.is_made(name):  # by that name, the table gives the column that was made from this one
+        return table.plain_numbers(place)
     # A joined file may have another decimal mark, and a workbook's column may mix true numbers, typed ones and blanks.
     is_read_apart = table.is_joined(place) or place in table.stored_numbers
     if is_read_apart and table.has_one(name) and table.is_converted(name) and table.is_numeric(name):
@@ -48,11 +50,17 @@ def _column(table: Table, place: int, is_id: bool) -> np.ndarray:
     return numbers.astype(int if is_whole else float)
 
 
+def _is_users_own(table: Table, place: int) -> bool:
+    """Return False for a column that was made, or that is only a delimiter at the end of each line."""
+    is_empty = not table.header[place] and table.columns[place].null_count == len(table)
+    return place not in table.made and not is_empty
+
+
 def copied_columns(table: Table, options: Data, rows: np.ndarray) -> dict[str, np.ndarray]:
     """Every column that was read, on these rows."""
     ids = {
         fold(name)
         for name in (*options.id_columns.values(), *(text for key, text in options.outcomes if key != "count"))
     }
-    names = {place: table.header[place] for place in table.columns}
+    names = {place: table.header[place] for place in table.columns if _is_users_own(table, place)}
     return {name: _column(table, place, is_id=fold(name) in ids)[rows] for place, name in names.items()}

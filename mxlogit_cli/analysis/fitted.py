@@ -14,6 +14,7 @@ from ..data.checks.name_checks import name_problems
 from ..data.choices import build_choices
 from ..data.columns import wanted_columns
 from ..data.layout import Layout, Scenario
+from ..data.made_columns import with_made_columns
 from ..errors import InputError, listing, refuse
 from ..estimation.defaults import with_defaults
 from ..estimation.estimators import estimator_of
@@ -31,7 +32,7 @@ from ..tables import assembly, files
 from ..tables.fingerprints import Fingerprint
 from ..tables.table import Table
 from .common import Analysis, warnings_of_run
-from .new_data import for_design
+from .new_data import columns_for_prediction, for_design
 from .uncertainty import DrawPlan, Draws, Figures, Measured, Noise, noise_warnings, propagate, slopes
 
 _LEAST_SLOPE = 1e-5  # a parameter that moves less than this with theta is on a boundary, and is not moved
@@ -127,8 +128,9 @@ class Fitted:
             self.spec = run.spec
         else:
             table = files.read_table(data, files.options_for(data, run.spec.data), self._wanted)
-            table = assembly.with_needed_joins(table, run.spec.data, self._folder, self._used, self.notes)
-            self.table = assembly.with_situations(table, run.spec.data, may_lack=True)
+            needed = columns_for_prediction(run.spec)
+            table = assembly.with_needed_joins(table, run.spec, self._folder, self._used, needed, self.notes)
+            self.table = with_made_columns(run.spec, table, may_lack=True)
             self.warnings += table.warnings
             self.spec = for_design(run.spec, self.table, self.notes)
 
@@ -152,8 +154,8 @@ class Fitted:
                 )
         table = files.read_table(run.data_source, run.spec.data, self._wanted)
         table.follow_run(run.results.data.detected)
-        table, _ = assembly.with_joins(table, run.spec.data, self._folder, wanted_columns(run.spec), self._wanted)
-        return assembly.with_situations(table, run.spec.data)
+        table, _ = assembly.with_joins(table, run.spec, self._folder, wanted_columns(run.spec), self._wanted)
+        return with_made_columns(run.spec, table)
 
     def bound(self, scenario: Scenario | None = None) -> Bound:
         """Return the run's model and estimates on this object's table, under any scenario."""

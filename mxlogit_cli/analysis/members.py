@@ -84,7 +84,7 @@ def members(run: StoredRun) -> list[Characteristic]:
     covariates = bound.model.data.covariates
     found = []
     for name, parts in covariates.items():
-        is_column = bound.layout.table.has_one(name) and name not in bound.model.spec.variables
+        is_column = bound.layout.table.has_one(name) and name not in bound.model.spec.definitions
         if is_column and (whole := _of_column(bound, name, weights)):
             found.append(whole)
         else:

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from ..data.columns import alternative_codes, is_expression
+from ..data.columns import alternative_codes, is_expression, wanted_columns
 from ..errors import listing
 from ..model.responses import response_type
 from ..spec.expression import ALT, Apply, combine, names, parse, quote, show
-from ..spec.schema import Spec
+from ..spec.schema import Data, Spec
 from ..spec.scope import Scope
-from ..tables.table import Table
+from ..tables.table import Table, Wanted
 
 
 def _is_usable(spec: Spec, table: Table, expression: str) -> bool:
@@ -45,6 +45,12 @@ def _has_counts(spec: Spec, table: Table) -> bool:
     if not all(map(table.has, columns)):
         return is_expression(spec, table, text, labels)
     return any((table.numbers(column) > 0).any() for column in columns)
+
+
+def columns_for_prediction(spec: Spec) -> Wanted:
+    """Make a test of whether a column is one that no prediction can do without."""
+    data = Data(available=spec.data.available)
+    return wanted_columns(spec.model_copy(update={"data": data, "indicators": {}}))
 
 
 def for_design(spec: Spec, table: Table, notes: list[str]) -> Spec:

@@ -20,6 +20,7 @@ _DATA_ENDINGS = (
     ".tsv",
     ".txt",
     ".dat",
+    ".ngd",
     ".gz",
     ".parquet",
     ".xlsx",

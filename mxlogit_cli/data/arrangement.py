@@ -8,7 +8,7 @@ import numpy as np
 
 from ..errors import InputError, listing, spec_error
 from ..spec.expression import Name
-from ..spec.schema import Data, Rows, Spec
+from ..spec.schema import Data, Spec
 from ..tables.table import Table
 from .checks import advice
 from .checks.row_faults import more_like_it, refuse_missing
@@ -57,7 +57,7 @@ def lay_out(spec: Spec, table: Table, scenario: Scenario) -> Layout:
         _refuse_unknown_alternatives(spec, table, codes, unknown_rows)
         if options.outside and (alt == list(codes).index(options.outside)).any():
             raise spec_error("data.outside", f"`{options.outside}` has rows in {table.name}, so remove `data.outside`.")
-    elif options.situation or options.rating:
+    elif options.is_long or options.rating:
         alt = np.zeros(len(entries.row), dtype=int)  # nothing names them, so they stay in the file's order
     else:
         # A row of wide data has a cell for every alternative.
@@ -80,7 +80,7 @@ def lay_out(spec: Spec, table: Table, scenario: Scenario) -> Layout:
         situation=situation,
         alt=alt.astype(np.int32),
     )
-    if options.outside and options.situation:
+    if options.outside and options.is_long:
         layout = _with_outside_option(layout, options.outside)
     return _with_added_alternatives(layout) if scenario.added else layout
 
@@ -165,8 +165,8 @@ def _screen_rows(spec: Spec, table: Table) -> _Screening:
         if column:
             is_missing = table.is_missing(column)
             faulty_rows = np.flatnonzero(is_missing & passes_filter)
-            if isinstance(options.situation, Rows) and column == options.situation_column:
-                _refuse_uneven_people(table, options, options.situation.rows, faulty_rows)
+            if options.rows_per_situation and column == options.situation_column:
+                _refuse_uneven_people(table, options, options.rows_per_situation, faulty_rows)
                 dropped["rows of people whose rows do not make whole situations"] += len(faulty_rows)
             else:
                 refuse_missing(table, options, faulty_rows, Name(column))

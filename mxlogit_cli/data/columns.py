@@ -1,19 +1,17 @@
 """Which columns a spec uses, which of them as numbers, and which alternatives it has."""
 
-import contextlib
 import re
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from ..spec.expression import ALT, COMPARISONS, Apply, ExpressionError, Name, Node, names, parse
-from ..spec.schema import SITUATION, Spec
+from ..spec.expression import ALT, BRACES, COMPARISONS, Apply, ExpressionError, Name, Node, names, parse
+from ..spec.schema import Spec
 from ..spec.scope import Scope
-from ..spec.uses import covariates, expressions
+from ..spec.uses import columns_in_braces, covariates, expressions, names_used
 from ..tables.table import Table, Wanted
 from ..tables.values.spelling import fold
 
-_PLACEHOLDER = re.compile(f"{re.escape(ALT)}|{re.escape(SITUATION)}")
 _MATCHING = ("==", "!=", "in")
 # These set some of a column's values apart from the others.
 _SEPARATING = (*COMPARISONS, "in", "min", "max")
@@ -22,11 +20,13 @@ _SEPARATING = (*COMPARISONS, "in", "min", "max")
 def wanted_columns(spec: Spec, also: Sequence[str] = ()) -> Wanted:
     """Make a test of whether a column could be one that the spec, or the expressions in `also`, use.
 
-    The alternatives may not be known before the data are read, so `{alt}` in a name matches anything, as
-    `{situation}` does.
+    The alternatives may not be known before the data are read, so `{alt}` in a name matches anything, as a
+    column in braces does.
     """
-    folded_names = {fold(name) for name in _names_used(spec, also)}
-    templates = [_PLACEHOLDER.split(name) for name in folded_names if _PLACEHOLDER.search(name)]
+    used = [*names_used(spec), *columns_in_braces(spec), *(name for text in also for name in names(parse(text)))]
+    folded_names = set(map(fold, used))
+    templates = [BRACES.split(name)[::2] for name in folded_names if BRACES.search(name)]
+    templates = list(filter(any, templates))  # a column that stands alone in braces picks no other
     any_template = re.compile("|".join(".+".join(map(re.escape, fixed_parts)) for fixed_parts in templates))
 
     def is_wanted(column: str) -> bool:
@@ -36,33 +36,19 @@ def wanted_columns(spec: Spec, also: Sequence[str] = ()) -> Wanted:
     return is_wanted
 
 
-def _names_used(spec: Spec, also: Sequence[str]) -> set[str]:
-    used = {*spec.categories, *spec.indicators}
-    used.update(covariate.name for covariate in covariates(spec))
-    texts = [expression.text for expression in expressions(spec)]
-    for text in [*texts, *also]:
-        used.update(names(parse(text)))
-    used.update(spec.data.id_columns.values())
-    used.update(name for join in spec.data.join or () for name in join.by)
-    for _, text in spec.data.outcomes:
-        used.add(text)
-        with contextlib.suppress(ExpressionError):  # a column's name need not be an expression
-            used.update(names(parse(text)))
-    return used
-
-
 def number_columns(spec: Spec, table: Table, labels: Sequence[str]) -> dict[str, set[float]]:
     """Map each column that is used as a number, as the header spells it, to the numbers it is compared with."""
     uses: list[tuple[str, list[float], str | None]] = [(name, [], None) for _, name in covariates(spec)]
+    definitions = spec.definitions
     for expression in expressions(spec):
         own_name = expression.key[-1] if expression.key[0] == "variables" else None
         for name, thresholds in _numeric_uses(parse(expression.text), []):
             # Inside its own definition, a variable's name means the column.
-            if name not in spec.variables or name == own_name or thresholds:
+            if name not in definitions or name == own_name or thresholds:
                 uses.append((name, thresholds, expression.alternative))
 
     for name, indicator in spec.indicators.items():
-        if not indicator.is_ordered and name not in spec.variables:
+        if not indicator.is_ordered and name not in definitions:
             uses.append((name, [], None))
     if spec.data.count:
         uses.append((spec.data.count, [], None))
@@ -109,7 +95,7 @@ def is_expression(spec: Spec, table: Table, text: str, labels: Sequence[str]) ->
         nodes = [Scope(spec, label).expand(text) for label in labels]
     except ExpressionError:
         return False
-    is_just_a_name = isinstance(parse(text), Name) and text not in spec.variables
+    is_just_a_name = isinstance(parse(text), Name) and text not in spec.definitions
     return not is_just_a_name and all(any(names(node)) and all(map(table.has, names(node))) for node in nodes)
 
 

@@ -210,5 +210,5 @@ def with_outside_told_by(spec: Spec, column: str | None) -> Spec:
                 replacements[part] = Apply("!=" if is_true else "==", (subject, outside.label))
         return show(substitute(node, replacements))
 
-    variables = {name: rewritten(text) for name, text in spec.variables.items()}
+    variables = {name: rewritten(one) if isinstance(one, str) else one for name, one in spec.variables.items()}
     return spec.model_copy(update={"utility": rewritten(spec.utility), "variables": variables})

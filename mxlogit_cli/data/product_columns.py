@@ -70,7 +70,7 @@ def columns_outside_lacks(layout: Layout) -> tuple[str, ...]:
     """Return the columns of the outside option's utility that differ between products, or that do not exist."""
     table = layout.table
     used = _utility_columns(layout, [layout.spec.data.outside or ""])
-    if not layout.spec.data.situation:
+    if not layout.spec.data.is_long:
         return tuple(name for name in used if not table.has(name))
     columns = _Columns(layout)
     return tuple(name for name in used if not table.has(name) or columns.varies_within_situations(name))
@@ -83,7 +83,7 @@ def opt_out_with_rows(layout: Layout) -> str | None:
         constants = [label for label in labels if not _utility_columns(layout, [label])]
         if len(constants) == 1 < len(labels):
             return constants[0]
-    if not layout.spec.data.situation:
+    if not layout.spec.data.is_long:
         return None
     columns = _Columns(layout)
     used = filter(layout.table.has_one, _utility_columns(layout, layout.labels or [ALT]))

@@ -8,6 +8,7 @@ from typing import Any
 
 from ..data.checks.name_checks import name_problems
 from ..data.columns import wanted_columns
+from ..data.made_columns import with_made_columns
 from ..errors import InputError, Problem, SpecError, refuse
 from ..results.sample import JoinedFile
 from ..spec.loading.load import read_spec
@@ -86,8 +87,8 @@ def read_inputs(
             used = wanted_columns(spec)
             wanted = used if has_choices else None
             table = files.read_table(origin, spec.data, wanted)
-            table, joined = assembly.with_joins(table, spec.data, source.folder, used, wanted)
-            table = assembly.with_situations(table, spec.data)
+            table, joined = assembly.with_joins(table, spec, source.folder, used, wanted)
+            table = with_made_columns(spec, table)
             problems += _column_problems(spec, table, problems, has_choices)
         except InputError as error:
             refuse(problems + (error.problems if isinstance(error, SpecError) else []))

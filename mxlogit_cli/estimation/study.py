@@ -180,7 +180,7 @@ def read_choices(inputs: Inputs) -> Choices:
         coding_warnings = list(base_slope_warnings(layout, formulas, data))
         spec = with_held_bases(layout.spec, formulas, data)
         # Unlabelled alternatives are numbered afresh in any data, and a rating has its levels instead.
-        if spec.data.alternative or not (spec.data.situation or spec.data.rating):
+        if spec.data.alternative or not (spec.data.is_long or spec.data.rating):
             spec = spec.model_copy(update={"alternatives": layout.codes})
         if data.curves:
             inputs.table.free_converted()

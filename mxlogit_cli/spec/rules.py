@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from .. import limits
 from ..errors import Problem, suggestion
 from .encoding import standard_encoding
-from .schema import SITUATION, Data, Join, Spec
+from .schema import Data, Join, Spec
 
 _DELIMITER = re.compile(r"tab|space|\\t|[\t !#-~]")  # a word for one, or any ASCII mark but the quote
 _LEAST_ADAPTIVE_DRAWS = 16  # one block of the kernels
@@ -21,11 +21,16 @@ def _layout(spec: Spec) -> Iterator[Problem]:
     data = spec.data
     if spec.utility == {}:
         yield _at("utility", "`utility` is empty. Write one expression for all alternatives, or one for each.")
+    if data.situations_per_row and data.alternative:
+        message = "with `situation: {columns: n}`, a row holds every alternative. List them in `alternatives` instead."
+        yield _at("data.alternative", message)
+    if data.situations_per_row and not data.person:
+        yield _at("data.situation", "`situation: {columns: n}` needs `data.person`, the column of people's ids.")
     if data.alternative and not data.situation:
         yield _at("data.alternative", "`data.alternative` is for long data, which also needs `data.situation`.")
-    if not (data.situation or data.rating or spec.alternatives) and not isinstance(spec.utility, dict):
+    if not (data.is_long or data.rating or spec.alternatives) and not isinstance(spec.utility, dict):
         yield _at("data", "wide data need `alternatives`. If there is a row per alternative, give `data.situation`.")
-    if data.situation and not data.alternative and spec.names_alternatives:
+    if data.is_long and not data.alternative and spec.names_alternatives:
         yield _at("data.situation", "the spec names alternatives, so `data.alternative` must name their column.")
     if data.holdout and not data.person:
         yield _at("data.holdout", "`holdout: last` needs `data.person`; otherwise every situation is someone's last.")
@@ -46,14 +51,6 @@ def _outcomes(spec: Spec) -> Iterator[Problem]:
         if data.outside and getattr(data, key):
             reason = f"`data.{key}` needs a value for every alternative, and `data.outside` has no row to hold one."
             yield _at("data.outside", f"{reason} Give the opt-out rows of its own.")
-    for key, text in data.outcomes:
-        if SITUATION in text and (
-            key not in ("choice", "worst", "dual_response") or not isinstance(data.situation, str)
-        ):
-            message = (
-                f"`{SITUATION}` goes in `choice`, `worst` or `dual_response`, and needs a column `data.situation`."
-            )
-            yield _at(f"data.{key}", message)
     if isinstance(data.rank, tuple) and len(set(data.rank)) < len(data.rank):
         yield _at("data.rank", "`data.rank` lists a column twice.")
 

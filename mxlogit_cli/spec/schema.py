@@ -23,7 +23,7 @@ from pydantic import (
 )
 
 from .. import limits
-from .expression import parse
+from .expression import ALT, parse, quote
 
 
 def _parsed(text: str) -> str:
@@ -41,7 +41,7 @@ def _or_single(kind: type) -> BeforeValidator:
     return BeforeValidator(listed)
 
 
-def _many_if(kinds: UnionType) -> Discriminator:
+def _many_if(kinds: type | UnionType) -> Discriminator:
     """Return a test of which form of a key is meant, so that only that form's faults are reported."""
     return Discriminator(lambda value: "<many>" if isinstance(value, kinds) else "<one>")
 
@@ -78,8 +78,9 @@ Alternatives = Annotated[
 FIXED = "fixed"
 GRID = "grid"
 
-SITUATION = "{situation}"  # stands for a situation's id, in the name of a column of answers
+SITUATION = "situation"  # in braces, it stands for a situation's id, whatever the column of those is called
 SITUATION_BY_ROWS = "situation_by_rows"  # the column that is made for `situation: {rows: n}`
+SITUATION_BY_COLUMNS = "situation_by_columns"  # and that for `situation: {columns: n}`
 OUTCOME_KEYS = ("choice", "worst", "rank", "count", "rating", "dual_response")
 
 
@@ -123,18 +124,39 @@ FileFormat = Literal["text", "parquet", "excel", "stata", "spss", "sas", "r"]
 
 
 class Rows(Section):
-    rows: int = Field(description="So many rows in a row make a situation.", ge=1, le=10**9)
+    """Situations that no column numbers."""
+
+    rows: int | None = _key(None, "So many rows in a row make a situation.", ge=1, le=10**9)
+    columns: int | None = _key(None, "One row holds so many situations, side by side.", ge=1, le=10_000)
+
+    @model_validator(mode="after")
+    def _has_one_key(self) -> Self:
+        if (self.rows is None) == (self.columns is None):
+            raise ValueError("takes either `rows` or `columns`, as in `{rows: 4}`")
+        return self
+
+
+JoinKeys = Annotated[
+    Annotated[Names, Field(min_length=1), Tag("<one>")]
+    | Annotated[dict[Text, Text], Field(min_length=1), Tag("<many>")],
+    _many_if(dict),
+]
 
 
 class Join(Section):
     path: Text = Field(description="The other file, relative to the spec.")
-    by: Names = Field(description="The column or columns that both files have.", min_length=1)
+    by: JoinKeys | None = _key(None, "The columns to match, or {the data's: that file's}. Without, every row matches.")
     format: FileFormat | None = None
     encoding: Text | None = None
     delimiter: Text | None = None
     decimal: Literal[".", ","] | None = None
     header_line: int | None = Field(None, ge=1, le=10_000)
     sheet: Text | None = None
+
+    @property
+    def keys(self) -> dict[str, str]:
+        """The columns to match: from each one's name in the data to its name in the joined file."""
+        return self.by if isinstance(self.by, dict) else {name: name for name in self.by or ()}
 
 
 class Rating(Section):
@@ -154,15 +176,15 @@ Joins = Annotated[tuple[Join, ...], _or_single(dict)]
 class Data(Section):
     path: Text | None = _key(None, "The data file, relative to the spec.")
     join: Joins | None = _key(None, "Files whose rows are paired with the data's by a key.")
-    person: Text | None = _key(None, "Column of ids. One person's choices share a draw of tastes.")
-    situation: Situation | None = _key(None, "Column of ids, or {rows: n}. The data then have a row per alternative.")
+    person: Text | None = _key(None, "Column or expression of ids. One person's choices share a draw of tastes.")
+    situation: Situation | None = _key(None, "Column of ids or {rows: n} in long data; or {columns: n}.")
     alternative: Text | None = _key(None, "Column of labels, in long data.")
     outside: Text | None = _key(None, "The label of an alternative that has no row, and is chosen when no row is.")
     outside_lacks: Names | None = _key(None, "Columns that count as 0 for `outside`. Found in the data if omitted.")
     choice: Text | None = _key(None, "Column with a 0/1 flag, or the chosen label or code.")
     worst: Text | None = _key(None, "Best-worst: the worst alternative, written like `choice`.")
     best_worst: Literal["sequential", "marginal", "paired"] | None = _key(None, "How the worst is chosen.")
-    rank: Rank | None = _key(None, "Column(s) of ranks, from 1; or a list of columns that hold alternatives.")
+    rank: Rank | None = _key(None, "Ranks, from 1; or a list of columns that hold alternatives.")
     count: Text | None = _key(None, "Column(s) of counts, shares or allocations, instead of a choice.")
     rating: Rating | None = _key(None, "An ordered answer, one on each row, instead of a choice.")
     dual_response: Text | None = _key(None, "Beside a forced choice: whether the person would really take it.")
@@ -184,7 +206,22 @@ class Data(Section):
 
     @property
     def situation_column(self) -> str | None:
-        return SITUATION_BY_ROWS if isinstance(self.situation, Rows) else self.situation
+        if not isinstance(self.situation, Rows):
+            return self.situation
+        return SITUATION_BY_ROWS if self.situation.rows else SITUATION_BY_COLUMNS
+
+    @property
+    def rows_per_situation(self) -> int | None:
+        return self.situation.rows if isinstance(self.situation, Rows) else None
+
+    @property
+    def situations_per_row(self) -> int | None:
+        return self.situation.columns if isinstance(self.situation, Rows) else None
+
+    @property
+    def is_long(self) -> bool:
+        """Whether each alternative of a situation has a row of its own."""
+        return bool(self.situation) and not self.situations_per_row
 
     def join_paths(self, folder: Path) -> list[Path]:
         """Return the paths of the joined files, given the spec's folder."""
@@ -222,6 +259,22 @@ class Category(Section):
     levels: tuple[Text, ...] | None = _key(None, "All levels. Found in the data if omitted.")
     coding: Literal["dummy", "effects", "full"] | None = _key(None, "With `full`, the base has a coefficient too.")
     ignore: Annotated[tuple[Text, ...], _or_single(object)] | None = _key(None, "Levels that add nothing.")
+
+
+class Recoding(Section):
+    """A variable that gives a value to each code of a column."""
+
+    column: Text = Field(description="The column that holds the codes.")
+    values: dict[Text, Text | None] = Field(description="Each code's number or text, or a blank.", min_length=1)
+
+    def made_column(self, variable: str) -> str:
+        """Return the name of the column that is made for it. Where each alternative has its own, that has `{alt}`."""
+        return f"{variable}_{ALT}" if ALT in self.column and ALT not in variable else variable
+
+
+Variable = Annotated[
+    Annotated[Expression, Tag("<one>")] | Annotated[Recoding, Tag("<many>")], _many_if(dict | BaseModel)
+]
 
 
 class Coefficient(Section):
@@ -339,7 +392,7 @@ class Spec(Section):
     title: Text | None = _key(None, "The model's name in tables and reports.")
     data: Data
     alternatives: Alternatives | None = _key(None, "Label to code, or a list where they are the same.")
-    variables: dict[Text, Expression] = _key({}, "Named expressions.")
+    variables: dict[Text, Variable] = _key({}, "Named expressions, and codes with their values.")
     categories: dict[Text, Category] = _key({}, "Categorical columns, each with its base level.")
     means: dict[Text, float] | None = _key(None, "The value of each `mean(...)`. Found in the data if omitted.")
     utility: PerAlternative = Field(description="One expression for all alternatives, or one each.")
@@ -368,6 +421,17 @@ class Spec(Section):
         marked = self.model_copy()
         marked._is_of_a_run = True
         return marked
+
+    @property
+    def recodings(self) -> dict[str, Recoding]:
+        return {name: one for name, one in self.variables.items() if isinstance(one, Recoding)}
+
+    @property
+    def definitions(self) -> dict[str, str]:
+        """The variables that stand for an expression. A recoding is one only if its column has another name."""
+        made = {name: one.made_column(name) for name, one in self.recodings.items()}
+        aliases = {name: quote(column) for name, column in made.items() if column != name}
+        return {name: text for name, text in self.variables.items() if isinstance(text, str)} | aliases
 
     @property
     def classes(self) -> int:

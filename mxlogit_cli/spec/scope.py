@@ -26,7 +26,7 @@ class Scope:
         self._kept = kept
         self._spec = spec
         self.alt = alt
-        self.variables = {name.replace(ALT, alt): text for name, text in spec.variables.items()}
+        self.variables = {name.replace(ALT, alt): text for name, text in spec.definitions.items()}
         self.changes = {name.replace(ALT, alt): text for name, text in (changes or {}).items()}
         self._written_out: dict[str, Node] = {}  # so that a variable is expanded once, however often it is used
 

@@ -5,9 +5,11 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
+from .. import limits
 from ..errors import InputError, SpecError, spec_error
 from ..results.sample import JoinedFile
-from ..spec.schema import SITUATION_BY_ROWS, Data, Join, Rows
+from ..spec.schema import SITUATION_BY_COLUMNS, SITUATION_BY_ROWS, Data, Join, Spec
+from ..spec.uses import columns_in_braces, columns_of_text
 from . import files, joins
 from .fingerprints import Fingerprint
 from .table import Table, Wanted
@@ -28,19 +30,29 @@ def _read_partner(path: Path, join: Join, options: Data, wanted: Wanted | None) 
     return table
 
 
+def _columns_of_person(spec: Spec, tables: list[Table]) -> list[str]:
+    """Return the column of people's ids, or those that its expression is made of."""
+    person = spec.data.person
+    if not person:
+        return []
+    return [person] if any(table.has(person) for table in tables) else columns_of_text(spec, person)
+
+
 def with_joins(
     table: Table,
-    options: Data,
+    spec: Spec,
     folder: Path,
     used: Wanted,
     wanted: Wanted | None,
 ) -> tuple[Table, list[tuple[JoinedFile, Fingerprint]]]:
     """Return the joined table and a record of each join. The spec uses the columns `used`, and `wanted` are read."""
+    options = spec.data
     records = []
     for join, path in zip(options.join or (), options.join_paths(folder), strict=True):
         other = _read_partner(path, join, options, wanted)
-        pairing = joins.pair_rows(table, other, join.by, options)
-        warnings = joins.warnings_about(table, other, join.by, pairing)
+        ids = joins.Ids(options, _columns_of_person(spec, [table, other]), columns_in_braces(spec))
+        pairing = joins.pair_rows(table, other, join.keys, ids)
+        warnings = joins.warnings_about(table, other, join.keys, pairing)
         table = joins.joined(table, other, pairing, used)
         table.warnings += warnings
         table.note(f"joined to {path.name}")
@@ -51,26 +63,41 @@ def with_joins(
     return table, records
 
 
-def with_needed_joins(table: Table, options: Data, folder: Path, used: Wanted, notes: list[str]) -> Table:
+def with_needed_joins(
+    table: Table, spec: Spec, folder: Path, used: Wanted, for_prediction: Wanted, notes: list[str]
+) -> Table:
     """Return new data with the spec's joins made, except where they lack the key or have the columns already."""
+    options = spec.data
     for join, path in zip(options.join or (), options.join_paths(folder), strict=True):
-        if not all(map(table.has, join.by)):
+        if not all(map(table.has, join.keys)):
             continue
         header = _read_partner(path, join, options, used).header if path.exists() else []
-        if header and not all(map(table.has, filter(used, header))):
-            table, _ = with_joins(table, options.model_copy(update={"join": (join,)}), folder, used, None)
+        # Without a key, a join multiplies the rows. That is done only for the sake of what a prediction needs.
+        needed = filter(used if join.keys else for_prediction, header)
+        if not all(map(table.has, needed)):
+            table, _ = with_joins(table, spec.updated(data={"join": (join,)}), folder, used, None)
             notes.append(f"{table.name} is joined to {path.name}, as the fitted data were.")
     return table
 
 
+def _stacked(table: Table, count: int) -> Table:
+    """Return a table in which each row stands `count` times running, once for each of its situations."""
+    if len(table) * count > limits.JOINED_ROWS:
+        raise spec_error("data.situation", f"{count:,} situations on each of {len(table):,} rows are past the limit.")
+    rows, situations = np.divmod(np.arange(len(table) * count), count)
+    return table.taken(rows).with_made_column(SITUATION_BY_COLUMNS, pa.array(situations + 1))
+
+
 def with_situations(table: Table, options: Data, may_lack: bool = False) -> Table:
-    """Number the situations, if the spec makes them from so many rows each. A table that `may_lack` them can do so.
+    """Number the situations, if the spec makes them from so many rows or columns. A table that `may_lack` them can.
 
     Rows are counted within each person. Those of a person whose count does not come out get no number.
     """
-    if not isinstance(options.situation, Rows) or table.has(SITUATION_BY_ROWS):  # simulated data have the column
+    if options.situations_per_row:
+        return _stacked(table, options.situations_per_row)
+    size = options.rows_per_situation
+    if not size or table.has(SITUATION_BY_ROWS):  # simulated data have the column
         return table
-    size = options.situation.rows
     person = np.zeros(len(table), dtype=np.int32)
     if options.person and table.has(options.person):
         person = table.labels(options.person).codes

@@ -1,6 +1,9 @@
-"""Joining a second file to the data: each row is paired with every row of that file that has its key."""
+"""Joining a second file to the data: each row is paired with every row of that file that has its key.
 
-from collections.abc import Sequence
+`by` maps each column of the key from its name in the data to its name in the second file. It may be empty.
+"""
+
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -16,6 +19,14 @@ from .values.matching import ABSENT, match_labels
 from .values.spelling import fold, without_zero_decimals
 
 
+class Ids(NamedTuple):
+    """The columns that tell rows apart, as the spec has them."""
+
+    options: Data
+    of_person: Sequence[str]  # `data.person`, or the columns in its expression
+    in_braces: Sequence[str]  # those that pick another column, as `task` does in `Q{task}`
+
+
 class Pairing(NamedTuple):
     """The rows of the joined table, and those that found no partner."""
 
@@ -25,20 +36,20 @@ class Pairing(NamedTuple):
     lone_right: np.ndarray
 
 
-def _keys(left: Table, right: Table, by: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
+def _keys(left: Table, right: Table, by: Mapping[str, str]) -> tuple[np.ndarray, np.ndarray]:
     """Return a number for each row's key, in both tables. A key with a missing part is ABSENT, and matches nothing."""
-    columns = []
-    for name in by:
-        for table in (left, right):
+    columns = [np.zeros(len(left) + len(right), dtype=int)]  # without a key, every row matches
+    for own_name, other_name in by.items():
+        for table, name in ((left, own_name), (right, other_name)):
             if not table.has(name):
                 message = f"{table.name} has no column `{name}` to join by. {suggestion(name, table.header)}"
                 raise spec_error("data.join", message, name)
-        columns.append(np.concatenate(left.shared_codes(name, right, name)))
+        columns.append(np.concatenate(left.shared_codes(own_name, right, other_name)))
     keys = np.where(np.min(columns, axis=0) == ABSENT, ABSENT, combined_codes(columns))
     return keys[: len(left)], keys[len(left) :]
 
 
-def _describe_key(table: Table, by: Sequence[str], row: int) -> str:
+def _describe_key(table: Table, by: Collection[str], row: int) -> str:
     return ", ".join(f"`{name}` = {_shown_cell(table, name, row)}" for name in by)
 
 
@@ -47,60 +58,67 @@ def _shown_cell(table: Table, name: str, row: int) -> str:
     return table.value_labels_of(name).get(cell, cell)
 
 
-def _new_ids(left: Table, right: Table, options: Data) -> list[str]:
+def _new_ids(left: Table, right: Table, ids: Ids) -> list[str]:
     """Return the spec's columns of ids that come with the second file."""
-    ids = (options.person, options.situation_column, options.alternative)
-    return [name for name in ids if name and right.has(name) and not left.has(name)]
+    columns = (*ids.of_person, ids.options.situation_column, ids.options.alternative, *ids.in_braces)
+    return [name for name in dict.fromkeys(columns) if name and right.has(name) and not left.has(name)]
 
 
-def _brings_unlabelled_alternatives(left: Table, options: Data, keys: np.ndarray, new_ids: list[str]) -> bool:
+def _brings_unlabelled_alternatives(left: Table, ids: Ids, keys: np.ndarray, new_ids: list[str]) -> bool:
     """Whether the second file may hold the several rows of a situation, which nothing then tells apart."""
-    if not options.situation or options.alternative:
+    options = ids.options
+    if not options.is_long or options.alternative:
         return False
     if options.situation_column in new_ids:
         return True
     own_ids = [
-        left.labels(name).codes for name in (options.person, options.situation_column) if name and left.has(name)
+        left.labels(name).codes for name in (*ids.of_person, options.situation_column) if name and left.has(name)
     ]
     return not new_ids and combined_codes([keys, *own_ids]).max() + 1 == len(left)
 
 
-def _refuse_repeats(left: Table, right: Table, by: Sequence[str], options: Data, keys: Sequence[np.ndarray]) -> None:
+def _refuse_repeats(left: Table, right: Table, by: Mapping[str, str], ids: Ids, keys: Sequence[np.ndarray]) -> None:
     """Refuse a key that the second file repeats, unless for different people, situations or alternatives."""
     left_keys, right_keys = keys
-    new_ids = _new_ids(left, right, options)
-    if _brings_unlabelled_alternatives(left, options, left_keys, new_ids):
+    new_ids = _new_ids(left, right, ids)
+    if _brings_unlabelled_alternatives(left, ids, left_keys, new_ids):
         return
     identities = combined_codes([right_keys, *(right.labels(name).codes for name in new_ids)])
     is_used = (right_keys != ABSENT) & np.isin(right_keys, left_keys)
     repeated = np.flatnonzero(is_used & (np.bincount(identities)[identities] > 1))
+    if len(repeated) and not by and not new_ids:
+        raise InputError(
+            f"{right.name} is joined without `by`, so each of its rows would repeat all of {left.name}, and nothing "
+            "tells the copies apart. Name the column that both files have in `by`, or that of its ids in `data.person`."
+        )
     if len(repeated):
         alike = repeated[identities[repeated] == identities[repeated[0]]]
         raise InputError(
-            f"{right.name}: {_describe_key(right, [*by, *new_ids], alike[0])} is on {right.where(alike)}, so the join "
-            f"would repeat rows of {left.name}. {counted(len(repeated), 'rows')} share their keys. Remove the "
+            f"{right.name}: {_describe_key(right, [*by.values(), *new_ids], alike[0])} is on {right.where(alike)}, so "
+            f"the join would repeat rows of {left.name}. {counted(len(repeated), 'rows')} share their keys. Remove the "
             "duplicates, or add to `by` the columns that tell them apart."
         )
 
 
 def _in_partly_matched_situations(
-    left: Table, right: Table, by: Sequence[str], options: Data, has_partner: np.ndarray
+    left: Table, right: Table, by: Mapping[str, str], ids: Ids, has_partner: np.ndarray
 ) -> np.ndarray:
     """Return a mask[left rows] of the rows without a partner whose loss would change a choice set."""
+    options = ids.options
     if not options.situation_column or not left.has(options.situation_column):
         return np.zeros(len(left), dtype=bool)
-    ids = [options.person, options.situation_column]
-    if options.person and not left.has(options.person):
+    columns = [*ids.of_person, options.situation_column]
+    if not all(map(left.has, ids.of_person)):
         # A design's tasks are numbered afresh in each version, which is the key of the join that brings the people.
-        other_keys = [key for join in options.join or () for key in join.by if key not in by]
-        ids += by if right.has(options.person) else other_keys
-    situations = combined_codes([left.labels(name).codes for name in ids if name and left.has(name)])
+        other_keys = [key for join in options.join or () for key in join.keys if key not in by]
+        columns += by if any(map(right.has, ids.of_person)) else other_keys
+    situations = combined_codes([left.labels(name).codes for name in columns if left.has(name)])
     return ~has_partner & (np.bincount(situations, has_partner) > 0)[situations]
 
 
-def pair_rows(left: Table, right: Table, by: Sequence[str], options: Data) -> Pairing:
+def pair_rows(left: Table, right: Table, by: Mapping[str, str], ids: Ids) -> Pairing:
     left_keys, right_keys = _keys(left, right, by)
-    _refuse_repeats(left, right, by, options, (left_keys, right_keys))
+    _refuse_repeats(left, right, by, ids, (left_keys, right_keys))
     order = np.argsort(right_keys, kind="stable")
     first = np.searchsorted(right_keys[order], left_keys)
     partners = np.searchsorted(right_keys[order], left_keys, side="right") - first
@@ -108,7 +126,7 @@ def pair_rows(left: Table, right: Table, by: Sequence[str], options: Data) -> Pa
     if not partners.any():
         raise InputError(
             f"no row of {left.name} has a partner in {right.name}: their first rows have {_describe_key(left, by, 0)} "
-            f"and {_describe_key(right, by, 0)}. Check `by` in `data.join`."
+            f"and {_describe_key(right, by.values(), 0)}. Check `by` in `data.join`."
         )
     if partners.sum() > limits.JOINED_ROWS:
         raise InputError(
@@ -116,11 +134,11 @@ def pair_rows(left: Table, right: Table, by: Sequence[str], options: Data) -> Pa
             "Add to `by` the columns that tell its rows apart."
         )
 
-    copies = partners + _in_partly_matched_situations(left, right, by, options, partners > 0)
+    copies = partners + _in_partly_matched_situations(left, right, by, ids, partners > 0)
     left_rows = np.repeat(np.arange(len(left)), copies)
     turn = np.arange(len(left_rows)) - np.repeat(np.cumsum(copies) - copies, copies)
     right_rows = np.where(partners[left_rows] > 0, np.append(order, ABSENT)[first[left_rows] + turn], ABSENT)
-    if options.person in _new_ids(left, right, options):  # keep each person's rows together
+    if set(ids.of_person).intersection(_new_ids(left, right, ids)):  # keep each person's rows together
         by_person = np.argsort(right_rows, kind="stable")
         left_rows = left_rows[by_person]
         right_rows = right_rows[by_person]
@@ -159,9 +177,9 @@ def _refuse_clashes(left: Table, right: Table, pairing: Pairing, used: Wanted) -
 def joined(left: Table, right: Table, pairing: Pairing, used: Wanted) -> Table:
     """Return the left table with the right one's new columns added. `used` tells the columns that the spec uses."""
     _refuse_clashes(left, right, pairing, used)
+    left = left.taken(pairing.left)
     header = list(left.header)
-    columns = {place: _taken(column, pairing.left) for place, column in left.columns.items()}
-    stored_numbers = {place: values[pairing.left] for place, values in left.stored_numbers.items()}
+    columns = dict(left.columns)
     value_labels = dict(left.value_labels)
     unreadable = dict(left.unreadable)
     own_places = {}
@@ -176,32 +194,34 @@ def joined(left: Table, right: Table, pairing: Pairing, used: Wanted) -> Table:
                 value_labels[place] = right.value_labels[own_place]
             if own_place in right.unreadable:
                 unreadable[place] = right.unreadable[own_place]
-    partners = [partner._replace(rows=partner.rows[pairing.left]) for partner in left.partners]
     return replace(
         left,
         header=header,
         columns=columns,
-        lines=left.lines[pairing.left],
-        stored_numbers=stored_numbers,
         value_labels=value_labels,
         unreadable=unreadable,
         warnings=[*left.warnings, *right.warnings],
-        partners=[*partners, Partner(right, pairing.right, own_places)],
+        partners=[*left.partners, Partner(right, pairing.right, own_places)],
     )
 
 
-def _near_miss(table: Table, other: Table, by: Sequence[str], row: int) -> str:
+def _near_miss(table: Table, other: Table, by: Mapping[str, str], row: int) -> str:
     """Return a sentence, with a space before it, if the other file has a key that only looks like this row's."""
-    for name in by:
+    for name, other_name in by.items():
         key = without_zero_decimals(table.cell(name, row))
-        others = other.labels(name).names
+        others = other.labels(other_name).names
         if key not in others and (place := match_labels([key], others)[0]) != ABSENT:
             return f" That is not the same as `{others[place]}`. If it should be, write them alike."
     return ""
 
 
-def warnings_about(left: Table, right: Table, by: Sequence[str], pairing: Pairing) -> list[str]:
+def warnings_about(left: Table, right: Table, by: Mapping[str, str], pairing: Pairing) -> list[str]:
     warnings = []
+    if not by and (shared := [name for name in right.header if fold(name) and left.has(name)]):
+        warnings.append(
+            f"{right.name} is joined without `by`, so each of its rows is paired with all of {left.name}, though both "
+            f"have {listing(shared)}. If that is a key, name it in `by`."
+        )
     is_kept = np.isin(pairing.lone_left, pairing.left)
     for table, other, rows, fate in (
         (left, right, pairing.lone_left[~is_kept], "left out"),
@@ -209,9 +229,10 @@ def warnings_about(left: Table, right: Table, by: Sequence[str], pairing: Pairin
         (right, left, pairing.lone_right, "not used"),
     ):
         if len(rows):
+            keys = by if table is left else {theirs: own for own, theirs in by.items()}
             warnings.append(
-                f"{counted(len(rows), 'rows')} of {table.name} found no partner by {listing(by)} in {other.name}, and "
-                f"{'was' if len(rows) == 1 else 'were'} {fate}. The first is {table.where(rows[:1])}, with "
-                f"{_describe_key(table, by, rows[0])}.{_near_miss(table, other, by, rows[0])}"
+                f"{counted(len(rows), 'rows')} of {table.name} found no partner by {listing(keys)} in {other.name}, "
+                f"and {'was' if len(rows) == 1 else 'were'} {fate}. The first is {table.where(rows[:1])}, with "
+                f"{_describe_key(table, keys, rows[0])}.{_near_miss(table, other, keys, rows[0])}"
             )
     return warnings

@@ -50,6 +50,13 @@ class Partner(NamedTuple):
     places: dict[int, int]  # from a place in the joined table's header to its own
 
 
+class Sources(NamedTuple):
+    """The columns that a name such as `Q{task}` stands for. The table need not have them."""
+
+    columns: list[str]
+    of_row: np.ndarray  # [rows] into columns; ABSENT where what stands in the braces is blank
+
+
 @dataclass
 class Table:
     """Columns as they were stored. Each is converted when it is first asked for, and the result is kept.
@@ -78,6 +85,8 @@ class Table:
     unreadable: dict[int, str] = field(default_factory=dict)  # by place: the error for any use of the column
     formula_lines: dict[int, list[int]] = field(default_factory=dict)  # workbooks: by place, those never calculated
     options_key: str = "data"  # where the spec says how the file is read
+    # By place, the columns that were made from others. One that takes each row's cell from another has its sources.
+    made: dict[int, Sources | None] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self._numbers: dict[int, np.ndarray] = {}
@@ -104,8 +113,17 @@ class Table:
 
     def _places_called(self, name: str) -> list[int]:
         alike = self._places_of_folded_name.get(fold(name), [])
-        exact = [place for place in alike if self.header[place] == name]
-        return exact or alike
+        made = [place for place in alike if place in self.made]  # it hides the column that it was made from
+        exact = [place for place in made or alike if self.header[place] == name]
+        return exact or made or alike
+
+    def is_made(self, name: str) -> bool:
+        return any(place in self.made for place in self._places_called(name))
+
+    def source_of(self, name: str, row: int) -> str:
+        """Return the name of the file's column that holds a row's cell. For `Q{task}` that may be `Q3`."""
+        sources = self.made.get(self.place(name))
+        return sources.columns[sources.of_row[row]] if sources and sources.of_row[row] != ABSENT else name
 
     def place(self, name: str) -> int:
         """Return a column's place in the header. Letter case counts only where it tells two columns apart."""
@@ -152,14 +170,16 @@ class Table:
     def use_as_numbers(self, names: Iterable[str]) -> None:
         """Let only these columns, and not all that were read, settle a doubt about another's decimal mark."""
         self._number_places = [self.place(name) for name in names]
+        for sources in filter(None, [self.made.get(place) for place in self._number_places]):
+            self._number_places += [self.place(name) for name in sources.columns if self.has_one(name)]
         self._in_use = None
         for table, _, places in self.partners:
             table.use_as_numbers(self.header[place] for place in self._number_places if place in places)
 
     def is_joined(self, place: int) -> bool:
-        return self._partner_with(place) is not None
+        return self.partner_with(place) is not None
 
-    def _partner_with(self, place: int) -> Partner | None:
+    def partner_with(self, place: int) -> Partner | None:
         return next((partner for partner in self.partners if place in partner.places), None)
 
     def follow_run(self, detected: Sequence[str]) -> None:
@@ -199,6 +219,23 @@ class Table:
         longer._labels = dict(self._labels)  # which are slow to make again for many ids
         return longer
 
+    def with_made_column(self, name: str, values: pa.Array, sources: Sources | None = None) -> "Table":
+        """Return a copy with one more column, of values[rows], which is not the user's own and so is never copied."""
+        longer = self.with_column(name, values)
+        longer.made = self.made | {len(self.header): sources}
+        return longer
+
+    def taken(self, rows: np.ndarray) -> "Table":
+        """Return a table of these rows, which may be repeated."""
+        return replace(
+            self,
+            columns={place: column.take(pa.array(rows)) for place, column in self.columns.items()},
+            lines=self.lines[rows],
+            stored_numbers={place: values[rows] for place, values in self.stored_numbers.items()},
+            partners=[partner._replace(rows=partner.rows[rows]) for partner in self.partners],
+            made={place: one and one._replace(of_row=one.of_row[rows]) for place, one in self.made.items()},
+        )
+
     def keep_rows(self, start: int, stop: int) -> None:
         """Keep only the rows from `start` up to `stop`."""
         self.columns = {place: column[start:stop] for place, column in self.columns.items()}
@@ -209,7 +246,9 @@ class Table:
     def numbers(self, name: str) -> np.ndarray:
         """Return floats[rows], with NaN where a cell is missing or is not a number."""
         place = self.place(name)
-        if place not in self._numbers and (partner := self._partner_with(place)):
+        if place not in self._numbers and (sources := self.made.get(place)):
+            self._numbers[place] = self._gathered_numbers(sources)
+        if place not in self._numbers and (partner := self.partner_with(place)):
             self._numbers[place] = np.append(partner.table.numbers(name), np.nan)[partner.rows]
             if _DECIMAL_COMMAS in partner.table.detected:
                 self.note(f"{_DECIMAL_COMMAS} in {Path(partner.table.name).name}")
@@ -222,6 +261,14 @@ class Table:
             self._numbers[place] = values
             self._keep_one_copy(place, values)
         return self._numbers[place]
+
+    def _gathered_numbers(self, sources: Sources) -> np.ndarray:
+        values = np.full(len(self), np.nan)
+        for number, column in enumerate(sources.columns):
+            if self.has(column):
+                rows = sources.of_row == number
+                values[rows] = self.numbers(column)[rows]
+        return values
 
     def _blank_missing_codes(self, place: int, values: np.ndarray) -> None:
         for code in self._missing_codes(place):
@@ -323,7 +370,9 @@ class Table:
     def has_truth_words(self, name: str) -> bool:
         """Say whether some of the column's `numbers` are words, such as `yes`."""
         self.numbers(name)
-        partner = self._partner_with(self.place(name))
+        if sources := self.made.get(self.place(name)):
+            return any(map(self.has_truth_words, filter(self.has, sources.columns)))
+        partner = self.partner_with(self.place(name))
         return partner.table.has_truth_words(name) if partner else self.place(name) in self._places_with_words
 
     def flags(self, name: str) -> np.ndarray:

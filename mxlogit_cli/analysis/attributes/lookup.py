@@ -121,11 +121,11 @@ class Attributes:
     def find(self, name: str, option: str, notes: list[str]) -> Attribute:
         """Return the column of this name, or else the variable. `option` is where the user gave the name."""
         attribute = self.column(name)
-        is_variable = bool(name.strip()) and "`" not in name and name in self.spec.variables
+        is_variable = bool(name.strip()) and "`" not in name and name in self.spec.definitions
         if is_variable and not any(attribute.nodes):
             attribute = self.written_out(name)
         elif is_variable:
-            notes.append(column_not_variable(name, self.spec.variables[name]))
+            notes.append(column_not_variable(name, self.spec.definitions[name]))
         if not any(attribute.nodes):
             known = [*(known.name for known in self.all), *self.spec.variables]
             raise InputError(f"{option} {name}: the utility uses no such column or variable. {suggestion(name, known)}")

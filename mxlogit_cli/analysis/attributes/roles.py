@@ -106,14 +106,14 @@ class Roles:
     @functools.cached_property
     def _at_first_sight(self) -> dict[str, Describes]:
         """What each column describes, by its name, judged before any opt-out with a row is known."""
-        judge = self._in_long_data if self.attributes.spec.data.situation else self._in_wide_data
+        judge = self._in_long_data if self.attributes.spec.data.is_long else self._in_wide_data
         if self.attributes.spec.data.rating:
             judge = self._in_ratings
         return {column.name: judge(column) for column in self.attributes.all}
 
     def _is_trait_of_products(self, column: Attribute) -> bool:
         """Whether it is a person's trait in all but name, and differs only on an opt-out's row, as by a 0 there."""
-        if not self.attributes.spec.data.situation or ALT in column.name or self.attributes.is_label(column):
+        if not self.attributes.spec.data.is_long or ALT in column.name or self.attributes.is_label(column):
             return False
         values = np.where(self.is_product, self._on_every_row(column), np.nan)
         is_shared = _varies_within(values, self._layout.situation) is False
@@ -226,7 +226,7 @@ class Roles:
 def roles_in(fitted: Fitted, bound: Bound) -> Roles:
     """Return the roles on any data that a run's model is bound to."""
     options = fitted.run.spec.data
-    is_labelled = bool(options.alternative or not options.situation)
+    is_labelled = bool(options.alternative or not options.is_long)
     of_fit = None
     if fitted.has_new_data:
         with contextlib.suppress(InputError):  # the fitted data need not be at hand

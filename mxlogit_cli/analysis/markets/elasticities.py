@@ -99,7 +99,7 @@ def _requested(bound: Bound, variables: Sequence[str], notes: list[str]) -> list
             )
         requested += subjects
     columns = {subject.nodes[0] for subject in requested}
-    for template, definition in bound.model.spec.variables.items():
+    for template, definition in bound.model.spec.definitions.items():
         if any(Name(template.replace(ALT, label)) in columns for label in bound.model.data.alternatives):
             notes.append(f"{column_not_variable(template, definition)} `predict --change` takes the variable.")
     return requested
@@ -147,7 +147,7 @@ def _differentiate(roles: Roles, subject: _Subject, only: Sequence[str]) -> _Col
     if covariate_slopes or len(entered) > 1:
         shared = _of_situations(roles, values)
         # One column of wide data may serve several alternatives, and then changes for them all as a trait does.
-        is_one_column = not bound.model.spec.data.situation or roles.describes(attribute) is Describes.PERSON
+        is_one_column = not bound.model.spec.data.is_long or roles.describes(attribute) is Describes.PERSON
         if covariate_slopes or (is_one_column and np.array_equal(shared[roles.is_product], values[roles.is_product])):
             changed = {"all": _ALL}
             term_slopes[values != shared] = 0

@@ -86,7 +86,7 @@ def as_market(fitted: Fitted, label: str | None) -> np.ndarray | None:
     table = fitted.table
     column = spec.data.alternative
     lacks_labels = column and not table.has(column) and _needs_no_labels(spec)
-    if (column and not lacks_labels) or not spec.data.situation:
+    if (column and not lacks_labels) or not spec.data.is_long:
         if label:
             why = "a rating has none" if spec.data.rating else "these have labels already"
             raise InputError(f"--label names unlabelled alternatives, and {why}.")

@@ -243,7 +243,7 @@ def predict(run: StoredRun, request: Request, intervals: bool = True) -> Analysi
     products = [parse_product(text) for text in request.add]
     points = parse_curve(request.over) if request.over else []
     values = [one.value for one in [*changes, *points, *(value for product in products for value in product.values)]]
-    is_unlabelled = run.spec.data.situation and not run.spec.data.alternative
+    is_unlabelled = run.spec.data.is_long and not run.spec.data.alternative
     fitted = Fitted(run, request.data, also=None if is_unlabelled or request.data is not None else values)
     if request.conditional and not fitted.spec.data.person:
         raise InputError(

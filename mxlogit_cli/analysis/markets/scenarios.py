@@ -91,7 +91,7 @@ class ScenarioMaker:
                 f"the scenario changes `{change.name}`, but the model does not use `{change.name}`, so that would do "
                 f"nothing. {suggestion(change.name, self._spellings.values())}"
             )
-        definition = self._spec.variables.get(self._spellings.get(fold(change.name), ""))
+        definition = self._spec.definitions.get(self._spellings.get(fold(change.name), ""))
         if definition and self._attributes.table.has(change.name):
             self._notes.append(
                 f"The scenario takes `{change.name}` as the variable `{change.name}: {definition}`, and not as the "
@@ -138,7 +138,7 @@ class ScenarioMaker:
     def _check_described(self, product: Product) -> None:
         """Refuse a product that copies no other, unless it has a value for every attribute."""
         attributes = self._attributes
-        if not has_one_utility(self._spec) or not self._spec.data.situation:
+        if not has_one_utility(self._spec) or not self._spec.data.is_long:
             raise InputError(
                 f"--add {product.label}: the alternatives have utilities or columns of their own, so say whose it "
                 f'takes, as in "{product.label} like {self._labels[0]}: ...".'

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from ...data.answers.choice import Simulated
-from ...data.answers.picks import columns_by_situation
 from ...data.columns import is_expression
+from ...data.expressions import braces
 from ...data.layout import Layout
+from ...errors import spec_error
 from ...platform.console import quoted
-from ...spec.expression import ALT
-from ...spec.schema import SITUATION, Spec
+from ...spec.expression import ALT, in_braces
+from ...spec.schema import Spec
 from ..copied_columns import copied_columns
 
 _KEYS_OF_ONE_FILE = ("format", "encoding", "delimiter", "header_line", "sheet", "join")
@@ -22,19 +23,37 @@ class Writer:
         """`written` is the spec as it was written, with the columns that the answers go to."""
         options = written.data
         self._variables = written.variables
+        self._made_by_recoding = {one.made_column(name) for name, one in written.recodings.items()}
         self._removed_variables: list[str] = []
         self._layout = layout
         self._options = options
-        self._rows, self._place_of_cell = np.unique(layout.row, return_inverse=True)
+        # Situations that stood side by side on one row go back there.
+        file_rows = layout.row - layout.row % (options.situations_per_row or 1)
+        self._rows, self._place_of_cell = np.unique(file_rows, return_inverse=True)
         self.columns: dict[str, Any] = copied_columns(layout.table, options, self._rows)
         self._settings = {key: "" for key in _KEYS_OF_ONE_FILE if getattr(options, key)}
 
     def _fill(self, name: str, cells: np.ndarray, values: np.ndarray) -> None:
         """Put values[cells] into a column, for some cells or a mask of them. Its other rows are blank."""
-        table = self._layout.table
+        layout = self._layout
+        table = layout.table
+        if self._is_column_for_each(name):
+            sources = braces.sources(layout.spec, table, name)
+            if not sources:
+                raise spec_error("data", f"`{name}` cannot be written. {braces.why_absent(layout.spec, table, name)}")
+            cells = np.arange(len(layout.row))[cells]
+            numbers = sources.of_row[layout.row[cells]]
+            for number in np.unique(numbers[numbers >= 0]):
+                self._fill(sources.columns[number], cells[numbers == number], values)
+            return
         column = np.full(len(self._rows), None, dtype=object)
         column[self._place_of_cell[cells]] = values[cells].tolist()
         self.columns[table.header[table.place(name)] if table.has(name) else name] = column
+
+    def _is_column_for_each(self, name: str) -> bool:
+        """Say whether a name stands for a column of each situation, as `Q{task}` does."""
+        table = self._layout.table
+        return bool(in_braces(name)) and (table.is_made(name) or not table.has(name))
 
     def _for_each_alternative(self, template: str, values: np.ndarray, has_value: np.ndarray | bool = True) -> None:
         layout = self._layout
@@ -58,30 +77,24 @@ class Writer:
         layout = self._layout
         text = dict(self._options.outcomes)[key]
         is_shared = key == "worst" and text == self._options.choice
-        is_recoded = key == "rating" and text in layout.spec.variables  # it may have the name of its own column
+        # A variable may have the name of its own column.
+        is_recoded = (key == "rating" and text in layout.spec.variables) or text in self._made_by_recoding
         if not is_shared and not is_recoded and not is_expression(layout.spec, layout.table, text, layout.labels):
             return text
-        is_one_column = self._options.situation or key in ("rating", "dual_response")
-        column = f"simulated_{key}" if is_one_column else f"simulated_{key}_{ALT}"
+        is_one_column = self._options.is_long or key in ("rating", "dual_response")
+        column = f"simulated_{key}" + "_{situation}" * bool(self._options.situations_per_row)
+        column += "" if is_one_column else f"_{ALT}"
         self._settings["rating.column" if key == "rating" else key] = column
         return column
 
     def _write_pick(self, key: str, is_picked: np.ndarray) -> None:
         template = self._column_for(key)
-        if SITUATION in template:
-            for column, cells in columns_by_situation(self._layout, template):
-                self._fill(column, cells, self._codes_of(is_picked))
-        elif self._options.situation or ALT in template:
+        if self._is_column_for_each(template) and ALT not in template:
+            self._fill(template, np.arange(len(is_picked)), self._codes_of(is_picked))
+        elif self._options.is_long or ALT in template:
             self._for_each_alternative(template, is_picked.astype(int))
         else:
             self._fill(template, is_picked, self._codes_of(is_picked))
-
-    def _write_of_situations(self, key: str, values: np.ndarray) -> None:
-        template = self._column_for(key)
-        if SITUATION not in template:
-            self._for_each_alternative(template, values)
-        for column, cells in columns_by_situation(self._layout, template) if SITUATION in template else ():
-            self._fill(column, cells, values)
 
     def _write_ranks(self, rank: str | tuple[str, ...], ranks: np.ndarray) -> None:
         layout = self._layout
@@ -90,7 +103,8 @@ class Writer:
                 self._fill(column, np.arange(len(ranks)), self._codes_of(ranks == place))
             return
         of_outside = np.bincount(layout.situation, ranks * layout.is_outside)[layout.situation]
-        self._for_each_alternative(rank, ranks, (ranks < of_outside) | (of_outside == 0))  # the rest are not wanted
+        is_wanted = (ranks < of_outside) | (of_outside == 0)
+        self._for_each_alternative(self._column_for("rank"), ranks, is_wanted)
 
     def write(self, answers: Simulated) -> None:
         for key, values in answers.values.items():
@@ -98,7 +112,7 @@ class Writer:
         for key, is_picked in answers.picks.items():
             self._write_pick(key, is_picked)
         for key, values in answers.of_situations.items():
-            self._write_of_situations(key, values)
+            self._for_each_alternative(self._column_for(key), values)
         if answers.ranks is not None and self._options.rank:
             self._write_ranks(self._options.rank, answers.ranks)
 

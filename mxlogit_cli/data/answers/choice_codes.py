@@ -100,7 +100,7 @@ def _column_at(sources: Sequence[Source], cell: int) -> str:
 def _declaring(layout: Layout, label: str, code: str) -> str:
     """Return the keys that give the outside option a code."""
     options = layout.spec.data
-    if options.situation and not options.alternative:  # unlabelled alternatives cannot be listed
+    if options.is_long and not options.alternative:  # unlabelled alternatives cannot be listed
         return f"`data.outside: {advice.in_yaml(code)}`"
     alternatives = f"`alternatives: {advice.mapping_in_yaml(layout.codes | {label: code})}`"
     return alternatives if options.outside else f"{alternatives} and `data.outside: {label}`"
@@ -150,7 +150,9 @@ def _leaving_out(layout: Layout, sources: Sequence[Source], marked: np.ndarray) 
             return "leave such situations out " + advice.by_filter(options, advice.comparison(columns[0], "!=", code))
     elif not advice.by_na_values(table, columns, code):
         # After a join, each of these columns stands on all of a person's rows, so the filter has to name the situation.
-        ids = options.situation_column or ""
+        ids = options.situation_column
+        if not isinstance(options.situation, str) or not ids:
+            return advice.as_missing(table, columns, code) + "."
         cases = [
             f"{advice.comparison(ids, '==', table.cell(ids, layout.row[cells[0]]))} and "
             + advice.comparison(column, "==", code)

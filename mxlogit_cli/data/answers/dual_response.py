@@ -9,7 +9,7 @@ import numpy as np
 
 from ...errors import Problem
 from ...spec.expression import Name, quote
-from ...spec.schema import SITUATION, Data, Spec
+from ...spec.schema import Data, Spec
 from ..checks.advice import DROP
 from ..choice_sets import offered_cells
 from ..layout import Layout
@@ -29,7 +29,7 @@ def _refuse_other_codes(layout: Layout, found: picks.CellValues, is_given: np.nd
         is_column = isinstance(node, Name)
         shown = layout.table.cell(node.name, layout.row[first]) if isinstance(node, Name) else found.values[first]
         advice = "Use 1/0, TRUE/FALSE or yes/no."
-        if is_column and SITUATION not in text:
+        if is_column:
             advice += f" For other codes, say which is the yes, as in `dual_response: {quote(text)} == 1`."
         layout.refuse(is_faulty, f"has a `{text}` that is not 0 or 1 but `{shown}`", advice)
 

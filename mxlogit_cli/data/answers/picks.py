@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...errors import spec_error, suggestion
-from ...spec.expression import ALT, Name, Node
-from ...spec.schema import SITUATION
-from ...tables.values.labels import ABSENT
+from ...errors import InputError, spec_error, suggestion
+from ...spec.expression import ALT, Name, Node, in_braces
+from ...tables.values.labels import ABSENT, combined_codes
 from ..checks.advice import by_filter, comparison, in_yaml
 from ..checks.row_faults import refuse_huge
 from ..choice_sets import offered_cells
 from ..columns import is_expression, with_columns
+from ..expressions import braces
 from ..expressions.evaluate import evaluate
 from ..expressions.expansion import expand
 from ..layout import Layout
@@ -34,10 +34,11 @@ class CellValues(NamedTuple):
     sources: list[tuple[np.ndarray, Node]]  # some cells, and what was read for them
 
 
-def _sources(layout: Layout, key: str, text: str) -> Iterator[tuple[np.ndarray, Node]]:
-    if SITUATION in text:
-        by_situation = _present_by_situation(layout, key, text)
-        yield from ((cells[~layout.is_outside[cells]], Name(column)) for column, cells in by_situation)
+def sources_of_values(layout: Layout, key: str, text: str) -> Iterator[tuple[np.ndarray, Node]]:
+    """Yield some cells at a time, with the column or the expression that gives their numbers."""
+    if _is_column_for_each(layout, text):
+        by_column = _columns_for_each(layout, key, text)
+        yield from ((cells[~layout.is_outside[cells]], Name(column)) for column, cells in by_column)
         return
     is_computed = is_expression(layout.spec, layout.table, text, [layout.scenario.like(one) for one in layout.labels])
     groups = [(ALT, np.flatnonzero(~layout.is_outside))]
@@ -56,7 +57,7 @@ def cell_values(layout: Layout, key: str) -> CellValues:
     """Return the number in each cell, for a key of `data` such as `choice` or `count`."""
     table = layout.table
     found = CellValues(np.zeros(len(layout.row)), np.zeros(len(layout.row), dtype=bool), [])
-    for cells, node in _sources(layout, key, getattr(layout.spec.data, key)):
+    for cells, node in sources_of_values(layout, key, getattr(layout.spec.data, key)):
         rows = layout.row[cells]
         if isinstance(node, Name):
             found.values[cells] = table.flags(node.name)[rows]
@@ -151,38 +152,68 @@ def named_by_column(layout: Layout, column: str, is_required: bool = True) -> np
     return _picked_by_name(layout, [(column, np.arange(len(layout.row)))], is_required)
 
 
-def columns_by_situation(layout: Layout, template: str) -> Iterator[tuple[str, np.ndarray]]:
-    """Each column that a name with `{situation}` stands for, and the cells whose answer it holds."""
-    ids = layout.table.labels(layout.spec.data.situation_column or "")
-    codes = ids.codes[layout.row]
-    order = np.argsort(codes, kind="stable")
-    for cells in np.split(order, starts_of(codes[order])[1:-1]):
-        yield template.replace(SITUATION, ids.names[codes[cells[0]]]), cells
+def _is_column_for_each(layout: Layout, text: str) -> bool:
+    """Say whether a key of `data` names a column for each situation, as `Q{task}` does."""
+    return ALT not in text and layout.table.is_made(text) and bool(in_braces(text))
 
 
-def _present_by_situation(layout: Layout, key: str, template: str) -> list[tuple[str, np.ndarray]]:
-    """Return `columns_by_situation`, or refuse a situation whose column the table lacks."""
+def _refuse_absent_columns(layout: Layout, key: str, template: str, sources: Sequence[Source]) -> None:
     table = layout.table
-    ids = layout.spec.data.situation_column or ""
-    sources = list(columns_by_situation(layout, template))
-    if absent := [(column, int(cells[0])) for column, cells in sources if not table.has(column)]:
-        column, cell = absent[0]
+    absent = [(column, int(cells[0])) for column, cells in sources if not table.has(column)]
+    if not absent:
+        return
+    column, cell = absent[0]
+    remedy = "Check `data.situation`."
+    ids = braces.column_for(layout.spec, in_braces(template)[0])
+    if table.has(ids) and not table.is_made(ids):
         condition = " and ".join(comparison(ids, "!=", table.cell(ids, layout.row[first])) for _, first in absent)
-        raise spec_error(
-            f"data.{key}",
-            f"there is no column `{column}` for {layout.describe(cell)}. {suggestion(column, table.header)} "
-            f"If it was not asked, leave it out {by_filter(layout.spec.data, condition)}",
-        )
+        remedy = f"If it was not asked, leave it out {by_filter(layout.spec.data, condition)}"
+    raise spec_error(
+        f"data.{key}",
+        f"there is no column `{column}` for {layout.describe(cell)}. {suggestion(column, table.header)} {remedy}",
+    )
+
+
+def _refuse_answers_read_twice(layout: Layout, sources: Sequence[Source]) -> None:
+    """Refuse a cell that a join has given to several situations of a person, as when the join lacks a key."""
+    table = layout.table
+    for column, cells in sources if table.partners and layout.spec.data.person else ():
+        partner = table.partner_with(table.place(column))
+        firsts = cells[starts_of(layout.situation[cells])[:-1]]
+        rows = layout.row[firsts]
+        origins = combined_codes([layout.person[firsts], partner.rows[rows] if partner else table.lines[rows]])
+        if origins.max() + 1 < len(origins):
+            alike = rows[origins == np.bincount(origins).argmax()]
+            raise InputError(
+                f"{table.name}: one answer in `{column}` would count for {len(alike)} situations, on "
+                f"{table.where(alike)}. Add to `by` in `data.join` the column that says which of them was shown."
+            )
+
+
+def _columns_for_each(layout: Layout, key: str, template: str) -> list[Source]:
+    """Return each column that a name such as `Q{task}` stands for, and the cells whose answer it holds.
+
+    They are read one by one, since each question may have its own spelling and value labels.
+    """
+    named = braces.sources(layout.spec, layout.table, template)
+    assert named
+    numbers = named.of_row[layout.row]
+    fault = f"has a blank in what stands between the braces of `{template}`"
+    layout.refuse(numbers == ABSENT, fault, "Fill it in, or leave it out with `data.filter`.")
+    order = np.argsort(numbers, kind="stable")
+    sources = [(named.columns[numbers[cells[0]]], cells) for cells in np.split(order, starts_of(numbers[order])[1:-1])]
+    _refuse_absent_columns(layout, key, template, sources)
+    _refuse_answers_read_twice(layout, sources)
     return sources
 
 
 def picked(layout: Layout, key: str) -> np.ndarray:
     """Return a mask [cells] of those that the key `choice` or `worst` of `data` picks."""
     text = getattr(layout.spec.data, key)
-    if not layout.table.has(text) and SITUATION in text:
-        return _picked_by_name(layout, _present_by_situation(layout, key, text))
+    if _is_column_for_each(layout, text):
+        return _picked_by_name(layout, _columns_for_each(layout, key, text))
     if not layout.table.has(text):
         return _flagged(layout, key)
-    if layout.spec.data.situation and _holds_flags(layout, text):
+    if layout.spec.data.is_long and _holds_flags(layout, text):
         return _flagged(layout, key)
     return named_by_column(layout, text)

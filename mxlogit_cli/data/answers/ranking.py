@@ -3,9 +3,10 @@
 import numpy as np
 
 from ...errors import counted
-from ...spec.expression import ALT
+from ...spec.expression import Name, Node, names
 from ...spec.schema import Data
 from ..choice_sets import offered_cells
+from ..expressions.evaluate import evaluate
 from ..layout import Layout
 from ..offsets import starts_of
 from . import picks
@@ -55,30 +56,30 @@ def _rank_outside_option(layout: Layout) -> None:
         layout.rank[comes_next] = np.maximum.reduceat(layout.rank, first_cells)[layout.situation[comes_next]] + 1
 
 
-def _read_ranks(layout: Layout, template: str) -> None:
-    """Read one column of ranks, or one for each alternative if its name has `{alt}`."""
-    if ALT not in template:
-        _read_rank_column(layout, template, np.flatnonzero(~layout.is_outside))
-        return
-    for label, cells in zip(layout.labels, layout.cells_by_alternative(), strict=True):
-        if label != layout.spec.data.outside:
-            _read_rank_column(layout, template.replace(ALT, label), cells)
+def _read_ranks(layout: Layout, text: str) -> None:
+    """Read one column of ranks, one for each alternative, or an expression."""
+    table = layout.table
+    for cells, node in picks.sources_of_values(layout, "rank", text):
+        rows = layout.row[cells]
+        ranks = evaluate(node, table, rows)
+        is_blank = table.is_missing(node.name)[rows] if isinstance(node, Name) else _has_blank(layout, node, rows)
+        is_in_range = np.abs(ranks) < _RANK_LIMIT  # false for NaN
+        is_valid = is_in_range & (ranks >= 1) & (ranks == np.round(ranks))
+
+        is_faulty = np.zeros(len(layout.row), dtype=bool)
+        is_faulty[cells] = ~is_blank & layout.passes_filter[rows] & ~is_valid
+        if is_faulty.any():
+            first = int(is_faulty[cells].argmax())
+            shown = table.cell(node.name, rows[first]) if isinstance(node, Name) else f"{ranks[first]:g}"
+            fault = f"has a `{node.name if isinstance(node, Name) else text}` that is not 1, 2, 3, ... but `{shown}`"
+            layout.refuse(is_faulty, fault, "Mend it, or leave it blank where there is no rank.")
+        layout.rank[cells] = np.where(is_in_range & ~is_blank, ranks, 0)
 
 
-def _read_rank_column(layout: Layout, column: str, cells: np.ndarray) -> None:
-    rows = layout.row[cells]
-    ranks = layout.table.numbers(column)[rows]
-    is_given = ~layout.table.is_missing(column)[rows] & layout.passes_filter[rows]
-    is_in_range = np.abs(ranks) < _RANK_LIMIT  # false for NaN
-    is_valid = is_in_range & (ranks >= 1) & (ranks == np.round(ranks))
-
-    is_faulty = np.zeros(len(layout.row), dtype=bool)
-    is_faulty[cells] = is_given & ~is_valid
-    if is_faulty.any():
-        cell = layout.table.cell(column, layout.row[is_faulty.argmax()])
-        fault = f"has a `{column}` that is not 1, 2, 3, ... but `{cell}`"
-        layout.refuse(is_faulty, fault, "Mend it, or leave it blank where there is no rank.")
-    layout.rank[cells] = np.where(is_in_range, ranks, 0)
+def _has_blank(layout: Layout, node: Node, rows: np.ndarray) -> np.ndarray:
+    """Return [rows]: whether an expression lacks a value for want of a cell, and not because one is no number."""
+    is_missing = np.any([layout.table.is_missing(name)[rows] for name in names(node)], axis=0)
+    return is_missing & np.isnan(evaluate(node, layout.table, rows))
 
 
 class Ranking(Choice):

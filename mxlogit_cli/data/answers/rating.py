@@ -46,6 +46,7 @@ def _uses_of_alt(spec: Spec) -> Iterator[tuple[Key, str]]:
     yield from ((key, text) for key, text, _ in expressions(spec))
     yield from covariates(spec)
     yield from ((("variables", name), name) for name in spec.variables)
+    yield from ((("variables", name), one.column) for name, one in spec.recodings.items())
     yield from ((("categories", name), name) for name in spec.categories)
     yield from ((("data", key), text) for key, text in spec.data.outcomes)
 
@@ -57,7 +58,7 @@ class Rating(Choice):
 
     def spec_problems(self, spec: Spec) -> Iterator[Problem]:
         for key, reason in _UNUSED_KEYS.items():
-            if getattr(self.options, key):
+            if getattr(self.options, key) and not (key == "situation" and self.options.situations_per_row):
                 yield Problem(("data", key), f"`data.{key}` does not go with `data.rating`: {reason}.")
         if spec.alternatives:
             yield Problem(("alternatives",), "a rating has no `alternatives`. List its levels in `data.rating.levels`.")

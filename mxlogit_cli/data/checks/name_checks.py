@@ -4,10 +4,11 @@ from collections.abc import Iterator, Sequence
 
 from ...errors import Key, Problem, dotted, listing, suggestion
 from ...spec.expression import ALT, distinct_names, parse
-from ...spec.schema import SITUATION, Spec
+from ...spec.schema import Spec
 from ...spec.uses import covariates, expressions
 from ...tables.table import Table
 from ..columns import alternative_codes, is_expression, spellings_of, with_columns
+from ..expressions import braces
 from ..expressions.expansion import uses_alt
 
 # The sections whose entries define a name.
@@ -46,19 +47,19 @@ def _absent_utilities(spec: Spec, labels: Sequence[str]) -> Iterator[Problem]:
 def _absent_id_columns(spec: Spec, table: Table, labels: Sequence[str]) -> Iterator[Problem]:
     wanted = [(key, [column]) for key, column in spec.data.id_columns.items()]
     for key, text in spec.data.outcomes:
-        may_be_computed = key != "rank" and is_expression(spec, table, text, labels)
-        if SITUATION not in text and not may_be_computed:  # those with a situation's id are checked as they are read
+        is_listed = isinstance(getattr(spec.data, key), tuple)  # those columns name alternatives
+        if is_listed or not is_expression(spec, table, text, labels):
             wanted.append((key, spellings_of(text, labels) if labels and not table.has(text) else [text]))
     for key, columns in wanted:
         absent = [column for column in columns if not table.has(column)]
         if absent:
-            advice = suggestion(absent[0], filter(None, table.header))
+            advice = braces.why_absent(spec, table, absent[0]) or suggestion(absent[0], filter(None, table.header))
             yield Problem(("data", key), f"{table.name} has no column `{absent[0]}`. {advice}")
 
 
 def _outcomes_of_wide_data(spec: Spec, table: Table, labels: Sequence[str]) -> Iterator[Problem]:
     """Yield a problem for ranks, counts or flags in wide data that do not have a value for each alternative."""
-    for key, text in () if spec.data.situation else spec.data.outcomes:
+    for key, text in () if spec.data.is_long else spec.data.outcomes:
         if key in ("rating", "dual_response"):  # a situation has just one
             continue
         if is_expression(spec, table, text, labels):
@@ -71,8 +72,8 @@ def _outcomes_of_wide_data(spec: Spec, table: Table, labels: Sequence[str]) -> I
 
 
 def _unknown_names(spec: Spec, table: Table, labels: Sequence[str]) -> Iterator[Problem]:
-    variables = dict.fromkeys(name for template in spec.variables for name in spellings_of(template, labels))
-    for key, template, alternative in _uses(spec):
+    variables = dict.fromkeys(name for template in spec.definitions for name in spellings_of(template, labels))
+    for key, template, alternative in _uses(spec, table, labels):
         place = dotted(key)
         if ALT in template and spec.data.rating:  # which is refused with its own reason
             continue
@@ -93,15 +94,20 @@ def _unknown_names(spec: Spec, table: Table, labels: Sequence[str]) -> Iterator[
         # A definition with {alt} need only make sense for the alternatives that use it; those are checked on use.
         partly_defined = is_definition and len(unknown) < len(spellings)
         if unknown and not partly_defined:
-            advice = suggestion(unknown[0], [*spec.unobserved, *variables, *filter(None, table.header)])
+            known = [*spec.unobserved, *variables, *filter(None, table.header)]
+            advice = braces.why_absent(spec, table, unknown[0]) or suggestion(unknown[0], known)
             message = f"{place} uses `{unknown[0]}`, which is neither a column nor a coefficient. {advice}"
             yield Problem(key, message, template)
 
 
-def _uses(spec: Spec) -> Iterator[tuple[Key, str, str | None]]:
+def _uses(spec: Spec, table: Table, labels: Sequence[str]) -> Iterator[tuple[Key, str, str | None]]:
     """Yield each name's key, the name as written, perhaps with `{alt}`, and its alternative if it is for just one."""
     for key, name in covariates(spec):
         yield key, name, None
+    for name, recoding in spec.recodings.items():
+        has_values = any(map(table.has, spellings_of(recoding.made_column(name), labels)))
+        if not (spec.is_of_a_run and has_values):  # new data may hold the values in place of the codes
+            yield ("variables", name), recoding.column, None
     for name in spec.categories:
         yield ("categories", name), name, None
     for name in spec.indicators if spec.data.outcomes else ():  # a design has no answers

@@ -100,7 +100,9 @@ def _why_not_finite(node: Node, table: Table, row: int) -> str:
     where = table.where([row])
     if not isinstance(part, Name):
         return f"`{excerpt(part)}` is not a finite number on {where}{_inputs(part, table, row)}"
-    column = part.name
+    column = table.source_of(part.name, row)
+    if not table.has(column):
+        return f"there is no column `{column}`, which `{part.name}` stands for on {where}"
     cell = table.cell(column, row)
     if table.is_missing(column)[row]:
         return f"column `{column}` has a missing value on {where}"

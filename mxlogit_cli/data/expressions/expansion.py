@@ -72,4 +72,4 @@ def uses_alt(spec: Spec, text: str) -> bool:
 
     To be safe, a variable with `{alt}` counts whether or not the expression uses it.
     """
-    return ALT in text or any(ALT in name + definition for name, definition in spec.variables.items())
+    return ALT in text or any(ALT in name + definition for name, definition in spec.definitions.items())

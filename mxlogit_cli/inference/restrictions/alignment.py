@@ -29,7 +29,7 @@ class Alignment(NamedTuple):
 def _cell_numbers(model: Model, is_same_file: bool) -> np.ndarray:
     """[rows of the data]: a number for each alternative of each situation, on which two specs agree."""
     data = model.data
-    if is_same_file and model.spec.data.situation:
+    if is_same_file and model.spec.data.is_long:
         is_outside = np.array(data.alternatives)[data.alt] == model.spec.data.outside  # it borrows another's row
         return 2 * data.table_row.astype(np.int64) + is_outside
     # In one file an alternative is known by its code, whatever the spec calls it.

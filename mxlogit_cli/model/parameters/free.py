@@ -7,6 +7,7 @@ import numpy as np
 from ...data.choice_data import ChoiceData
 from ...data.expressions.formulas import Formulas
 from ...errors import Problem, listing, refuse, suggestion
+from ...results.parameter import class_prefixes
 from ...spec.schema import Spec
 from ..cuts import first_disorder
 from ..responses import Response
@@ -39,11 +40,17 @@ def _fault(parameters: ParameterTable, k: int, value: float) -> str | None:
 
 
 def _places(parameters: ParameterTable, name: str) -> list[int]:
-    """Return the places that a name stands for: its own, or if it lacks its class, that parameter's in every class."""
+    """Return the places that a name stands for: its own, or else those of every class and level that it leaves out."""
     if name in parameters.names:
         return [parameters.names.index(name)]
-    of_classes = parameters.class_index.ravel().tolist()
-    return [k for k in of_classes if parameters.table[k].meaning.without_class().name == name]
+    places = []
+    for k in parameters.class_index.ravel().tolist():
+        meaning = parameters.table[k].meaning
+        whole = meaning.replaced(coefficient=parameters.declared.get(meaning.coefficient, ""))
+        has_own_name = meaning.without_class().name == name
+        if has_own_name or (name in (whole.name, whole.without_class().name) and not parameters.table[k].is_derived):
+            places.append(k)
+    return places
 
 
 def _sum_problems(parameters: ParameterTable, section: str, values: Mapping[int, float]) -> Iterator[Problem]:
@@ -73,8 +80,10 @@ def resolve(parameters: ParameterTable, section: str, given: Mapping[str, float]
     """Return the values of a section of the spec, by their places in the table. Faulty ones are refused."""
     values: dict[int, float] = {}
     problems = []
-    for name in sorted(given, key=lambda name: name in parameters.names):  # a full name comes last, and so wins
-        places = _places(parameters, name)
+    places_of = {name: _places(parameters, name) for name in given}
+    # The narrowest name comes last, and so wins.
+    for name in sorted(given, key=lambda name: (name in parameters.names, -len(places_of[name]))):
+        places = places_of[name]
         if places:
             fault = _fault(parameters, places[0], given[name])
         else:
@@ -139,6 +148,10 @@ class Parameters(ParameterTable):
         # Whether `start` or `hold` tells the classes apart, so that they keep the numbers that the spec gives them.
         of_one_class = {*self.class_index.ravel().tolist(), *self.membership_index.ravel().tolist()} - {NONE}
         self.spec_names_classes = any(self.names[k] in spec.start or self.names[k] in spec.hold for k in of_one_class)
+        prefixes = tuple(class_prefixes(self.classes))
+        self.spec_names_classes |= any(
+            name.startswith(prefixes) and name not in self.names for name in (*spec.start, *spec.hold)
+        )
 
     def __len__(self) -> int:
         return len(self.free)

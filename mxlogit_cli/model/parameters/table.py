@@ -69,6 +69,7 @@ class ParameterTable:
         self.units = units
         self.classes = spec.classes
         self.coefficients = formulas.coefficients
+        self.declared = formulas.declared
         self.signs = np.array([coefficient.signum for coefficient in self.coefficients.values()])  # [K]
         self.random = [name for name, coefficient in self.coefficients.items() if coefficient.is_random]
         self.random_places = [list(self.coefficients).index(name) for name in self.random]  # [D] into K

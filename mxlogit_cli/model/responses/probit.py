@@ -58,7 +58,7 @@ class Probit(Response):
 
     @classmethod
     def spec_problems(cls, spec: Spec) -> Iterator[Problem]:
-        is_unlabelled = spec.data.situation and not spec.data.alternative and not spec.names_alternatives
+        is_unlabelled = spec.data.is_long and not spec.data.alternative and not spec.names_alternatives
         if is_unlabelled and spec.kernel.covariance != "independent":
             message = "a full probit covariance needs `data.alternative`. Or use `covariance: independent`."
             yield Problem(("kernel",), message)

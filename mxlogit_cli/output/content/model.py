@@ -6,7 +6,7 @@ from typing import Any
 
 from ...platform.console import quoted
 from ...runs.files.stored import StoredRun
-from ...spec.schema import Category, Spec
+from ...spec.schema import Category, Recoding, Spec
 from .. import cells
 from ..sheet import Column, Kind, Sheet
 from .paper_tables import names_by_distribution
@@ -23,6 +23,11 @@ def describe_coding(category: Category) -> str:
     return "; ".join(parts)
 
 
+def _describe_recoding(recoding: Recoding) -> str:
+    pairs = (f"{code} as {'blank' if value is None else value}" for code, value in recoding.values.items())
+    return f"{recoding.column}, with {', '.join(pairs)}"
+
+
 def model(spec: Spec) -> Sheet:
     """The spec in words."""
     facts = {}
@@ -32,8 +37,8 @@ def model(spec: Spec) -> Sheet:
     utilities = spec.utility if isinstance(spec.utility, dict) else {whose: spec.utility}
     for alternative, expression in utilities.items():
         facts[f"Utility of {alternative}"] = expression
-    for name, expression in spec.variables.items():
-        facts[f"Variable {name}"] = expression
+    for name, variable in spec.variables.items():
+        facts[f"Variable {name}"] = variable if isinstance(variable, str) else _describe_recoding(variable)
     for name, category in spec.categories.items():
         facts[f"Category {name}"] = describe_coding(category)
     for distribution, names in names_by_distribution(spec).items():

@@ -29,7 +29,7 @@ def _data(study: Study) -> Sheet:
     spec = study.model.spec
     data = study.model.data.as_given
     reading = study.sample
-    layout = "long" if spec.data.situation else "wide"
+    layout = "long" if spec.data.is_long else "wide"
     per_person = _span(np.diff(data.person_start))
     alternatives = _span(np.diff(data.row_start))
     facts = {

@@ -2,10 +2,23 @@
 
 from .parser import parse
 from .printing import excerpt, quote, show
-from .tree import ALT, COMPARISONS, Apply, ExpressionError, Name, Node, combine, distinct_names, names
+from .tree import (
+    ALT,
+    BRACES,
+    COMPARISONS,
+    Apply,
+    ExpressionError,
+    Name,
+    Node,
+    combine,
+    distinct_names,
+    in_braces,
+    names,
+)
 
 __all__ = [
     "ALT",
+    "BRACES",
     "COMPARISONS",
     "Apply",
     "ExpressionError",
@@ -14,6 +27,7 @@ __all__ = [
     "combine",
     "distinct_names",
     "excerpt",
+    "in_braces",
     "names",
     "parse",
     "quote",

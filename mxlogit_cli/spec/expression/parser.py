@@ -53,7 +53,7 @@ class Token(NamedTuple):
 _TOKEN = re.compile(
     r"""\s*(?:
       (?P<NUMBER> (?:[0-9]+\.?[0-9]*|\.[0-9]+) (?:[eE][-+]?[0-9]+)? (?![\w.{]) )
-    | (?P<NAME> (?:[^\W\d]|\{alt\}) (?:[\w.\u0300-\u036f]|\{alt\})* )
+    | (?P<NAME> (?:[^\W\d]|\{[^{}`]+\}) (?:[\w.\u0300-\u036f]|\{[^{}`]+\})* )
     | `(?P<BACKTICKED_NAME> [^`]+ )`
     | (?P<TEXT> "[^"]*" | '[^']*' )
     | (?P<SYMBOL> \*\* | [=!<>]= | [-+*/<>()\[\],] )
@@ -72,7 +72,7 @@ _HINTS = {
     "&": "Write `and`.",
     "|": "Write `or`.",
     "!": "Write `not` or `!=`.",
-    "{": "Only `{alt}` may stand in braces.",
+    "{": "Braces hold `alt` or the name of a column, as in `cost_{alt}` or `Q{task}`.",
     '"': "A quote is not closed.",
     "'": "A quote is not closed.",
 }

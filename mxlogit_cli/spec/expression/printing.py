@@ -4,7 +4,7 @@ import re
 
 from .tree import COMPARISONS, KEYWORDS, Apply, Name, Node
 
-_PLAIN_NAME = re.compile(r"(?:[^\W\d]|\{alt\})(?:[\w.]|\{alt\})*")
+_PLAIN_NAME = re.compile(r"(?:[^\W\d]|\{\w+\})(?:[\w.]|\{\w+\})*")
 # Fewer digits than a float holds, so that its rounding noise is not shown.
 _SIGNIFICANT_DIGITS = 12
 # An expression in a message is cut to about one line.

@@ -1,11 +1,13 @@
 """The nodes that an expression is made of."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from ... import limits
 
 ALT = "{alt}"  # stands for an alternative's label, in a name or in text
+BRACES = re.compile(r"\{([^{}]+)\}")  # around `alt`, or around a column that stands for its value on each row
 COMPARISONS = ("==", "!=", "<=", ">=", "<", ">")
 KEYWORDS = ("and", "or", "not", "in")
 
@@ -49,6 +51,11 @@ class Apply:
 
 # A float is a number, and a str is quoted text.
 Node = float | str | Name | Apply
+
+
+def in_braces(name: str) -> list[str]:
+    """List the columns that stand in braces in a name. `{alt}` is not one."""
+    return [match[1] for match in BRACES.finditer(name) if match[0] != ALT]
 
 
 def combine(operator: str, parts: list[Node]) -> Node:

@@ -4,7 +4,7 @@ import typing
 from typing import Any
 
 from ...errors import Key
-from ..schema import Join, Rating, Rows, Section, Spec
+from ..schema import Join, Rating, Recoding, Rows, Section, Spec
 
 _ANNOTATIONS: dict[str | int, Any] = {top_key: field.annotation for top_key, field in Spec.model_fields.items()}
 
@@ -20,6 +20,8 @@ def section_at(key: Key) -> type[Section] | None:
             return Rating
         case ("data", "join", *_):
             return Join
+        case ("variables", _):
+            return Recoding
         case (top_key,):
             return _as_section(_ANNOTATIONS.get(top_key))
         case (top_key, _):

@@ -40,6 +40,8 @@ def _message(key: Key, error: Mapping[str, Any]) -> str:
     context = error.get("ctx", {})
     given = error["input"]
 
+    if error_type == "extra_forbidden" and key[0] == "variables" and given is None:
+        return f"`{dotted(key[:-1])}` is read as a mapping. Quote a value that starts with a brace."
     if error_type == "extra_forbidden":
         return f"unknown key `{name}`. {_unknown_key_advice(key)}"
     if error_type == "missing":
@@ -81,7 +83,7 @@ def _shown(given: object) -> object:
 def _unknown_key_advice(key: Key) -> str:
     """Name the one section that has such a key, or else the closest key of the section where it stands."""
     homes = sections_with(key[-1])
-    if len(homes) == 1 and key[:2] not in (("data", "join"), ("data", "situation")):
+    if len(homes) == 1 and key[:2] not in (("data", "join"), ("data", "situation")) and key[0] != "variables":
         return f"It belongs under `{homes[0]}`."
     section = section_at(key[:-1])
     known_keys = list(section.model_fields) if section else []

@@ -29,6 +29,8 @@ _DELIMITER_NAMES = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars",
 _SPELLED_DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " "}
 # Excel takes the delimiter from a first line such as `sep=;`.
 _STATED_DELIMITER = re.compile(r'"?sep=(.)"?')
+# Ngene ends a design with a line of bars, and writes its syntax below. A spreadsheet may have added empty cells.
+_FOOTER = re.compile(r"^\|{3,}[\t ,;]*\r?$(?=\s*(design\b|[?;]|\Z))", re.MULTILINE | re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,7 @@ class Dialect:
     header_line: int  # the line on which the header ends, from 1
     has_row_names: bool  # as R writes them: a first column that has no cell in the header
     has_padded_quotes: bool  # a space stands between a delimiter and an opening quote
+    last_line: int | None  # of the table, if a footer follows it
 
     def findings(self) -> list[str]:
         """List what was detected, in words for the user."""
@@ -52,6 +55,8 @@ class Dialect:
             findings.append(f"header on line {self.header_line}")
         if self.has_row_names:
             findings.append("row names in the first column")
+        if self.last_line:
+            findings.append(f"a footer after line {self.last_line} skipped")
         return findings
 
 
@@ -63,6 +68,11 @@ def detect_dialect(path: Path, options: Data, wanted: Wanted | None) -> Dialect:
     encoding = options.encoding or detect_encoding(head)
     text = head.decode(encoding, errors="replace").lstrip("\ufeff")
     _require_text(path, text)
+
+    last_line = None
+    if (footer := _FOOTER.search(text)) and _is_whole_table(text[: footer.start()]):
+        text = text[: footer.start()]
+        last_line = text.count("\n")
 
     line_count = _SAMPLE_LINES + (options.header_line or 0)
     lines = io.StringIO(text, newline="").readlines()[:line_count]
@@ -88,7 +98,13 @@ def detect_dialect(path: Path, options: Data, wanted: Wanted | None) -> Dialect:
         header_line=header_line,
         has_row_names=has_row_names,
         has_padded_quotes=f'{delimiter} "' in text,
+        last_line=last_line,
     )
+
+
+def _is_whole_table(text: str) -> bool:
+    """Say whether a line of bars after this text ends the table. It may also be an empty row, or part of a cell."""
+    return text.count("\n") > 1 and "|" not in text and text.count('"') % 2 == 0
 
 
 def split_rows(lines: Iterable[str], delimiter: str) -> Iterator[NumberedRow]:

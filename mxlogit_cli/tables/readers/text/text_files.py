@@ -83,12 +83,14 @@ def read_text(path: Path, options: Data, wanted: Wanted | None) -> Table:
 def _lines_under_header(path: Path, dialect: Dialect) -> Iterator[Iterator[str]]:
     stream = open_decompressed(path).stream
     with io.TextIOWrapper(stream, dialect.encoding, errors="replace", newline="") as lines:
-        yield itertools.islice(lines, dialect.header_line, None)
+        yield itertools.islice(lines, dialect.header_line, dialect.last_line)
 
 
 def _read_with_arrow(path: Path, dialect: Dialect, wanted: Wanted | None) -> _Reading | None:
     """Read the file the fast way, or return None if it has rows that need a closer look."""
     if dialect.delimiter == " " or dialect.has_padded_quotes:  # Arrow cannot skip spaces after a delimiter
+        return None
+    if dialect.last_line:  # nor stop before the end
         return None
     # Asked for no column, Arrow would read them all.
     places = wanted_places(dialect.header, wanted) or [0]

@@ -9,6 +9,7 @@ from ..inference.findings.sample_findings import few_clusters_warning, robust_er
 from ..results.entry import UNBOUNDED, Z_95
 from ..runs.files.stored import StoredRun
 from ..runs.tables import Columns
+from ..spec.schema import Spec
 
 if TYPE_CHECKING:
     from ..data.choice_data import ChoiceData
@@ -24,6 +25,7 @@ class Analysis(NamedTuple):
     as_json: Any = None  # what `--json` prints, where a command has it
     stands_for: Mapping[str, str] = {}  # the coefficient that is an attribute's marginal utility, for its label
     is_of_levels: bool = False  # its alternatives are the levels of a rating
+    spec: Spec | None = None  # for its labels, where there may be no run
 
 
 def with_intervals(

@@ -28,6 +28,7 @@ from ..results.entry import HELD, ON_BOUNDARY
 from ..runs.files.stored import StoredRun
 from ..runs.tables import Columns
 from ..spec.schema import Spec
+from ..survey import exclusion
 from ..tables import assembly, files
 from ..tables.fingerprints import Fingerprint
 from ..tables.table import Table
@@ -111,8 +112,13 @@ def _raw_moves(model: Model, point: Point, moves: np.ndarray) -> np.ndarray:
 
 
 class Fitted:
-    def __init__(self, run: StoredRun, data: Any = None, also: Sequence[str] | None = ()) -> None:
-        """`data`, a path or a frame, replaces the run's. The expressions `also` name more columns; None is all."""
+    def __init__(
+        self, run: StoredRun, data: Any = None, also: Sequence[str] | None = (), is_plan: bool = False
+    ) -> None:
+        """`data`, a path or a frame, replaces the run's. The expressions `also` name more columns; None is all.
+
+        A table that `is_plan` is a design for new people, and gets only the joins that the model needs.
+        """
         refuse(unknown_names(run.spec))
         self.run = run
         self.notes: list[str] = []  # how the figures were made
@@ -129,10 +135,13 @@ class Fitted:
         else:
             table = files.read_table(data, files.options_for(data, run.spec.data), self._wanted)
             needed = columns_for_prediction(run.spec)
-            table = assembly.with_needed_joins(table, run.spec, self._folder, self._used, needed, self.notes)
+            used = needed if is_plan else self._used
+            table = assembly.with_needed_joins(table, run.spec, self._folder, used, needed, self.notes)
             self.table = with_made_columns(run.spec, table, may_lack=True)
             self.warnings += table.warnings
-            self.spec = for_design(run.spec, self.table, self.notes)
+            self.spec = run.spec if is_plan else for_design(run.spec, self.table, self.notes)
+            if run.spec.data.exclude:
+                self.notes.append(f"`data.exclude` is about the fitted sample, and is not applied to {table.name}.")
 
     @functools.cached_property
     def _own_table(self) -> Table:
@@ -155,7 +164,7 @@ class Fitted:
         table = files.read_table(run.data_source, run.spec.data, self._wanted)
         table.follow_run(run.results.data.detected)
         table, _ = assembly.with_joins(table, run.spec, self._folder, wanted_columns(run.spec), self._wanted)
-        return with_made_columns(run.spec, table)
+        return exclusion.without(with_made_columns(run.spec, table), run.spec, run.results.data.excluded)
 
     def bound(self, scenario: Scenario | None = None) -> Bound:
         """Return the run's model and estimates on this object's table, under any scenario."""
@@ -181,8 +190,8 @@ class Fitted:
         """The run's model and estimates on the choices that it was fitted to."""
         model, layout = bind_model(self.run.spec, self._own_table)
         self._warn_of_other_sample(model)
-        if model.spec.data.holdout:
-            return self._among(model, layout, ~model.data.is_last_of_person)
+        if model.data.is_held_out is not None:
+            return self._among(model, layout, ~model.data.is_held_out)
         return self._with_estimate(model, layout)
 
     def _among(self, model: Model, layout: Layout, situations: np.ndarray) -> Bound:

@@ -2,12 +2,14 @@
 
 import numpy as np
 
+from ..data.checks.name_checks import name_problems
 from ..data.columns import alternative_codes, is_expression, wanted_columns
 from ..errors import listing
 from ..model.responses import response_type
-from ..spec.expression import ALT, Apply, combine, names, parse, quote, show
-from ..spec.schema import Data, Spec
+from ..spec.expression import ALT, Apply, combine, names, parse, show
+from ..spec.schema import LAST, Data, Spec
 from ..spec.scope import Scope
+from ..spec.uses import names_used
 from ..tables.table import Table, Wanted
 
 
@@ -53,10 +55,25 @@ def columns_for_prediction(spec: Spec) -> Wanted:
     return wanted_columns(spec.model_copy(update={"data": data, "indicators": {}}))
 
 
-def for_design(spec: Spec, table: Table, notes: list[str]) -> Spec:
+def _without_idle_variables(spec: Spec, table: Table) -> Spec:
+    """Return the spec without the variables that lack their columns, if only answers or exclusions used them."""
+    rest = spec
+    while lacking := {problem.key[1] for problem in name_problems(rest, table) if problem.key[0] == "variables"}:
+        if not lacking.isdisjoint(names_used(rest.model_copy(update={"variables": {}, "indicators": {}}))):
+            return spec  # the model needs one, and the checks will say what it lacks
+        variables = {name: one for name, one in rest.variables.items() if name not in lacking}
+        rest = rest.model_copy(update={"variables": variables})
+    return rest
+
+
+def for_design(spec: Spec, table: Table, notes: list[str], keeps_holdout: bool = False) -> Spec:
     """The spec, less whatever refers to choices or to optional columns that the table lacks. It adds to `notes`."""
     data = spec.data
-    changes: dict[str, str | None] = dict.fromkeys(["best_worst", "holdout", "cluster"])
+    changes: dict[str, str | None] = dict.fromkeys(["best_worst", "holdout", "cluster", "exclude"])
+    if keeps_holdout and data.holdout and (data.holdout == LAST or _is_usable(spec, table, data.holdout)):
+        changes["holdout"] = data.holdout
+    elif keeps_holdout and data.holdout:
+        notes.append(f"{table.name} lacks the columns of `data.holdout`, so no situation is held out.")
     if data.count and _has_counts(spec, table):
         changes["count"] = data.count
     elif data.count:
@@ -69,8 +86,5 @@ def for_design(spec: Spec, table: Table, notes: list[str]) -> Spec:
         notes.append(f"{table.name} lacks the columns of the weight, so everyone counts the same.")
     if data.filter and not _is_usable(spec, table, data.filter):
         changes["filter"] = _usable_filter(spec, table, data.filter, notes)
-    # An indicator may be a variable, whose columns only those who answered have.
-    lacking = [name for name in spec.indicators if name in spec.variables and not _is_usable(spec, table, quote(name))]
-    variables = {name: text for name, text in spec.variables.items() if name not in lacking}
-    design = spec.model_copy(update={"data": data.without_answers(), "variables": variables})
-    return _with_new_alternatives(design.updated(data=changes), table)
+    design = spec.model_copy(update={"data": data.without_answers()}).updated(data=changes)
+    return _with_new_alternatives(_without_idle_variables(design, table), table)

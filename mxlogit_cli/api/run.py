@@ -240,11 +240,49 @@ class Run:
         _warn(comparison.warnings, depth=1)
         return as_json(comparison)
 
-    def simulate(self, data: PathLike | Any = None, *, seed: int | None = None) -> "pyarrow.Table":
+    def simulate(
+        self,
+        data: PathLike | Any = None,
+        *,
+        seed: int | None = None,
+        people: int | None = None,
+        versions: str | None = None,
+    ) -> "pyarrow.Table":
         """The design, with choices drawn from the fitted model."""
         from ..analysis.simulate.simulation import simulate
 
-        return _as_table(self._computed(simulate, path_or_frame(data), seed=seed))
+        return _as_table(self._computed(simulate, path_or_frame(data), seed=seed, people=people, versions=versions))
+
+    def power(
+        self,
+        data: PathLike | Any = None,
+        *,
+        people: int = 100,
+        versions: str | None = None,
+        alpha: float = 0.05,
+        power: float = 0.8,
+    ) -> dict[str, Any]:
+        """What a design would show if the estimates were true, with the keys of `power --json`."""
+        from ..analysis.simulate.power import Request
+        from ..analysis.simulate.power import power as compute_power
+        from ..runs.tables import as_strict_json
+
+        analysis = self._computed(compute_power, Request(path_or_frame(data), (), people, versions, alpha, power))
+        _warn(analysis.warnings, depth=1)
+        return as_strict_json(analysis.as_json | {"notes": analysis.notes, "warnings": analysis.warnings})
+
+    def quality(self, *, summary: bool = False) -> "pyarrow.Table":
+        """The patterns in each person's answers, and their fit. With `summary`, the counts beside those of chance."""
+        from ..analysis.surveys.quality import CHECKS, quality
+
+        analysis = self._computed(quality)
+        return _as_table(analysis, analysis.summaries[CHECKS] if summary else None)
+
+    def describe(self, *, column: Names = ()) -> "pyarrow.Table":
+        """The flow of respondents, the sample and the attributes, with a row for each figure."""
+        from ..analysis.surveys.description import describe
+
+        return _as_table(self._computed(describe, columns=_as_sequence(column)))
 
     def report(self, format: str = "html") -> str:
         """The text of the report, as `html`, `markdown` or `latex`."""

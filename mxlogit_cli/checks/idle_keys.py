@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 from ..errors import listing
 from ..model.model import Model
@@ -33,18 +33,22 @@ def _stretches(name: str) -> list[str]:
     return [".".join(parts[begin:end]) for begin, end in itertools.combinations(range(len(parts) + 1), 2)]
 
 
-def idle_labels(model: Model, columns: Iterable[str], derived: Iterable[str]) -> Iterator[str]:
+def idle_labels(model: Model, columns: Sequence[str], derived: Iterable[str]) -> Iterator[str]:
     """A warning of labels that name nothing. They are no error, so that several models can have one list."""
     spec = model.spec
     if not spec.labels:
         return
     alternatives = model.data.alternatives
-    known = [*columns, *alternatives, *spec.coefficients]
+    known = [*columns, *alternatives, *spec.coefficients, *(spec.data.exclude or ())]
     known += [part for name in (*model.reported_names, *derived) for part in _stretches(name)]
     known += [f"{name}.{level}" for name, category in spec.categories.items() for level in category.levels or ()]
     known += [name.replace(ALT, label) for name in spec.variables for label in alternatives]
     spellings = set(map(fold, known))
+    of_columns = tuple(f"{fold(column)}." for column in columns)  # `describe` shows the levels of any column
     idle = [name for name in spec.labels if spellings.isdisjoint(fold(name.replace(ALT, one)) for one in alternatives)]
+    idle = [
+        name for name in idle if not fold(name).startswith(of_columns) or name.rpartition(".")[0] in spec.categories
+    ]
     if idle:
         yield (
             f"`labels` has {listing(idle)}, which this model does not. A label is for a coefficient, a parameter, a "

@@ -2,24 +2,18 @@
 
 import enum
 import functools
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from ..errors import InputError
 from ..runs.directory.protection import protect
 from . import options
-from .delivery import Outputs, deliver, open_protected_run, table_style
+from .delivery import Outputs, deliver, open_protected_run, spec_or_run, table_style
 
 Label = Annotated[
     str | None,
     typer.Option(metavar="COLUMN", help="The column that names unlabelled alternatives."),
-]
-Summary = Annotated[
-    Path | None,
-    typer.Option("--summary", metavar="FILE", help="Also write the table that is shown, in any of those formats."),
 ]
 
 
@@ -55,7 +49,7 @@ def predict(
     label: Label = None,
     cost: options.Cost = None,
     price: options.Price = None,
-    summary: Summary = None,
+    summary: options.Summary = None,
     requested_format: options.DocumentFormat = None,
     digits: options.Digits = None,
     decimals: options.Decimals = None,
@@ -94,7 +88,7 @@ def predict(
 def conditionals(
     run: options.RunFolder,
     out: options.OutTable = None,
-    summary: Summary = None,
+    summary: options.Summary = None,
     requested_format: options.DocumentFormat = None,
     digits: options.Digits = None,
     decimals: options.Decimals = None,
@@ -246,18 +240,6 @@ def importance(
     deliver(functools.partial(compute_importance, stored, group or ()), money.importance, stored, outputs, threads)
 
 
-def _data_of_spec(spec_file: Path, settings: Sequence[str]) -> list[Path]:
-    """Return the data files that a spec names."""
-    from ..spec.loading.load import read_spec
-
-    try:
-        spec, source, _ = read_spec(spec_file, settings)
-    except InputError:  # --set may complete the spec, and otherwise the simulation says what is wrong
-        return []
-    main_file = [source.folder / Path(spec.data.path).expanduser()] if spec.data.path else []
-    return [*main_file, *spec.data.join_paths(source.folder)]
-
-
 def simulate(
     source: Annotated[
         Path,
@@ -275,28 +257,33 @@ def simulate(
         int | None,
         typer.Option(min=0, metavar="N", help="The seed of the draws; by default the spec's `draws.seed`."),
     ] = None,
+    people: Annotated[
+        int | None,
+        typer.Option(min=1, metavar="N", help="Give the design to so many people."),
+    ] = None,
+    versions: options.Versions = None,
     quiet: options.Quiet = False,
 ) -> None:
     """Draw choices from stated parameter values, on the design in the data.
 
     Examples:
       mxlogit simulate runs/mixed --seed 7 -o simulated.csv
+      mxlogit simulate runs/mixed --people 50 -o pilot.csv
     """
     from ..analysis.simulate.simulation import simulate as simulate_choices
     from ..output.content.analyses import markets
     from ..runs.tables import check_table_path
 
     check_table_path(out)
-    stored = open_protected_run(source, outputs=[out]) if source.is_dir() else None
-    if not stored:  # the spec's own data are kept even when --data or --set names others
-        protect([source, *_data_of_spec(source, settings or ()), *_data_of_spec(source, ())], outputs=[out])
-    protect([data], outputs=[out])
+    origin, stored = spec_or_run(source, data, settings or (), outputs=[out])
 
     analyse = functools.partial(
         simulate_choices,
-        stored or source,
+        origin,
         data=data,
         settings=settings or (),
         seed=seed,
+        people=people,
+        versions=versions,
     )
     deliver(analyse, markets.simulated, stored, Outputs(out, quiet=quiet), threads=1)

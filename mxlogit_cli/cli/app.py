@@ -11,13 +11,16 @@ import typer
 from typer.core import TyperCommand
 
 from ..version import __version__
-from . import after, before, documents, fitting, functions
+from . import after, before, documents, fitting, functions, surveys
 
 # In the order in which `--help` lists them.
 _COMMANDS = (
     before.init,
     before.check,
     before.schema,
+    surveys.power,
+    surveys.quality,
+    surveys.describe,
     fitting.estimate,
     fitting.sweep,
     fitting.verify,

@@ -84,6 +84,32 @@ def open_protected_run(folder: Path, outputs: Sequence[Path | None]) -> "StoredR
     return run
 
 
+def _data_of_spec(spec_file: Path, settings: Sequence[str]) -> list[Path]:
+    """Return the data files that a spec names."""
+    from ..spec.loading.load import read_spec
+
+    try:
+        spec, source, _ = read_spec(spec_file, settings)
+    except InputError:  # --set may complete the spec, and otherwise the command says what is wrong
+        return []
+    main_file = [source.folder / Path(spec.data.path).expanduser()] if spec.data.path else []
+    return [*main_file, *spec.data.join_paths(source.folder)]
+
+
+def spec_or_run(
+    source: Path, data: Path | None, settings: Sequence[str], outputs: Sequence[Path | None]
+) -> tuple["Path | StoredRun", "StoredRun | None"]:
+    """Return the spec's path or else the run, and then any run. An output that would replace an input is refused."""
+    protect([data], outputs)
+    if source.is_dir():
+        run = open_protected_run(source, outputs)
+        return run, run
+    require_distinct(outputs)
+    # The spec's own data are kept even when --data or --set names others.
+    protect([source, *_data_of_spec(source, settings), *_data_of_spec(source, ())], outputs)
+    return source, None
+
+
 class Outputs(NamedTuple):
     """The command's options that say where its results go, and how they look."""
 

@@ -41,6 +41,10 @@ Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY.PATH=VALUE", help="Change a key of the spec; repeatable."),
 ]
+Versions = Annotated[
+    str | None,
+    typer.Option(metavar="COLUMN", help="The column of the design's versions or blocks. Each person answers one."),
+]
 
 # What it writes.
 OutFolder = Annotated[
@@ -59,6 +63,10 @@ OutTable = Annotated[
 OutDocument = Annotated[
     Path | None,
     typer.Option("-o", "--out", metavar="FILE", help=f"Write the tables as {ENDINGS}."),
+]
+Summary = Annotated[
+    Path | None,
+    typer.Option("--summary", metavar="FILE", help="Also write the table that is shown, in any of those formats."),
 ]
 DocumentFormat = Annotated[
     Format | None,

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import InputError, listing, spec_error
-from ..spec.expression import Name
+from ..spec.expression import Name, Node
 from ..spec.schema import Data, Spec
 from ..tables.table import Table
 from .checks import advice
@@ -23,7 +23,7 @@ FILTERED = "rows removed by the filter"  # the one reason for dropping rows that
 
 
 class _Screening(NamedTuple):
-    has_ids: np.ndarray  # [table rows]: those of a person and a situation
+    has_ids: np.ndarray  # [table rows]: those of a situation, and of a person who is not excluded
     passes_filter: np.ndarray  # [table rows]; false too where an id is missing
     dropped: Counter[str]
 
@@ -144,23 +144,33 @@ def _with_added_alternatives(layout: Layout) -> Layout:
     return _with_copies(layout, layout.codes | {label: label for label in copies}, copies)
 
 
+def _filter_on_rows(spec: Spec, table: Table) -> tuple[Node, np.ndarray]:
+    """Return the filter written out, and its value [table rows]. Without a filter, that is 1."""
+    condition = expand(spec, table, "data.filter", spec.data.filter or "1")
+    if spec.data.outside:
+        condition = Outside(spec).on_products(condition)
+    return condition, evaluate(condition, table, np.arange(len(table)), blanks_spread=spec.data.missing == "drop")
+
+
+def rows_not_filtered(spec: Spec, table: Table) -> np.ndarray:
+    """Return a mask [table rows] of those on which the filter is true, or has no value."""
+    return _filter_on_rows(spec, table)[1] != 0
+
+
 def _screen_rows(spec: Spec, table: Table) -> _Screening:
-    """Apply the filter, and find the rows with a missing id. Only those that pass the filter are at fault."""
+    """Apply the filter and any exclusion, and find the rows with a missing id. Only those that pass are at fault."""
     options = spec.data
     dropped: Counter[str] = Counter()
-    passes_filter = np.ones(len(table), dtype=bool)
+    has_ids = np.ones(len(table), dtype=bool) if table.is_excluded is None else ~table.is_excluded
+    passes_filter = has_ids.copy()
     if options.filter:
-        condition = expand(spec, table, "data.filter", options.filter)
-        if options.outside:
-            condition = Outside(spec).on_products(condition)
-        truth = evaluate(condition, table, np.arange(len(table)), blanks_spread=options.missing == "drop")
-        is_unknown = np.isnan(truth)
+        condition, truth = _filter_on_rows(spec, table)
+        is_unknown = np.isnan(truth) & passes_filter
         refuse_missing(table, options, np.flatnonzero(is_unknown), condition)
         dropped["rows with a missing value in the filter"] += int(is_unknown.sum())
         dropped[FILTERED] += int((truth == 0).sum())
-        passes_filter = (truth != 0) & ~is_unknown
+        passes_filter &= (truth != 0) & ~is_unknown
 
-    has_ids = np.ones(len(table), dtype=bool)
     for column in (options.person, options.situation_column, options.alternative):
         if column:
             is_missing = table.is_missing(column)

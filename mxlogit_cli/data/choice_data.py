@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import spec_error
 from ..platform import spilling
 from .expressions.curves import Curve
 from .offsets import ranges, starts_of
@@ -40,6 +39,7 @@ class ChoiceData:
     is_worst: np.ndarray | None = None  # [rows]
     shares: np.ndarray | None = None  # [rows]: of its situation's counts
     total_counts: np.ndarray | None = None  # [situations]
+    is_held_out: np.ndarray | None = None  # [situations], if the spec has a holdout
     # [people, indicators]: a continuous answer, or an ordered one's place among its levels; NaN where there is none.
     indicators: np.ndarray | None = None
     grouped: "ChoiceData | None" = None  # the counts that these were made from, by `ungrouped`
@@ -102,13 +102,6 @@ class ChoiceData:
         best_rank = np.minimum.reduceat(rank, self.row_start[:-1])
         return (self.rank > 0) & (rank == best_rank[self.situation_of_row])
 
-    @property
-    def is_last_of_person(self) -> np.ndarray:
-        """[situations]: whether it is its person's last."""
-        is_last = np.zeros(self.situations, dtype=bool)
-        is_last[self.person_start[1:] - 1] = True
-        return is_last
-
     def at_rest(self) -> "ChoiceData":
         """A copy that holds less memory, for when the design has been made and is what a fit will read."""
         return replace(self, x=spilling.spilled(self.x))  # that also leaves the cached properties behind
@@ -123,7 +116,7 @@ class ChoiceData:
     def _taken(self, rows: np.ndarray, situations: np.ndarray, people: np.ndarray) -> dict[str, Any]:
         """Return the fields for some rows, situations and people. The caller adds `person_start`."""
         indices = dict.fromkeys(("alt", "rank", "table_row", "is_worst", "shares"), rows)
-        indices |= dict.fromkeys(("stated_weights", "relative_weights", "total_counts"), situations)
+        indices |= dict.fromkeys(("stated_weights", "relative_weights", "total_counts", "is_held_out"), situations)
         indices |= dict.fromkeys(("person_ids", "weights", "indicators"), people)
         taken = {name: getattr(self, name)[index] for name, index in indices.items() if getattr(self, name) is not None}
         covariates = {}
@@ -151,18 +144,21 @@ class ChoiceData:
         person_start = np.concatenate([[0], np.cumsum(situation_counts)])
         return replace(self, **self._taken(rows, situations, people), person_start=person_start)
 
+    def as_people(self, situations: np.ndarray) -> "ChoiceData":
+        """Return these situations, which may be repeated, each as the only one of a person who is like its own."""
+        rows = ranges(self.row_start[situations], np.diff(self.row_start)[situations])
+        taken = self._taken(rows, situations, self.person_of_situation[situations])
+        return replace(self, **taken, person_start=np.arange(len(situations) + 1))
+
     def ungrouped(self) -> "ChoiceData":
         """Return counts without people as different people's choices. Those who chose alike are one, with a weight."""
         assert self.shares is not None and self.people == self.situations
         picks = np.flatnonzero(self.shares)
         situations = self.situation_of_row[picks]
-        sizes = np.diff(self.row_start)[situations]
-        rows = ranges(self.row_start[situations], sizes)
-        taken = self._taken(rows, situations, situations)
-        taken["rank"] = (rows == np.repeat(picks, sizes)).astype(np.int32)
-        taken["weights"] = taken["weights"] * self.shares[picks]
-        taken["shares"] = None
-        return replace(self, **taken, person_start=np.arange(len(picks) + 1), grouped=self)
+        each = self.as_people(situations)
+        rows = ranges(self.row_start[situations], np.diff(each.row_start))
+        rank = (rows == picks[each.situation_of_row]).astype(np.int32)
+        return replace(each, rank=rank, weights=each.weights * self.shares[picks], shares=None, grouped=self)
 
     def regrouped(self, values: np.ndarray) -> np.ndarray:
         """Return the means of values[people, n] for the people of `as_given`."""
@@ -172,21 +168,6 @@ class ChoiceData:
         means = np.zeros((self.grouped.people, values.shape[1]))
         np.add.at(means, self.grouped.situation_of_row[picks], values * self.grouped.observed[picks, None])
         return means
-
-    def split_last(self) -> tuple["ChoiceData", "ChoiceData"]:
-        """Return everything but each person's last situation, and then those last situations."""
-        is_last = self.is_last_of_person
-        if is_last.all():
-            raise spec_error("data.holdout", "everyone has one situation, so holding out the last leaves nothing.")
-        for situations, which in ((~is_last, "fitted"), (is_last, "held out")):
-            if not self.stated_weights[situations].any():
-                message = f"every situation that would be {which} has the weight 0."
-                raise spec_error("data.holdout", f"{message} Remove `data.holdout`, or change `data.weight`.")
-        offers_a_choice = np.diff(self.row_start) > 1
-        if not self.stated_weights[is_last & offers_a_choice].any():
-            message = "every situation that would be held out has one alternative, or the weight 0, so there is nothing"
-            raise spec_error("data.holdout", f"{message} to predict. Remove `data.holdout`, or filter those out.")
-        return self.subset(~is_last), self.subset(is_last)
 
 
 def _are_equal(one: Any, other: Any) -> bool:

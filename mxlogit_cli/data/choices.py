@@ -22,6 +22,7 @@ from .expressions.evaluate import evaluate
 from .expressions.expansion import expand
 from .expressions.formulas import Formulas, make_formulas
 from .expressions.means import with_means
+from .holdout import held_out_cells
 from .indicators import read_indicators
 from .layout import Layout, Scenario
 from .offsets import starts_of
@@ -119,6 +120,7 @@ def _choice_data(layout: Layout, formulas: Formulas) -> ChoiceData:
     x = term_matrix(layout, formulas.terms, formulas.utilities)
     curves = make_curves(layout, list(enumerate(formulas.terms)), formulas.utilities)
     cell_weights, cell_covariates = _personal_values(layout)
+    held_out_cells(layout)  # which notes where its condition is blank
 
     kept = layout.drop_lacking()
     if not kept.all():
@@ -164,6 +166,7 @@ def _choice_data(layout: Layout, formulas: Formulas) -> ChoiceData:
         is_worst=layout.is_worst,
         shares=None if layout.count is None else layout.count / layout.total_count[layout.situation],
         total_counts=totals,
+        is_held_out=held_out_cells(layout)[row_start[:-1]] if layout.spec.data.holdout else None,
     )
 
 

@@ -3,6 +3,9 @@
 import numpy as np
 
 from ..errors import InputError, spec_error
+from ..spec.schema import Data
+from ..tables.table import Table
+from ..tables.values.labels import Labels
 from .checks.row_faults import more_like_it
 from .layout import Layout
 from .offsets import starts_of
@@ -11,15 +14,17 @@ from .offsets import starts_of
 _SAME_VALUE_TOLERANCE = 1e-9
 
 
+def people_of_rows(table: Table, options: Data) -> Labels:
+    """Return whose each row is: by the person's id, or else the situation's, or else the row's number from 1."""
+    if column := options.person or options.situation_column:
+        return table.labels(column)
+    return Labels(np.arange(len(table)), (np.arange(len(table)) + 1).astype(str).tolist())
+
+
 def person_ids(layout: Layout) -> np.ndarray:
-    """Return [people] of text: the person's id, or else the situation's, or else the row's number from 1."""
-    first_cells = starts_of(layout.person)[:-1]
-    column = layout.spec.data.person or layout.spec.data.situation_column
-    if column:
-        ids = np.array(layout.table.labels(column).names, dtype=object)
-        return ids[layout.person[first_cells]]
-    row_numbers = layout.row[first_cells] + 1
-    return row_numbers.astype(str).astype(object)
+    """Return the ids [people], as text."""
+    people = people_of_rows(layout.table, layout.spec.data)
+    return np.array(people.names, dtype=object)[layout.person[starts_of(layout.person)[:-1]]]
 
 
 def person_clusters(layout: Layout) -> np.ndarray:

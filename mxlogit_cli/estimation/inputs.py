@@ -33,24 +33,28 @@ class Inputs:
     joined: list[JoinedFile]
 
 
-def _lacking_data_keys(spec: Spec, has_other_data: bool) -> list[Problem]:
-    problems = []
-    if not spec.data.outcomes:
-        problems.append(
-            Problem(("data",), "`data.choice` (or `rank`, `count` or `rating`) must name the column of answers.")
-        )
+def lacking_answers(spec: Spec) -> list[Problem]:
+    """Return the problem of a spec that names no column of answers, or nothing."""
+    message = "`data.choice` (or `rank`, `count` or `rating`) must name the column of answers."
+    return [] if spec.data.outcomes else [Problem(("data",), message)]
+
+
+def _lacking_data_keys(spec: Spec, has_other_data: bool, needs_answers: bool) -> list[Problem]:
+    problems = lacking_answers(spec) if needs_answers else []
     if not spec.data.path and not has_other_data:
         problems.append(Problem(("data",), "`data.path` is required, or --data."))
     return problems
 
 
-def _spec_problems(spec: Spec, schema_problems: list[Problem], has_other_data: bool) -> list[Problem]:
+def _spec_problems(
+    spec: Spec, schema_problems: list[Problem], has_other_data: bool, needs_answers: bool = True
+) -> list[Problem]:
     """Return all that can be seen without the data. A faulty value hides the problems that it might have caused."""
     problems = [*schema_problems, *spec_checks.unknown_names(spec)]
     if not problems:
         problems += spec_checks.conflicts(spec)
     if not any(problem.key[:1] == ("data",) for problem in problems):
-        problems += _lacking_data_keys(spec, has_other_data)
+        problems += _lacking_data_keys(spec, has_other_data, needs_answers)
     return problems
 
 
@@ -71,25 +75,28 @@ def read_inputs(
     settings: Sequence[str] = (),
     data: Any = None,
     has_choices: bool = True,
+    all_columns: bool = False,
+    is_plan: bool = False,
 ) -> Inputs:
     """Return the spec and its table, or report all their problems. `data`, a path or a frame, replaces the spec's.
 
-    Without choices the table is a design: all its columns are read, and it needs none for the choice.
+    Without choices the table is a design: all its columns are read, and it needs none for the choice. A design
+    that `is_plan` is yet to be given to people. It may lack them and their files, so its caller checks its columns.
     """
     spec, source, schema_problems = read_spec(given, settings)
     with source.locating():
-        problems = _spec_problems(spec, schema_problems, has_other_data=data is not None)
+        problems = _spec_problems(spec, schema_problems, has_other_data=data is not None, needs_answers=not is_plan)
         unreadable = list(file_options(spec))
         if unreadable or (data is None and not spec.data.path):
             refuse(problems + unreadable)
         origin = source.folder / Path(spec.data.path or "").expanduser() if data is None else data
         try:
             used = wanted_columns(spec)
-            wanted = used if has_choices else None
+            wanted = used if has_choices and not all_columns else None
             table = files.read_table(origin, spec.data, wanted)
-            table, joined = assembly.with_joins(table, spec, source.folder, used, wanted)
+            table, joined = assembly.with_joins(table, spec, source.folder, used, wanted, may_be_absent=is_plan)
             table = with_made_columns(spec, table)
-            problems += _column_problems(spec, table, problems, has_choices)
+            problems += [] if is_plan else _column_problems(spec, table, problems, has_choices)
         except InputError as error:
             refuse(problems + (error.problems if isinstance(error, SpecError) else []))
             raise

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..checks import curve_checks, identification, idle_keys
 from ..checks.memory import memory_problems
+from ..data import holdout
 from ..data.answers import kind_of
 from ..data.arrangement import FILTERED
 from ..data.checks.coding_checks import base_slope_warnings, with_held_bases
@@ -34,6 +35,7 @@ from ..results.sample import Sample
 from ..spec.expression import Node
 from ..spec.filled import METHOD_SECTIONS, FilledSpec
 from ..spec.schema import Spec
+from ..survey import exclusion
 from ..tables.table import Table
 from . import defaults
 from .estimators import estimator_of
@@ -163,6 +165,7 @@ class Choices(NamedTuple):
     coding_warnings: list[str]
     suspicions: list[str]  # warnings that may explain a later error
     sample_sha256: str
+    excluded: dict[str, list[str]]  # by reason, the ids of the people who are left out
 
     @staticmethod
     def serves_for(key: str) -> bool:
@@ -174,7 +177,10 @@ def read_choices(inputs: Inputs) -> Choices:
     """Return the choices. The table's columns, which may be large, are let go unless an error may yet quote them."""
     suspicions = list(rounded_id_warnings(inputs.table, inputs.spec.data))
     with _naming_suspects(suspicions), inputs.source.locating():
-        data, formulas, layout = build_choices(defaults.with_defaults(inputs.spec), inputs.table)
+        filled = defaults.with_defaults(inputs.spec)
+        excluded = exclusion.find_excluded(filled, inputs.table)
+        inputs.table = exclusion.without(inputs.table, filled, excluded)
+        data, formulas, layout = build_choices(filled, inputs.table)
         ranges, code_warnings = examine_ranges(layout, formulas)
         suspicions += code_warnings
         coding_warnings = list(base_slope_warnings(layout, formulas, data))
@@ -188,10 +194,10 @@ def read_choices(inputs: Inputs) -> Choices:
             inputs.table.free_columns()
         held_out = None
         if spec.data.holdout:
-            data, held_out = data.split_last()
+            data, held_out = holdout.split(data, spec.data.holdout)
     dropped = {reason: count for reason, count in layout.dropped.items() if count}
     return Choices(
-        spec, formulas, data, held_out, ranges, dropped, coding_warnings, suspicions, _sample_hash(spec, data)
+        spec, formulas, data, held_out, ranges, dropped, coding_warnings, suspicions, _sample_hash(spec, data), excluded
     )
 
 
@@ -207,6 +213,8 @@ def _sample(inputs: Inputs, choices: Choices) -> Sample:
         counts=describe_counts(choices.data),
         joins=inputs.joined,
     )
+    if choices.excluded:
+        sample = sample.replaced(excluded=choices.excluded)
     return (
         sample.replaced(indicators_sha256=_indicators_hash(choices.spec, choices.data))
         if choices.spec.indicators
@@ -236,7 +244,7 @@ def prepare(inputs: Inputs, choices: Choices | None = None) -> Study:
     warnings += choices.coding_warnings
     warnings += idle_keys.idle_options(inputs.spec)
     warnings += idle_keys.idle_labels(model, inputs.table.header, derived)
-    warnings += inputs.table.warnings
+    warnings += dict.fromkeys(inputs.table.warnings)
     warnings += choices.suspicions
     return Study(
         model=model,

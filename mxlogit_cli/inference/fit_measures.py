@@ -30,21 +30,44 @@ _DRAW_GROWTH = 4
 _WANTED_ERROR = 0.05
 _WORK_SHARE = 0.1  # of a fit's usual budget
 
+_TIE = 1e-9  # probabilities that are this close differ only by rounding
+
+
+def predicted(model: Model, estimate: Estimate, data: ChoiceData, is_conditional: bool) -> np.ndarray:
+    """Return the probabilities [rows] of some data, by the population's tastes or given the model's own choices."""
+    target = model.on_data(data)
+    count = analysis_count(data.people)
+    population = Population(
+        target, count, Posterior(model, estimate, count, Stream.REPEATING) if is_conditional else None
+    )
+    return population.predict(population.sampler(model.carry(estimate, target), estimate)).probabilities
+
+
+def hits(data: ChoiceData, probabilities: np.ndarray) -> np.ndarray:
+    """Return [situations]: the share of its choices that are of the likeliest alternative. A tie is split evenly."""
+    starts = data.row_start[:-1]
+    is_likeliest = probabilities >= np.maximum.reduceat(probabilities, starts)[data.situation_of_row] - _TIE
+    return np.add.reduceat(is_likeliest * data.observed, starts) / np.add.reduceat(is_likeliest, starts, dtype=float)
+
 
 def holdout_score(model: Model, estimate: Estimate, held_out: ChoiceData) -> Holdout:
-    """Return how well the fit predicts each person's held-out choice."""
-    target = model.on_data(held_out)
-    target_estimate = model.carry(estimate, target)
-    count = analysis_count(held_out.people)
+    """Return how well the fit predicts the held-out choices."""
 
-    def mean_probability(posterior: Posterior | None) -> float:
-        population = Population(target, count, posterior)
-        prediction = population.predict(population.sampler(target_estimate, estimate))
-        of_choices = np.add.reduceat(prediction.probabilities * held_out.observed, held_out.row_start[:-1])
-        return float(np.average(of_choices, weights=held_out.situation_weights))
+    def mean(by_situation: np.ndarray) -> float:
+        return float(np.average(by_situation, weights=held_out.situation_weights))
 
-    conditional = mean_probability(Posterior(model, estimate, count, Stream.REPEATING))
-    return Holdout(unconditional=mean_probability(None), conditional=conditional, situations=held_out.situations)
+    def mean_probability(probabilities: np.ndarray) -> float:
+        return mean(np.add.reduceat(probabilities * held_out.observed, held_out.row_start[:-1]))
+
+    unconditional, conditional = (predicted(model, estimate, held_out, known) for known in (False, True))
+    return Holdout(
+        unconditional=mean_probability(unconditional),
+        conditional=mean_probability(conditional),
+        situations=held_out.situations,
+        hit_rate=mean(hits(held_out, unconditional)),
+        conditional_hit_rate=mean(hits(held_out, conditional)),
+        hit_rate_by_guessing=mean(1 / np.diff(held_out.row_start)),
+    )
 
 
 def fit_of_choices(model: Model, point: Point, noise: np.ndarray) -> ChoiceFit:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..data.expressions.evaluate import calculate
-from ..data.expressions.means import means_in
+from ..data.expressions.expansion import has_median, means_in
 from ..errors import InputError, listing, spec_error, suggestion
 from ..results.entry import HELD, INTERVAL_QUANTILES, NEAR_ZERO_ERRORS, OFTEN_LOST, Entry, FullEntry, make_entry
 from ..results.parameter import class_prefixes
@@ -65,6 +65,8 @@ class Vocabulary:
             raise ExpressionError("holds text. Put a parameter's name in backticks, not in quotes.")
         if means_in(node):
             raise ExpressionError("uses `mean`, which is for the data. Write the number, from the run's spec.yaml.")
+        if has_median(node):
+            raise ExpressionError("uses `median`, which is only for `data.exclude`.")
         names = distinct_names(node)
         by_class = [name for name in names if name not in self._meanings]
         for name in by_class:

@@ -8,10 +8,11 @@ from ..analysis.markets.predict import predict, shares_title
 from ..analysis.members import members
 from ..analysis.money.wtp import Request as WtpRequest
 from ..analysis.money.wtp import wtp
+from ..analysis.surveys.description import describe
 from ..errors import InputError
 from ..runs.files.stored import StoredRun
 from .content import estimates, fit, hybrid, model, paper_tables, population
-from .content.analyses import any_analysis, markets, money, people
+from .content.analyses import any_analysis, markets, money, people, surveys
 from .content.labels import Labels
 from .document import Document, Picture, Section
 from .sheet import Sheet, with_warnings
@@ -19,6 +20,7 @@ from .style import TableStyle
 
 _Parts = Sequence[Sheet | Picture | str]
 _MEMBERS = "Class members"
+_SAMPLE = "Sample"
 _WTP = "Willingness to pay"
 
 
@@ -86,6 +88,12 @@ class _Maker:
         characteristics = members(self.run) if names else []
         return [people.members(characteristics, names, self.labels, self.style)] if characteristics else []
 
+    def sample(self) -> _Parts:
+        """Return the tables of `describe`, if people were excluded. A reader then needs to know how many, and who."""
+        if not self.run.spec.data.exclude:
+            return []
+        return any_analysis.annotated(surveys.description, describe(self.run), self.run, self.style)
+
     def diagnostics(self) -> _Parts:
         from .figures import convergence
 
@@ -110,6 +118,7 @@ def page(run: StoredRun, style: TableStyle, valued: WtpRequest | None = None) ->
         Section(_WTP, value()) if valued else maker.unless_refused(_WTP, value),
         maker.unless_refused(shares_title(run.spec), maker.shares),
         Section("How tastes vary", maker.tastes()),
+        maker.unless_refused(_SAMPLE, maker.sample),
         Section("Diagnostics", maker.diagnostics()),
     ]
     return Document(
@@ -123,11 +132,12 @@ def page(run: StoredRun, style: TableStyle, valued: WtpRequest | None = None) ->
 
 
 def tables(run: StoredRun, style: TableStyle, valued: WtpRequest | None = None) -> Document:
-    """Return the tables for a paper: the estimates, the members of any classes, and willingness to pay if `valued`."""
+    """Return the tables for a paper: the estimates, any classes' members, willingness to pay, and any exclusions."""
     maker = _Maker(run, style)
     sheets = paper_tables.of_run(run, style)
     sheets += [part for part in maker.unless_refused(_MEMBERS, maker.class_members).parts if isinstance(part, Sheet)]
     if valued:
         sheets += any_analysis.annotated(money.wtp, wtp(run, valued), run, style)
+    sheets += [part for part in maker.unless_refused(_SAMPLE, maker.sample).parts if isinstance(part, Sheet)]
     document = Document.of_sheets(run.spec.title or run.name, with_warnings(sheets, run.results.serious_warnings))
     return document._replace(verdict=fit.verdict(run.results), omissions=maker.omissions)

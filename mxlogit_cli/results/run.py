@@ -113,11 +113,15 @@ class ChoiceFit(Record):
 
 
 class Holdout(Record):
-    """The weighted mean probability of each person's held-out choice, best, or counted choices."""
+    """The weighted mean probability of the held-out choices, bests, or counted choices, and their hit rates."""
 
     unconditional: Number
     conditional: Number  # on the person's earlier choices, and any indicators
     situations: int = 0
+    # The share of those choices that are of the likeliest alternative.
+    hit_rate: Number = math.nan
+    conditional_hit_rate: Number = math.nan
+    hit_rate_by_guessing: Number = math.nan
 
 
 class Results(Index):

@@ -31,9 +31,15 @@ class Sample(Record):
     rows: int = 0
     detected: list[str]
     dropped: dict[str, int] = {}
+    excluded: dict[str, list[str]] = {}  # by each reason in `data.exclude`, the ids of the people counted under it
     weights: Weights | None = None
     counts: Counts | None = None
     joins: list[JoinedFile] = []
+
+    @property
+    def exclusions(self) -> str:
+        """The number of people under each reason for exclusion, in words. It is blank if the spec has no reason."""
+        return "; ".join(f"{reason}: {len(ids):,}" for reason, ids in self.excluded.items())
 
     @property
     def file_hashes(self) -> tuple[str, ...]:

@@ -24,6 +24,8 @@ def as_dict(spec: Spec) -> dict[str, Any]:
     for name in ("latent", "indicators"):  # a spec without them keeps the hash that it had before they existed
         if not values[name]:
             del values[name]
+    for name, recoding in spec.recodings.items():  # a blank value is part of it
+        values["variables"][name] = recoding.model_dump(mode="json")
     return values
 
 

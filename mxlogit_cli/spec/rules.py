@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from .. import limits
 from ..errors import Problem, suggestion
 from .encoding import standard_encoding
-from .schema import Data, Join, Spec
+from .schema import LAST, Data, Join, Spec
 
 _DELIMITER = re.compile(r"tab|space|\\t|[\t !#-~]")  # a word for one, or any ASCII mark but the quote
 _LEAST_ADAPTIVE_DRAWS = 16  # one block of the kernels
@@ -32,7 +32,7 @@ def _layout(spec: Spec) -> Iterator[Problem]:
         yield _at("data", "wide data need `alternatives`. If there is a row per alternative, give `data.situation`.")
     if data.is_long and not data.alternative and spec.names_alternatives:
         yield _at("data.situation", "the spec names alternatives, so `data.alternative` must name their column.")
-    if data.holdout and not data.person:
+    if data.holdout == LAST and not data.person:
         yield _at("data.holdout", "`holdout: last` needs `data.person`; otherwise every situation is someone's last.")
 
 

@@ -81,6 +81,7 @@ GRID = "grid"
 SITUATION = "situation"  # in braces, it stands for a situation's id, whatever the column of those is called
 SITUATION_BY_ROWS = "situation_by_rows"  # the column that is made for `situation: {rows: n}`
 SITUATION_BY_COLUMNS = "situation_by_columns"  # and that for `situation: {columns: n}`
+LAST = "last"  # as `holdout`, each person's last situation
 OUTCOME_KEYS = ("choice", "worst", "rank", "count", "rating", "dual_response")
 
 
@@ -170,6 +171,7 @@ Rank = Annotated[
     Annotated[Text, Tag("<one>")] | Annotated[tuple[Text, ...], Field(min_length=1), Tag("<many>")],
     _many_if(list | tuple),
 ]
+Holdout = Annotated[Expression, WithJsonSchema({"anyOf": [{"enum": [LAST]}, _SCALAR]})]
 Joins = Annotated[tuple[Join, ...], _or_single(dict)]
 
 
@@ -192,7 +194,8 @@ class Data(Section):
     filter: Expression | None = _key(None, "Keeps the rows where it is true.")
     weight: Expression | None = _key(None, "The weight of each person or situation, used as given.")
     cluster: Text | None = _key(None, "Column of ids for clustered standard errors.")
-    holdout: Literal["last"] | None = _key(None, "Keep each person's last situation out of the fit, and score it.")
+    holdout: Holdout | None = _key(None, "Situations to keep out of the fit, and score: a condition, or `last`.")
+    exclude: dict[Text, Expression] | None = _key(None, "People to leave out: a condition for each named reason.")
     missing: Literal["error", "drop"] = _key("error", "What to do with a situation that lacks a value.")
     format: FileFormat | None = _key(None, "Detected if omitted.")
     encoding: Text | None = _key(None, "Such as utf-8 or cp1250. Detected if omitted.")
@@ -274,6 +277,13 @@ class Recoding(Section):
 
 Variable = Annotated[
     Annotated[Expression, Tag("<one>")] | Annotated[Recoding, Tag("<many>")], _many_if(dict | BaseModel)
+]
+
+
+Better = Annotated[
+    Annotated[Literal["lower", "higher", "none"], Tag("<one>")]
+    | Annotated[tuple[Text, ...], Field(min_length=2), AfterValidator(_distinct), Tag("<many>")],
+    _many_if(list | tuple),
 ]
 
 
@@ -394,6 +404,9 @@ class Spec(Section):
     alternatives: Alternatives | None = _key(None, "Label to code, or a list where they are the same.")
     variables: dict[Text, Variable] = _key({}, "Named expressions, and codes with their values.")
     categories: dict[Text, Category] = _key({}, "Categorical columns, each with its base level.")
+    better: dict[Text, Better] | None = _key(
+        None, "Which levels of an attribute are better, for `quality` and `power`."
+    )
     means: dict[Text, float] | None = _key(None, "The value of each `mean(...)`. Found in the data if omitted.")
     utility: PerAlternative = Field(description="One expression for all alternatives, or one each.")
     coefficients: dict[Text, Coefficient] = Field(min_length=1)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from ..errors import Key
 from .expression import ExpressionError, distinct_names, in_braces, names, parse
-from .schema import Spec
+from .schema import LAST, Spec
 from .scope import Scope
 
 
@@ -22,9 +22,10 @@ class Covariate(NamedTuple):
 
 
 def expressions(spec: Spec) -> Iterator[SpecExpression]:
-    """Yield every expression in the spec."""
+    """Yield every expression in the spec that is worked out on rows. Those of `exclude` are about people."""
     by_key: dict[Key, str | dict[str, str] | None] = {("utility",): spec.utility}
     by_key |= {("data", name): getattr(spec.data, name) for name in ("available", "filter", "weight")}
+    by_key["data", "holdout"] = None if spec.data.holdout == LAST else spec.data.holdout
     by_key |= {("variables", name): text for name, text in spec.definitions.items()}
     for key, value in by_key.items():
         if isinstance(value, dict):
@@ -57,6 +58,7 @@ def names_used(spec: Spec) -> list[str]:
     used = [*spec.categories, *spec.indicators, *spec.data.id_columns.values()]
     used += [covariate.name for covariate in covariates(spec)]
     used += [name for expression in expressions(spec) for name in names(parse(expression.text))]
+    used += [name for text in (spec.data.exclude or {}).values() for name in names(parse(text))]
     used += [name for join in spec.data.join or () for pair in join.keys.items() for name in pair]
     used += [name for variable, one in spec.recodings.items() for name in (one.column, one.made_column(variable))]
     for text in filter(None, [spec.data.person, *(text for _, text in spec.data.outcomes)]):

@@ -44,16 +44,26 @@ def with_joins(
     folder: Path,
     used: Wanted,
     wanted: Wanted | None,
+    may_be_absent: bool = False,
 ) -> tuple[Table, list[tuple[JoinedFile, Fingerprint]]]:
-    """Return the joined table and a record of each join. The spec uses the columns `used`, and `wanted` are read."""
+    """Return the joined table and a record of each join. The spec uses the columns `used`, and `wanted` are read.
+
+    A file that `may_be_absent`, as the answers to a design are before it is fielded, is then passed over.
+    """
     options = spec.data
     records = []
     for join, path in zip(options.join or (), options.join_paths(folder), strict=True):
+        if may_be_absent and not path.exists():
+            table.warnings.append(f"There is no file {path} yet, so it is not joined.")
+            continue
         other = _read_partner(path, join, options, wanted)
         ids = joins.Ids(options, _columns_of_person(spec, [table, other]), columns_in_braces(spec))
         pairing = joins.pair_rows(table, other, join.keys, ids)
         warnings = joins.warnings_about(table, other, join.keys, pairing)
+        lost = joins.people_without_partner(table, other, pairing, ids)
         table = joins.joined(table, other, pairing, used)
+        if lost:
+            table.lost_people = table.lost_people | {path.name: lost}
         table.warnings += warnings
         table.note(f"joined to {path.name}")
         unpaired = {"unused_rows": len(pairing.lone_right), "rows_without_partner": len(pairing.lone_left)}

@@ -145,6 +145,18 @@ def pair_rows(left: Table, right: Table, by: Mapping[str, str], ids: Ids) -> Pai
     return Pairing(left_rows, right_rows, np.flatnonzero(partners == 0), np.setdiff1d(order, right_rows))
 
 
+def people_without_partner(left: Table, right: Table, pairing: Pairing, ids: Ids) -> int:
+    """Return how many people of the first table that has them are in no row of the joined one."""
+    for table, lone_rows, rows in ((left, pairing.lone_left, pairing.left), (right, pairing.lone_right, pairing.right)):
+        if ids.of_person and all(map(table.has, ids.of_person)):
+            if not len(lone_rows):
+                return 0
+            codes = [table.labels(name).codes for name in ids.of_person]
+            people = np.where(np.min(codes, axis=0) == ABSENT, ABSENT, combined_codes(codes))
+            return len(np.setdiff1d(people[lone_rows], [*np.unique(people[rows[rows != ABSENT]]), ABSENT]))
+    return 0
+
+
 def _taken(column: pa.ChunkedArray, rows: np.ndarray) -> pa.ChunkedArray:
     return column.take(pa.array(rows, mask=rows == ABSENT))
 

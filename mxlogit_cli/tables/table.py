@@ -87,6 +87,8 @@ class Table:
     options_key: str = "data"  # where the spec says how the file is read
     # By place, the columns that were made from others. One that takes each row's cell from another has its sources.
     made: dict[int, Sources | None] = field(default_factory=dict)
+    is_excluded: np.ndarray | None = None  # [rows]: those of the people whom `data.exclude` leaves out, if any
+    lost_people: dict[str, int] = field(default_factory=dict)  # by a joined file's name: those who found no partner
 
     def __post_init__(self) -> None:
         self._numbers: dict[int, np.ndarray] = {}
@@ -233,6 +235,7 @@ class Table:
             lines=self.lines[rows],
             stored_numbers={place: values[rows] for place, values in self.stored_numbers.items()},
             partners=[partner._replace(rows=partner.rows[rows]) for partner in self.partners],
+            is_excluded=None if self.is_excluded is None else self.is_excluded[rows],
             made={place: one and one._replace(of_row=one.of_row[rows]) for place, one in self.made.items()},
         )
 

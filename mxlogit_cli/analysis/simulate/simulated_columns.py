@@ -32,6 +32,8 @@ class Writer:
         self._rows, self._place_of_cell = np.unique(file_rows, return_inverse=True)
         self.columns: dict[str, Any] = copied_columns(layout.table, options, self._rows)
         self._settings = {key: "" for key in _KEYS_OF_ONE_FILE if getattr(options, key)}
+        if layout.spec.data.person and layout.spec.data.person != options.person:  # the design was given to people
+            self._settings["person"] = layout.spec.data.person
 
     def _fill(self, name: str, cells: np.ndarray, values: np.ndarray) -> None:
         """Put values[cells] into a column, for some cells or a mask of them. Its other rows are blank."""

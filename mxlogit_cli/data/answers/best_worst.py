@@ -1,5 +1,7 @@
 """A best and a worst alternative. They stand for two choices, or with `best_worst: paired`, for one of a pair."""
 
+import itertools
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +12,7 @@ from ..design import Design, Worst, against_the_rest, choices_among, refuse_too_
 from ..layout import Layout
 from ..offsets import ranges
 from . import picks
-from .choice import Choice, Choosers, Simulated, ranks_within
+from .choice import Choice, Choosers, Possible, Simulated, ranks_within
 
 
 def _is_worst(source: Layout | ChoiceData) -> np.ndarray:
@@ -68,6 +70,10 @@ class BestWorst(Choice):
         if not self._may_be_both:
             aversions[is_best] = -np.inf
         return Simulated(is_best, picks={"choice": is_best, "worst": ranks_within(situations, aversions) == 1})
+
+    def every_answer(self, size: int, outside: int | None, depth: int) -> Iterator[Possible]:
+        pairs = itertools.product(range(size), repeat=2)
+        return (Possible((best,), worst) for best, worst in pairs if best != worst or self._may_be_both)
 
 
 def _ordered_pairs(data: ChoiceData) -> tuple[np.ndarray, np.ndarray]:

@@ -1,6 +1,7 @@
 """A choice of one alternative. It is the plainest kind of answer, and the base of the others."""
 
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -39,6 +40,13 @@ class Simulated(NamedTuple):
     values: Mapping[str, np.ndarray] = {}
     ranks: np.ndarray | None = None  # from 1
     of_situations: Mapping[str, np.ndarray] = {}  # values that are the same on all of a situation's cells
+
+
+class Possible(NamedTuple):
+    """One answer that a situation could get, by the places of its alternatives."""
+
+    ranked: tuple[int, ...]  # from the first choice down
+    worst: int | None = None
 
 
 def ranks_within(groups: np.ndarray, utilities: np.ndarray) -> np.ndarray:
@@ -143,6 +151,14 @@ class Choice:
     def simulate(self, choosers: Choosers) -> Simulated:
         is_chosen = ranks_within(choosers.data.situation_of_row, choosers.drawn_utilities()) == 1
         return Simulated(is_chosen, picks={"choice": is_chosen})
+
+    def recorded(self, data: ChoiceData, answers: Simulated, depths: np.ndarray) -> ChoiceData:
+        """Return the data with simulated answers, as if they had been read. A ranking stops at depths[situations]."""
+        return replace(data, rank=answers.shares.astype(np.int32), is_worst=answers.picks.get("worst"))
+
+    def every_answer(self, size: int, outside: int | None, depth: int) -> Iterator[Possible]:
+        """Yield each answer to a situation of `size` alternatives, with any outside option at the place `outside`."""
+        return (Possible((place,)) for place in range(size))
 
 
 def _about_restarting_ids(layout: Layout) -> str:

@@ -4,6 +4,7 @@ That is the top of a ranking. A yes puts the product first. A no puts the outsid
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,10 +12,11 @@ from ...errors import Problem
 from ...spec.expression import Name, quote
 from ...spec.schema import Data, Spec
 from ..checks.advice import DROP
+from ..choice_data import ChoiceData
 from ..choice_sets import offered_cells
 from ..layout import Layout
 from . import picks
-from .choice import Choice, Choosers, Simulated, ranks_within
+from .choice import Choice, Choosers, Possible, Simulated, ranks_within
 
 _KEY = "dual_response"
 
@@ -104,3 +106,13 @@ class DualResponse(Choice):
         is_forced = ranks_within(situations, np.where(is_outside, -np.inf, utilities)) == 1
         would_take = np.bincount(situations, is_best & ~is_outside).astype(int)[situations]
         return Simulated(is_best, picks={"choice": is_forced}, of_situations={_KEY: would_take})
+
+    def recorded(self, data: ChoiceData, answers: Simulated, depths: np.ndarray) -> ChoiceData:
+        return replace(data, rank=np.where(answers.shares, 1, 2 * answers.picks["choice"]).astype(np.int32))
+
+    def every_answer(self, size: int, outside: int | None, depth: int) -> Iterator[Possible]:
+        for place in range(size):
+            if place != outside:
+                yield Possible((place,))
+            if place != outside and outside is not None:
+                yield Possible((outside, place))

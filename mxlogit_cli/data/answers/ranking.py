@@ -1,16 +1,21 @@
 """A ranking, whole or partial. It stands for a sequence of choices, each from the alternatives that are left."""
 
+import itertools
+from collections.abc import Iterator
+from dataclasses import replace
+
 import numpy as np
 
 from ...errors import counted
 from ...spec.expression import Name, Node, names
 from ...spec.schema import Data
+from ..choice_data import ChoiceData
 from ..choice_sets import offered_cells
 from ..expressions.evaluate import evaluate
 from ..layout import Layout
 from ..offsets import starts_of
 from . import picks
-from .choice import Choice, Choosers, Simulated, ranks_within
+from .choice import Choice, Choosers, Possible, Simulated, ranks_within
 
 _RANK_LIMIT = 1e9  # ranks are held as 32-bit integers
 
@@ -102,3 +107,20 @@ class Ranking(Choice):
     def simulate(self, choosers: Choosers) -> Simulated:
         ranks = ranks_within(choosers.data.situation_of_row, choosers.drawn_utilities())
         return Simulated(ranks == 1, ranks=ranks)
+
+    def recorded(self, data: ChoiceData, answers: Simulated, depths: np.ndarray) -> ChoiceData:
+        assert answers.ranks is not None
+        is_ranked = answers.ranks <= depths[data.situation_of_row]
+        if self.options.outside:  # nothing is ranked below it
+            is_outside = data.alt == data.alternatives.index(self.options.outside)
+            of_outside = np.bincount(data.situation_of_row, answers.ranks * is_outside)[data.situation_of_row]
+            is_ranked &= (answers.ranks <= of_outside) | (of_outside == 0)
+        return replace(data, rank=(answers.ranks * is_ranked).astype(np.int32))
+
+    def every_answer(self, size: int, outside: int | None, depth: int) -> Iterator[Possible]:
+        depth = min(depth, size)
+        products = [place for place in range(size) if place != outside]
+        yield from map(Possible, itertools.permutations(products, depth))
+        if outside is not None:  # nothing is ranked below it
+            above = (order for length in range(depth) for order in itertools.permutations(products, length))
+            yield from (Possible((*order, outside)) for order in above)

@@ -21,7 +21,7 @@ from ...tables.values.spelling import fold
 from ..layout import Layout
 from ..outside_option import Outside
 from .evaluate import CodedLevel, evaluate
-from .means import means_in
+from .expansion import has_median, means_in
 
 # With fewer, there is only the base.
 _LEAST_LEVELS = 2
@@ -81,8 +81,8 @@ class _Found(NamedTuple):
 
 def _found_in(layout: Layout, template: str, node: Node, rows: np.ndarray) -> _Found:
     table = layout.table
-    if coefficients_in(node, layout.spec.unobserved) or means_in(node):
-        message = f"`{template}` is a category, so it can hold neither a coefficient nor a mean."
+    if coefficients_in(node, layout.spec.unobserved) or means_in(node) or has_median(node):
+        message = f"`{template}` is a category, so it can hold neither a coefficient nor a mean or median."
         raise spec_error(f"categories.{template}", message)
     # A name with {alt} need not have a column for every alternative.
     if not all(map(table.has, names(node))) or not len(rows):

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...errors import InputError, suggestion
 from ...spec.algebra import BOXCOX_SLOPE
-from ...spec.expression import COMPARISONS, Apply, Name, Node
+from ...spec.expression import COMPARISONS, Apply, Name, Node, excerpt
 from ...tables.table import Table
 from ...tables.values.numerals import parse_number
 from ...tables.values.spelling import TRUTH_WORDS, fold
@@ -114,6 +114,8 @@ def _apply(node: Apply, operands: Iterable[_Value]) -> _Value:
     if operator in ("boxcox", BOXCOX_SLOPE):
         x, power = map(np.asarray, operands)
         return (boxcox.of_log if operator == "boxcox" else boxcox.slope_of_log)(np.log(x), power)
+    if operator not in _UFUNCS:
+        raise InputError(f"`{excerpt(node)}` has no value where it is used. Write the number in its place.")
     ufunc = _UFUNCS[operator]
     if operator in COMPARISONS:
         return _compare(ufunc, *operands)

@@ -10,7 +10,16 @@ from ...spec.schema import Spec
 from ...spec.scope import KEPT, Scope
 from ...tables.table import Table
 from ...tables.values.spelling import fold
-from .means import means_in
+
+
+def means_in(node: Node) -> list[Apply]:
+    """Return the calls of `mean` that are left in a written-out expression, since the spec has no value for them."""
+    return [part for part in subtrees(node) if isinstance(part, Apply) and part.operator == "mean"]
+
+
+def has_median(node: Node) -> bool:
+    """Say whether an expression calls `median`, which only `data.exclude` can work out."""
+    return any(isinstance(part, Apply) and part.operator == "median" for part in subtrees(node))
 
 
 def expand(
@@ -38,6 +47,8 @@ def expand(
         elif not table.has(name) and not name.startswith(KEPT):
             advice = suggestion(name, table.header)
             raise spec_error(key, f"{key} needs a column `{name}`, which {table.name} lacks. {advice}")
+    if has_median(node):
+        raise spec_error(key, f"{key} uses `median`, which is only for `data.exclude`. Write the number in its place.")
     if means := means_in(node):
         mean = excerpt(means[0])
         raise spec_error(
@@ -45,11 +56,11 @@ def expand(
             f"{key} needs `{mean}`, which has no value there. Means are taken over the fitted data, for the "
             "utilities, the weight and personal variables. Write the number in its place.",
         )
-    _refuse_ambiguous_numbers(spec, table, key, node, alt)
+    refuse_ambiguous_numbers(spec, table, key, node, alt)
     return node
 
 
-def _refuse_ambiguous_numbers(spec: Spec, table: Table, key: str, node: Node, alt: str) -> None:
+def refuse_ambiguous_numbers(spec: Spec, table: Table, key: str, node: Node, alt: str) -> None:
     """Refuse a comparison such as `id == 1.1`, if the ids or levels `1.1` and `1.10` would both pass it."""
     named = {fold(name.replace(ALT, alt)) for name in (*spec.categories, *spec.data.id_columns.values())}
     for part in subtrees(node):

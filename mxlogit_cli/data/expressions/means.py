@@ -6,23 +6,19 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...errors import Key, Problem, dotted, refuse
-from ...spec.algebra import subtrees
-from ...spec.expression import ALT, Apply, ExpressionError, Node, excerpt, names, quote, show
+from ...spec.expression import ALT, ExpressionError, Node, excerpt, names, quote, show
 from ...spec.schema import Spec
 from ...spec.scope import Scope
 from ...spec.terms import coefficients_in
 from ...spec.uses import covariates, expressions
 from ..checks.row_faults import refuse_huge, refuse_no_values
+from ..holdout import held_out_cells
 from ..layout import Layout
 from .evaluate import evaluate
+from .expansion import means_in
 
 # These decide which rows are fitted, and so cannot depend on a mean over those rows.
-_SELECTING_KEYS = (("data", "filter"), ("data", "available"))
-
-
-def means_in(node: Node) -> list[Apply]:
-    """Return the calls of `mean` that are left in a written-out expression, since the spec has no value for them."""
-    return [part for part in subtrees(node) if isinstance(part, Apply) and part.operator == "mean"]
+_SELECTING_KEYS = (("data", "filter"), ("data", "available"), ("data", "holdout"))
 
 
 def _uses(spec: Spec, labels: list[str]) -> Iterator[tuple[Key, str, str]]:
@@ -55,10 +51,7 @@ def _next_subjects(spec: Spec, layout: Layout) -> list[Node]:
 
 
 def _fitted_rows(layout: Layout) -> np.ndarray:
-    is_fitted = np.ones(len(layout.row), dtype=bool)
-    if layout.spec.data.holdout:
-        is_last_cell = np.append(np.diff(layout.person) != 0, True)
-        is_fitted = ~layout.shares_situation_with(is_last_cell)
+    is_fitted = ~held_out_cells(layout)
     return np.unique(layout.row[is_fitted] if is_fitted.any() else layout.row)
 
 

@@ -43,13 +43,14 @@ def _places(parameters: ParameterTable, name: str) -> list[int]:
     """Return the places that a name stands for: its own, or else those of every class and level that it leaves out."""
     if name in parameters.names:
         return [parameters.names.index(name)]
-    places = []
-    for k in parameters.class_index.ravel().tolist():
-        meaning = parameters.table[k].meaning
-        whole = meaning.replaced(coefficient=parameters.declared.get(meaning.coefficient, ""))
-        has_own_name = meaning.without_class().name == name
-        if has_own_name or (name in (whole.name, whole.without_class().name) and not parameters.table[k].is_derived):
-            places.append(k)
+    of_classes = parameters.class_index.ravel().tolist()
+    if places := [k for k in of_classes if parameters.table[k].meaning.without_class().name == name]:
+        return places
+    for k, parameter in enumerate(parameters.table):
+        meaning = parameter.meaning
+        of_every_level = meaning.replaced(coefficient=parameters.declared.get(meaning.coefficient, ""))
+        if of_every_level.coefficient and name in (of_every_level.name, of_every_level.without_class().name):
+            places += [] if parameter.is_derived else [k]
     return places
 
 

@@ -152,7 +152,13 @@ def fit_facts(results: Results) -> dict[str, str]:
         facts["Grid"] = f"{grid.with_mass:,} of {grid.points:,} points carry mass; within {gap:.1g} of the maximum"
     if holdout := results.holdout:
         answer = "rating" if results.is_of_ratings else "choice"
-        known = f"earlier {answer}s and indicators" if results.choices else f"earlier {answer}s"
+        known = f"fitted {answer}s and indicators" if results.choices else f"fitted {answer}s"
         conditional = f"given {known} {holdout.conditional:.3f}"
         facts[f"Held-out {answer}"] = f"mean probability {holdout.unconditional:.3f}; {conditional}"
+        if not math.isnan(holdout.hit_rate):
+            conditional = f"given {known} {holdout.conditional_hit_rate:.3f}"
+            facts["Hit rate"] = f"{holdout.hit_rate:.3f}; {conditional}"
+            facts["Hit rate by guessing"] = f"{holdout.hit_rate_by_guessing:.3f}, in {holdout.situations:,} held out"
+    if results.data.excluded:
+        facts["People excluded"] = results.data.exclusions
     return facts

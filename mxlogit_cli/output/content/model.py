@@ -56,6 +56,8 @@ def model(spec: Spec) -> Sheet:
     facts["Outside option"] = spec.data.outside or ""
     facts["Dual response"] = spec.data.dual_response or ""
     facts["Filter"] = spec.data.filter or ""
+    facts |= {f"Excluded as {reason}": condition for reason, condition in (spec.data.exclude or {}).items()}
+    facts["Holdout"] = spec.data.holdout or ""
     facts["Weight"] = spec.data.weight or ""
     return Sheet.of_facts("Model", facts)
 

@@ -55,6 +55,7 @@ def _data(study: Study) -> Sheet:
         facts["Dual response"] = f"no in {(data.rank == 2).sum():,} situations, which count as `{spec.data.outside}`"
     if study.held_out:
         facts["Held out"] = f"{study.held_out.situations:,} situations"
+    facts["People excluded"] = reading.exclusions
     dropped = [counted(count, reason) for reason, count in reading.dropped.items()]
     facts["Dropped"] = "; ".join(dropped) or "nothing"
     for name, category in spec.categories.items():

@@ -17,7 +17,7 @@ from .validation_messages import explain
 # it is replaced with a valid value.
 _STAND_INS: dict[str | int, Any] = {"coefficients": "fixed", "latent": {}, "variables": "0", "utility": "0"}
 # Under these keys the user names each entry, and an entry has no keys of its own.
-_FLAT_MAPPINGS = ("start", "hold", "variables", "utility", "alternatives")
+_FLAT_MAPPINGS = ("start", "hold", "variables", "utility", "alternatives", "better")
 # Under these a blank value removes the entry. Elsewhere it means the default.
 _USER_NAMED_MAPPINGS = (*_FLAT_MAPPINGS, "coefficients", "categories", "latent", "indicators")
 # No key of the schema lies deeper than `kernel.nests.NAME`, so any further dots belong to the name.
@@ -71,7 +71,7 @@ def _apply_override(values: dict[str, Any], setting: str, source: Source) -> Non
     if duplicates:
         raise InputError(f"--set {path}: {duplicates[0].message}")
 
-    is_named_entry = len(key) == 2 and key[0] in _USER_NAMED_MAPPINGS
+    is_named_entry = key[:-1] == ("data", "exclude") or (len(key) == 2 and key[0] in _USER_NAMED_MAPPINGS)
     if value is None and is_named_entry:
         mapping.pop(key[-1], None)
     else:

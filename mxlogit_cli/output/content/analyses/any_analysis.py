@@ -37,7 +37,8 @@ def of_test(tested: Tested, style: TableStyle) -> list[Sheet]:
 
 def annotated(describe: Describe, analysis: Analysis, run: StoredRun | None, style: TableStyle) -> list[Sheet]:
     """Return an analysis's sheets. Its notes and warnings go under the first, which the others follow from."""
-    labels = Labels([run.spec] if run else [], analysis.stands_for)
+    spec = run.spec if run else analysis.spec
+    labels = Labels([spec] if spec else [], analysis.stands_for)
     first, *others = describe(analysis, labels, style)
     return [first.remarked(analysis.notes, analysis.warnings), *others]
 

@@ -1,0 +1,115 @@
+"""`quality`: who shows each sign of careless answers, and how many would by chance. It excludes nobody."""
+
+import math
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...errors import counted
+from ...model.seeds import Purpose, generator
+from ...runs.files.stored import StoredRun, person_column
+from ...runs.tables import Columns, as_records
+from ...survey import preferences
+from ...survey.patterns import LEAST_SITUATIONS, Patterns
+from ..common import Analysis, warnings_of_run
+from ..simulate.choosers import choosers_of, draw_tastes
+from .person_fit import PersonFit, person_fit
+from .sample import Sample, read_sample
+
+CHECKS = "checks"
+FIT = "fit"
+POOR_FIT = "poor_fit"
+
+# Everyone draws tastes in turn until there are so many. An expected share is then good to half a percentage point.
+_SIMULATED_TASTES = 10_000
+_MOST_TURNS = 50  # for a small sample, whose expected count is then good to half a person
+
+
+def _expected_with_care(sample: Sample, patterns: Patterns) -> np.ndarray:
+    """Return [checks]: how many people would show each pattern under a run's model, or else under a plain logit."""
+    if not sample.fitted:
+        return patterns.expected_with(patterns.plain_logit)
+    bound = sample.fitted.bound()
+    model = bound.model
+    rng = generator(model.spec.draws.seed, Purpose.SIMULATION)
+    count = min(math.ceil(_SIMULATED_TASTES / model.data.people), _MOST_TURNS) if model.spec.tastes_vary else 1
+    choosers = (
+        choosers_of(model, bound.estimate, draw_tastes(model, bound.estimate, rng), rng, []) for _ in range(count)
+    )
+    return np.mean([patterns.expected_with(one.probabilities()) for one in choosers], axis=0)
+
+
+def _summary(sample: Sample, patterns: Patterns) -> Columns:
+    checks = patterns.checks
+    return {
+        "check": [check.name for check in checks],
+        "attribute": [check.attribute for check in checks],
+        "checked": [int(check.found.is_checked.sum()) for check in checks],
+        "found": [round(check.found.probability.sum()) for check in checks],
+        "at_random": patterns.expected_at_random(),
+        "with_care": _expected_with_care(sample, patterns),
+    }
+
+
+def _summary_of_fit(fit: PersonFit) -> Columns:
+    people = len(fit.ids)
+    return {
+        "checked": [people],
+        "median_root_likelihood": [float(np.median(fit.root_likelihoods))],
+        "cut_off": [fit.cut_off],
+        "found": [int(fit.is_poor.sum())],
+        "at_random": [fit.share_of_random * people],
+        "with_care": [fit.share_of_attentive * people],
+    }
+
+
+def _columns_of_fit(fit: PersonFit, ids: np.ndarray) -> Columns:
+    """Return the fit of the people who have these ids. Someone who is only in the holdout has blanks."""
+    place_of_id = {name: place for place, name in enumerate(fit.ids.tolist())}
+    places = np.array([place_of_id.get(name, -1) for name in ids.tolist()])
+    columns = {
+        "root_likelihood": fit.root_likelihoods,
+        "root_likelihood_by_guessing": fit.by_guessing,
+        "hit_rate": fit.hit_rates,
+        POOR_FIT: fit.is_poor.astype(int),
+    }
+    return {name: np.where(places < 0, np.array(None), values[places]) for name, values in columns.items()}
+
+
+def _notes(sample: Sample, patterns: Patterns) -> Iterator[str]:
+    options = sample.profiles.spec.data
+    yield f'"Always" needs at least {LEAST_SITUATIONS} situations that could have shown otherwise.'
+    if not options.person:
+        yield "Without `data.person`, each situation is taken as a person."
+    if options.rank or options.worst:
+        yield "Only the first choice of each situation is looked at."
+    if excluded := sum(map(len, sample.excluded.values())):
+        whose = "`data.exclude`" if sample.fitted else "the reasons in `data.exclude` that use no finding"
+        yield f"This leaves out {counted(excluded, 'people')}, by {whose}."
+    yield from sample.profiles.notes()
+    yield from preferences.notes(sample.profiles, patterns.orders, "the sample's choices")
+
+
+def quality(origin: Path | StoredRun, data: Any = None, settings: Sequence[str] = ()) -> Analysis:
+    """Return a row for each person, and the number who show each pattern. A run adds how well their choices fit."""
+    sample = read_sample(origin, data, settings, uses_findings=False)
+    choices = sample.profiles.data
+    spec = sample.profiles.spec
+    with sample.source.locating():
+        patterns = Patterns(sample.profiles)
+    table: dict[str, Any] = {person_column(spec): choices.person_ids, "situations": np.diff(choices.person_start)}
+    table |= {**patterns.findings(), **patterns.details()}
+    summaries = {CHECKS: _summary(sample, patterns)}
+    as_json: dict[str, Any] = {"people": choices.people, CHECKS: as_records(summaries[CHECKS])}
+    warnings = sample.warnings
+    if sample.fitted:
+        fit = person_fit(sample.fitted.as_fitted)
+        table |= _columns_of_fit(fit, choices.person_ids)
+        summaries[FIT] = _summary_of_fit(fit)
+        (as_json[FIT],) = as_records(summaries[FIT])
+        warnings = list(warnings_of_run(sample.fitted.run))
+    as_json["better"] = {name: order.words for name, order in patterns.orders.items()}
+    notes = list(_notes(sample, patterns))
+    return Analysis(table, summaries, notes, warnings, as_json, is_of_levels=bool(spec.data.rating), spec=spec)

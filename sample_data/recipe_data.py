@@ -301,6 +301,73 @@ def car_rows(rng: Generator) -> Iterator[Row]:
                 yield {"id": person["id"], "task": task, "car": ["petrol", "electric"][row["electric"]]} | row
 
 
+# clinic_design.csv and clinic_export.csv: a survey as its tools leave it, with careless people in it.
+
+CLINIC_TRUTH = {
+    "asc_clinic": 2.5,
+    "b_wait.mean": -0.12,
+    "b_wait.sd": 0.06,
+    "b_staff.own GP": 1.0,
+    "b_staff.any GP": 0.5,
+    "b_fee": -0.04,
+}
+CLINIC_LEVELS = {"wait": [1, 3, 7, 14], "staff": [1, 2, 3], "fee": [0, 15, 30, 45]}
+CLINIC_VERSIONS = 4
+CLINIC_TASKS = 11  # the last repeats the second, with its sides swapped
+# The share of people who answer in each way.
+CLINIC_HABITS = {"careful": 0.82, "leaves": 0.05, "rushes": 0.06, "first": 0.04, "neither": 0.03}
+
+
+def clinic_design_rows(rng: Generator) -> Iterator[Row]:
+    for version in range(1, CLINIC_VERSIONS + 1):
+        tasks = [
+            {name: rng.choice(levels, 2, replace=False) for name, levels in CLINIC_LEVELS.items()}
+            for _ in range(CLINIC_TASKS - 1)
+        ]
+        tasks.append({name: pair[::-1] for name, pair in tasks[1].items()})
+        for task, pairs in enumerate(tasks, start=1):
+            shown = {f"alt{side + 1}.{name}": pair[side] for side in range(2) for name, pair in pairs.items()}
+            yield {"version": version, "task": task} | shown
+
+
+def clinic_answer(task: Row, b_wait: float, habit: str, rng: Generator) -> int:
+    """1 or 2 for a clinic, or 3 for neither."""
+    if habit in ("first", "neither"):
+        return 1 if habit == "first" else 3
+    if habit == "rushes":
+        return int(rng.integers(1, 4))
+    of_staff = {1: 0.0, 2: CLINIC_TRUTH["b_staff.any GP"], 3: CLINIC_TRUTH["b_staff.own GP"]}
+    utilities = [
+        CLINIC_TRUTH["asc_clinic"]
+        + b_wait * task[f"alt{side}.wait"]
+        + of_staff[task[f"alt{side}.staff"]]
+        + CLINIC_TRUTH["b_fee"] * task[f"alt{side}.fee"]
+        for side in (1, 2)
+    ]
+    return 1 + choose([*utilities, 0.0], rng)
+
+
+def clinic_export_rows(rng: Generator) -> Iterator[Row]:
+    design = list(clinic_design_rows(rng))
+    questions = {f"Q{task}": "Which clinic would you go to?" for task in range(1, CLINIC_TASKS + 1)}
+    about = {"ResponseId": "Response ID", "Finished": "Finished", "Duration": "Duration in seconds", "shown": "Version"}
+    yield about | {"age": "How old are you?", "sex": "What is your sex?"} | questions
+    for number in range(300):
+        habit = rng.choice(list(CLINIC_HABITS), p=list(CLINIC_HABITS.values()))
+        version = number % CLINIC_VERSIONS + 1
+        b_wait = rng.normal(CLINIC_TRUTH["b_wait.mean"], CLINIC_TRUTH["b_wait.sd"])
+        row = {
+            "ResponseId": f"R_{number + 1:03}",
+            "Finished": int(habit != "leaves"),
+            "Duration": rng.integers(50, 110) if habit == "rushes" else rng.integers(200, 800),
+            "shown": version,
+            "age": rng.integers(18, 86),
+            "sex": rng.choice(["female", "male"]),
+        }
+        tasks = [task for task in design if task["version"] == version][: 4 if habit == "leaves" else None]
+        yield row | {f"Q{task['task']}": clinic_answer(task, b_wait, habit, rng) for task in tasks}
+
+
 DATA_SETS: dict[str, Callable[[Generator], Iterator[Row]]] = {
     "commute.csv": commute_rows,
     "coffee.csv": coffee_rows,
@@ -309,6 +376,8 @@ DATA_SETS: dict[str, Callable[[Generator], Iterator[Row]]] = {
     "phones.csv": phone_rows,
     "cars.csv": car_rows,
     "drivers.csv": driver_rows,
+    "clinic_design.csv": clinic_design_rows,
+    "clinic_export.csv": clinic_export_rows,
 }
 
 

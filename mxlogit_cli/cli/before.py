@@ -50,18 +50,22 @@ def _names_data(target: Path) -> bool:
     return target.is_dir() and any(target.glob("part*.parquet"))
 
 
-def _draft_spec(data: Path, out: Path | None, sheet: str | None, force: bool) -> None:
+def _draft_spec(data: list[Path], out: Path | None, sheet: str | None, force: bool) -> None:
     from ..drafting.draft import draft
 
-    name_without_endings = data.name.split(".")[0]
+    name_without_endings = data[0].name.split(".")[0]
     spec = out or Path(f"{name_without_endings}.yaml")
-    protect([data], outputs=[spec])
+    protect(data, outputs=[spec])
     drafted = draft(data, spec.parent, sheet)
     _write_new_files({spec: drafted.text.encode()}, force)
     source = f" from the sheet `{drafted.sheet}`" if drafted.sheet else ""
-    verdict = "" if drafted.trouble else ", and it passes the checks"
+    verdict = (
+        ", but `init` is unsure of it" if drafted.doubts else "" if drafted.trouble else ", and it passes the checks"
+    )
+    command = (drafted.advice or "mxlogit check {spec}").format(spec=quoted(spec), files=" ".join(map(quoted, data)))
     terminal.say(f"Drafted {spec}{source}{verdict}. Look over the lines marked `guessed`, then run:")
-    terminal.say(f"  mxlogit check {quoted(spec)}")
+    terminal.say(f"  {command}")
+    terminal.warn(drafted.doubts)
     if drafted.trouble:
         terminal.warn([f"The draft does not pass the checks yet: {drafted.trouble}"])
 
@@ -78,6 +82,10 @@ def init(
         Path,
         typer.Argument(metavar="PATH", help="A data file, or a folder for the example; by default this one."),
     ] = Path(),
+    others: Annotated[
+        list[Path] | None,
+        typer.Argument(metavar="FILE...", help="Files to join to it, such as the answers to a design."),
+    ] = None,
     out: Annotated[
         Path | None,
         typer.Option("-o", "--out", metavar="PATH", help="The drafted spec, or the example's folder."),
@@ -91,14 +99,16 @@ def init(
         typer.Option("--force", help="Replace files of the same name."),
     ] = False,
 ) -> None:
-    """Write a runnable example, or draft a spec from a data file.
+    """Write a runnable example, or draft a spec from data files.
 
     Examples:
       mxlogit init example
       mxlogit init example/trips.csv -o draft.yaml
     """
-    if _names_data(target):
-        _draft_spec(target, out, sheet, force)
+    if len({path.resolve() for path in (target, *(others or ()))}) <= len(others or ()):
+        raise InputError("a file is named twice. Name each once.")
+    if others or _names_data(target):
+        _draft_spec([target, *(others or ())], out, sheet, force)
     elif sheet:
         raise InputError(f"--sheet goes with a data file, and there is none at {target}.")
     else:

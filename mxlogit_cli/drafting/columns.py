@@ -18,20 +18,25 @@ class Hint(enum.StrEnum):
     """The usual names of columns. Each pattern has to match a whole name, in any letter case."""
 
     PERSON = (
-        r"(sys_)?(person|resp|respondent|indiv|individual|subject|user|customer|p)[_. ]?(id|num|no)"
-        r"|id|person|respondent|subject|resp"
+        r"(sys_)?(person|resp|respondent|response|participant|indiv|individual|subject|user|customer|p)"
+        r"[_. ]?(id|num|no)"
+        r"|id|person|respondent|participant|subject|resp|patient|judge|rater"
     )
     SITUATION = (
         r"(id[_. ]?)?(ch|choice|obs|task|case|set|sit|situation|scenario|trip|question|card|occasion|q|g)"
-        r"[_. ]?(id|num|no|set|task)?"
+        r"[_. ]?(id|num|no|set|task|situation)?"
     )
     ID = r"(.*[_. ])?(id|num|no)|id[_. ].*|(?-i:.*[a-z](ID|Id))"
-    CHOICE = r"choice|chosen|choose|chose|selected|depvar|decision|response|best|most|y"
+    CHOICE = r"choice|answer|chosen|choose|chose|selected|depvar|decision|response|best|most|y"
     WORST = r"(.*[_. ])?(worst|least)"
     RANK = r".*rank.*"
     COUNT = r"counts?|n|shares?|allocation|chips|points|passengers|sales|quantity"
     ALTERNATIVE = r"(id[_. ]?)?(alt|alternative|option|concept|mode|brand|product|item)[_. ]?(id|num|no)?"
     AVAILABLE = r"(.*[_.])?(av|avail|available|availability)([_.].*)?"
+    RATING = r"(.*[_. ])?(rating|rate|rated|score|stars|liking|satisfaction)"
+    VERSION = r"(.*[_. ]|.*cbc)?(version|vers|block)([_. ].*)?"
+    TIMING = r"(.*[_. ])?(seconds|secs|timer|timing|latency|rt|(first|last) click|page submit|click count)([_. ].*)?"
+    ATTRIBUTE = r"time|cost|price|fare|wait|fee|distance|brand"  # and so not the label of an alternative
     WEIGHT = r"weights?|wgt|wt"
 
     def fits(self, name: str) -> bool:

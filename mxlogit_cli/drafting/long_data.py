@@ -99,36 +99,48 @@ def _add_outcome(guess: Guess, columns: list[Column], found: Situations) -> Colu
     return labelling[0] if labelling else None
 
 
-def _could_be_attribute(column: Column, found: Situations) -> bool:
+def _could_be_attribute(column: Column, situations: np.ndarray) -> bool:
     is_ruled_out = Hint.ID.fits(column.name) or Hint.RANK.fits(column.name) or "`" in column.name  # unquotable
-    if is_ruled_out or column.is_constant_within(found.key.groups):
-        return False
-    repeats_the_choice = is_function_of(column.codes, found.mark.is_marked.astype(int))
     has_many_texts = column.is_text and column.distinct > MOST_CATEGORY_LEVELS + 1  # an opt-out may have its own
-    return not repeats_the_choice and not has_many_texts
+    return not is_ruled_out and not has_many_texts and not column.is_constant_within(situations)
 
 
-def _add_attributes(guess: Guess, columns: list[Column], found: Situations, label: Column | None) -> None:
-    varying = [column for column in _unused(guess, columns) if _could_be_attribute(column, found)]
+def _where_not_blank(column: Column, label: Column, is_opt_out: np.ndarray | None) -> str | None:
+    """Return a condition that leaves out the products for which an attribute is always blank, if there are any."""
+    is_product = (label.codes >= 0) & (True if is_opt_out is None else ~is_opt_out)
+    lacking = np.setdiff1d(label.codes[is_product], label.codes[~column.is_blank])
+    codes = ", ".join(text_literal(label.stored_labels[code]) for code in lacking)
+    return f"{quote(label.name)} not in [{codes}]" if codes else None
+
+
+def add_long_attributes(guess: Guess, columns: list[Column], situations: np.ndarray, label: Column | None) -> None:
+    """Add the attributes among some columns, and any opt-out, given situations[rows] and the alternatives' labels."""
+    varying = [column for column in _unused(guess, columns) if _could_be_attribute(column, situations)]
     candidates = []
     for column in varying:
         coarser = [other for other in varying if other.distinct < column.distinct]
         if not is_id_of_profiles(column, coarser):
             candidates.append(Values.of(column.name, [column]))
-    is_opt_out = find_opt_out(candidates, label.codes if label else places_in_groups(found.key.groups))
+    is_opt_out = find_opt_out(candidates, label.codes if label else places_in_groups(situations))
     condition = None
     if label and is_opt_out is not None:
         code = label.stored_labels[label.codes[is_opt_out][0]]
         condition = f"{quote(label.name)} == {text_literal(code)}"
     add_attributes(guess, candidates, is_opt_out, condition)
     guess.used.update(attribute.column for attribute in guess.attributes)
+    by_name = {column.name: column for column in varying}
+    for attribute in guess.attributes:
+        attribute.condition = _where_not_blank(by_name[attribute.column], label, is_opt_out) if label else None
 
 
 def guess_long(columns: list[Column], found: Situations) -> Guess:
     guess = Guess()
     _add_ids(guess, columns, found)
     label = _add_outcome(guess, columns, found)
-    _add_attributes(guess, columns, found, label)
+    marks = found.mark.is_marked.astype(int)
+    add_long_attributes(
+        guess, [one for one in columns if not is_function_of(one.codes, marks)], found.key.groups, label
+    )
     if label and not guess.attributes:  # as in best-worst scaling, where the items are all that there is
         guess.attributes.append(Attribute(label.name, base=label.labels[0]))
     elif label:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..spec.expression import ALT
 from ..tables.values.labels import ABSENT, match_labels
+from .attributes import MOST_CATEGORY_LEVELS, Values
 from .columns import Column, Hint
 from .families import Families
 
@@ -19,6 +20,10 @@ _CLEARLY_MORE = 1.5  # times the evidence for the columns' own order, for anothe
 _LEAST_CHANGING_SHARE = 0.1
 _LEAST_CHOSEN_SHARE = 0.6  # of the alternatives; a few may never have been chosen
 _ROWS_SCORED = 20_000
+
+
+def is_named_as_choice(column: Column) -> bool:
+    return Hint.CHOICE.fits(column.name) or Hint.ALTERNATIVE.fits(column.name)
 
 
 class Match(NamedTuple):
@@ -42,7 +47,7 @@ class Match(NamedTuple):
 
     @property
     def has_telling_name(self) -> bool:
-        return Hint.CHOICE.fits(self.column.name) or Hint.ALTERNATIVE.fits(self.column.name)
+        return is_named_as_choice(self.column)
 
     @property
     def spells_words(self) -> bool:
@@ -65,16 +70,21 @@ def is_availability(template: str, family: list[Column], chosen: np.ndarray) -> 
     rows = np.flatnonzero(chosen != ABSENT)
     if not np.isin(flags, (0, 1)).all() or not flags[rows, chosen[rows]].all():
         return False
-    return Hint.AVAILABLE.fits(template.replace(ALT, "_")) or bool((flags == 0).sum() >= LEAST_EVIDENCE)
+    is_often_0 = len(rows) and (flags[rows] == 0).sum() >= LEAST_EVIDENCE
+    return Hint.AVAILABLE.fits(template.replace(ALT, "_")) or bool(is_often_0)
 
 
 def _evidence(families: Families, chosen: np.ndarray) -> float:
     """How well the families explain chosen[rows]: the score statistic of a logit, against constants alone."""
     rows = np.flatnonzero(chosen != ABSENT)[:_ROWS_SCORED]
     numeric = [family for family in families.columns.values() if not any(column.is_text for column in family)]
-    if not numeric or not len(rows):
+    columns = [stacked(family)[rows] for family in numeric]
+    for values in (Values.of("", family) for family in families.columns.values() if family not in numeric):
+        codes = values.codes.reshape(len(families.labels), -1).T[rows]
+        columns += [1.0 * (codes == level) for level in range(min(len(values.labels), MOST_CATEGORY_LEVELS))]
+    if not columns or not len(rows):
         return 0.0
-    x = np.nan_to_num(np.stack([stacked(family)[rows] for family in numeric], axis=2), posinf=0, neginf=0)
+    x = np.nan_to_num(np.stack(columns, axis=2), posinf=0, neginf=0)
     x = np.sign(x) * np.log1p(np.abs(x))  # so that a few large values do not decide
     is_chosen = np.eye(len(families.labels))[chosen[rows]]
     shares = is_chosen.mean(axis=0)
@@ -116,12 +126,12 @@ def _by_order(families: Families, column: Column) -> Match | None:
     """Match codes that count the alternatives, in the order of the columns unless the data speak for another."""
     count = len(families.labels)
     numbers = np.unique(column.numbers[~column.is_blank]).tolist() if column.is_whole else []
-    first = 0 if numbers == list(range(count)) else 1
-    if not set(range(first, first + count)).issubset(numbers) or not len(numbers) == column.distinct <= count + 1:
+    runs = [range(first, first + count) for first in (1, 0) if set(range(first, first + count)).issubset(numbers)]
+    if not runs or not len(numbers) == column.distinct <= count + 1:
         return None
-    codes = [column.labels[numbers.index(number)] for number in range(first, first + count)]
+    codes, *others = [[column.labels[numbers.index(number)] for number in run] for run in runs]
     plain = _scored(families, column, codes, False)
-    orders = itertools.permutations(codes) if 2 < count <= _MOST_PERMUTED else ()
+    orders = [*others, *(itertools.permutations(codes) if 2 < count <= _MOST_PERMUTED else ())]
     best = max(
         (_scored(families, column, list(order), False) for order in orders), key=lambda one: one.evidence, default=plain
     )

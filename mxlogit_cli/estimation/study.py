@@ -35,7 +35,8 @@ from ..results.sample import Sample
 from ..spec.expression import Node
 from ..spec.filled import METHOD_SECTIONS, FilledSpec
 from ..spec.schema import Spec
-from ..survey import exclusion
+from ..survey import exclusion, preferences
+from ..survey.profiles import Profiles
 from ..tables.table import Table
 from . import defaults
 from .estimators import estimator_of
@@ -181,6 +182,8 @@ def read_choices(inputs: Inputs) -> Choices:
         excluded = exclusion.find_excluded(filled, inputs.table)
         inputs.table = exclusion.without(inputs.table, filled, excluded)
         data, formulas, layout = build_choices(filled, inputs.table)
+        if filled.better:
+            preferences.check_stated(Profiles(data, formulas, layout))
         ranges, code_warnings = examine_ranges(layout, formulas)
         suspicions += code_warnings
         coding_warnings = list(base_slope_warnings(layout, formulas, data))

@@ -117,18 +117,12 @@ def _stated_order(name: str, attribute: Attribute, stated: str | Sequence[str]) 
     return Order(scores, stated if isinstance(stated, str) else " > ".join(stated), is_stated=True)
 
 
-def _spellings(profiles: Profiles, attribute: Attribute) -> set[str]:
-    """Return the folded names that may stand for an attribute: its own, its columns', and a variable's for it."""
-    aliases = [name for name, text in profiles.spec.definitions.items() if text.strip("`") == attribute.name]
-    return set(map(fold, [attribute.name, *attribute.columns, *aliases]))
-
-
 def _with_stated(profiles: Profiles, found: Orders) -> Orders:
     """Return the orders, with those of the spec's `better` in place of any that were found."""
     orders = dict(found)
     attributes = profiles.with_label
     for name, stated in (profiles.spec.better or {}).items():
-        attribute = next((one for one in attributes if fold(name) in _spellings(profiles, one)), None)
+        attribute = next((one for one in attributes if fold(name) in map(fold, [one.name, *one.columns])), None)
         if attribute is None:
             advice = suggestion(name, [one.name for one in attributes if one.name != ALT])
             refuse([Problem(("better", name), f"`{name}` is not an attribute in the utility. {advice}")])
@@ -137,6 +131,11 @@ def _with_stated(profiles: Profiles, found: Orders) -> Orders:
         else:
             orders[attribute.name] = _stated_order(name, attribute, stated)
     return orders
+
+
+def check_stated(profiles: Profiles) -> None:
+    """Refuse a `better` that does not fit the attributes."""
+    _with_stated(profiles, {})
 
 
 def from_choices(profiles: Profiles) -> tuple[Orders, np.ndarray]:

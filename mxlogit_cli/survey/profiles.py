@@ -19,7 +19,7 @@ from ..data.expressions.formulas import Formulas
 from ..data.layout import Layout
 from ..data.offsets import places_in_runs
 from ..spec.algebra import subtrees
-from ..spec.expression import ALT, Apply, Name, Node, distinct_names
+from ..spec.expression import ALT, Apply, Name, Node, distinct_names, parse
 from ..spec.uses import names_used
 from ..tables.values.labels import ABSENT, combined_codes, natural_order
 from ..tables.values.spelling import fold
@@ -32,7 +32,7 @@ _LEAST_SITUATIONS = 4  # in fewer, a profile may be in all of them by chance
 
 class Attribute(NamedTuple):
     name: str  # of its column, with `{alt}` if each alternative has its own
-    columns: list[str]
+    columns: list[str]  # its other names
     values: np.ndarray  # [cells]: a number, or a place among the levels; NaN where the alternative has none
     levels: list[str] | None  # of a category
 
@@ -86,6 +86,7 @@ class Profiles:
         names = {one.name for one in self.attributes}
         # What is the same for all the alternatives, but changes between a person's situations.
         self.context = [one for one in columns if one.name not in names and self._changes_for_a_person(one)]
+        self.attributes = list(map(self._by_variable, self.attributes))
         self.label = self._label() if self._labels_matter() else None
 
     # From the utilities to columns.
@@ -143,6 +144,13 @@ class Profiles:
             places = None if levels is None else table.places(column, levels)[rows]
             values[cells] = table.numbers(column)[rows] if places is None else np.where(places < 0, np.nan, places)
         return Attribute(name, columns, np.where(self.layout.is_outside, np.nan, values), levels)
+
+    def _by_variable(self, attribute: Attribute) -> Attribute:
+        """Return the attribute under the name of any variable that is just another name for it."""
+        aliases = [name for name, text in self.spec.definitions.items() if parse(text) == Name(attribute.name)]
+        return (
+            attribute._replace(name=aliases[0], columns=[attribute.name, *attribute.columns]) if aliases else attribute
+        )
 
     # What the columns describe.
 

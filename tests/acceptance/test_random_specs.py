@@ -328,6 +328,35 @@ def check_functions(case):
     assert tested["p_value"] == pytest.approx(stats.chi2.sf((gap / error) ** 2, 1), rel=0.01, abs=1e-6)
 
 
+def check_surveys(case):
+    """`describe` and `quality` count the people, and `power` gives the information of the twin's probabilities."""
+    twin = case.fitted
+    people = len(np.unique(twin.person))
+    figures = case.table("describe", "run").query("table == 'flow' and name == 'analysed'")
+    assert figures["value"].tolist() == [people, len(twin.person)]
+    if case.features["answer"] == "count":
+        return
+    checked = case.table("quality", "spec.yaml").dropna(subset="situations")
+    assert checked["situations"].sum() == len(case.everything.person)
+    if case.has_tastes or case.has_draws or case.features["answer"] not in ("choice", "rating"):
+        return
+    judged = case.json("power", "run", "--people", people if case.features["panel"] else 1)
+    errors = {row["parameter"]: row["std_error"] for row in judged["parameters"]}
+    if case.results["caveats"] or set(errors) != set(case.p):  # the twin moves each parameter alone, and both ways
+        return
+    steps = {name: 1e-4 * case.results["parameters"][name]["std_error"] for name in errors}
+    moved = [
+        [twin.probabilities(case.p | {name: case.p[name] + side * step}) for side in (1, -1)]
+        for name, step in steps.items()
+    ]
+    is_offered = twin.columns["offered"]
+    slopes = np.array(
+        [(up - down)[is_offered] / (2 * step) for (up, down), step in zip(moved, steps.values(), strict=True)]
+    )
+    information = slopes / twin.probabilities(case.p)[is_offered] @ slopes.T
+    assert_allclose(list(errors.values()), np.sqrt(np.diag(np.linalg.inv(information))), rtol=1e-4)
+
+
 def check_other_commands(case):
     case.command("simulate", "run", "-o", "simulated.csv")
     case.command("check", "spec.yaml", "--data", "simulated.csv", *["--set", "data.join="] * case.form.joined)
@@ -346,7 +375,7 @@ def test_every_command_agrees_with_the_twin(seed, mxlogit, monkeypatch):
     checks += [check_conditional_shares, check_tastes] * case.has_tastes
     checks += [check_functions] * bool(case.covariance.to_numpy().any())
     is_straight = case.features["time"] != "boxcox" and case.features["scale"] != "curved"
-    for check in [*checks, *[check_wtp_by_coefficient] * is_straight, check_other_commands]:
+    for check in [*checks, *[check_wtp_by_coefficient] * is_straight, check_surveys, check_other_commands]:
         try:
             check(case)
         except AssertionError:  # the twin's own rule is coarse, to save time

@@ -29,7 +29,7 @@ PAGES = sorted([*ROOT.glob("*.md"), *DOCS.rglob("*.md"), *ROOT.glob("sample_data
 # test_recipes.py follows these pages, since it also looks at their runs.
 RECIPES = [
     DOCS / f"guide/{name}.md"
-    for name in ("wide-data", "conjoint", "ratings", "taste-differences", "latent-classes", "attitudes")
+    for name in ("wide-data", "conjoint", "ratings", "taste-differences", "latent-classes", "attitudes", "surveys")
 ]
 
 _BLOCK = re.compile(

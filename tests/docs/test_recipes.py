@@ -53,6 +53,7 @@ TRUTHS = {
     },
     "latent-classes": {"classes": true_classes()},
     "attitudes": {"attitude": SCRIPT["CARS_TRUTH"], "without": {}},
+    "surveys": {"clinic": SCRIPT["CLINIC_TRUTH"]},
     "ratings": {"ratings": stated_in_recipe("ratings", "truth.yaml")},
 }
 SWEEP = {count: f"classes-sweep/classes={count}" for count in (1, 2, 3, 4)}

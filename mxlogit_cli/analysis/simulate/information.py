@@ -1,6 +1,6 @@
 """The information that one person's answers to a design are expected to give, as a mean over its versions.
 
-It is the expected outer product of the person's scores; equation (E). Where people's answers are independent, the
+It is the expected outer product of the person's scores; equation (25). Where people's answers are independent, the
 expectation is a sum over every answer that each situation could get. Otherwise it is a mean over simulated people.
 """
 

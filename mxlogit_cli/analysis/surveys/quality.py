@@ -65,17 +65,28 @@ def _summary_of_fit(fit: PersonFit) -> Columns:
     }
 
 
-def _columns_of_fit(fit: PersonFit, ids: np.ndarray) -> Columns:
-    """Return the fit of the people who have these ids. Someone who is only in the holdout has blanks."""
-    place_of_id = {name: place for place, name in enumerate(fit.ids.tolist())}
-    places = np.array([place_of_id.get(name, -1) for name in ids.tolist()])
-    columns = {
+def _for_people(ids: list[str], own_ids: np.ndarray, columns: Columns) -> Columns:
+    """Return columns about the people with `own_ids`, for those with `ids`. Anyone else has blanks."""
+    place_of_id = {name: place for place, name in enumerate(own_ids.tolist())}
+    places = np.array([place_of_id.get(name, -1) for name in ids])
+    return {name: np.where(places < 0, np.array(None), np.asarray(values)[places]) for name, values in columns.items()}
+
+
+def _table(sample: Sample, patterns: Patterns, fit: PersonFit | None) -> Columns:
+    """Return a row for each person. Those who are excluded have one too, so that a join with it loses nobody."""
+    data = sample.profiles.data
+    ids = [*data.person_ids.tolist(), *(name for names in sample.excluded.values() for name in names)]
+    found = {"situations": np.diff(data.person_start), **patterns.findings(), **patterns.details()}
+    table = {person_column(sample.profiles.spec): ids, **_for_people(ids, data.person_ids, found)}
+    if not fit:
+        return table
+    of_fit = {
         "root_likelihood": fit.root_likelihoods,
         "root_likelihood_by_guessing": fit.by_guessing,
         "hit_rate": fit.hit_rates,
         POOR_FIT: fit.is_poor.astype(int),
     }
-    return {name: np.where(places < 0, np.array(None), values[places]) for name, values in columns.items()}
+    return {**table, **_for_people(ids, fit.ids, of_fit)}
 
 
 def _notes(sample: Sample, patterns: Patterns) -> Iterator[str]:
@@ -86,8 +97,9 @@ def _notes(sample: Sample, patterns: Patterns) -> Iterator[str]:
     if options.rank or options.worst:
         yield "Only the first choice of each situation is looked at."
     if excluded := sum(map(len, sample.excluded.values())):
-        whose = "`data.exclude`" if sample.fitted else "the reasons in `data.exclude` that use no finding"
-        yield f"This leaves out {counted(excluded, 'people')}, by {whose}."
+        yield f"The patterns leave out {counted(excluded, 'people')} whom `data.exclude` takes by their columns."
+    if options.exclude and len(sample.excluded) < len(options.exclude):
+        yield "The patterns include those whom `data.exclude` takes by these very findings."
     yield from sample.profiles.notes()
     yield from preferences.notes(sample.profiles, patterns.orders, "the sample's choices")
 
@@ -95,21 +107,19 @@ def _notes(sample: Sample, patterns: Patterns) -> Iterator[str]:
 def quality(origin: Path | StoredRun, data: Any = None, settings: Sequence[str] = ()) -> Analysis:
     """Return a row for each person, and the number who show each pattern. A run adds how well their choices fit."""
     sample = read_sample(origin, data, settings, uses_findings=False)
-    choices = sample.profiles.data
     spec = sample.profiles.spec
     with sample.source.locating():
         patterns = Patterns(sample.profiles)
-    table: dict[str, Any] = {person_column(spec): choices.person_ids, "situations": np.diff(choices.person_start)}
-    table |= {**patterns.findings(), **patterns.details()}
     summaries = {CHECKS: _summary(sample, patterns)}
-    as_json: dict[str, Any] = {"people": choices.people, CHECKS: as_records(summaries[CHECKS])}
+    as_json: dict[str, Any] = {"people": sample.profiles.data.people, CHECKS: as_records(summaries[CHECKS])}
     warnings = sample.warnings
+    fit = None
     if sample.fitted:
         fit = person_fit(sample.fitted.as_fitted)
-        table |= _columns_of_fit(fit, choices.person_ids)
         summaries[FIT] = _summary_of_fit(fit)
         (as_json[FIT],) = as_records(summaries[FIT])
         warnings = list(warnings_of_run(sample.fitted.run))
+    table = _table(sample, patterns, fit)
     as_json["better"] = {name: order.words for name, order in patterns.orders.items()}
     notes = list(_notes(sample, patterns))
     return Analysis(table, summaries, notes, warnings, as_json, is_of_levels=bool(spec.data.rating), spec=spec)

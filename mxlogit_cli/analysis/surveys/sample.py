@@ -1,5 +1,6 @@
 """The answers of a spec or of a run, with who was left out of them."""
 
+import dataclasses
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -26,14 +27,19 @@ class Sample(NamedTuple):
 def read_sample(
     origin: Path | StoredRun, data: Any = None, settings: Sequence[str] = (), uses_findings: bool = True
 ) -> Sample:
-    """Return the sample, with every column of its files. Without `uses_findings`, a spec's findings exclude nobody."""
+    """Return the sample, with every column of its files. Without `uses_findings`, findings exclude nobody."""
     if isinstance(origin, StoredRun):
         if settings or data is not None:
             raise InputError("--set and --data change a spec, not a run. Give the run's spec.yaml in its place.")
         fitted = Fitted(origin, also=None)
+        excluded: Excluded = origin.results.data.excluded
+        if excluded and not uses_findings:
+            everyone = dataclasses.replace(fitted.table, is_excluded=None)
+            excluded = find_excluded(origin.spec, everyone, uses_findings=False)
+            fitted.table = without(everyone, origin.spec, excluded)
         bound = fitted.bound()
         profiles = Profiles(bound.model.data, bound.model.formulas, bound.layout)
-        return Sample(profiles, origin.results.data.excluded, [], Source(), fitted)
+        return Sample(profiles, excluded, [], Source(), fitted)
     inputs = read_inputs(origin, settings, data, all_columns=True)
     with inputs.source.locating():
         spec = with_defaults(inputs.spec)

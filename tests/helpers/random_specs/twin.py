@@ -144,10 +144,15 @@ class Twin:
         return self.changed(**columns | {"alt": np.broadcast_to([*self.labels, label], columns["alt"].shape)})
 
     def filtered(self):
-        return self.among(self.columns["keep"][:, 0] == 1)
+        """Without what the filter removes, and then those who are excluded."""
+        kept = self.among(self.columns["keep"][:, 0] == 1)
+        ids = kept.columns["id"][:, 0]
+        return kept.among(ids >= 0.2 * np.median(np.unique(ids)) * self.features["exclude"])
 
     def fitted(self):
         """Without what is held out."""
+        if self.features["holds_out_a_task"]:
+            return self.among(self.columns["task"][:, 0] != 2)
         is_last = np.append(np.diff(self.person) > 0, True)
         return self.among(~(is_last & self.features["holdout"]))
 

@@ -74,7 +74,8 @@ def _data_keys(study, form):
     features = study.features
     data = {"path": "data.csv"} | ({"person": "id"} if features["panel"] else {})
     data |= {"rating": {"column": "alt", "levels": study.labels}} if study.is_rated else _choice_keys(study, form)
-    for key, value in (("weight", "w"), ("holdout", "last")):
+    holdout = "task == 2" if features["holds_out_a_task"] else "last"
+    for key, value in (("weight", "w"), ("holdout", holdout), ("exclude", {"early": "id < 0.2 * median(id)"})):
         data |= {key: value} if features[key] else {}
     if clauses := ["keep == 1"] * features["filter"] + ['alt != "xx"'] * form.has_stray:
         data["filter"] = " and ".join(clauses)

@@ -33,10 +33,12 @@ _WORK_SHARE = 0.1  # of a fit's usual budget
 _TIE = 1e-9  # probabilities that are this close differ only by rounding
 
 
-def predicted(model: Model, estimate: Estimate, data: ChoiceData, is_conditional: bool) -> np.ndarray:
+def predicted(
+    model: Model, estimate: Estimate, data: ChoiceData, is_conditional: bool, count: int | None = None
+) -> np.ndarray:
     """Return the probabilities [rows] of some data, by the population's tastes or given the model's own choices."""
     target = model.on_data(data)
-    count = analysis_count(data.people)
+    count = count or analysis_count(data.people)
     population = Population(
         target, count, Posterior(model, estimate, count, Stream.REPEATING) if is_conditional else None
     )

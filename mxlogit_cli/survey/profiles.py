@@ -126,8 +126,12 @@ class Profiles:
 
     def _joint_name(self, uses: list[_Use]) -> str:
         """Return one name for a column of each of some alternatives: with `{alt}` if that fits, or else a list."""
-        forms = {re.sub(re.escape(self._labels[use.utility]), ALT, use.column, count=1, flags=re.I) for use in uses}
-        return forms.pop() if len(forms) == 1 < len(uses) else ", ".join(use.column for use in uses)
+        forms = []
+        for use in uses:
+            labels = re.finditer(re.escape(self._labels[use.utility]), use.column, re.IGNORECASE)
+            forms.append({use.column[: label.start()] + ALT + use.column[label.end() :] for label in labels})
+        shared = set.intersection(*forms)
+        return min(shared) if shared and len(uses) > 1 else ", ".join(use.column for use in uses)
 
     def _attribute(self, name: str, uses: list[_Use]) -> Attribute:
         table = self.layout.table

@@ -30,7 +30,7 @@ def draw_tastes(model: Model, estimate: Estimate, rng: np.random.Generator) -> n
     return tastes
 
 
-def _probabilities(model: Model, mixture: Mixture, tastes: np.ndarray, count: int) -> np.ndarray:
+def probabilities_at(model: Model, mixture: Mixture, tastes: np.ndarray, count: int) -> np.ndarray:
     """Return the choice probabilities[rows], for tastes[people, K]. A simulated response takes `count` draws."""
 
     def own_tastes(people: np.ndarray) -> list[Component]:
@@ -45,7 +45,7 @@ def _draw_utilities(model: Model, mixture: Mixture, tastes: np.ndarray, rng: np.
     errors = model.response.draw_errors(mixture.response_values, model.offers, rng)
     if errors is not None:
         return systematic_utilities(model, tastes) + errors
-    probabilities = _probabilities(model, mixture, tastes, count=1)
+    probabilities = probabilities_at(model, mixture, tastes, count=1)
     with np.errstate(divide="ignore"):
         return np.log(probabilities) + rng.gumbel(size=len(probabilities))  # the highest has just those probabilities
 
@@ -59,7 +59,7 @@ def choosers_of(
     def probabilities() -> np.ndarray:
         count = analysis_count(model.data.people)
         if model.spec.data.person:
-            return _probabilities(model, mixture, tastes, count if model.response.is_simulated else 1)
+            return probabilities_at(model, mixture, tastes, count if model.response.is_simulated else 1)
         population = Population(model, count)  # each unit of a count is then another person's choice
         return population.predict(population.sampler(estimate)).probabilities
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 import re
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -35,7 +36,9 @@ def _version_columns(spec: Spec, table: Table, named: str | None) -> list[str]:
         raise InputError(f"--versions {named}: each `{person}` in {table.name} is a version already. Leave it out.")
     if named or has_people:
         return [named or str(person)]
-    return [key for join in spec.data.join or () for key in join.keys if table.has(key)]
+    made = {Path(partner.table.name).name for partner in table.partners}
+    awaited = [join for join in spec.data.join or () if Path(join.path).name not in made]
+    return [key for join in awaited for key in join.keys if table.has(key)]
 
 
 def _versions(spec: Spec, table: Table, named: str | None, notes: list[str]) -> np.ndarray:

@@ -18,6 +18,7 @@ from ..simulate.choosers import choosers_of, draw_tastes
 RANDOM_SHARE = 0.95  # of those who answer at random, who are to fall below the cut-off
 _SIMULATED_PEOPLE = 2000  # of each kind: the share below the cut-off is then good to half a percentage point
 _MOST_COPIES = 200  # of a small sample
+_DRAWS = 128  # for each simulated person, whose own figure is never shown
 
 
 class PersonFit(NamedTuple):
@@ -45,10 +46,10 @@ def _mean_by_person(data: ChoiceData, by_situation: np.ndarray) -> np.ndarray:
     return np.add.reduceat(by_situation, data.person_start[:-1]) / np.diff(data.person_start)
 
 
-def _own_probabilities(bound: Bound, data: ChoiceData) -> np.ndarray:
+def _own_probabilities(bound: Bound, data: ChoiceData, draws: int | None = None) -> np.ndarray:
     """Return the probabilities [cells] under each person's tastes, given their answers in these data."""
     model = bound.model.on_data(data)
-    return predicted(model, bound.model.carry(bound.estimate, model), data, is_conditional=True)
+    return predicted(model, bound.model.carry(bound.estimate, model), data, is_conditional=True, count=draws)
 
 
 def _root_likelihoods(data: ChoiceData, probabilities: np.ndarray) -> np.ndarray:
@@ -68,7 +69,7 @@ def _simulated_ratios(bound: Bound, data: ChoiceData, answer: Callable[[Model], 
     model = bound.model.on_data(copies)
     ranked = np.add.reduceat(copies.rank > 0, copies.row_start[:-1])
     answered = model.answers.recorded(copies, answer(model), ranked)
-    return _root_likelihoods(answered, _own_probabilities(bound, answered)) / _by_guessing(answered)
+    return _root_likelihoods(answered, _own_probabilities(bound, answered, _DRAWS)) / _by_guessing(answered)
 
 
 def person_fit(bound: Bound) -> PersonFit:

@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from ...errors import counted
+from ...integration.draws import analysis_count
 from ...model.seeds import Purpose, generator
 from ...runs.files.stored import StoredRun, person_column
 from ...runs.tables import Columns, as_records
 from ...survey import preferences
 from ...survey.patterns import LEAST_SITUATIONS, Patterns
 from ..common import Analysis, warnings_of_run
-from ..simulate.choosers import choosers_of, draw_tastes
+from ..simulate.choosers import draw_tastes, probabilities_at
 from .person_fit import PersonFit, person_fit
 from .sample import Sample, read_sample
 
@@ -25,6 +26,7 @@ POOR_FIT = "poor_fit"
 # Everyone draws tastes in turn until there are so many. An expected share is then good to half a percentage point.
 _SIMULATED_TASTES = 10_000
 _MOST_TURNS = 50  # for a small sample, whose expected count is then good to half a person
+_LEAST_DRAWS = 64  # in each turn, for a probit
 
 
 def _expected_with_care(sample: Sample, patterns: Patterns) -> np.ndarray:
@@ -34,11 +36,11 @@ def _expected_with_care(sample: Sample, patterns: Patterns) -> np.ndarray:
     bound = sample.fitted.bound()
     model = bound.model
     rng = generator(model.spec.draws.seed, Purpose.SIMULATION)
-    count = min(math.ceil(_SIMULATED_TASTES / model.data.people), _MOST_TURNS) if model.spec.tastes_vary else 1
-    choosers = (
-        choosers_of(model, bound.estimate, draw_tastes(model, bound.estimate, rng), rng, []) for _ in range(count)
-    )
-    return np.mean([patterns.expected_with(one.probabilities()) for one in choosers], axis=0)
+    mixture = model.at(bound.estimate)
+    turns = min(math.ceil(_SIMULATED_TASTES / model.data.people), _MOST_TURNS) if model.spec.tastes_vary else 1
+    draws = max(analysis_count(model.data.people) // turns, _LEAST_DRAWS) if model.response.is_simulated else 1
+    by_turn = (probabilities_at(model, mixture, draw_tastes(model, bound.estimate, rng), draws) for _ in range(turns))
+    return np.mean(list(map(patterns.expected_with, by_turn)), axis=0)
 
 
 def _summary(sample: Sample, patterns: Patterns) -> Columns:

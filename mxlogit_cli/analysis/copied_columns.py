@@ -52,7 +52,7 @@ def _column(table: Table, place: int, is_id: bool) -> np.ndarray:
 
 def _is_users_own(table: Table, place: int) -> bool:
     """Return False for a column that was made, or that is only a delimiter at the end of each line."""
-    is_empty = not table.header[place] and table.columns[place].null_count == len(table)
+    is_empty = not table.header[place] and not any(cells.distinct_cells(table.columns[place], FALLBACK_ENCODING).names)
     return place not in table.made and not is_empty
 
 

@@ -24,6 +24,11 @@ class Families(NamedTuple):
     def members(self) -> list[Column]:
         return [column for family in self.columns.values() for column in family]
 
+    def are_within(self, other: "Families") -> bool:
+        """Return whether the other has all these labels and more, and some of these very families."""
+        has_more = set(map(fold, self.labels)) < set(map(fold, other.labels))
+        return has_more and not self.columns.keys().isdisjoint(other.columns)
+
     def without_mixed(self) -> "Families":
         """Return just the families of one kind of value. `car_available` and `car_cost` make none for `car`."""
         return self._replace(columns={name: family for name, family in self.columns.items() if _is_alike(family)})

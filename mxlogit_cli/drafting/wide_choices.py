@@ -138,13 +138,23 @@ def _by_order(families: Families, column: Column) -> Match | None:
     return best if best.evidence > _CLEARLY_MORE * plain.evidence + LEAST_EVIDENCE else plain
 
 
+def _without_narrower(matches: list[Match]) -> list[Match]:
+    """Drop each match whose spare code is, in another, an alternative with columns. It just has fewer attributes."""
+
+    def is_narrower(match: Match, other: Match) -> bool:
+        has_fewer = match.column is other.column and match.families.are_within(other.families)
+        return has_fewer and len(other.other_codes) < len(match.other_codes)
+
+    return [match for match in matches if not any(is_narrower(match, other) for other in matches)]
+
+
 def matches_by_name(all_families: list[Families], columns: list[Column]) -> list[Match]:
     """Return the columns whose codes spell the labels of some families, the likeliest first."""
     found = []
     for families in all_families:
         others = (one for one in columns if one.distinct <= len(families.labels) + 1 and one not in families.members)
         found += [match for column in others if (match := _by_name(families, column))]
-    return sorted(found, key=lambda match: match.strength, reverse=True)
+    return sorted(_without_narrower(found), key=lambda match: match.strength, reverse=True)
 
 
 def _is_convincing(match: Match) -> bool:
@@ -157,7 +167,7 @@ def match_by_order(all_families: list[Families], columns: list[Column]) -> Match
     for families in (one for one in all_families if one.are_alike):
         others = (one for one in columns if one.distinct <= len(families.labels) + 1 and one not in families.members)
         found += [match for column in others if (match := _by_order(families, column))]
-    likely = (match for match in found if match.has_telling_name or _is_convincing(match))
+    likely = (match for match in _without_narrower(found) if match.has_telling_name or _is_convincing(match))
     return max(likely, key=lambda match: match.strength, default=None)
 
 

@@ -209,7 +209,7 @@ def _sample(inputs: Inputs, choices: Choices) -> Sample:
         name=Path(inputs.table.name).name,
         sha256=inputs.fingerprints[0].sha256,
         sample_sha256=choices.sample_sha256,
-        rows=len(inputs.table),
+        rows=len(inputs.table) // (choices.spec.data.situations_per_row or 1),
         detected=inputs.table.findings(),
         dropped=choices.dropped,
         weights=describe_weights(choices.data) if choices.spec.data.weight else None,

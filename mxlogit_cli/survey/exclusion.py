@@ -20,7 +20,7 @@ from ..spec.scope import Scope
 from ..tables.table import Table
 from ..tables.values.labels import ABSENT
 from ..tables.values.spelling import fold
-from .patterns import FINDINGS, Patterns
+from .patterns import DOMINATED, FINDINGS, ONE_ATTRIBUTE, Patterns
 from .profiles import Profiles
 
 Excluded = Mapping[str, Sequence[str]]
@@ -99,16 +99,23 @@ class _People:
         return self._any(np.nan_to_num(truth) != 0), self.are_present & ~self._any(~np.isnan(truth))
 
 
-def _with_findings(spec: Spec, table: Table, people: _People, is_out: np.ndarray) -> Table:
-    """Return the table with a column for each finding about those who are not of the mask is_out[people]."""
+def _with_findings(spec: Spec, table: Table, people: _People, is_out: np.ndarray, used: set[str]) -> Table:
+    """Return the table with a column for each finding that is `used`, of those not in the mask is_out[people]."""
     screened = dataclasses.replace(without(table, spec, {"": people.ids[is_out].tolist()}), warnings=[])
     data, formulas, layout = build_choices(spec, screened)
     place_of_id = {name: place for place, name in enumerate(people.ids.tolist())}
     places = [place_of_id[name] for name in data.person_ids.tolist()]
-    for name, values in Patterns(Profiles(data, formulas, layout)).findings().items():
+    patterns = Patterns(Profiles(data, formulas, layout))
+    for name, order in patterns.orders.items() if used & {DOMINATED, ONE_ATTRIBUTE} else ():
+        if not order.is_stated:  # people are left out by this guess, so the user has to see it
+            table.note(f"better in `{name}`: {order.words}")
+    for check in patterns.checks:
+        if check.name in used - {ONE_ATTRIBUTE} and not check.found.is_checked.any():
+            table.warnings.append(f"`data.exclude` uses `{check.name}`, which nobody's situations could show.")
+    for name, values in patterns.findings().items():
         by_person = np.zeros(len(people.ids) + 1)  # someone without a usable answer shows no pattern
         by_person[places] = values
-        if not table.has(name):
+        if name in used:
             table = table.with_made_column(name, pa.array(by_person[people.of_table_rows]))
     return table
 
@@ -131,7 +138,8 @@ def find_excluded(spec: Spec, table: Table, uses_findings: bool = True) -> dict[
     for is_met, _ in met.values():
         is_out |= is_met
     if by_findings and uses_findings and not is_out[people.are_present].all():
-        with_findings = _with_findings(spec, table, people, is_out)
+        used = {fold(name) for reason in by_findings for name in names(conditions[reason]) if not table.has(name)}
+        with_findings = _with_findings(spec, table, people, is_out, used)
         met |= {reason: people.meeting(conditions[reason], with_findings, reason) for reason in by_findings}
 
     excluded = {}

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
-from exported_survey import CLEAN, DESIGN, UTILITY, wide_design
+from exported_survey import ANSWERS, CLEAN, DESIGN, UTILITY, wide_design
 from priced_survey import model, run_of
 from scipy import special, stats
-from support import fit, values
+from support import assert_within_errors, fit, values
 
 pytestmark = pytest.mark.slow
 
@@ -199,6 +199,16 @@ def test_a_pilot_s_run_gives_its_own_errors_and_its_people_are_handed_versions_i
         [3, 18],
         [1, 18],
     ]
+
+
+def test_new_people_take_the_place_of_those_that_a_join_brings(saved, mxlogit, estimate, tmp_path):
+    data = {"path": str(saved(DESIGN)), "join": {"path": str(saved(ANSWERS, "a.csv")), "by": "version"}}
+    spec = model(UTILITY, data | {"choice": "Q{situation}"}, start=TRUTH)
+    (tmp_path / "s.yaml").write_text(yaml.safe_dump(spec))
+    mxlogit("simulate", "s.yaml", "--people", 400, "-o", "new.csv")
+    results = estimate(spec, "--data", "new.csv", "--set", "data.join=")
+    assert results["people"] == 400
+    assert_within_errors(results, TRUTH, errors=3)
 
 
 def test_what_a_design_cannot_identify_gets_no_figure(power):

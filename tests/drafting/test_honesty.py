@@ -106,6 +106,29 @@ def test_no_attribute_is_lost_where_attributes_are_numbered_too(spelling, drafte
     assert estimate("d.yaml")["log_likelihood"] == pytest.approx(expected["log_likelihood"])
 
 
+def test_an_alternative_with_few_attributes_is_no_opt_out_and_descriptions_of_words_are_skipped(drafted, estimate):
+    modes = {1: "car", 2: "bus", 3: "rail"}
+    design = (
+        wide_design()
+        .drop(columns="alt1.price")
+        .rename(columns=lambda name: re.sub(r"alt(\d)", lambda alt: modes[int(alt[1])], name))
+    )
+    answers = ANSWERS.replace(dict.fromkeys(QUESTIONS, modes)).assign(
+        id="R_" + ANSWERS["id"].astype(str), version="v" + ANSWERS["version"].astype(str)
+    )
+    described = pd.concat([pd.DataFrame([[f"About {name}" for name in answers]], columns=answers.columns), answers])
+    design["version"] = "v" + design["version"].astype(str)
+    in_one = design.merge(
+        answers.melt(["id", "version"], value_name="choice").assign(
+            task=lambda rows: rows.pop("variable").str[1:].astype(int)
+        )
+    )
+    utility = "b_price * price * (alt > 1) + b_time * time + b_bus * (alt == 2) + b_rail * (alt == 3)"
+    for frames in ((design, described), (in_one,)):
+        assert "passes the checks" in drafted(*frames)[0]
+        assert estimate("d.yaml")["log_likelihood"] == pytest.approx(fit(model(utility), CLEAN)["log_likelihood"])
+
+
 def test_a_labelled_design_keeps_what_only_some_alternatives_have(drafted, estimate):
     modes = {"a": "car", "b": "bus", "c": "rail"}
     terms = 'b_price * price + b_time * time * (alt != "a") + b_brand * brand * (alt == "c")'

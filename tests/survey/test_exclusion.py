@@ -109,6 +109,13 @@ def test_a_median_counts_each_person_once_and_one_row_is_enough_to_exclude():
     assert excluded == {"young": [str(person) for person in range(1, 16)], "one slip": ["40"]}
 
 
+def test_an_order_that_excludes_people_is_shown_unless_it_was_stated():
+    spec = model(UTILITY, {"exclude": {"twice": "dominated >= 2", "out": "always_opt_out"}}, better={"price": "lower"})
+    study = study_of(spec, CLEAN)
+    assert study.sample.detected == ["better in `time`: lower"] and study.sample.excluded["twice"]
+    assert study.warnings == ["`data.exclude` uses `always_opt_out`, which nobody's situations could show."]
+
+
 @pytest.mark.parametrize(
     ("keys", "message"),
     [

@@ -72,10 +72,13 @@ def _versions(spec: Spec, table: Table, named: str | None, notes: list[str]) -> 
 
 def _with_ids(table: Table, name: str, ids: np.ndarray) -> Table:
     """Return the table with a column of ids[rows]. The one that had this name is kept under another."""
-    header = list(table.header)
     if table.has(name):
-        header[table.place(name)] = f"{name}_in_design"
-    return dataclasses.replace(table, header=header, is_excluded=None).with_column(name, pa.array(ids))
+        place = table.place(name)
+        header = [f"{name}_in_design" if own == place else heading for own, heading in enumerate(table.header)]
+        # A joined file knows it only by its old name, so the table now reads it for itself.
+        partners = [one._replace(places={k: v for k, v in one.places.items() if k != place}) for one in table.partners]
+        table = dataclasses.replace(table, header=header, partners=partners)
+    return table.with_column(name, pa.array(ids))
 
 
 def fielded(spec: Spec, table: Table, fielding: Fielding, notes: list[str]) -> tuple[Spec, Table]:

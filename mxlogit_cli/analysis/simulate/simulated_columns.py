@@ -15,7 +15,7 @@ from ...spec.expression import ALT, in_braces
 from ...spec.schema import Spec
 from ..copied_columns import copied_columns
 
-_KEYS_OF_ONE_FILE = ("format", "encoding", "delimiter", "header_line", "sheet", "join")
+_KEYS_OF_ONE_FILE = ("format", "encoding", "delimiter", "header_line", "sheet", "join", "exclude")
 
 
 class Writer:

@@ -40,7 +40,11 @@ def find_questions(columns: list[Column]) -> list[Questions]:
     for column in columns:
         for number in _NUMBER.finditer(column.name) if "{" not in column.name else ():
             by_template[column.name[: number.start()] + SITUATION + column.name[number.end() :]][number[0]] = column
-    found = [Questions(template, members) for template, members in by_template.items() if len(members) > 1]
+    found = [
+        Questions(template, {number: members[number] for number in sorted(members, key=int)})
+        for template, members in by_template.items()
+        if len(members) > 1
+    ]
     found = [one for one in found if 1 < len(one.codes) <= _MOST_CODES and not Hint.TIMING.fits(one.template)]
     return sorted(found, key=lambda one: -len(one.columns))
 

@@ -64,6 +64,8 @@ def _wide(columns: list[Column]) -> Design | None:
     # In `alt1.x2`, the alternative is the number that follows such a word.
     named = [one for one in found if Hint.ALTERNATIVE.fits(next(iter(one.columns)).partition(ALT)[0].strip("_. "))]
     families = next(iter(named or found), None)
+    for other in found:  # in a labelled design, an alternative may lack most of the others' attributes
+        families = other if families and families.are_within(other) else families
     ids = _ids([one for one in columns if one not in families.members], []) if families else None
     if not ids or not families:
         return None

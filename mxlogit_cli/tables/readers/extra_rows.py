@@ -17,6 +17,9 @@ _MOST_DESCRIPTION_ROWS = 3
 _SAMPLE_ROWS = 100
 # One word in a column of numbers is a fault in the data, and one number can equal a sum by chance.
 _LEAST_TELLING_COLUMNS = 2
+# A rare level is no fault, so it takes more columns of text, in which the usual level occurs so many times.
+_LEAST_COLUMNS_OF_LEVELS = 3
+_LEAST_REPEATS = 8
 # A total may have been rounded for display.
 _SUM_TOLERANCE = 1e-3
 
@@ -46,9 +49,10 @@ def _sample(table: Table, place: int) -> list[str]:
 
 
 def _is_description(table: Table, row: int) -> bool:
-    """Say whether a row at the top has words where the rest have numbers, and no cell that occurs again."""
+    """Say whether a row at the top has words where the rest have numbers or a few levels, and no cell that recurs."""
     missing = {"", *table.missing}
     words = 0
+    questions = 0
     for place, column in table.columns.items():
         if not cells.is_text(column):  # it has no room for a description
             return False
@@ -62,7 +66,8 @@ def _is_description(table: Table, row: int) -> bool:
             return False
         if holds_numbers and fold(cell) not in TRUTH_WORDS:
             words += 1
-    return words >= _LEAST_TELLING_COLUMNS
+        questions += len(set(body)) * _LEAST_REPEATS < len(body)
+    return words >= _LEAST_TELLING_COLUMNS or questions >= _LEAST_COLUMNS_OF_LEVELS
 
 
 def _ends_with_totals(table: Table) -> bool:

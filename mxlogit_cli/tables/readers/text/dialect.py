@@ -30,7 +30,8 @@ _SPELLED_DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " "}
 # Excel takes the delimiter from a first line such as `sep=;`.
 _STATED_DELIMITER = re.compile(r'"?sep=(.)"?')
 # Ngene ends a design with a line of bars, and writes its syntax below. A spreadsheet may have added empty cells.
-_FOOTER = re.compile(r"^\|{3,}[\t ,;]*\r?$(?=\s*(design\b|[?;]|\Z))", re.MULTILINE | re.IGNORECASE)
+_FOOTER = re.compile(r"^\|{3,}[\t ,;]*\r?$", re.MULTILINE)
+_CELL = re.compile(r"[^\t,;\r\n]+")  # that is not empty
 
 
 @dataclass(frozen=True)
@@ -70,7 +71,7 @@ def detect_dialect(path: Path, options: Data, wanted: Wanted | None) -> Dialect:
     _require_text(path, text)
 
     last_line = None
-    if (footer := _FOOTER.search(text)) and _is_whole_table(text[: footer.start()]):
+    if (footer := _FOOTER.search(text)) and _ends_the_table(text, footer):
         text = text[: footer.start()]
         last_line = text.count("\n")
 
@@ -102,9 +103,14 @@ def detect_dialect(path: Path, options: Data, wanted: Wanted | None) -> Dialect:
     )
 
 
-def _is_whole_table(text: str) -> bool:
-    """Say whether a line of bars after this text ends the table. It may also be an empty row, or part of a cell."""
-    return text.count("\n") > 1 and "|" not in text and text.count('"') % 2 == 0
+def _ends_the_table(text: str, bars: re.Match[str]) -> bool:
+    """Say whether a line of bars ends the table. It may also be an empty row, or part of a cell, or have data below."""
+    above = text[: bars.start()]
+    if above.count("\n") < 2 or "|" in above or above.count('"') % 2:
+        return False
+    last_row = above.rstrip().rpartition("\n")[2]
+    next_line = text[bars.end() :].lstrip().partition("\n")[0]
+    return len(_CELL.findall(next_line)) <= len(_CELL.findall(last_row)) // 2
 
 
 def split_rows(lines: Iterable[str], delimiter: str) -> Iterator[NumberedRow]:

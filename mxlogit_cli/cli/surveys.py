@@ -45,7 +45,7 @@ def power(
     """Judge a design before it is fielded, at the values in `start` or at a pilot's estimates.
 
     Examples:
-      mxlogit power runs/logit --people 300
+      mxlogit power specs/logit.yaml --set start.b_time=-0.05 --people 300
     """
     origin, stored = spec_or_run(source, data, settings or (), outputs=[out])
     from ..analysis.simulate.power import Request
@@ -76,7 +76,6 @@ def quality(
 
     Examples:
       mxlogit quality specs/logit.yaml -o people.csv
-      mxlogit quality runs/logit
     """
     origin, stored = spec_or_run(source, data, settings or (), outputs=[out, summary])
     from ..analysis.surveys.quality import quality as compute_quality
@@ -105,8 +104,7 @@ def describe(
     """Set out the flow of respondents, the sample, and the attributes with their levels.
 
     Examples:
-      mxlogit describe specs/logit.yaml
-      mxlogit describe runs/logit --column income -o sample.tex
+      mxlogit describe specs/logit.yaml --column income -o sample.tex
     """
     origin, stored = spec_or_run(source, data, settings or (), outputs=[out])
     from ..analysis.surveys.description import describe as compute_description

@@ -14,7 +14,7 @@ from .people import find_person
 from .wide_choices import Match
 
 _MOST_ALTERNATIVES = 200  # a column that is wrongly taken for the choice may have a different label on every row
-_CLEAR_EVIDENCE = 10 * wide_choices.LEAST_EVIDENCE
+_CLEAR_EVIDENCE = 10 * wide_choices.LEAST_EVIDENCE  # a wrong order of the codes does not come near it
 _NO_ANSWER_SHARE = 0.02  # a code of no alternative that is rarer than this marks a lost answer, and not an opt-out
 
 

@@ -160,6 +160,14 @@ def test_values_that_replace_their_codes_are_the_units_of_what_follows():
     assert run.simulate()["price"].to_pylist() == coded["price"].tolist()  # as the spec will read it again
 
 
+def test_new_data_may_hold_the_values_in_place_of_the_codes():
+    coded = CLEAN.assign(level=CLEAN["price"].map({1: 3, 2: 1, 4: 2})).drop(columns="price")
+    run = run_of(model(UTILITY, variables={"price": {"column": "level", "values": {3: 1, 1: 2, 2: 4}}}), coded)
+    assert run.predict(CLEAN)["probability"] == run.predict(coded)["probability"]
+    with pytest.raises(InputError, match="variables.price uses `level`"):
+        run.predict(CLEAN.drop(columns="price"))
+
+
 def test_ranks_may_be_an_expression_and_ratings_may_stand_side_by_side():
     ranks = (
         (CLEAN["price"] + np.random.default_rng(0).gumbel(size=len(CLEAN))).groupby([CLEAN["id"], CLEAN["task"]]).rank()
@@ -180,8 +188,11 @@ def test_ranks_may_be_an_expression_and_ratings_may_stand_side_by_side():
 
 def test_a_coefficient_s_name_stands_for_all_its_levels_and_a_level_s_own_wins():
     spec = model("b_time * time + b_price * price", categories={"price": 1})
-    whole = fit(spec | {"hold": {"b_price": 0}}, CLEAN)
-    assert whole["log_likelihood"] == pytest.approx(fit(model("b_time * time"), CLEAN)["log_likelihood"])
+    without = fit(model("b_time * time"), CLEAN)["log_likelihood"]
+    for name in ("b_price", "price"):
+        assert fit(spec | {"hold": {name: 0}}, CLEAN)["log_likelihood"] == pytest.approx(without)
+    full = spec | {"categories": {"price": {"base": 1, "coding": "full"}}, "hold": {"price": 0.5}}
+    assert list(study_of(full, CLEAN).model.parameters.held_values.values()) == [0.5] * 3
     mixed = spec | {
         "coefficients": {"b_time": "fixed", "b_price": "normal"},
         "hold": {"b_price.2.sd": 1, "b_price.sd": 0},

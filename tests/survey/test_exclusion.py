@@ -97,7 +97,7 @@ def test_the_tables_go_into_every_format_and_into_the_report(results, mxlogit, t
     for ending in ("tex", "md", "html"):
         text = (tmp_path / f"sample.{ending}").read_text()
         assert all(words in text for words in ("Excluded: Too fast", "Men", "13 (25.0", "0.5; 1.25; 2.5"))
-    assert "Excluded: Too fast" in str(pd.read_excel("sample.xlsx", sheet_name=None))
+    assert "Excluded: Too fast" in str(pd.read_excel("sample.xlsx", sheet_name=None, engine="openpyxl"))
     assert "Flow of respondents" in mxlogit("report", "run", "--format", "markdown").out
     assert "several values" in mxlogit("describe", "run", "--column", "price", status=2).err
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from ...data import holdout
 from ...data.choice_data import ChoiceData
+from ...data.offsets import places_in_runs
 from ...errors import spec_error
 from ...estimation.defaults import with_defaults
 from ...integration.draws import CHECKING_STREAMS
@@ -72,6 +73,7 @@ class Questionnaire:
 
     @staticmethod
     def _in_reported_terms(model: Model, point: Point, information: np.ndarray) -> np.ndarray:
+        """Return the information [free, free] of the reported parameters, from that of theta."""
         free = model.parameters.free
         by_theta = jacobian(lambda theta: model.at(point.moved_to(theta)).reported_unsorted()[free], point.theta)
         by_reported = np.linalg.pinv(by_theta)
@@ -83,8 +85,8 @@ class Questionnaire:
         outside = self.model.spec.data.outside
         is_outside = data.alt == (data.alternatives.index(outside) if outside else -1)
         sizes = np.diff(data.row_start)
-        outside_places = np.add.reduceat(is_outside * (np.arange(len(data.alt)) + 1), data.row_start[:-1])
-        outside_places = np.where(outside_places > 0, outside_places - 1 - data.row_start[:-1], -1)
+        outside_places = np.full(data.situations, -1)
+        outside_places[data.situation_of_row[is_outside]] = places_in_runs(data.situation_of_row)[is_outside]
 
         situations, ranks, worsts = [], [], []
         room = _MOST_EXACT_CELLS
@@ -114,6 +116,7 @@ class Questionnaire:
         return Information(self._in_reported_terms(model, point, information)[None])
 
     def _simulated_people(self, count: int) -> ChoiceData:
+        """Return the answers of so many new people, who share the versions evenly."""
         model, point = self._on(self.data.of_people(np.arange(count) * self.data.people // count))
         tastes = draw_tastes(model, point, self._rng)
         answers = model.answers.simulate(choosers_of(model, point, tastes, self._rng, []))
@@ -130,9 +133,8 @@ class Questionnaire:
         model, point = self._on(self._simulated_people(count))
         if model.is_simulated:
             # The noise of one set of draws would add to its own square, but not to its product with another's.
-            first, second = Pooled(model, point, adapt(model, point, _DRAWS), _DRAWS, CHECKING_STREAMS[:2])(
-                point.theta
-            ).sets
+            pooled = Pooled(model, point, adapt(model, point, _DRAWS), _DRAWS, CHECKING_STREAMS[:2])
+            first, second = pooled(point.theta).sets
         else:
             first = second = Exact(model, point)(point.theta)
         product = first.scores.T @ second.scores / count

@@ -15,6 +15,7 @@ from ...spec.expression import ALT, in_braces
 from ...spec.schema import Spec
 from ..copied_columns import copied_columns
 
+# These describe the design's own files, or the people who really answered.
 _KEYS_OF_ONE_FILE = ("format", "encoding", "delimiter", "header_line", "sheet", "join", "exclude")
 
 

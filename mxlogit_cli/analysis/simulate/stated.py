@@ -41,10 +41,8 @@ def _unstated_effects(model: Model) -> list[str]:
     """Return the fixed coefficients and the means that have no value in `start` or `hold`."""
     parameters = model.parameters
     given = parameters.started_values() | parameters.held_values
-    meanings = ((k, parameter.meaning) for k, parameter in enumerate(parameters.table) if k not in given)
-    return [
-        one.name for _, one in meanings if one.role is Role.FIXED or (one.role is Role.FIRST and one.part == "mean")
-    ]
+    meanings = (parameter.meaning for k, parameter in enumerate(parameters.table) if k not in given)
+    return [one.name for one in meanings if one.role is Role.FIXED or (one.role is Role.FIRST and one.part == "mean")]
 
 
 def _from_spec(path: Path, data: Any, settings: Sequence[str], fielding: Fielding | None, is_judged: bool) -> Stated:

@@ -164,6 +164,7 @@ def _usual_columns(everyone: _Respondents) -> list[str]:
     options = spec.data
     profiles = everyone.sample.profiles
     shown = [column for attribute in (*profiles.attributes, *profiles.context) for column in attribute.columns]
+    # A spec that has only those keys and attributes wants just the columns to pass over, however it spells them.
     of_structure = Data.model_construct(**{key: getattr(options, key) for key in _KEYS_OF_STRUCTURE})
     utility = " + ".join(map(quote, shown)) or "0"
     is_structural = wanted_columns(Spec.model_construct(data=of_structure, utility=utility, coefficients={}))

@@ -104,7 +104,8 @@ def with_held_bases(spec: Spec, formulas: Formulas, data: ChoiceData) -> Spec:
         is_plain = len(terms) == len(levels) and all(formulas.terms[m].coefficients[1:] == () for m in terms)
         base = f"{name}.{category.base}"
         prefixes = ["", *class_prefixes(spec.classes)]
-        is_held = any(prefix + level in spec.hold for prefix in prefixes for level in [name, *levels])
+        wholes = formulas.names_of_whole(base, spec)
+        is_held = any(prefix + level in spec.hold for prefix in prefixes for level in [*wholes, *levels])
         is_stated = is_held or any(prefix + base in spec.start for prefix in prefixes)
         columns = data.x[:, terms]
         if is_plain and not is_stated and columns.any() and not _differences(spec, data, columns.sum(axis=1)).any():

@@ -29,6 +29,13 @@ class Formulas:
     beside_categories: dict[str, list[Node]]  # for those that stand alone: what else they multiply, in each utility
     latent: tuple[str, ...] = ()  # the latent variables, which are the last of the `coefficients`
 
+    def names_of_whole(self, coefficient: str, spec: Spec) -> list[str]:
+        """Return the names that stand for a level's coefficient with all the others: its own, and its categories'."""
+        declared = self.declared[coefficient]
+        partners = self.coded.get(declared, ())
+        categories = [name for name, one in spec.categories.items() if any(one is partner for partner in partners)]
+        return [declared, *(name for name in categories if name not in spec.unobserved)] if partners else []
+
     def base_levels(self, declared: str) -> dict[str, dict[str, float]]:
         """The levels of a declared coefficient that effects coding leaves out, as sums of multiples of the others."""
         return base_levels(declared, self.coded[declared]) if declared in self.coded else {}

@@ -47,10 +47,11 @@ def _places(parameters: ParameterTable, name: str) -> list[int]:
     if places := [k for k in of_classes if parameters.table[k].meaning.without_class().name == name]:
         return places
     for k, parameter in enumerate(parameters.table):
-        meaning = parameter.meaning
-        of_every_level = meaning.replaced(coefficient=parameters.declared.get(meaning.coefficient, ""))
-        if of_every_level.coefficient and name in (of_every_level.name, of_every_level.without_class().name):
-            places += [] if parameter.is_derived else [k]
+        wholes = (
+            parameter.meaning.replaced(coefficient=one) for one in parameters.wholes.get(parameter.coefficient, ())
+        )
+        if not parameter.is_derived and any(name in (whole.name, whole.without_class().name) for whole in wholes):
+            places.append(k)
     return places
 
 

@@ -69,7 +69,7 @@ class ParameterTable:
         self.units = units
         self.classes = spec.classes
         self.coefficients = formulas.coefficients
-        self.declared = formulas.declared
+        self.wholes = {name: formulas.names_of_whole(name, spec) for name in formulas.coefficients}
         self.signs = np.array([coefficient.signum for coefficient in self.coefficients.values()])  # [K]
         self.random = [name for name, coefficient in self.coefficients.items() if coefficient.is_random]
         self.random_places = [list(self.coefficients).index(name) for name in self.random]  # [D] into K

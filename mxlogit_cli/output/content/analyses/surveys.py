@@ -2,7 +2,8 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from ....analysis.common import Analysis
@@ -43,6 +44,7 @@ _STEPS = {
 }
 _D_ERROR_DIGITS = 5  # as design programs print it
 _SHARE_DECIMALS = 2
+_SAMPLE_DIGITS = 3  # as papers give a mean age
 
 
 def _of_attribute(name: str, labels: Labels) -> str:
@@ -169,27 +171,34 @@ def _flow(figures: list[Figure], labels: Labels) -> Sheet:
 
 
 def _characteristic(figures: list[Figure], groups: list[str], labels: Labels, style: TableStyle) -> Iterator[Row]:
+    """Yield a heading for one column, and a row for each of its levels or else for each pair of its statistics."""
     name = figures[0].name
-    value_of = {(figure.level, figure.group, figure.statistic): figure.value for figure in figures}
+    statistics: dict[tuple[str, str], dict[str, float]] = defaultdict(dict)
+    for figure in figures:
+        statistics[figure.level, figure.group][figure.statistic] = figure.value
 
-    def row(words: str, template: str, level: str = "") -> Row:
-        texts = []
-        for group in groups:
-            own = {what: value for (one, whose, what), value in value_of.items() if (one, whose) == (level, group)}
-            shown = {what: style.number(value, usual_digits=3) for what, value in own.items()}
-            is_given = "mean" in own or own.get("share", math.nan) >= 0 or template == "{own[blank]:,}"
-            texts.append(template.format(own=own, shown=shown).replace(" ()", "") if is_given else "")
-        return Row([words, *texts], is_indented=True)
+    def row(words: str, cell: Callable[[dict[str, float]], str], level: str = "") -> Row:
+        return Row([words, *(cell(statistics[level, group]) for group in groups)], is_indented=True)
+
+    def number(value: float) -> str:
+        return style.number(value, _SAMPLE_DIGITS)
+
+    def count_and_share(own: dict[str, float]) -> str:
+        return "" if math.isnan(own["share"]) else f"{own['people']:,} ({own['share']:.1%})"
+
+    def mean(own: dict[str, float]) -> str:
+        return f"{number(own['mean'])} {cells.between('(', number(own['sd']), ')')}".strip() if "mean" in own else ""
+
+    def median(own: dict[str, float]) -> str:
+        return f"{number(own['median'])} ({_range(own['least'], own['greatest'])})" if "median" in own else ""
 
     yield Row([labels.given(name) or name, *[""] * len(groups)], is_heading=True)
     levels = list(dict.fromkeys(figure.level for figure in figures if figure.statistic == "share"))
-    for level in levels:
-        yield row(_of_level(name, level, labels), "{own[people]:,} ({own[share]:.1%})", level)
+    yield from (row(_of_level(name, level, labels), count_and_share, level) for level in levels)
     if not levels:
-        yield row("Mean (std. dev.)", "{shown[mean]} ({shown[sd]})")
-        yield row("Median (range)", "{shown[median]} ({own[least]:.6g} to {own[greatest]:.6g})")
-    if any(value_of["", group, "blank"] for group in groups):
-        yield row("Blank", "{own[blank]:,}")
+        yield from (row("Mean (std. dev.)", mean), row("Median (range)", median))
+    if any(statistics["", group]["blank"] for group in groups):
+        yield row("Blank", lambda own: f"{own['blank']:,}")
 
 
 def _sample(figures: list[Figure], labels: Labels, style: TableStyle) -> Sheet:

@@ -58,7 +58,7 @@ def _spec_problems(
     return problems
 
 
-def _column_problems(spec: Spec, table: Table, known: list[Problem], has_choices: bool) -> list[Problem]:
+def _column_problems(spec: Spec, table: Table, known: list[Problem], has_choices: bool, is_plan: bool) -> list[Problem]:
     if any(problem.key in (("variables",), ("alternatives",)) for problem in known):
         return []  # a section that could not be read at all would make every name in it seem unknown
     if not has_choices:
@@ -67,7 +67,7 @@ def _column_problems(spec: Spec, table: Table, known: list[Problem], has_choices
         if spec.data.outcomes and any(problem.key == ("data", "rating") for problem in name_problems(spec, table)):
             message = "to simulate ratings on a design, list them from the lowest up, in `data.rating.levels`."
             return [Problem(("data", "rating"), message)]
-    return list(name_problems(spec, table))
+    return [] if is_plan else list(name_problems(spec, table))
 
 
 def read_inputs(
@@ -96,7 +96,7 @@ def read_inputs(
             table = files.read_table(origin, spec.data, wanted)
             table, joined = assembly.with_joins(table, spec, source.folder, used, wanted, may_be_absent=is_plan)
             table = with_made_columns(spec, table)
-            problems += [] if is_plan else _column_problems(spec, table, problems, has_choices)
+            problems += _column_problems(spec, table, problems, has_choices, is_plan)
         except InputError as error:
             refuse(problems + (error.problems if isinstance(error, SpecError) else []))
             raise

@@ -275,8 +275,14 @@ class Recoding(Section):
         return f"{variable}_{ALT}" if ALT in self.column and ALT not in variable else variable
 
 
+def _form_of_variable(value: Any) -> str:
+    """Return which form is meant. YAML makes a mapping of blanks of `{alt}`, which is an expression without quotes."""
+    has_keys = isinstance(value, dict) and any(item is not None for item in value.values())
+    return "<many>" if has_keys or isinstance(value, Recoding) else "<one>"
+
+
 Variable = Annotated[
-    Annotated[Expression, Tag("<one>")] | Annotated[Recoding, Tag("<many>")], _many_if(dict | BaseModel)
+    Annotated[Expression, Tag("<one>")] | Annotated[Recoding, Tag("<many>")], Discriminator(_form_of_variable)
 ]
 
 

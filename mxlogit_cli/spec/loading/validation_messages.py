@@ -40,8 +40,6 @@ def _message(key: Key, error: Mapping[str, Any]) -> str:
     context = error.get("ctx", {})
     given = error["input"]
 
-    if error_type == "extra_forbidden" and key[0] == "variables" and given is None:
-        return f"`{dotted(key[:-1])}` is read as a mapping. Quote a value that starts with a brace."
     if error_type == "extra_forbidden":
         return f"unknown key `{name}`. {_unknown_key_advice(key)}"
     if error_type == "missing":

@@ -307,7 +307,8 @@ def study_of(seed):
     elif features["opt_out"] and features["answer"] == "choice" and features["kernel"] != "probit" and seed % 2:
         features["answer"] = "dual"
     features["holdout"] &= features["panel"]
-    features["holds_out_a_task"] = features["holdout"] and seed % 2 == 0  # and not each person's last
+    features["holds_out_a_task"] = features["panel"] and seed % 16 == 3  # and not each person's last
+    features["holdout"] |= features["holds_out_a_task"]
     features["exclude"] = features["panel"] and seed % 4 == 1
     has_room = features["mixing"] in ("fixed", "random", "classes")  # the twin integrates over two normals at most
     features["hybrid"] = has_room and features["panel"] and seed % _SEEDS_PER_HYBRID == 5

@@ -121,8 +121,8 @@ def _fit(fit: Mapping[str, Any], style: TableStyle) -> Sheet:
         "Median root likelihood": style.number(fit["median_root_likelihood"], usual_digits=3),
         "Cut-off": f"{fit['cut_off']:.2f} times that of guessing",
         f"Below it ({of_quality.POOR_FIT})": f"{fit['found']:,} of {counted(fit['checked'], 'people')}",
-        "If all answered at random": f"about {fit['at_random']:,.0f}",
-        "If all chose as the model says": f"about {fit['with_care']:,.0f}",
+        "If all answered at random": f"about {fit['at_random']:,.1f}",
+        "If all chose as the model says": f"about {fit['with_care']:,.1f}",
     }
     note = (
         "A root likelihood is the geometric mean of the probabilities of a person's choices, under that person's own "

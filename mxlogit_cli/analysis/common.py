@@ -8,6 +8,7 @@ import numpy as np
 from ..inference.findings.sample_findings import few_clusters_warning, robust_errors_warning
 from ..runs.files.stored import StoredRun
 from ..runs.tables import Columns
+from ..spec.schema import Spec
 
 if TYPE_CHECKING:
     from ..data.choice_data import ChoiceData
@@ -24,6 +25,7 @@ class Analysis(NamedTuple):
     stands_for: Mapping[str, str] = {}  # the coefficient that is an attribute's marginal utility, for its label
     is_of_levels: bool = False  # its alternatives are the levels of a rating
     is_posterior: bool = False
+    spec: Spec | None = None  # for its labels, where there may be no run
 
 
 def situation_weights(data: "ChoiceData") -> np.ndarray:

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import InputError, listing, spec_error
-from ..spec.expression import Name
-from ..spec.schema import Data, Rows, Spec
+from ..spec.expression import Name, Node
+from ..spec.schema import Data, Spec
 from ..tables.table import Table
 from .checks import advice
 from .checks.row_faults import more_like_it, refuse_missing
@@ -23,7 +23,7 @@ FILTERED = "rows removed by the filter"  # the one reason for dropping rows that
 
 
 class _Screening(NamedTuple):
-    has_ids: np.ndarray  # [table rows]: those of a person and a situation
+    has_ids: np.ndarray  # [table rows]: those of a situation, and of a person who is not excluded
     passes_filter: np.ndarray  # [table rows]; false too where an id is missing
     dropped: Counter[str]
 
@@ -57,7 +57,7 @@ def lay_out(spec: Spec, table: Table, scenario: Scenario) -> Layout:
         _refuse_unknown_alternatives(spec, table, codes, unknown_rows)
         if options.outside and (alt == list(codes).index(options.outside)).any():
             raise spec_error("data.outside", f"`{options.outside}` has rows in {table.name}, so remove `data.outside`.")
-    elif options.situation or options.rating:
+    elif options.is_long or options.rating:
         alt = np.zeros(len(entries.row), dtype=int)  # nothing names them, so they stay in the file's order
     else:
         # A row of wide data has a cell for every alternative.
@@ -80,7 +80,7 @@ def lay_out(spec: Spec, table: Table, scenario: Scenario) -> Layout:
         situation=situation,
         alt=alt.astype(np.int32),
     )
-    if options.outside and options.situation:
+    if options.outside and options.is_long:
         layout = _with_outside_option(layout, options.outside)
     return _with_added_alternatives(layout) if scenario.added else layout
 
@@ -144,29 +144,39 @@ def _with_added_alternatives(layout: Layout) -> Layout:
     return _with_copies(layout, layout.codes | {label: label for label in copies}, copies)
 
 
+def _filter_on_rows(spec: Spec, table: Table) -> tuple[Node, np.ndarray]:
+    """Return the filter written out, and its value [table rows]. Without a filter, that is 1."""
+    condition = expand(spec, table, "data.filter", spec.data.filter or "1")
+    if spec.data.outside:
+        condition = Outside(spec).on_products(condition)
+    return condition, evaluate(condition, table, np.arange(len(table)), blanks_spread=spec.data.missing == "drop")
+
+
+def rows_not_filtered(spec: Spec, table: Table) -> np.ndarray:
+    """Return a mask [table rows] of those on which the filter is true, or has no value."""
+    return _filter_on_rows(spec, table)[1] != 0
+
+
 def _screen_rows(spec: Spec, table: Table) -> _Screening:
-    """Apply the filter, and find the rows with a missing id. Only those that pass the filter are at fault."""
+    """Apply the filter and any exclusion, and find the rows with a missing id. Only those that pass are at fault."""
     options = spec.data
     dropped: Counter[str] = Counter()
-    passes_filter = np.ones(len(table), dtype=bool)
+    has_ids = np.ones(len(table), dtype=bool) if table.is_excluded is None else ~table.is_excluded
+    passes_filter = has_ids.copy()
     if options.filter:
-        condition = expand(spec, table, "data.filter", options.filter)
-        if options.outside:
-            condition = Outside(spec).on_products(condition)
-        truth = evaluate(condition, table, np.arange(len(table)), blanks_spread=options.missing == "drop")
-        is_unknown = np.isnan(truth)
+        condition, truth = _filter_on_rows(spec, table)
+        is_unknown = np.isnan(truth) & passes_filter
         refuse_missing(table, options, np.flatnonzero(is_unknown), condition)
         dropped["rows with a missing value in the filter"] += int(is_unknown.sum())
         dropped[FILTERED] += int((truth == 0).sum())
-        passes_filter = (truth != 0) & ~is_unknown
+        passes_filter &= (truth != 0) & ~is_unknown
 
-    has_ids = np.ones(len(table), dtype=bool)
     for column in (options.person, options.situation_column, options.alternative):
         if column:
             is_missing = table.is_missing(column)
             faulty_rows = np.flatnonzero(is_missing & passes_filter)
-            if isinstance(options.situation, Rows) and column == options.situation_column:
-                _refuse_uneven_people(table, options, options.situation.rows, faulty_rows)
+            if options.rows_per_situation and column == options.situation_column:
+                _refuse_uneven_people(table, options, options.rows_per_situation, faulty_rows)
                 dropped["rows of people whose rows do not make whole situations"] += len(faulty_rows)
             else:
                 refuse_missing(table, options, faulty_rows, Name(column))

@@ -37,51 +37,63 @@ _DRAW_GROWTH = 4
 _WANTED_ERROR = 0.05
 _WORK_SHARE = 0.1  # of a fit's usual budget
 
-
-def _mean_over_posterior(model: Model, draws: Replicates, target: Model, is_conditional: bool) -> np.ndarray:
-    """Return the posterior mean of the probabilities [rows] of a target's data."""
-    people = target.data.people
-    if model.is_simulated:  # each draw then takes a pass of its own over people's
-        draws = draws.some(max(_JOINT_DRAWS // people, _LEAST_DRAWS) if is_conditional else _LEAST_DRAWS)
-    points = [point_of(model.parameters, values) for values in draws.some().values]
-    if is_conditional and draws.tastes is not None:
-        population = Population(target, WIDTH, JointPosterior(model, points, draws.tastes))
-    else:
-        population = Population(target, analysis_count(people))
-    population.keep_draws()
-    total = sum(
-        population.predict(population.sampler(model.carry(point, target), point)).probabilities for point in points
-    )
-    return np.divide(total, len(points))
+_TIE = 1e-9  # probabilities that are this close differ only by rounding
 
 
 def predicted(
-    model: Model, estimate: Estimate, data: ChoiceData, is_conditional: bool, draws: Replicates | None = None
+    model: Model, estimate: Estimate, data: ChoiceData, is_conditional: bool, count: int | None = None
 ) -> np.ndarray:
-    """Return the probabilities [rows] of some data, by the population's tastes or given the model's own choices.
-
-    With `draws` from a posterior, and people's tastes in those, they are means over those.
-    """
+    """Return the probabilities [rows] of some data, by the population's tastes or given the model's own choices."""
     target = model.on_data(data)
-    if draws:
-        return _mean_over_posterior(model, draws, target, is_conditional)
-    count = analysis_count(data.people)
+    count = count or analysis_count(data.people)
     population = Population(
         target, count, Posterior(model, estimate, count, Stream.REPEATING) if is_conditional else None
     )
     return population.predict(population.sampler(model.carry(estimate, target), estimate)).probabilities
 
 
+def _over_posterior(model: Model, draws: Replicates, data: ChoiceData, is_conditional: bool) -> np.ndarray:
+    """Return the mean of `predicted` over a posterior's draws, which have people's tastes if any vary."""
+    target = model.on_data(data)
+    if model.is_simulated:  # each draw then takes a pass of its own over people's
+        draws = draws.some(max(_JOINT_DRAWS // data.people, _LEAST_DRAWS) if is_conditional else _LEAST_DRAWS)
+    points = [point_of(model.parameters, values) for values in draws.some().values]
+    if is_conditional and draws.tastes is not None:
+        population = Population(target, WIDTH, JointPosterior(model, points, draws.tastes))
+    else:
+        population = Population(target, analysis_count(data.people))
+    population.keep_draws()
+    samplers = (population.sampler(model.carry(point, target), point) for point in points)
+    return np.divide(sum(population.predict(sampler).probabilities for sampler in samplers), len(points))
+
+
+def hits(data: ChoiceData, probabilities: np.ndarray) -> np.ndarray:
+    """Return [situations]: the share of its choices that are of the likeliest alternative. A tie is split evenly."""
+    starts = data.row_start[:-1]
+    is_likeliest = probabilities >= np.maximum.reduceat(probabilities, starts)[data.situation_of_row] - _TIE
+    return np.add.reduceat(is_likeliest * data.observed, starts) / np.add.reduceat(is_likeliest, starts, dtype=float)
+
+
 def holdout_score(model: Model, estimate: Estimate, held_out: ChoiceData, draws: Replicates | None = None) -> Holdout:
-    """Return how well the fit predicts each person's held-out choice."""
+    """Return how well the fit predicts the held-out choices: at an estimate, or over a posterior's draws."""
 
-    def mean_probability(is_conditional: bool) -> float:
-        probabilities = predicted(model, estimate, held_out, is_conditional, draws)
-        of_choices = np.add.reduceat(probabilities * held_out.observed, held_out.row_start[:-1])
-        return float(np.average(of_choices, weights=held_out.situation_weights))
+    def mean(by_situation: np.ndarray) -> float:
+        return float(np.average(by_situation, weights=held_out.situation_weights))
 
+    def mean_probability(probabilities: np.ndarray) -> float:
+        return mean(np.add.reduceat(probabilities * held_out.observed, held_out.row_start[:-1]))
+
+    unconditional, conditional = (
+        _over_posterior(model, draws, held_out, known) if draws else predicted(model, estimate, held_out, known)
+        for known in (False, True)
+    )
     return Holdout(
-        unconditional=mean_probability(False), conditional=mean_probability(True), situations=held_out.situations
+        unconditional=mean_probability(unconditional),
+        conditional=mean_probability(conditional),
+        situations=held_out.situations,
+        hit_rate=mean(hits(held_out, unconditional)),
+        conditional_hit_rate=mean(hits(held_out, conditional)),
+        hit_rate_by_guessing=mean(1 / np.diff(held_out.row_start)),
     )
 
 

@@ -26,6 +26,8 @@ def as_dict(spec: Spec) -> dict[str, Any]:
             del values[name]
     if spec.prior and not spec.has_random:
         del values["prior"]["covariance"]
+    for name, recoding in spec.recodings.items():  # a blank value is part of it
+        values["variables"][name] = recoding.model_dump(mode="json")
     return values
 
 

@@ -30,7 +30,7 @@ def _data(study: Study) -> Sheet:
     spec = study.model.spec
     data = study.model.data.as_given
     reading = study.sample
-    layout = "long" if spec.data.situation else "wide"
+    layout = "long" if spec.data.is_long else "wide"
     per_person = _span(np.diff(data.person_start))
     alternatives = _span(np.diff(data.row_start))
     facts = {
@@ -56,6 +56,7 @@ def _data(study: Study) -> Sheet:
         facts["Dual response"] = f"no in {(data.rank == 2).sum():,} situations, which count as `{spec.data.outside}`"
     if study.held_out:
         facts["Held out"] = f"{study.held_out.situations:,} situations"
+    facts["People excluded"] = reading.exclusions
     dropped = [counted(count, reason) for reason, count in reading.dropped.items()]
     facts["Dropped"] = "; ".join(dropped) or "nothing"
     for name, category in spec.categories.items():

@@ -28,7 +28,7 @@ _MOST_CELLS = 300_000_000  # steps times the distinct sets' members: a few secon
 _MOST_PRODUCTS = 1e10  # in one Newton step, which then takes about a second
 
 # Of a posterior's draws, for held-out choices. With so many over all the people, their mean is good to about 0.001.
-_JOINT_DRAWS = 1 << 17
+_JOINT_DRAWS = 1 << 16
 _LEAST_DRAWS = 64
 
 # A log-likelihood away from a maximum takes several sets of draws, which are raised until it is as accurate as a fit's.
@@ -55,16 +55,15 @@ def predicted(
 def _over_posterior(model: Model, draws: Replicates, data: ChoiceData, is_conditional: bool) -> np.ndarray:
     """Return the mean of `predicted` over a posterior's draws, which have people's tastes if any vary."""
     target = model.on_data(data)
-    if model.is_simulated:  # each draw then takes a pass of its own over people's
-        draws = draws.some(max(_JOINT_DRAWS // data.people, _LEAST_DRAWS) if is_conditional else _LEAST_DRAWS)
+    if model.is_simulated:
+        draws = draws.some(max(_JOINT_DRAWS // data.people, _LEAST_DRAWS))
     points = [point_of(model.parameters, values) for values in draws.some().values]
-    if is_conditional and draws.tastes is not None:
-        population = Population(target, WIDTH, JointPosterior(model, points, draws.tastes))
-    else:
-        population = Population(target, analysis_count(data.people))
-    population.keep_draws()
-    samplers = (population.sampler(model.carry(point, target), point) for point in points)
-    return np.divide(sum(population.predict(sampler).probabilities for sampler in samplers), len(points))
+    known = JointPosterior(model, points, draws.tastes) if is_conditional and draws.tastes is not None else None
+    total = np.zeros(len(data.x))
+    for number, point in enumerate(points):
+        population = Population(target, WIDTH, known, Stream.REPEATING + number)  # other tastes for each
+        total += population.predict(population.sampler(model.carry(point, target), point)).probabilities
+    return total / len(points)
 
 
 def hits(data: ChoiceData, probabilities: np.ndarray) -> np.ndarray:

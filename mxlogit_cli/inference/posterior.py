@@ -35,14 +35,15 @@ class Summary:
     def __init__(self, model: Model, sample: Sample) -> None:
         self.model = model
         self.sample = sample
-        self.replicates = Replicates.of_chains(sample.draws)
+        self.by_chain = sample.draws
+        self.replicates = Replicates.of_chains(self.by_chain)
         self.draws = self.replicates.values
         self._layout = Layout(model)
         moving = self._layout.is_moving
         self.means = np.where(moving, self.draws.mean(axis=0), self.draws[0])
         self.r_hat, self.effective_draws = np.full((2, len(moving)), np.nan)
         with np.errstate(all="ignore"):
-            found = diagnostics.r_hat_and_effective_draws(by_parameter(sample.draws, moving))
+            found = diagnostics.r_hat_and_effective_draws(by_parameter(self.by_chain, moving))
         self.r_hat[moving], self.effective_draws[moving] = found
         self.has_converged = have_converged(*found)
 
@@ -51,9 +52,7 @@ class Summary:
         """Those of the draws that people's tastes are kept with. If no coefficient is random, that is all of them."""
         if not self.model.is_simulated:
             return self.replicates
-        return Replicates.of_chains(
-            self.sample.draws[self.sample.draws_with_tastes], np.array(self.sample.tastes.draws)
-        )
+        return Replicates.of_chains(self.by_chain[self.sample.draws_with_tastes], np.array(self.sample.tastes.draws))
 
     def _quantities_at(self, quantities: ParametricQuantities, draws: np.ndarray) -> np.ndarray:
         return np.array([quantities.at(point_of(self.model.parameters, values), _ONE_CLASS) for values in draws])
@@ -130,12 +129,12 @@ class Summary:
         sample = self.sample
         priors = dict(self._described_priors())
         return PosteriorRun(
-            chains=sample.draws.shape[1],
+            chains=self.replicates.chains,
             warm_up=sample.warm_up,
             sweeps=sample.sweeps,
             thinning=sample.thinning,
             draws=len(self.draws),
-            people_draws=len(sample.tastes.draws) * sample.draws.shape[1] if spec.has_random else 0,
+            people_draws=len(sample.tastes.draws) * self.replicates.chains if spec.has_random else 0,
             seed=spec.draws.seed,
             budget=spec.draws.budget,
             work=sample.passes / PASSES_PER_BUDGET,

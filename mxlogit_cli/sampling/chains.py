@@ -32,8 +32,8 @@ PASSES_PER_BUDGET = 200_000  # over the data, for all chains at once. Normals ta
 
 _BATCH = 10  # sweeps between two rows of the log. The lengths below are multiples of it
 # The sweeps in each window of warm-up. After every window but the last, the steps are reshaped.
-_WINDOWS = (10, 10, 20, 40, 80, 20)
-# If R-hat is still above this after as many sweeps again, those were warm-up too, and one more window follows. That
+_WINDOWS = (10, 10, 20, 60, 20)
+# If R-hat is still above this after as many sweeps again, those were warm-up too, and the last windows follow. That
 # stops once this share of the budget is spent.
 _UNSETTLED_R_HAT = 1.2
 _WARM_UP_SHARE = 0.2
@@ -53,12 +53,17 @@ _RETREATS = 12
 class Sample(State):
     """The draws from a posterior. Its fields are part of the checkpoint's format; see docs/reference/versions.md."""
 
-    draws: np.ndarray  # [draws of a chain, chains, parameters]: as in estimates.csv
+    rounds: tuple[np.ndarray, ...]  # each [chains, parameters]: a draw of every chain, as in estimates.csv
     tastes: KeptTastes
     warm_up: int = 0  # sweeps
     sweeps: int = 0  # after those
     thinning: int = 1  # sweeps for each draw
     passes: float = 0.0  # over the data
+
+    @property
+    def draws(self) -> np.ndarray:
+        """[draws of a chain, chains, parameters]."""
+        return np.array(self.rounds)
 
     @property
     def draws_with_tastes(self) -> np.ndarray:
@@ -100,7 +105,7 @@ class _Run:
         self._model = model
         self._target = Target(model)
         self._allowance = (model.spec.draws.budget or math.inf) * PASSES_PER_BUDGET
-        self._no_draws = Sample(np.empty((0, CHAINS, len(model.reported))), KeptTastes.none(model))
+        self._no_draws = Sample((), KeptTastes.none(model))
         self._most_sweeps = model.spec.algorithm.max_iterations
 
     def _rng(self, *numbers: int) -> np.random.Generator:
@@ -133,15 +138,13 @@ class _Run:
         is_spent = sample.passes >= self._allowance and sample.sweeps >= _FEWEST_SWEEPS
         return chains.has_converged or is_spent or sample.sweeps >= self._most_sweeps
 
-    def _rough_r_hat(self, draws: np.ndarray) -> float:
-        return float(diagnostics.rough_r_hat(by_parameter(draws, self._target.layout.is_moving)).max())
-
     def _warmed(self, chains: Chains, draws: np.ndarray) -> Chains:
         """Return the chains after a batch of warm-up, which gave these draws."""
         lessons = chains.lessons
         assert lessons
         sample = replace(chains.sample, warm_up=chains.sample.warm_up + len(draws))
-        chains = replace(chains, sample=sample, r_hat=self._rough_r_hat(draws))
+        r_hat = diagnostics.rough_r_hat(by_parameter(draws, self._target.layout.is_moving)).max()
+        chains = replace(chains, sample=sample, r_hat=float(r_hat))
         if lessons.sweeps < chains.windows[0]:
             return chains
         if len(chains.windows) == 1:
@@ -152,19 +155,19 @@ class _Run:
     def _checked(self, chains: Chains) -> Chains:
         """Return the chains with a verdict on their sample so far, which may be that it is warm-up after all."""
         sample = chains.sample
-        r_hat = self._rough_r_hat(sample.draws)
+        draws = by_parameter(sample.draws, self._target.layout.is_moving)
+        r_hat = float(diagnostics.rough_r_hat(draws).max())
         is_on_trial = chains.checked_at < sample.warm_up <= sample.sweeps
         chains = replace(chains, r_hat=r_hat, checked_at=sample.sweeps)
         can_afford_more = max(sample.passes / self._allowance, sample.sweeps / self._most_sweeps) < _WARM_UP_SHARE
         if is_on_trial and r_hat > _UNSETTLED_R_HAT and can_afford_more:
-            windows = (_WINDOWS[-2], _WINDOWS[-1])
             emptied = replace(self._no_draws, warm_up=chains.all_sweeps, passes=sample.passes)
-            return replace(chains, windows=windows, lessons=Lessons.none(self._target, chains.tuning), sample=emptied)
-        if len(sample.draws) < _LEAST_KEPT or not r_hat < MOST_R_HAT:
+            return replace(
+                chains, windows=_WINDOWS[-2:], lessons=Lessons.none(self._target, chains.tuning), sample=emptied
+            )
+        if len(sample.rounds) < _LEAST_KEPT or not r_hat < MOST_R_HAT:
             return chains
-        r_hats, effective = diagnostics.r_hat_and_effective_draws(
-            by_parameter(sample.draws, self._target.layout.is_moving)
-        )
+        r_hats, effective = diagnostics.r_hat_and_effective_draws(draws)
         return replace(chains, r_hat=float(r_hats.max()), has_converged=have_converged(r_hats, effective))
 
     def _with_sweep(self, sample: Sample, sweeper: Sweeper, values: np.ndarray) -> Sample:
@@ -174,9 +177,9 @@ class _Run:
             return sample
         coefficients = coefficients_of(self._model, self._target.layout, sweeper.positions, sweeper.factors)
         tastes = sample.tastes.with_sweep(sample.sweeps, coefficients, min(most_kept(self._model), _MOST_KEPT))
-        sample = replace(sample, draws=np.concatenate([sample.draws, values[None]]), tastes=tastes)
-        if len(sample.draws) > _MOST_KEPT:
-            return replace(sample, draws=sample.draws[1::2].copy(), thinning=2 * sample.thinning)
+        sample = replace(sample, rounds=(*sample.rounds, values), tastes=tastes)
+        if len(sample.rounds) > _MOST_KEPT:
+            return replace(sample, rounds=sample.rounds[1::2], thinning=2 * sample.thinning)
         return sample
 
     def advanced(self, chains: Chains) -> tuple[Chains, Row]:
@@ -212,7 +215,7 @@ class _Run:
             seconds=chains.seconds,
             values=draws[-1].mean(axis=0).tolist(),
             engine=BAYES,
-            draws=len(chains.sample.draws) * CHAINS,
+            draws=len(chains.sample.rounds) * CHAINS,
             round=0 if sweeper.lessons else 1,
         )
 

@@ -96,6 +96,8 @@ def _notes(sample: Sample, patterns: Patterns) -> Iterator[str]:
     yield f'"Always" needs at least {LEAST_SITUATIONS} situations that could have shown otherwise.'
     if not options.person:
         yield "Without `data.person`, each situation is taken as a person."
+    if sample.fitted and sample.fitted.run.results.posterior:
+        yield "The model is taken at the posterior means of its parameters."
     if options.rank or options.worst:
         yield "Only the first choice of each situation is looked at."
     if excluded := sum(map(len, sample.excluded.values())):

@@ -143,7 +143,7 @@ class BayesianEstimator(Parametric):
             parameters=parameters, posterior=posterior.record, simulation=None, aic=math.nan, bic=math.nan
         )
         model = outcome.model
-        files: dict[str, Rows | bytes] = {DRAWS_FILE: draws_as_parquet(model.reported_names, posterior.sample.draws)}
+        files: dict[str, Rows | bytes] = {DRAWS_FILE: draws_as_parquet(model.reported_names, posterior.by_chain)}
         return results.with_rho_squared(), files | (
             _files_of_people(model, posterior.sample) if model.spec.has_random else {}
         )

@@ -153,7 +153,7 @@ class Summary:
         names = [self.model.reported_names[k] for k in worst_first]
         r_hat = self.r_hat[worst_first[0]]
         text = (
-            f"Not converged: the chains do not yet agree on {listing(names)}. `{names[0]}` has an R-hat of {r_hat:.3f} "
+            f"Not converged: the chains do not yet agree on {listing(names)}. `{names[0]}` has an R-hat of {r_hat:.5g} "
             f"and {self.effective_draws[worst_first[0]]:,.0f} effective draws, where under {MOST_R_HAT} and at least "
             f"{LEAST_EFFECTIVE_DRAWS} are wanted. Do not report these estimates."
         )

@@ -233,4 +233,11 @@ def _run(model: Model, typical: np.ndarray, journal: Journal, task: Task) -> Rec
 
 def sample_posterior(model: Model, typical: np.ndarray, runner: Runner) -> Sample:
     """Return draws of the parameters, from chains that start about plain logit's typical[K]."""
-    return runner.results(Kind.CHAINS, _run, model, {0: typical})[0]
+    try:
+        return runner.results(Kind.CHAINS, _run, model, {0: typical})[0]
+    except np.linalg.LinAlgError:
+        message = (
+            "a chain came to a covariance that is singular to within rounding, which this prior allows. Raise the `df` "
+            "or the `scale` of `prior.covariance`, or remove `prior` and any `start` for the usual ones."
+        )
+        raise spec_error("prior", message) from None

@@ -16,6 +16,7 @@ from .units import units_of
 # A start has at least this spread, and its correlations are shrunk by this factor, so as to lie inside the boundary.
 _LEAST_STARTING_SPREAD = 0.05
 _STARTING_SHRINKAGE = 0.99
+_RIDGE = 1e-13  # lets correlations be factored that rounding has made singular
 
 
 @dataclass(frozen=True)
@@ -116,10 +117,10 @@ class Layout:
         locations = np.linalg.solve(
             self._to_reported.T, (reported[:, self.location_places] - self.location_origins).T
         ).T
-        correlations = np.tile(np.eye(self.dimensions), (len(reported), 1, 1))
+        correlations = np.tile((1 + _RIDGE) * np.eye(self.dimensions), (len(reported), 1, 1))
         correlations[:, self.later, self.earlier] = reported[:, self._pair_places]
         spreads = reported[:, self.spread_places] / self.spread_units
-        return Positions(locations, spreads[:, :, None] * np.linalg.cholesky(correlations))
+        return Positions(locations, spreads[:, :, None] * np.linalg.cholesky(correlations / (1 + _RIDGE)))
 
     def inside_boundary(self, reported: np.ndarray) -> np.ndarray:
         """Return some reported values [parameters], moved off any boundary."""

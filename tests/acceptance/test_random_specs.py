@@ -25,15 +25,17 @@ pytestmark = pytest.mark.slow
 
 # Between them, these have every feature, and every pair of a kernel and a mixing, that the first two dozen have.
 SEEDS = [seed for seed in range(24) if seed not in (2, 4, 7, 10, 18)]
+BAYESIAN_SEEDS = [3, 4]  # a dual response with a curve and a holdout; and correlated tastes in money space
 if asked := os.environ.get("MXLOGIT_TEST_SEEDS"):
     SEEDS = range(*map(int, asked.split(":")))
+    BAYESIAN_SEEDS = SEEDS[::4]
 
 
 class Case:
     """A study in one form, fitted, with its twin."""
 
-    def __init__(self, seed, mxlogit):
-        self.study = random_specs.study_of(seed)
+    def __init__(self, seed, mxlogit, is_bayesian=False):
+        self.study = random_specs.study_of(seed, is_bayesian)
         self.form = random_specs.form_of(self.study)
         self.features = self.study.features
         self._mxlogit = mxlogit
@@ -42,7 +44,8 @@ class Case:
         self.command("check", spec)
         done = self.command("estimate", spec, "-o", "run", "--json", status=None)
         assert done.status in (0, 3), done.err  # the analyses must be right about any estimates
-        stored = done.out if self.features["hybrid"] else without_meanings(json.loads(done.out))  # as a release would
+        is_new = self.features["hybrid"] or is_bayesian
+        stored = done.out if is_new else without_meanings(json.loads(done.out))  # as a release would
         assert Results.from_json(stored).as_dict() == json.loads(done.out)
         self.results = json.loads(self.form.unspell(done.out))
         self.p = {name: entry["estimate"] for name, entry in self.results["parameters"].items()}
@@ -52,14 +55,28 @@ class Case:
             self.everything.grid = self.read("run/grid.csv")
         self.fitted = self.everything.fitted()
         self.has_tastes = self.features["mixing"] != "fixed" or self.features["hybrid"]
-        self.has_draws = "draws" in self.study.keys
+        self.has_draws = "draws" in self.study.keys or (is_bayesian and self.has_tastes)
+        self.replicates = self.read_replicates()
         self.names_products = ["--label", "alt"] * (self.form.layout == "unlabelled")
+
+    def read_replicates(self):
+        """The parameters in each replicate that the analyses take, or None if they take the covariance."""
+        if self.features["bayes"]:
+            return self.draws("posterior").to_dict("records")
+        if self.results["standard_errors"]["type"] != "bootstrap":
+            return None
+        converged = self.read("run/bootstrap.csv").query("converged")
+        return None if converged.isna().any(axis=None) else converged.to_dict("records")
+
+    def draws(self, name):
+        """The first of each chain, which are those that an analysis takes if it is to take sixteen."""
+        return pd.read_parquet(f"run/{name}.parquet").rename(columns=self.form.unspell).query("draw == 0")
 
     def command(self, *arguments, status=0):
         spelled = (one if one.startswith("--") else self.form.spell(one) for one in map(str, arguments))
         done = self._mxlogit(*spelled, status=status)
         admitted = re.search(r"may move a standard error by ([\d.]+)%", " ".join(done.err.split()))
-        self.noise_of_errors = 2 * float(admitted[1]) / 100 if admitted else 0.03
+        self.noise_of_errors = 2 * float(admitted[1]) / 100 if admitted else 0.03 * (1 + self.features["bayes"])
         return done
 
     def read(self, path):
@@ -77,7 +94,16 @@ class Case:
 
     def expected(self, function, **options):
         """A function of the parameters at the estimates, and its standard errors, as [2, ...]."""
+        if self.replicates:
+            drawn = np.array([function(p) for p in self.replicates])
+            return np.array(
+                [drawn.mean(axis=0) if self.features["bayes"] else function(self.p), drawn.std(axis=0, ddof=1)]
+            )
         return np.array(with_errors(function, self.p, self.covariance, **options))
+
+    def centre(self, function):
+        """The same without its errors."""
+        return self.expected(function)[0] if self.features["bayes"] else function(self.p)
 
     def agrees(self, what, values, errors, twins, simulated=3e-3):
         """With draws, a figure may be off by the share `simulated` of the largest, or a twentieth of its error."""
@@ -112,7 +138,7 @@ def check_shares(case):
     printed = case.json("predict", "run", *case.names_products, "-o", "table.csv")
     case.agrees("shares", *shares_in(printed, twin.labels), case.expected(twin.shares), simulated=1e-3)
     assert_allclose(
-        by_cell(case, case.read("table.csv")), twin.probabilities(case.p), atol=0.01 if case.has_draws else 1e-9
+        by_cell(case, case.read("table.csv")), case.centre(twin.probabilities), atol=0.01 if case.has_draws else 1e-9
     )
 
 
@@ -120,7 +146,16 @@ def check_conditional_shares(case):
     twin = case.everything
 
     def shares(p):
-        return twin.shares(p, case.fitted.posterior(p, twin.tastes(p))[0])
+        if not case.features["bayes"]:
+            return twin.shares(p, case.fitted.posterior(p, twin.tastes(p))[0])
+        # Those who were in the fit have their own tastes in this draw, and any others the population's.
+        tastes = twin.tastes(p)
+        own = case.draws("people_draws").query(f"chain == {p['chain']}")
+        rows = case.read("run/people.csv")["id"].to_numpy()[own["person_number"]] - 1
+        values = {name: values.copy() for name, values in tastes.values.items()}
+        for name in twin.random:
+            values[name][:, rows] = own[name]
+        return twin.shares(p, tastes._replace(values=values))
 
     printed = case.json("predict", "run", "--conditional", *case.names_products)
     case.agrees("conditional shares", *shares_in(printed, twin.labels), case.expected(shares), simulated=1e-3)
@@ -190,7 +225,7 @@ def check_demand_curve(case):
     over = f"{whose}{case.column('cost')} = {', '.join(map(str, prices))}"
     curve = case.table("predict", "run", "--over", over, *case.names_products).query("alternative == 'bb'")
     costs = [np.where((twin.columns["alt"] == "bb") | (not whose), price, twin.columns["cost"]) for price in prices]
-    expected = [twin.changed(cost=cost).shares(case.p)[1] for cost in costs]
+    expected = [case.centre(twin.changed(cost=cost).shares)[1] for cost in costs]
     assert_allclose(curve["share"], expected, atol=1e-3 if case.has_draws else 1e-9)
 
 
@@ -220,7 +255,9 @@ def check_percentiles(case, rows, values_at, with_their_errors):
     found = rows.loc[list(PERCENTILES)]
     values, weights = values_at(case.p)
     slack = 0.006 if case.fitted.random and case.has_draws else 1e-7
-    low, high = (quantiles(values, weights, levels + sign * slack) for sign in (-1, 1))
+    low, high = case.centre(lambda p: quantiles(*values_at(p), np.append(levels - slack, levels + slack))).reshape(
+        2, -1
+    )
     rounding = 1e-4 * np.abs(found["estimate"]).max()
     assert (low - rounding <= found["estimate"]).all() and (found["estimate"] <= high + rounding).all(), (
         found,
@@ -231,7 +268,7 @@ def check_percentiles(case, rows, values_at, with_their_errors):
         # An error is that of the mean over a band of people, unless many people have the very value of the median.
         (median,) = quantiles(values, weights, [0.5 + 1e-7])
         is_common = weights[np.isclose(values, median, rtol=1e-7, atol=0)].sum() > 0.02
-        width = 1e-9 if is_common else 0.1
+        width = 1e-9 if is_common or (case.replicates and not case.has_draws) else 0.1
         step = None if has_mean(case) else 0.1  # a draw whose value of money crosses 0 leaps to the other end
         _, error = case.expected(lambda p: quantiles(*values_at(p), [0.5], width), long_step=step)
         assert_allclose(found["std_error"]["median"], error, rtol=0.06 if case.has_draws else 3e-3)
@@ -315,13 +352,23 @@ def check_tastes(case):
             assert_allclose([implied["mean_std_error"], implied["sd_std_error"]], errors, rtol=0.01)
 
 
+def check_implied_moments(case):
+    """Over a posterior. A moment that is a parameter has all the draws, and any other those that the analyses take."""
+    for name, implied in case.results["implied"].items():
+        expected, errors = case.expected(functools.partial(case.fitted.population_moments, name=name))
+        for part, value, error in zip(("mean", "sd"), expected, errors, strict=True):
+            found = [implied[part], implied[f"{part}_std_error"]]
+            if not np.isclose(abs(found[0]), abs(case.p.get(f"{name}.{part}", np.nan)), rtol=1e-9, atol=0):
+                assert_allclose(found, [value, error], rtol=0.01, atol=2e-3 * np.abs(expected).max())
+
+
 def check_functions(case):
     """`derive` and `test`, on the first two parameters that have errors."""
     first, second = [name for name, entry in case.results["parameters"].items() if entry["std_error"]][:2]
     (derived,) = case.json("derive", "run", f"product = `{first}` * `{second}`")
     value, error = case.expected(lambda p: p[first] * p[second])
     assert derived["estimate"] == pytest.approx(value)
-    if case.results["standard_errors"]["type"] != "bootstrap":
+    if case.replicates or case.results["standard_errors"]["type"] != "bootstrap":
         assert derived["std_error"] == pytest.approx(error, rel=1e-3)
     gap, error = case.expected(lambda p: p[first] - 2 * p[second])
     tested = case.json("test", "run", f"`{first}` = 2 * `{second}`")
@@ -366,6 +413,15 @@ def check_other_commands(case):
         assert "is reproduced" in case.command("verify", "run").out
 
 
+def run_checks(case, checks):
+    for check in checks:
+        try:
+            check(case)
+        except AssertionError:  # the twin's own rule is coarse, to save time
+            case.everything.fineness = case.fitted.fineness = 3
+            check(case)
+
+
 @pytest.mark.parametrize("seed", SEEDS)
 def test_every_command_agrees_with_the_twin(seed, mxlogit, monkeypatch):
     monkeypatch.setenv("MXLOGIT_CHECK_BOUNDS", "1")  # so that a kernel that reaches outside an array fails the test
@@ -375,9 +431,15 @@ def test_every_command_agrees_with_the_twin(seed, mxlogit, monkeypatch):
     checks += [check_conditional_shares, check_tastes] * case.has_tastes
     checks += [check_functions] * bool(case.covariance.to_numpy().any())
     is_straight = case.features["time"] != "boxcox" and case.features["scale"] != "curved"
-    for check in [*checks, *[check_wtp_by_coefficient] * is_straight, check_surveys, check_other_commands]:
-        try:
-            check(case)
-        except AssertionError:  # the twin's own rule is coarse, to save time
-            case.everything.fineness = case.fitted.fineness = 3
-            check(case)
+    run_checks(case, [*checks, *[check_wtp_by_coefficient] * is_straight, check_surveys, check_other_commands])
+
+
+@pytest.mark.parametrize("seed", BAYESIAN_SEEDS)
+def test_every_command_agrees_with_the_twin_over_a_posterior(seed, mxlogit, monkeypatch):
+    monkeypatch.setenv("MXLOGIT_CHECK_BOUNDS", "1")
+    monkeypatch.setattr("mxlogit_cli.sampling.chains._WINDOWS", (10, 20, 10))
+    monkeypatch.setattr("mxlogit_cli.inference.replicates.USUAL_DRAWS", 16)
+    case = Case(seed, mxlogit, is_bayesian=True)
+    checks = [check_shares, check_scenarios, check_demand_curve, check_elasticities, check_wtp, check_importance]
+    checks += [check_conditional_shares, check_implied_moments] * case.has_tastes
+    run_checks(case, [*checks, check_surveys, check_other_commands])

@@ -29,13 +29,22 @@ PAGES = sorted([*ROOT.glob("*.md"), *DOCS.rglob("*.md"), *ROOT.glob("sample_data
 # test_recipes.py follows these pages, since it also looks at their runs.
 RECIPES = [
     DOCS / f"guide/{name}.md"
-    for name in ("wide-data", "conjoint", "ratings", "taste-differences", "latent-classes", "attitudes", "surveys")
+    for name in (
+        "wide-data",
+        "conjoint",
+        "bayes",
+        "ratings",
+        "taste-differences",
+        "latent-classes",
+        "attitudes",
+        "surveys",
+    )
 ]
 
 _BLOCK = re.compile(
     r"^(?:<!-- (?P<mark>[^\n]*) -->\n)?```(?P<language>\w*)\n(?P<text>.*?)^```$", re.DOTALL | re.MULTILINE
 )
-_PROGRESS = re.compile(r"(Compiling |Read \S+ \(|.*iteration \d+: |.*: \d+ of \d+ done)")
+_PROGRESS = re.compile(r"(Compiling |Read \S+ \(|.*(iteration|sweep) \d+: |.*: \d+ of \d+ done)")
 
 
 class Block(NamedTuple):

@@ -45,6 +45,7 @@ TRUTHS = {
         "best-worst": SCRIPT["JOBS_TRUTH"],
         "dual": stated_in_recipe("conjoint", "dual.yaml"),
     },
+    "bayes": {"bayes": SCRIPT["COFFEE_TRUTH"]},
     "taste-differences": {
         # This recipe leaves income out, so its fare coefficient is an average over incomes.
         "interactions": without(SCRIPT["RAIL_TRUTH"], "b_fare", "elasticity"),

@@ -15,7 +15,7 @@ from support import fit, linear, normal_tastes, panel, rated, values, warned, wr
 import mxlogit_cli
 from mxlogit_cli.runs import signals
 from mxlogit_cli.runs.checkpoint.journal import SavedJournal
-from mxlogit_cli.sampling import chains, layout, passes
+from mxlogit_cli.sampling import chains, gibbs, layout, passes
 from mxlogit_cli.sampling.units import Units
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::UserWarning")]
@@ -172,6 +172,13 @@ def test_verify_allows_for_other_chains_but_not_for_another_posterior(results, m
 def test_a_spent_budget_is_not_converged(data, estimate):
     results = estimate(bayes(draws={"budget": 1e-6}), status=3)
     assert warned(results, "Fit again with `--force --set draws.budget=1`") and results["posterior"]["sweeps"] == 20
+
+
+def test_a_prior_that_lets_the_covariance_become_singular_is_named(data, mxlogit, monkeypatch):
+    """A half-t with a df of 0.01 does, but at a sweep that rounding decides."""
+    monkeypatch.setattr(gibbs, "_drawn_root", lambda target, scatter, inverse, rng: np.zeros_like(inverse))
+    Path("s.yaml").write_text(yaml.safe_dump(bayes()))
+    assert "Raise the `df`" in " ".join(mxlogit("estimate", "s.yaml", status=2).err.split())
 
 
 def test_chains_that_are_still_on_their_way_are_warm_up(monkeypatch, short_warm_up):

@@ -99,7 +99,8 @@ class Statistics:
 
     def __call__(self, draws: Draws, moves: np.ndarray) -> np.ndarray:
         sample = TasteSample(self.profiles, draws, has_heavy_tails=self._has_mean)
-        if not draws.is_rough:
+        # Replicates move people past each other as they should, and need a band only to calm the draws' noise.
+        if not draws.is_rough or (self._bound.variation.replicates is not None and not sample.drawn):
             return self._at(sample, moves, self._narrow_bands(sample))
         parts = self._parts(sample, moves[0])
         return self._at(sample, moves, [_bands_of_slopes(*part) if len(part[0]) else 0.0 for part in parts])

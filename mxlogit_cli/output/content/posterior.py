@@ -7,7 +7,7 @@ from ...spec.schema import Spec
 from .. import cells
 from ..sheet import Row, Sheet, text_column
 
-R_HAT_DECIMALS = 3
+R_HAT_DECIMALS = 4  # with fewer, one just under 1.01 would not look it
 _PRIOR_DIGITS = 3
 _LISTED_PARAMETERS = 3  # that have one prior
 _UNIT_NOTE = "Scales are in each parameter's own units, and follow from the spread of its column in the data."

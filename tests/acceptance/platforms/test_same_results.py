@@ -16,6 +16,7 @@ FITS = {
     "recursive_em": ["specs/wtp-space.yaml"],
     "latent_class": ["specs/latent-class.yaml"],
     "grid": ["specs/grid.yaml"],
+    "bayes": ["specs/mixed.yaml", "algorithm=bayes", "coefficients.b_cost=fixed"],
     "nested": ["specs/nested.yaml"],
     "probit": ["specs/logit.yaml", "kernel=probit"],
     "hybrid": [

@@ -96,6 +96,21 @@ def _as_ratings(features, rng):
     }
 
 
+def _as_bayesian(features, rng):
+    """Return the features, less what the sampler refuses."""
+    mixing = pick(rng, "fixed", "random", "random", "two random", "two random")
+    has_one_cost = mixing == "fixed" or features["cost"] not in ("plus income", "by alternative")
+    return features | {
+        "kernel": "logit",
+        "mixing": mixing,
+        "answer": features["answer"].replace("count", "choice"),
+        "cost": features["cost"] if has_one_cost else "money space",
+        "panel": features["panel"] or mixing != "fixed",
+        "weight": None,
+        "continuous": features["continuous"] and mixing == "fixed",
+    }
+
+
 def _draw_design(study, rng):
     features = study.features
     people = 90 if features["panel"] else 400
@@ -141,7 +156,9 @@ def _draw_design(study, rng):
 
 
 def _make_random(study, rng, name, kinds):
-    kind = pick(rng, *kinds)
+    is_bayesian = study.features["bayes"]
+    kind = pick(rng, *(kind for kind in kinds if not is_bayesian or {"sd", "sigma"} & DISTRIBUTIONS[kind].keys()))
+    kind = kind.replace("truncated", "censored") if is_bayesian else kind
     about = {"distribution": kind}
     values = DISTRIBUTIONS[kind]
     if kind == "triangular" and name == "b_cost":
@@ -153,7 +170,10 @@ def _make_random(study, rng, name, kinds):
         about["bounds"] = [0, 2.5]
     if kind in ("normal", "lognormal") and rng.random() < 0.6 and study.features["time"] != "traits":
         first, second = values
-        about |= {"mean_depends_on": DUMMIES[: pick(rng, 1, 5)], "spread_depends_on": ["d2"] * pick(rng, 0, 1)}
+        about |= {
+            "mean_depends_on": DUMMIES[: pick(rng, 1, 5)],
+            "spread_depends_on": ["d2"] * pick(rng, 0, 1 - is_bayesian),
+        }
         values = values | {f"{first}.{trait}": 0.15 for trait in DUMMIES} | {f"{second}.d2": 0.2}
     study.keys["coefficients"][name] = about
     study.truth |= {f"{name}.{part}": value for part, value in values.items()}
@@ -235,6 +255,10 @@ def _draw_model(study, rng):
         study.keys["kernel"] = {"type": "probit", "covariance": pick(rng, "independent", "full")}
     if features["kernel"] == "ordered probit":
         study.keys["kernel"] = {"type": "probit"}
+    if features["bayes"]:  # the analyses must be right about any draws, so the chains are short
+        study.keys["algorithm"] = {"name": "bayes", "max_iterations": 10}
+        study.keys["prior"] = {"means": pick(rng, "normal", "flat")}
+        return
     if features["kernel"] == "probit" or "random" in features["mixing"] or features["mixing"] == "both":
         study.keys["draws"] = {"type": pick(rng, "adaptive", "adaptive", "sobol"), "count": 128}
     if features["mixing"] == "fixed" and features["kernel"] == "logit":
@@ -299,10 +323,11 @@ def _draw_answers(study, rng):
         study.columns["take"] = np.broadcast_to(ranks[:, [-1]] > 1, ranks.shape) * 1
 
 
-def study_of(seed):
+def study_of(seed, is_bayesian=False):
     rng = np.random.default_rng([seed, 0])
-    features = _draw_features(rng)
-    if seed % _SEEDS_PER_RATING == 0:
+    features = _draw_features(rng) | {"bayes": is_bayesian}
+    features = _as_bayesian(features, rng) if is_bayesian else features
+    if seed % _SEEDS_PER_RATING == 0 and not is_bayesian:
         features = _as_ratings(features, rng)
     elif features["opt_out"] and features["answer"] == "choice" and features["kernel"] != "probit" and seed % 2:
         features["answer"] = "dual"
@@ -311,7 +336,7 @@ def study_of(seed):
     features["holdout"] |= features["holds_out_a_task"]
     features["exclude"] = features["panel"] and seed % 4 == 1
     has_room = features["mixing"] in ("fixed", "random", "classes")  # the twin integrates over two normals at most
-    features["hybrid"] = has_room and features["panel"] and seed % _SEEDS_PER_HYBRID == 5
+    features["hybrid"] = has_room and features["panel"] and seed % _SEEDS_PER_HYBRID == 5 and not is_bayesian
     if features["hybrid"] and features["weight"]:
         features["weight"] = "person"
     study = Study(seed, features, ["aa", "bb", "cc", "dd"][: features["products"]] + [OPT_OUT] * features["opt_out"])

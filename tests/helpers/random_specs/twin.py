@@ -101,7 +101,7 @@ def _nested(p, nests, utility, likes):
 @functools.cache
 def _even_nodes(dimensions, step):
     z, weights = reference.quadrature(dimensions, int(14 / step) + 1, 7.0)
-    is_near = (z**2).sum(axis=1) < (49 if dimensions == 1 else 27)
+    is_near = (z**2).sum(axis=1) < (49 if dimensions == 1 or step < 0.05 else 27)
     if dimensions == 2:  # turned, so that each normal by itself takes many values
         z = z @ [[np.cos(0.4), np.sin(0.4)], [-np.sin(0.4), np.cos(0.4)]]
     return z[is_near], weights[is_near] / weights[is_near].sum()

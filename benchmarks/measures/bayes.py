@@ -24,7 +24,7 @@ _CONJOINT = {
     "algorithm": "bayes",
 }
 _BAYESMS_PRIOR = {"prior": {"means": "flat", "covariance": {"type": "inverse_wishart", "df": 28, "scale": 28}}}
-_BAYESM_ITERATIONS = 30_000  # enough for some tens of effective draws, so that their number can be estimated
+_BAYESM_ITERATIONS = 20_000  # enough for some tens of effective draws, so that their number can be estimated
 _YARDSTICK_REPEATS = 5
 
 

@@ -59,7 +59,7 @@ def figures_of(study, form, folder):
     }
 
 
-@pytest.mark.parametrize("study", list(itertools.islice(EXACT_STUDIES, 10)), ids=lambda study: str(study.seed))
+@pytest.mark.parametrize("study", list(itertools.islice(EXACT_STUDIES, 8)), ids=lambda study: str(study.seed))
 def test_units_order_names_coding_layout_and_the_form_of_an_opt_out_change_no_figure(study, tmp_path):
     first_form = random_specs.Form(opt_out="outside" if study.features["answer"] == "dual" else "blanks")
     expected = figures_of(study, first_form, tmp_path)

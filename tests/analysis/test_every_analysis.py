@@ -80,6 +80,7 @@ def test_plain_logit_matches_its_closed_forms(fitted, table, mxlogit):
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.usefixtures("unrendered_figures")
 def test_every_command_works_for_every_kind_of_model(kind, fitted, table, mxlogit):
     results = fitted(KINDS[kind] | {"variables": {"v": "log(x2) * 5"}, "utility": "b1 * x1 + b2 * v"})
     base = table("predict", "run")

@@ -12,7 +12,7 @@ from support import fit, study_of, values
 
 from mxlogit_cli import InputError
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.oldest]
 
 EXPECTED = fit(model(UTILITY), CLEAN)
 WIDE_UTILITY = "b_price * alt{alt}.price + b_time * alt{alt}.time"

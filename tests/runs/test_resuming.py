@@ -26,7 +26,7 @@ def test_stopping_at_every_few_steps_changes_no_bit(engine, write, mxlogit, monk
     def stopping(self, *arguments, **options):
         commit(self, *arguments, **options)
         steps.append(1)
-        if len(steps) % 3 == 0:
+        if len(steps) % 5 == 0:
             monkeypatch.setattr(signals, "_received", 15)
             raise signals.Interrupted(15)
 

@@ -231,7 +231,7 @@ def test_a_prior_that_decides_a_spread_or_a_mean_is_warned_of():
         (bayes("fixed", prior={"covariance": {"scale": 2}}), "needs random coefficients"),
         (bayes(algorithm="msl", prior={"means": "flat"}), "`prior` goes with `algorithm: bayes`"),
         (bayes(algorithm="msl", standard_errors="posterior"), "go with `algorithm: bayes`"),
-        (bayes() | {"utility": "draw * x1", "coefficients": {"draw": "fixed"}}, "its own column `draw`"),
+        (bayes() | {"utility": "draw * x1", "coefficients": {"draw": "fixed"}}, "their own column `draw`"),
     ],
 )
 def test_what_it_cannot_do_is_refused_up_front(spec, words, data, mxlogit):

@@ -128,7 +128,7 @@ def test_the_decimal_mark_that_format_1_assumed_can_be_supplied_on_resuming(resu
 
 @FORMATS
 def test_a_new_default_does_not_block_resuming_but_a_changed_spec_does(format_number, resume, mxlogit, monkeypatch):
-    monkeypatch.setattr("mxlogit_cli.estimation.defaults.MAX_COUNT", 4096)
+    monkeypatch.setattr("mxlogit_cli.estimation.estimators.maximum_likelihood.MAX_COUNT", 4096)
     monkeypatch.setattr("mxlogit_cli.engines.em.iteration._MAX_ITERATIONS", 700)
     assert "the spec changed" in resume(format_number, "recursive-em", "--set", "draws.seed=2", status=2)
     results = resume(format_number, "recursive-em", "--set", "draws.memory_mb=1")

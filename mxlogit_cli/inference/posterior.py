@@ -98,7 +98,7 @@ class Summary:
         """For each free location and spread, how far doubling its prior's width moves it, and that figure's error.
 
         The slope of a posterior mean in a parameter of the prior is its covariance with the log prior's own slope;
-        equation (30). Both figures are in posterior standard deviations.
+        equation (32). Both figures are in posterior standard deviations.
         """
         layout = self._layout
         positions = layout.positions_of(self.draws)

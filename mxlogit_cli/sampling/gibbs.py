@@ -1,4 +1,4 @@
-"""Gibbs's step: the means and the covariance are drawn afresh, with people's tastes held still; equation (28).
+"""Gibbs's step: the means and the covariance are drawn afresh, with people's tastes held still; equation (30).
 
 It is quick where each person's choices say much, and crawls where a spread is near 0.
 """

@@ -1,4 +1,4 @@
-"""Hamiltonian moves of the parameters with z held still, so that people's tastes move with them; equation (29).
+"""Hamiltonian moves of the parameters with z held still, so that people's tastes move with them; equation (31).
 
 They are quick where Gibbs's step is slow, and are the only moves of the fixed coefficients. Each takes the free
 locations, and changes the root in its own way. It works in *whitened* coordinates [chains, n], which are 0 where it

@@ -1,4 +1,4 @@
-"""The Hamiltonian move of each person's z, with the parameters held still; equation (27)."""
+"""The Hamiltonian move of each person's z, with the parameters held still; equation (29)."""
 
 from dataclasses import dataclass, replace
 

@@ -1,4 +1,4 @@
-"""The prior of the locations and of the covariance, in standard units; equation (26).
+"""The prior of the locations and of the covariance, in standard units; equation (28).
 
 Both priors of a covariance are an inverse Wishart with a diagonal scale. In Huang and Wand's (2013), each element of
 that scale is itself unknown, which makes every standard deviation half-t.

@@ -1,4 +1,4 @@
-"""People's log-likelihoods and gradients, where each chain has its own coefficients for each; equation (25).
+"""People's log-likelihoods and gradients, where each chain has its own coefficients for each; equation (27).
 
 Each of K coefficients is a link of its *underlying value*. So a fixed coefficient is one whose underlying value is the
 same for everyone, and the kernels treat all K alike.

@@ -1,4 +1,4 @@
-"""Hamiltonian moves of each person's standard normals z, with the parameters held still; equation (27).
+"""Hamiltonian moves of each person's standard normals z, with the parameters held still; equation (29).
 
 A person's *factors* are their traits, such as a constant and covariates, and then their D standard normals z. A matrix
 [K, factors] makes their underlying values of those. Their momentum is whitened: a unit of it moves z along a column of

@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 import yaml
+from jobs import stop_after_steps
 from support import fit, linear, normal_tastes, panel, read_csv, study_of, values, warned, write_csv
 
 from mxlogit_cli.fitting import budget
 from mxlogit_cli.runs import signals
-from mxlogit_cli.runs.checkpoint.journal import SavedJournal
 
 pytestmark = pytest.mark.slow
 
@@ -110,15 +110,7 @@ def test_only_a_larger_budget_goes_on_from_a_finished_run(command):
 def test_stopping_changes_neither_the_work_nor_the_result(command, monkeypatch):
     budgets = ("draws.budget=1", "draws.budget=3")
     whole = [command("whole", "--resume", "--set", setting) for setting in budgets]
-    commit = SavedJournal.commit
-
-    def stopping(self, *arguments, **options):
-        commit(self, *arguments, **options)
-        monkeypatch.setattr(signals, "_received", 15)
-        raise signals.Interrupted(15)
-
-    monkeypatch.setattr(SavedJournal, "commit", stopping)
-    monkeypatch.setattr(signals, "_unwinding", True)
+    stop_after_steps(monkeypatch)
     for setting, expected in zip(budgets, whole, strict=True):
         while not (results := command("broken", "--resume", "--set", setting, status=None)):
             monkeypatch.setattr(signals, "_received", None)

@@ -7,6 +7,9 @@ from pathlib import Path
 
 from support import linear, normal_tastes, panel, rated, read_csv
 
+from mxlogit_cli.runs import signals
+from mxlogit_cli.runs.checkpoint.journal import SavedJournal
+
 FIT = ["estimate", "spec.yaml", "-o", "run", "-q"]  # for the fixture `small_job`
 _TASTES = normal_tastes(120, [1.0, -0.8], [1.0, 0])
 DATA = panel(_TASTES)
@@ -48,6 +51,22 @@ def outcome(folder):
         results["log_likelihood"],
         sorted(zip(log["start"], log["iteration"], log["log_likelihood"], strict=True)),
     )
+
+
+def stop_after_steps(monkeypatch, every=1):
+    """Has jobs in this process stop as at SIGTERM, after every so many steps. Returns a list that counts the steps."""
+    commit, steps = SavedJournal.commit, []
+
+    def stopping(self, *arguments, **options):
+        commit(self, *arguments, **options)
+        steps.append(1)
+        if len(steps) % every == 0:
+            monkeypatch.setattr(signals, "_received", 15)
+            raise signals.Interrupted(15)
+
+    monkeypatch.setattr(SavedJournal, "commit", stopping)
+    monkeypatch.setattr(signals, "_unwinding", True)
+    return steps
 
 
 def launch(*arguments, **options):

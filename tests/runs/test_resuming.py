@@ -5,12 +5,11 @@ import signal
 
 import pytest
 import staged
-from jobs import DATA, ENGINES, bootstrap, launch, outcome
+from jobs import DATA, ENGINES, bootstrap, launch, outcome, stop_after_steps
 from support import write_csv
 
 from mxlogit_cli.runs import signals
 from mxlogit_cli.runs.checkpoint import file as checkpoint_file
-from mxlogit_cli.runs.checkpoint.journal import SavedJournal
 
 pytestmark = pytest.mark.slow
 if os.name == "nt":
@@ -21,17 +20,7 @@ if os.name == "nt":
 def test_stopping_at_every_few_steps_changes_no_bit(engine, write, mxlogit, monkeypatch):
     write(ENGINES[engine] | bootstrap(2))
     mxlogit("estimate", "s.yaml", "-o", "whole", "-q")
-    commit, steps = SavedJournal.commit, []
-
-    def stopping(self, *arguments, **options):
-        commit(self, *arguments, **options)
-        steps.append(1)
-        if len(steps) % 5 == 0:
-            monkeypatch.setattr(signals, "_received", 15)
-            raise signals.Interrupted(15)
-
-    monkeypatch.setattr(SavedJournal, "commit", stopping)
-    monkeypatch.setattr(signals, "_unwinding", True)
+    steps = stop_after_steps(monkeypatch, every=5)
     while (status := mxlogit("estimate", "s.yaml", "-o", "broken", "-q", "--resume", status=None).status) == 143:
         monkeypatch.setattr(signals, "_received", None)
     assert status == 0 and len(steps) > 5

@@ -9,12 +9,11 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
-from jobs import GRID, outcome
+from jobs import GRID, outcome, stop_after_steps
 from support import fit, linear, normal_tastes, panel, rated, values, warned, write_csv
 
 import mxlogit_cli
 from mxlogit_cli.runs import signals
-from mxlogit_cli.runs.checkpoint.journal import SavedJournal
 from mxlogit_cli.sampling import chains, gibbs, layout, passes
 from mxlogit_cli.sampling.units import Units
 
@@ -142,15 +141,7 @@ def test_threads_and_stops_change_no_bit(data, mxlogit, monkeypatch, short_warm_
     Path("s.yaml").write_text(yaml.safe_dump(bayes(mixing=ALL, algorithm=BRIEF | {"max_iterations": 33})))
     assert "stopped at `max_iterations`" in mxlogit("estimate", "s.yaml", "-o", "whole", "--threads", 1, status=3).err
     assert json.loads(Path("whole/results.json").read_text())["posterior"]["draws"] == 16 * (33 // 4)
-    commit = SavedJournal.commit
-
-    def stopping(self, *arguments, **options):
-        commit(self, *arguments, **options)
-        monkeypatch.setattr(signals, "_received", 15)
-        raise signals.Interrupted(15)
-
-    monkeypatch.setattr(SavedJournal, "commit", stopping)
-    monkeypatch.setattr(signals, "_unwinding", True)
+    stop_after_steps(monkeypatch)
     stops = 0
     while mxlogit("estimate", "s.yaml", "-o", "broken", "-q", "--resume", "--threads", 3, status=None).status == 143:
         monkeypatch.setattr(signals, "_received", None)

@@ -191,3 +191,18 @@ LATENT_CLASS_MODELS: dict[str, Spec] = {
         "coefficients": _all_fixed(_CARS_ATTRIBUTES),
     },
 }
+
+# Simulated, but kept with the real data.
+_CONJOINT_ATTRIBUTES = [f"a{number}" for number in range(1, 9)]
+CONJOINT: Spec = {
+    "data": {
+        "path": str(DATA / "conjoint_25.csv.gz"),
+        "person": "id",
+        "situation": "task",
+        "choice": "chosen",
+        "outside": "none",
+    },
+    "categories": dict.fromkeys(_CONJOINT_ATTRIBUTES, 1),
+    "utility": " + ".join(["buy", *(f"b_{name} * {name}" for name in _CONJOINT_ATTRIBUTES)]),
+    "coefficients": dict.fromkeys(["buy", *(f"b_{name}" for name in _CONJOINT_ATTRIBUTES)], "normal"),
+}

@@ -1,25 +1,14 @@
 """Hierarchical Bayes on a simulated conjoint, beside R's bayesm. Debian has that as r-cran-bayesm."""
 
 import numpy as np
-from inputs.real_specs import DATA, FULL
+from inputs.real_specs import CONJOINT, FULL
 from tools.harness import BENCHMARKS_FOLDER, SCRATCH, Timed, estimate, timed
 from tools.in_process import effective_draws
 from tools.markdown_table import Row, table
 
-_FILE = DATA / "conjoint_25.csv.gz"
-_ATTRIBUTES = [f"a{number}" for number in range(1, 9)]
-_CONJOINT = {
-    "data": {
-        "path": str(_FILE),
-        "person": "id",
-        "situation": "task",
-        "choice": "chosen",
-        "outside": "none",
-        "holdout": "last",
-    },
-    "categories": dict.fromkeys(_ATTRIBUTES, 1),
-    "utility": " + ".join(["buy", *(f"b_{name} * {name}" for name in _ATTRIBUTES)]),
-    "coefficients": dict.fromkeys(["buy", *(f"b_{name}" for name in _ATTRIBUTES)], "normal"),
+_FILE = CONJOINT["data"]["path"]
+_CONJOINT = CONJOINT | {
+    "data": CONJOINT["data"] | {"holdout": "last"},
     "mixing": {"correlated": "all"},
     "algorithm": "bayes",
 }

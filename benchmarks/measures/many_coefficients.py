@@ -1,7 +1,7 @@
 """Models with many random coefficients: how long the default fit takes, and what it reaches within its budget."""
 
 from inputs import designs
-from inputs.real_specs import DATA, FULL
+from inputs.real_specs import CONJOINT, DATA, FULL
 from tools.harness import SCRATCH, Results, Spec, estimate
 from tools.markdown_table import Row, table
 
@@ -15,19 +15,6 @@ _CARS = {
     "data": {"path": str(DATA / "cars_us.csv"), "person": "id", "situation": "obsnum", "choice": "choice"},
     "utility": f"scale * (-price + {' + '.join(f'w_{name} * {name}' for name in _CAR_ATTRIBUTES)})",
     "coefficients": {"scale": "lognormal"} | {f"w_{name}": "normal" for name in _CAR_ATTRIBUTES},
-}
-_CONJOINT_ATTRIBUTES = [f"a{number}" for number in range(1, 9)]
-_CONJOINT = {
-    "data": {
-        "path": str(DATA / "conjoint_25.csv.gz"),
-        "person": "id",
-        "situation": "task",
-        "choice": "chosen",
-        "outside": "none",
-    },
-    "categories": dict.fromkeys(_CONJOINT_ATTRIBUTES, 1),
-    "utility": " + ".join(["buy", *(f"b_{name} * {name}" for name in _CONJOINT_ATTRIBUTES)]),
-    "coefficients": dict.fromkeys(["buy", *(f"b_{name}" for name in _CONJOINT_ATTRIBUTES)], "normal"),
 }
 _CORRELATED = {"mixing": {"correlated": "all"}}
 
@@ -57,8 +44,8 @@ def many_coefficients() -> str:
     models = {
         "US cars, 16 in willingness-to-pay space": _CARS,
         "US cars, 16 correlated": _CARS | _CORRELATED,
-        "Simulated conjoint, 25 normals": _CONJOINT,
-        "Simulated conjoint, 25 correlated": _CONJOINT | _CORRELATED,
+        "Simulated conjoint, 25 normals": CONJOINT,
+        "Simulated conjoint, 25 correlated": CONJOINT | _CORRELATED,
         "Simulated panel, 20 correlated normals": designs.saved_normal_panel(SCRATCH, people=1000, random=20).spec,
     }
     estimate(_CARS | {"draws": {"count": 512}})  # fills the compile cache

@@ -16,6 +16,8 @@ from ..inference.restrictions.alignment import Alignment, align
 from ..results.sweep import LikelihoodRatioTest
 from ..runs.files.stored import StoredRun
 from .fitted import Fitted
+from .money.across_runs import AcrossRuns, across_runs
+from .money.wtp import Request
 
 # A reported log-likelihood this far from the accurate one would seem to contradict the tests, so the user is told.
 _NOTABLE_INACCURACY = 0.5
@@ -39,6 +41,7 @@ class Comparison(NamedTuple):
     criteria: list[dict[str, float]]  # `aic` and `bic` for each run
     tests: list[LikelihoodRatioTest]
     warnings: list[str]
+    values: AcrossRuns | None = None  # of willingness to pay, if that was asked for
 
     def warnings_naming(self, names: Mapping[str, str]) -> list[str]:
         """Return the warnings with other names for the runs. A warning may begin with one run's name, or two."""
@@ -152,26 +155,18 @@ def _on_same_data(runs: Sequence[StoredRun]) -> Comparison:
     for run, own_weights in zip(runs, weights, strict=True):
         if run.spec.data.weight and not own_weights:
             warnings.append(f"Without its data, the AIC and BIC of {run.name} depend on the scale of its weights.")
-    by_run = [footing.criteria(run.results) for run in runs]
-    if not all(criteria.have_same_indicators(runs[0].results, run.results) for run in runs):
-        by_run = [
-            dict.fromkeys(own, math.nan) if run.spec.indicators else own for run, own in zip(runs, by_run, strict=True)
-        ]
-        warnings.append(_OTHER_INDICATORS)
-    if any(run.results.posterior for run in runs):
-        by_run = [
-            dict.fromkeys(own, math.nan) if run.results.posterior else own
-            for run, own in zip(runs, by_run, strict=True)
-        ]
-        warnings.append(_OF_POSTERIORS)
+    differ = not all(criteria.have_same_indicators(runs[0].results, run.results) for run in runs)
+    warnings += [_OTHER_INDICATORS] * differ + [_OF_POSTERIORS] * any(run.results.posterior for run in runs)
+    by_run = []
+    for run in runs:
+        own = footing.criteria(run.results)
+        by_run.append(
+            dict.fromkeys(own, math.nan) if run.results.posterior or (differ and run.spec.indicators) else own
+        )
     return Comparison(runs, by_run, tests, warnings + footing.notes)
 
 
-def compare(runs: Sequence[StoredRun], force: bool = False) -> Comparison:
-    """Test every pair of runs of which one restricts the other.
-
-    Runs on different data are refused. With `force` they are accepted, with a warning and without tests.
-    """
+def _of_fits(runs: Sequence[StoredRun], force: bool) -> Comparison:
     try:
         return _on_same_data(runs)
     except _DifferentDataError as objection:
@@ -180,3 +175,16 @@ def compare(runs: Sequence[StoredRun], force: bool = False) -> Comparison:
         own_criteria = [{"aic": run.results.aic, "bic": run.results.bic} for run in runs]
         of_fits = [warning for run in runs for warning in _warnings_of_fit(run)]
         return Comparison(runs, own_criteria, tests=[], warnings=[str(objection), *of_fits])
+
+
+def compare(runs: Sequence[StoredRun], force: bool = False, valued: Request | None = None) -> Comparison:
+    """Test every pair of runs of which one restricts the other, and the differences in whatever is `valued`.
+
+    Runs on different data are refused. With `force`, or for their values, they are accepted with a warning, and get no
+    likelihood-ratio tests.
+    """
+    comparison = _of_fits(runs, force or bool(valued))
+    if not valued:
+        return comparison
+    values = across_runs(runs, valued)
+    return comparison._replace(warnings=comparison.warnings + values.warnings, values=values)

@@ -9,13 +9,15 @@ import numpy as np
 from ..errors import InputError
 from ..inference import functions
 from ..inference.functions import Estimates, Vocabulary
+from ..model.seeds import Purpose, generator
 from ..results.entry import ESTIMATE_COLUMNS, FullEntry
 from ..results.parameter import Role
 from ..results.record import Number, Record
 from ..runs.files.stored import StoredRun
 from ..spec.expression import Apply, ExpressionError, Name, Node, parse
-from .common import warnings_of_run
+from .common import KRINSKY_ROBB, OWN_METHOD, IntervalMethod, warnings_of_run
 
+_USUAL_DRAWS = 10_000  # of Krinsky-Robb, which cost next to nothing here
 _EQUALS = re.compile(r"(?<![<>!=])==?(?!=)(?=(?:[^`]*`[^`]*`)*[^`]*$)")  # outside backticks
 _DEFINITION = re.compile(r"\s*`?(?P<name>[^=<>!`]+?)`?\s*=(?!=)(?P<expression>.+)", re.DOTALL)
 # The ends of the range of a parameter of each role, at which the usual tests do not hold.
@@ -26,6 +28,7 @@ class Derived(NamedTuple):
     entries: dict[str, FullEntry]
     method: str  # in words
     warnings: list[str]
+    notes: Sequence[str] = ()
 
 
 class Tested(Record):
@@ -39,14 +42,20 @@ class Tested(Record):
     warnings: list[str]
 
 
-def estimates_of(run: StoredRun) -> Estimates:
-    return Estimates(run.results.parameters, np.array(run.numbers("covariance.csv", slice(1, None))), run.replicates)
+def estimates_of(run: StoredRun, method: IntervalMethod = OWN_METHOD) -> Estimates:
+    method.check(run)
+    covariance = np.array(run.numbers("covariance.csv", slice(1, None)))
+    estimates = Estimates(run.results.parameters, covariance, None if method.name else run.replicates)
+    if method.name != KRINSKY_ROBB:
+        return estimates
+    return estimates.with_draws(method.replications or _USUAL_DRAWS, generator(run.spec.draws.seed, Purpose.INTERVALS))
 
 
-def _method(run: StoredRun, estimates: Estimates) -> str:
-    if estimates.replicates:
+def method_in_words(run: StoredRun, estimates: Estimates) -> str:
+    if estimates.replicates and not estimates.replicates.is_drawn:
         return estimates.replicates.in_words
-    return f"the delta method, with `standard_errors: {run.results.standard_errors.type}`"
+    method = estimates.replicates.in_words if estimates.replicates else "the delta method"
+    return f"{method}, with `standard_errors: {run.results.standard_errors.type}`"
 
 
 def _vocabulary(run: StoredRun) -> tuple[Vocabulary, dict[str, Node]]:
@@ -57,12 +66,14 @@ def _vocabulary(run: StoredRun) -> tuple[Vocabulary, dict[str, Node]]:
 
 def _warnings(run: StoredRun, named: dict[str, Node], estimates: Estimates) -> list[str]:
     own = [text for name, node in named.items() for text in functions.warnings_about(name, node, estimates)]
-    return [*warnings_of_run(run), *own]
+    return list(dict.fromkeys([*warnings_of_run(run), *own]))
 
 
-def derive(run: StoredRun, definitions: Sequence[str]) -> Derived:
+def derive(run: StoredRun, definitions: Sequence[str], method: IntervalMethod = OWN_METHOD) -> Derived:
     """Estimate each `NAME = EXPRESSION`, which may use the names before it, or without any, the spec's `derived`."""
     vocabulary, named = _vocabulary(run)
+    stored = run.results.parameters | run.results.derived
+    nulls = {name: entry.against for name, entry in stored.items()}
     if definitions:
         named = {}
     for text in definitions:
@@ -73,6 +84,7 @@ def derive(run: StoredRun, definitions: Sequence[str]) -> Derived:
                 defined = {prefix + name: node for prefix, node in vocabulary.expand(parse(text)).items()}
             else:
                 defined = vocabulary.define(name, expression)
+                nulls = {own: null for own, null in nulls.items() if own not in defined}
         except ExpressionError as error:
             raise InputError(f"`{text}` {str(error).rstrip('.')}.") from None
         if repeated := named.keys() & defined.keys():
@@ -80,9 +92,11 @@ def derive(run: StoredRun, definitions: Sequence[str]) -> Derived:
         named |= defined
     if not named:
         raise InputError('give something to derive, such as "value_of_time = 60 * b_time / b_cost".')
-    estimates = estimates_of(run)
-    entries = {name: functions.estimate_of(node, estimates) for name, node in named.items()}
-    return Derived(entries, _method(run, estimates), _warnings(run, named, estimates))
+    estimates = estimates_of(run, method)
+    entries = {
+        name: functions.estimate_of(node, estimates).tested_against(nulls.get(name)) for name, node in named.items()
+    }
+    return Derived(entries, method_in_words(run, estimates), _warnings(run, named, estimates))
 
 
 def _differences(vocabulary: Vocabulary, text: str) -> dict[str, Node]:
@@ -131,7 +145,7 @@ def wald_test(run: StoredRun, restrictions: Sequence[str]) -> Tested:
     test = functions.wald_test(list(differences.values()), estimates)
     entries = {name: functions.estimate_of(node, estimates) for name, node in differences.items()}
     warnings = [*_warnings(run, differences, estimates), *_boundary_warnings(run, differences)]
-    return Tested(**test._asdict(), restrictions=entries, method=_method(run, estimates), warnings=warnings)
+    return Tested(**test._asdict(), restrictions=entries, method=method_in_words(run, estimates), warnings=warnings)
 
 
 def as_columns(entries: dict[str, FullEntry]) -> dict[str, Any]:

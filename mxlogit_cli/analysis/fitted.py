@@ -19,6 +19,7 @@ from ..errors import InputError, listing, refuse
 from ..estimation.defaults import with_defaults
 from ..estimation.estimators import estimator_of
 from ..estimation.spec_checks import unknown_names
+from ..inference.functions import covariance_root
 from ..model.domain import median_tastes
 from ..model.mixture import Mixture
 from ..model.model import Estimate, Model
@@ -31,10 +32,10 @@ from ..survey import exclusion
 from ..tables import assembly, files
 from ..tables.fingerprints import Fingerprint
 from ..tables.table import Table
-from .common import Analysis, warnings_of_run
+from .common import BY_LATENT_CLASS, EVERYTHING, OWN_METHOD, Analysis, IntervalMethod, Selection, warnings_of_run
 from .new_data import columns_for_prediction, for_design
 from .uncertainty import DrawPlan, Draws, Figures, Measured, Noise, Variation, noise_warnings, propagate, slopes
-from .variation import OWN_METHOD, IntervalMethod, notes_on, variation_of
+from .variation import notes_on, variation_of
 
 
 @dataclass
@@ -108,20 +109,23 @@ class Fitted:
         also: Sequence[str] | None = (),
         method: IntervalMethod = OWN_METHOD,
         is_plan: bool = False,
+        selection: Selection = EVERYTHING,
     ) -> None:
         """`data`, a path or a frame, replaces the run's. The expressions `also` name more columns; None is all.
 
-        A table that `is_plan` is a design for new people, and gets only the joins that the model needs.
+        A table that `is_plan` is a design for new people, and gets only the joins that the model needs. The columns
+        of a `selection` are read, and people/audience.py applies it.
         """
         refuse(unknown_names(run.spec))
         self.run = run
-        self.notes: list[str] = []  # how the figures were made
+        self.selection = selection
+        self.notes: list[str] = list(run.notes)  # how the figures were made
         self.warnings: list[str] = list(warnings_of_run(run))  # why they may be wrong
         self._noise = self._noise_of_errors = Noise()
         self._method = method
         self._variation: Variation | None = None
-        self._used = wanted_columns(run.spec, also or ())
-        self._wanted = None if also is None else self._used
+        self.is_used = wanted_columns(run.spec, [*(also or ()), *selection.expressions()])
+        self._wanted = None if also is None else self.is_used
         self._folder = run.folder or Path()
         self.has_new_data = data is not None
         if data is None:
@@ -130,11 +134,12 @@ class Fitted:
         else:
             table = files.read_table(data, files.options_for(data, run.spec.data), self._wanted)
             needed = columns_for_prediction(run.spec)
-            used = needed if is_plan else self._used
+            used = needed if is_plan else self.is_used
             table = assembly.with_needed_joins(table, run.spec, self._folder, used, needed, self.notes)
             self.table = with_made_columns(run.spec, table, may_lack=True)
             self.warnings += table.warnings
-            self.spec = run.spec if is_plan else for_design(run.spec, self.table, self.notes)
+            spec = run.spec.updated(data={"weight": None}) if selection.weight else run.spec
+            self.spec = spec if is_plan else for_design(spec, self.table, self.notes)
             if run.spec.data.exclude:
                 self.notes.append(f"`data.exclude` is about the fitted sample, and is not applied to {table.name}.")
 
@@ -186,10 +191,10 @@ class Fitted:
         model, layout = bind_model(self.run.spec, self._own_table)
         self._warn_of_other_sample(model)
         if model.data.is_held_out is not None:
-            return self._among(model, layout, ~model.data.is_held_out)
+            return self.among(model, layout, ~model.data.is_held_out)
         return self._with_estimate(model, layout)
 
-    def _among(self, model: Model, layout: Layout, situations: np.ndarray) -> Bound:
+    def among(self, model: Model, layout: Layout, situations: np.ndarray) -> Bound:
         """Return the model and the run's estimates on just the situations of a mask [situations]."""
         layout = copy.copy(layout)
         layout.keep(situations[model.data.situation_of_row])
@@ -197,6 +202,11 @@ class Fitted:
         if not data.weights.any():  # a model needs some weight, though a person's own tastes do not depend on it
             data = replace(data, weights=np.ones(data.people), stated_weights=np.ones(data.situations))
         return self._with_estimate(model.on_data(data), layout)
+
+    def weighted(self, bound: Bound, weights: np.ndarray) -> Bound:
+        """Return the model and the run's estimates with other weights[situations]."""
+        data = bound.model.data.weighted(weights, has_people=bool(bound.model.spec.data.person))
+        return self._with_estimate(bound.model.on_data(data), bound.layout)
 
     def as_fitted_among(self, person_ids: np.ndarray) -> Bound | None:
         """Return the model on the choices that these people made in the fit, or None if none of them was in it."""
@@ -206,7 +216,7 @@ class Fitted:
         is_wanted = np.array([name in wanted for name in data.person_ids.tolist()])
         if is_wanted.all() or not is_wanted.any():
             return everyone if is_wanted.any() else None
-        return self._among(everyone.model, everyone.layout, is_wanted[data.person_of_situation])
+        return self.among(everyone.model, everyone.layout, is_wanted[data.person_of_situation])
 
     def _with_estimate(self, model: Model, layout: Layout) -> Bound:
         run = self.run
@@ -233,12 +243,7 @@ class Fitted:
             is_sound = all(stored[name].reason in (HELD, ON_BOUNDARY) for name in lacking)
             remarks = self.notes if is_sound else self.warnings
             remarks.append(f"The intervals treat {listing(lacking)} as known, since they have no standard error.")
-        errors = np.sqrt(np.diag(covariance)[has_error])
-        # The correlations are factored, so that the parameters' units cost no accuracy.
-        eigenvalues, axes = np.linalg.eigh(covariance[np.ix_(has_error, has_error)] / np.outer(errors, errors))
-        root = np.zeros((len(stored), has_error.sum()))
-        root[has_error] = errors[:, None] * axes * np.sqrt(np.maximum(eigenvalues, 0))
-        return root
+        return covariance_root(covariance, has_error)
 
     def measured(self, figures: Figures, plan: DrawPlan, variation: Variation) -> Measured:
         """The figures with their standard errors, as from `propagate`. Too much simulation error gets a warning."""
@@ -264,5 +269,7 @@ class Fitted:
             warnings,
             as_json,
             is_of_levels=is_of_levels,
+            by=self.selection.by or "",
+            is_by_class=self.selection.by == BY_LATENT_CLASS,
             is_posterior=bool(self.run.results.posterior),
         )

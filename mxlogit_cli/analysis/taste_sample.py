@@ -28,7 +28,7 @@ _RIDGE = 1e-10  # lets singular correlations be factored
 _RANK_TOLERANCE = 1e-10  # relative: a direction that adds less to the others is only rounding
 
 
-def _distinct_rows(columns: Sequence[np.ndarray], weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def distinct_rows(columns: Sequence[np.ndarray], weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """A row for each distinct combination of some columns[rows], in sorted order, and its share of weights[rows]."""
     columns = [column for column in columns if column.min() < column.max()]
     order = np.lexsort(columns[::-1]) if columns else np.arange(len(weights))
@@ -42,8 +42,16 @@ def _distinct_rows(columns: Sequence[np.ndarray], weights: np.ndarray) -> tuple[
 class Profiles:
     """The distinct rows of some margins, with all that their people's tastes depend on."""
 
-    def __init__(self, bound: Bound, margins: Sequence[Margin], people: np.ndarray, weights: np.ndarray) -> None:
-        """The margins' rows belong to people[rows], and have weights[rows]."""
+    def __init__(
+        self,
+        bound: Bound,
+        margins: Sequence[Margin],
+        people: np.ndarray,
+        weights: np.ndarray,
+        latent_class: int | None = None,
+    ) -> None:
+        """The margins' rows belong to people[rows], and have weights[rows]. Only one `latent_class` may count."""
+        self.latent_class = latent_class
         model = bound.model
         parameters = model.parameters
         self.bound = bound
@@ -64,7 +72,7 @@ class Profiles:
         present = np.flatnonzero(weights)
         columns = [column[present] for margin in margins for column in margin.data_columns]
         columns += [column[people[present]] for group in covariates for column in group.T]
-        rows, self.weights = _distinct_rows(columns, weights[present])
+        rows, self.weights = distinct_rows(columns, weights[present])
         self.people = people[present[rows]]
         self.margins = [margin.on(present[rows]) for margin in margins]
 
@@ -121,6 +129,7 @@ class TasteSample:
         """Draw the points. Heavy tails suit a mean; plain draws, more even in the middle, suit percentiles."""
         self._model: Model = profiles.bound.model
         self.drawn = profiles.drawn
+        self._latent_class = profiles.latent_class
         self._weights = profiles.weights
         rows: np.ndarray | slice = slice(None)
         if self.drawn or len(profiles.weights) > draws.size:
@@ -177,6 +186,10 @@ class TasteSample:
         # The latent variables are the same in every set, so the first's serve.
         shares = mixture.shares_given(self._people, [values[:, :1] for values in coefficients])[:, 0]
         weights = self._weights[:, None] * shares
+        if self._latent_class is not None:
+            weights = (
+                weights * (np.arange(shares.shape[1]) == self._latent_class) / weights[:, self._latent_class].sum()
+            )
         utility = self._model.utility
         values = np.empty((len(self._margins), *weights.shape))
         if self._plain:

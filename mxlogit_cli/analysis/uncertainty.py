@@ -9,7 +9,7 @@ measures its error, and the draws are raised while that error is too large.
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -33,6 +33,9 @@ _AIM_OF_REPLICATED_ERRORS = 0.03  # a thousand replicates themselves leave an er
 _TRIED_REPLICATES = 16  # every set of draws is tried on these, to see whether the draws suffice
 _REPLICATES_PER_MOVE = 16  # the sets share the replicates out, and may work longer on them than on slopes
 _SHARE_OF_SLOPES = 1 / 3  # of the slopes' simulation error, that passes into a standard error on real data
+
+
+T = TypeVar("T")
 
 
 class Draws(NamedTuple):
@@ -82,12 +85,26 @@ EXACT = DrawPlan(precise=[1], rough=[1], sets=1, rough_sets=1)  # for figures th
 Figures = Callable[[Draws, np.ndarray], np.ndarray]
 
 
+def remembered(function: Callable[[Draws, np.ndarray], T]) -> Callable[[Draws, np.ndarray], T]:
+    """Return a function of draws and moves that is worked out only once for each."""
+    known: dict[tuple[Draws, tuple[int, ...], bytes], T] = {}
+
+    def recalled(draws: Draws, moves: np.ndarray) -> T:
+        key = (draws, moves.shape, moves.tobytes())
+        if key not in known:
+            known[key] = function(draws, moves)
+        return known[key]
+
+    return recalled
+
+
 class Variation(NamedTuple):
     """How the estimates might have differed."""
 
     axes: np.ndarray  # [axes, theta]: independent moves of one standard error. It has no columns without a covariance
     replicates: np.ndarray | None = None  # [replicates, theta]: if there are these, they serve instead
     is_posterior: bool = False  # a figure is then its mean over the replicates
+    is_drawn: bool = False  # the replicates are Krinsky and Robb's draws
 
     @property
     def size(self) -> int:
@@ -129,21 +146,24 @@ class Measured(NamedTuple):
     errors: np.ndarray  # NaN without a covariance
     low: np.ndarray  # the ends of their 95% intervals
     high: np.ndarray
-    draws: list[Draws]  # the sets over which `values` is the mean
+    plan: DrawPlan  # with just the counts of draws that were enough
     noise: Noise  # of the values
     noise_of_errors: Noise
+    replicated: np.ndarray | None = None  # [replicates, ...]: the figures at each, if the errors come from those
 
-    @classmethod
-    def blank(cls) -> "Measured":
-        """Return one figure that does not exist."""
-        missing = np.full(1, np.nan)
-        return cls(missing, missing, missing, missing, [], Noise(), Noise())
+    @property
+    def draws(self) -> list[Draws]:
+        """The sets over which `values` is the mean."""
+        return [Draws(self.plan.precise[0], number) for number in range(self.plan.sets)]
+
+    def rearranged(self, arrange: Callable[[np.ndarray], np.ndarray]) -> "Measured":
+        """Return the figures with their errors and intervals, all picked out or reshaped in one way."""
+        values, errors, low, high = map(arrange, (self.values, self.errors, self.low, self.high))
+        return self._replace(values=values, errors=errors, low=low, high=high, replicated=None)
 
     def part(self, which: Any) -> "Measured":
         """Some of the figures, by any index of an array."""
-        return self._replace(
-            values=self.values[which], errors=self.errors[which], low=self.low[which], high=self.high[which]
-        )
+        return self.rearranged(lambda figures: figures[which])
 
     def intervals(self, prefix: str = "", bounds: tuple[float, float] = UNBOUNDED) -> dict[str, np.ndarray]:
         """Return the columns of standard errors and 95% intervals that go beside the figures."""
@@ -200,17 +220,22 @@ class _Spread(NamedTuple):
     errors: np.ndarray
     ends: np.ndarray  # [2, ...]: of their intervals, less those values
     noise: Noise
-    mean_change: np.ndarray | float = 0.0
+    rough: list[int]  # the count of draws that was enough, if any were taken
+    changes: np.ndarray | None = None  # [replicates, ...]
+
+    @property
+    def mean_change(self) -> np.ndarray | float:
+        return 0.0 if self.changes is None else np.nan_to_num(self.changes.mean(axis=0), posinf=0.0, neginf=0.0)
 
 
 def _by_delta_method(figures: Figures, plan: DrawPlan, axes: np.ndarray, values: np.ndarray) -> _Spread:
-    errors, noise = np.full(values.shape, np.nan), Noise()
-    if plan.rough and axes.shape[1]:
-        _, errors, noise = _enough_draws(
-            lambda one: slopes(figures, one, axes, plan.step), plan, values, _AIM_OF_ERRORS
-        )
+    if not plan.rough or not axes.shape[1]:
+        return _Spread(np.full(values.shape, np.nan), np.full((2, *values.shape), np.nan), Noise(), rough=[])
+    draws, errors, noise = _enough_draws(
+        lambda one: slopes(figures, one, axes, plan.step), plan, values, _AIM_OF_ERRORS
+    )
     errors = np.where(errors < _LEAST_ERROR * np.abs(values), 0.0, errors)
-    return _Spread(errors, np.array([-Z_95 * errors, Z_95 * errors]), noise)
+    return _Spread(errors, np.array([-Z_95 * errors, Z_95 * errors]), noise, [draws[0].size])
 
 
 def _changes(figures: Figures, draws: Draws, moves: np.ndarray) -> np.ndarray:
@@ -228,8 +253,8 @@ def _by_replicates(figures: Figures, plan: DrawPlan, replicates: np.ndarray, val
     changes = np.concatenate([_changes(figures, one, moves) for one, moves in shares if len(moves)])
     changes[:, ~np.isfinite(values)] = np.nan
     changes[:, np.abs(changes).max(axis=0) < _LEAST_ERROR * np.abs(values)] = 0.0
-    mean_change = np.nan_to_num(changes.mean(axis=0), nan=0.0, posinf=0.0, neginf=0.0)
-    return _Spread(changes.std(axis=0, ddof=1), np.quantile(changes, INTERVAL_QUANTILES, axis=0), noise, mean_change)
+    ends = np.quantile(changes, INTERVAL_QUANTILES, axis=0)
+    return _Spread(changes.std(axis=0, ddof=1), ends, noise, [draws[0].size], changes)
 
 
 def _aims(values: np.ndarray, errors: np.ndarray) -> np.ndarray:
@@ -256,5 +281,21 @@ def propagate(figures: Figures, plan: DrawPlan, variation: Variation) -> Measure
             if noise.aims <= 1:
                 break
         low, high = values + spread.ends
-    values = values + spread.mean_change if variation.is_posterior else values
-    return Measured(values, spread.errors, low, high, draws, noise, spread.noise)
+        replicated = None if spread.changes is None else values + spread.changes
+        values = values + spread.mean_change if variation.is_posterior else values
+    settled = plan._replace(precise=[count], rough=spread.rough)
+    return Measured(values, spread.errors, low, high, settled, noise, spread.noise, replicated)
+
+
+def propagate_beside(figures: Figures, main: Measured, variation: Variation) -> Measured:
+    """Return further figures on the draws that were enough for the main ones. They should be `remembered` together.
+
+    They get no more draws, so their simulation error is added to their standard errors, and widens their intervals.
+    """
+    measured = propagate(figures, main.plan, variation)
+    unmoved = np.zeros((1, variation.axes.shape[1]))
+    with np.errstate(all="ignore"):
+        noise = error_of_mean(np.array([figures(one, unmoved)[0] for one in main.draws]))
+        errors = np.hypot(measured.errors, noise)
+        widening = Z_95 * (errors - measured.errors)
+    return measured._replace(errors=errors, low=measured.low - widening, high=measured.high + widening)

@@ -1,7 +1,6 @@
 """How a stored run's estimates vary, as the moves that `propagate` takes."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,37 +12,10 @@ from ..model.parameters.values import Point, point_of
 from ..model.seeds import Purpose, generator
 from ..optimize.differences import jacobian
 from ..runs.files.stored import StoredRun
+from .common import KRINSKY_ROBB, IntervalMethod
 from .uncertainty import Variation
 
-DELTA = "delta"
-KRINSKY_ROBB = "krinsky-robb"
-# Krinsky-Robb draws. Too few cannot place the ends of a 95% interval, and each one adds to the time.
-_FEWEST_REPLICATIONS = 20
-_USUAL_REPLICATIONS = 500
-_MOST_REPLICATIONS = 100_000
 _LEAST_SLOPE = 1e-5  # a parameter that moves less than this with theta is on a boundary, and is not moved
-
-
-class IntervalMethod(NamedTuple):
-    """What the user asks for. Without a name, it is the run's replicates, or the delta method if it has none."""
-
-    name: str | None = None
-    replications: int | None = None  # of Krinsky-Robb
-    needs_tastes: bool = False  # of each person, which only some of a posterior's draws have
-
-    def check(self, run: StoredRun) -> None:
-        if self.name not in (None, DELTA, KRINSKY_ROBB):
-            raise InputError(f"--method is {DELTA} or {KRINSKY_ROBB}.")
-        if run.results.posterior and self != OWN_METHOD:
-            option = "--method" if self.name else "--replications"
-            raise InputError(f"{run.name} is a posterior, whose own draws give the intervals. Leave out {option}.")
-        if self.replications is not None and self.name != KRINSKY_ROBB:
-            raise InputError(f"--replications goes with --method {KRINSKY_ROBB}.")
-        if self.replications is not None and not _FEWEST_REPLICATIONS <= self.replications <= _MOST_REPLICATIONS:
-            raise InputError(f"--replications must be from {_FEWEST_REPLICATIONS} to {_MOST_REPLICATIONS:,}.")
-
-
-OWN_METHOD = IntervalMethod()
 
 
 def _raw_moves(model: Model, point: Point, moves: np.ndarray) -> np.ndarray:
@@ -84,21 +56,23 @@ def variation_of(run: StoredRun, model: Model, point: Point, root: np.ndarray, m
     if not root.shape[1]:
         return Variation(np.empty((0, 0)))
     axes = _raw_moves(model, point, root)
-    if method.name == KRINSKY_ROBB:
-        rng = generator(model.spec.draws.seed, Purpose.INTERVALS)
-        return Variation(axes, rng.standard_normal((method.replications or _USUAL_REPLICATIONS, len(axes))) @ axes)
     with np.errstate(all="ignore"):
         moves = (
             None if method.name else _moves_to(run.with_tastes if method.needs_tastes else run.replicates, model, point)
         )
+    if method.name == KRINSKY_ROBB or (method.needs_replicates and moves is None):
+        rng = generator(model.spec.draws.seed, Purpose.INTERVALS)
+        return Variation(axes, rng.standard_normal((method.draws, len(axes))) @ axes, is_drawn=True)
     return Variation(axes, moves, is_posterior=bool(run.results.posterior) and moves is not None)
 
 
 def notes_on(variation: Variation, run: StoredRun, method: IntervalMethod) -> Iterator[str]:
-    """Yield a note on where the intervals come from, if the run has replicates and no other method was asked for."""
-    if method.name or not variation.axes.shape[1] or not run.replicates:
+    """Yield a note on where the intervals come from, unless that is the delta method, or was asked for."""
+    if method.name or not variation.axes.shape[1] or not (run.replicates or variation.is_drawn):
         return
-    if variation.replicates is None:
+    if variation.is_drawn or not run.replicates:
+        yield f"The intervals are percentiles of {method.draws:,} Krinsky-Robb draws."
+    elif variation.replicates is None:
         yield (
             "Some of the run's replicates lack a parameter, or lie on a boundary. So the intervals come from their "
             "covariance, by the delta method."

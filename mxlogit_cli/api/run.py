@@ -13,12 +13,15 @@ if TYPE_CHECKING:
     import pyarrow
 
     from ..analysis.common import Analysis
+    from ..analysis.markets.market_table import Setting
     from ..analysis.markets.predict import Request
+    from ..analysis.money.wtp import Request as WtpRequest
     from ..runs.files.stored import StoredRun
     from ..runs.tables import Columns
 
 PathLike = str | os.PathLike[str]
 Names = str | Sequence[str]
+Scale = float | Mapping[str, float]
 T = TypeVar("T")
 
 
@@ -47,13 +50,35 @@ def _as_table(analysis: "Analysis", columns: "Columns | None" = None) -> "pyarro
     return table.replace_schema_metadata({"notes": "\n".join(analysis.notes)}) if analysis.notes else table
 
 
+def _setting(data: Any, options: dict[str, Any]) -> "Setting":
+    """Return what is on offer and to whom. Its keywords are taken out of the options."""
+    from ..analysis.common import Selection
+    from ..analysis.markets.market_table import Setting
+
+    selection = Selection(*(options.pop(key, None) for key in Selection._fields))
+    market, label, calibrate = (options.pop(key, None) for key in ("market", "label", "calibrate"))
+    if isinstance(calibrate, Mapping):
+        calibrate = ", ".join(f"`{name}` = {float(share)!r}" for name, share in calibrate.items())
+    return Setting(path_or_frame(data), path_or_frame(market), label, calibrate, selection)
+
+
 def _scenario(data: Any, options: dict[str, Any]) -> "Request":
     from ..analysis.markets.predict import Request
 
+    setting = _setting(data, options)
     lists: dict[str, Any] = {
         key: _as_sequence(value) for key, value in options.items() if key in ("change", "remove", "add", "cost")
     }
-    return Request(path_or_frame(data), **options | lists)
+    return Request(setting, **options | lists)
+
+
+def _money(cost: Names, price: str | None, scale: Scale) -> "WtpRequest | None":
+    """Return what to value, for a method that values things only if it is given one of these."""
+    from ..analysis.money.wtp import Request
+    from ..analysis.money.wtp_scales import Scales
+
+    is_asked = cost or price or scale != 1.0
+    return Request(price=price, cost=_as_sequence(cost), scales=Scales.from_python(scale)) if is_asked else None
 
 
 class Run:
@@ -65,13 +90,27 @@ class Run:
     def __init__(self, stored: "StoredRun", threads: int | None = None) -> None:
         self._stored = stored
         self._threads = threads
+        self._by_errors: dict[str, StoredRun] = {}
 
-    def _computed(self, analyse: Callable[..., T], *arguments: Any, **options: Any) -> T:
-        """What a function gives for the stored run and further arguments, on as many threads as the fit had."""
+    def _computed(self, analyse: Callable[..., T], *arguments: Any, errors: str | None = None, **options: Any) -> T:
+        """What a function gives for the stored run with any other `errors`, on as many threads as the fit had."""
         from ..platform.threads import using
 
         with using(self._threads):
-            return analyse(self._stored, *arguments, **options)
+            return analyse(self._with(errors), *arguments, **options)
+
+    def _with(self, errors: str | None) -> "StoredRun":
+        if errors is None:
+            return self._stored
+        if errors not in self._by_errors:
+            from ..analysis.other_errors import with_errors
+
+            self._by_errors[errors] = self._computed(with_errors, errors)
+        return self._by_errors[errors]
+
+    def with_errors(self, errors: str) -> "Run":
+        """The same run with `hessian`, `bhhh` or `robust` standard errors, in its results and in all its methods."""
+        return Run(self._with(errors), self._threads)
 
     def __repr__(self) -> str:
         verdict = "converged" if self.converged else "NOT converged"
@@ -121,51 +160,82 @@ class Run:
 
         return pyarrow.parquet.read_table(pyarrow.BufferReader(self._stored.binary(DRAWS_FILE)))
 
+    def _predicted(self, data: Any, options: dict[str, Any], intervals: bool = True) -> "Analysis":
+        from ..analysis.markets.predict import predict
+
+        errors = options.pop("errors", None)
+        return self._computed(predict, _scenario(data, options), intervals, errors=errors)
+
     def predict(
         self,
         data: PathLike | Any = None,
         *,
+        market: PathLike | Any = None,
+        calibrate: str | Mapping[str, float] | None = None,
         conditional: bool = False,
+        first_choice: bool = False,
         change: Names = (),
         remove: Names = (),
         add: Names = (),
         label: str | None = None,
+        where: str | None = None,
+        weight: str | None = None,
     ) -> "pyarrow.Table":
         """A `probability` for each available alternative."""
-        from ..analysis.markets.predict import predict
-
-        options = {"conditional": conditional, "change": change, "remove": remove, "add": add, "label": label}
-        return _as_table(self._computed(predict, _scenario(data, options), intervals=False))
+        setting = {"market": market, "calibrate": calibrate, "label": label, "where": where, "weight": weight}
+        options = {
+            "conditional": conditional,
+            "first_choice": first_choice,
+            "change": change,
+            "remove": remove,
+            "add": add,
+        }
+        return _as_table(self._predicted(data, setting | options, intervals=False))
 
     def shares(self, data: PathLike | Any = None, **options: Any) -> "pyarrow.Table":
-        """Market shares with intervals. It takes the keywords of `predict`, and `over` for a demand curve."""
-        from ..analysis.markets.predict import predict
-
-        analysis = self._computed(predict, _scenario(data, options))
+        """Market shares with intervals. It takes the keywords of `predict`, and `by`, `errors` and `over`."""
+        analysis = self._predicted(data, options)
         return _as_table(analysis, next(iter(analysis.summaries.values())))
 
+    def _with_surplus(self, data: Any, options: dict[str, Any]) -> "Analysis":
+        if options.get("over") or not any(map(options.get, ("change", "add", "remove"))):
+            raise InputError("surplus needs one scenario: give `change`, `add` or `remove`, and not `over`.")
+        analysis = self._predicted(data, options)
+        if not analysis.as_json["surplus"]:
+            raise InputError("\n".join([*analysis.warnings, *analysis.notes]))
+        return analysis
+
     def surplus(self, data: PathLike | Any = None, **options: Any) -> dict[str, Any]:
-        """A scenario's change in consumer surplus. It takes the keywords of `predict`, and `cost` or `price`.
+        """A scenario's mean change in consumer surplus. It takes the keywords of `shares`, and `cost` or `price`.
 
         The keys are those of `surplus` in `predict --json`. Where there is no figure, InputError says why.
         """
-        from ..analysis.markets.predict import predict
         from ..runs.tables import as_strict_json
 
-        request = _scenario(data, options)
-        if request.over or not request.has_scenario:
-            raise InputError("surplus needs one scenario: give `change`, `add` or `remove`, and not `over`.")
-        analysis = self._computed(predict, request)
-        if not analysis.as_json["surplus"]:
-            raise InputError("\n".join([*analysis.warnings, *analysis.notes]))
+        if options.get("by"):
+            raise InputError("surplus gives one figure. For those of groups, use `welfare`.")
+        analysis = self._with_surplus(data, options)
         _warn(analysis.warnings, depth=1)
         return as_strict_json(analysis.as_json["surplus"])
 
-    def conditionals(self) -> "pyarrow.Table":
-        """Each person's tastes, given their choices."""
+    def welfare(self, data: PathLike | Any = None, *, by_person: bool = False, **options: Any) -> "pyarrow.Table":
+        """The mean, total and percentiles of that surplus, also `by` groups; or `by_person`, each person's own."""
+        analysis = self._with_surplus(data, options | {"by_person": by_person})
+        return _as_table(analysis, analysis.by_person or list(analysis.summaries.values())[1])
+
+    def conditionals(
+        self,
+        *,
+        cost: Names = (),
+        price: str | None = None,
+        scale: Scale = 1.0,
+        part_worths: bool = False,
+        group: Names = (),
+    ) -> "pyarrow.Table":
+        """Each person's tastes, given their choices, and with `cost` or `price`, their willingness to pay."""
         from ..analysis.conditionals import conditionals
 
-        return _as_table(self._computed(conditionals))
+        return _as_table(self._computed(conditionals, _money(cost, price, scale), part_worths, _as_sequence(group)))
 
     def elasticities(
         self,
@@ -173,15 +243,20 @@ class Run:
         *,
         variable: Names = (),
         alternative: Names = (),
+        market: PathLike | Any = None,
+        calibrate: str | Mapping[str, float] | None = None,
         label: str | None = None,
+        where: str | None = None,
+        weight: str | None = None,
+        by: str | None = None,
+        errors: str | None = None,
     ) -> "pyarrow.Table":
         """Own and cross elasticities, and marginal effects."""
         from ..analysis.markets.elasticities import elasticities
 
-        analysis = self._computed(
-            elasticities, _as_sequence(variable), _as_sequence(alternative), path_or_frame(data), label
-        )
-        return _as_table(analysis)
+        options = {"market": market, "calibrate": calibrate, "label": label, "where": where, "weight": weight, "by": by}
+        arguments = (_as_sequence(variable), _as_sequence(alternative), _setting(data, options))
+        return _as_table(self._computed(elasticities, *arguments, errors=errors))
 
     def wtp(
         self,
@@ -190,60 +265,98 @@ class Run:
         attribute: Names = (),
         price: str | None = None,
         coefficient: Names = (),
+        unit: Names = (),
+        bundle: Names = (),
+        base: str | None = None,
+        where: str | None = None,
+        weight: str | None = None,
         by: str | None = None,
-        scale: float | Mapping[str, float] = 1.0,
+        scale: Scale = 1.0,
         method: str | None = None,
         replications: int | None = None,
+        errors: str | None = None,
     ) -> "pyarrow.Table":
-        """The distribution of willingness to pay."""
+        """The distribution of willingness to pay, or of trade-offs in another `unit`."""
+        from ..analysis.common import Selection
         from ..analysis.money.wtp import Request, wtp
         from ..analysis.money.wtp_scales import Scales
 
         request = Request(
             price=price,
             cost=_as_sequence(cost),
+            unit=_as_sequence(unit),
             coefficients=_as_sequence(coefficient),
             attributes=_as_sequence(attribute),
-            by=by,
+            bundles=_as_sequence(bundle),
+            base=base,
+            selection=Selection(where, weight, by),
             scales=Scales.from_python(scale),
             method=method,
             replications=replications,
         )
-        return _as_table(self._computed(wtp, request))
+        return _as_table(self._computed(wtp, request, errors=errors))
 
-    def importance(self, *, group: Names = ()) -> "pyarrow.Table":
+    def importance(
+        self,
+        *,
+        group: Names = (),
+        where: str | None = None,
+        weight: str | None = None,
+        by: str | None = None,
+        errors: str | None = None,
+    ) -> "pyarrow.Table":
         """Each attribute's range of utility, as a share of all."""
+        from ..analysis.common import Selection
         from ..analysis.money.importance import importance
 
-        return _as_table(self._computed(importance, _as_sequence(group)))
+        return _as_table(self._computed(importance, _as_sequence(group), Selection(where, weight, by), errors=errors))
 
-    def derive(self, *definitions: str) -> "pyarrow.Table":
-        """A row for each `NAME = EXPRESSION` in the parameters, with its standard error."""
+    def derive(
+        self,
+        *definitions: str,
+        odds_ratios: bool = False,
+        method: str | None = None,
+        replications: int | None = None,
+        errors: str | None = None,
+    ) -> "pyarrow.Table":
+        """A row for each `NAME = EXPRESSION` in the parameters, or for each odds ratio, with its standard error."""
+        from ..analysis.common import IntervalMethod
         from ..analysis.derive import as_columns, derive
+        from ..analysis.odds_ratios import odds_ratios as compute_odds_ratios
         from ..runs.tables import as_arrow
 
-        derived = derive(self._stored, definitions)
+        compute = compute_odds_ratios if odds_ratios else derive
+        derived = compute(self._with(errors), definitions, IntervalMethod(method, replications))
         _warn(derived.warnings, depth=1)
         return as_arrow(as_columns(derived.entries))
 
-    def test(self, *restrictions: str) -> dict[str, Any]:
+    def test(self, *restrictions: str, errors: str | None = None) -> dict[str, Any]:
         """The joint Wald test of each `LEFT = RIGHT`, with the keys of `test --json`."""
         from ..analysis.derive import wald_test
 
-        tested = wald_test(self._stored, restrictions)
+        tested = wald_test(self._with(errors), restrictions)
         _warn(tested.warnings, depth=1)
         return tested.as_dict()
 
-    def compare(self, *others: "Run", force: bool = False) -> dict[str, Any]:
+    def compare(
+        self,
+        *others: "Run",
+        force: bool = False,
+        cost: Names = (),
+        price: str | None = None,
+        scale: Scale = 1.0,
+        errors: str | None = None,
+    ) -> dict[str, Any]:
         """This run and others, with the keys of `compare --json`. Runs in memory are called `run1`, `run2`, ..."""
-        import dataclasses
+        import copy
 
         from ..analysis.compare import compare
         from ..output.content.comparison import as_json
 
-        runs = [run._stored for run in (self, *others)]
-        named = [run if run.folder else dataclasses.replace(run, name=f"run{k}") for k, run in enumerate(runs, 1)]
-        comparison = compare(named, force)
+        runs = [copy.copy(run._with(errors)) for run in (self, *others)]
+        for number, run in enumerate(runs, 1):
+            run.name = run.name if run.folder else f"run{number}"
+        comparison = compare(runs, force, _money(cost, price, scale))
         _warn(comparison.warnings, depth=1)
         return as_json(comparison)
 
@@ -291,7 +404,17 @@ class Run:
 
         return _as_table(self._computed(describe, columns=_as_sequence(column)))
 
-    def report(self, format: str = "html") -> str:
+    def report(
+        self,
+        format: str = "html",
+        *,
+        cost: Names = (),
+        price: str | None = None,
+        scale: Scale = 1.0,
+        members: Names = (),
+        odds_ratios: bool = False,
+        errors: str | None = None,
+    ) -> str:
         """The text of the report, as `html`, `markdown` or `latex`."""
         from ..output import run_report
         from ..output.formats import Format, written_as
@@ -301,7 +424,8 @@ class Run:
         if format not in of_text:
             raise InputError(f"a report's format is {', '.join(of_text)}, and not `{format}`.")
         make = run_report.page if format == Format.HTML else run_report.tables
-        return written_as(Format(format), make(self._stored, TableStyle())).decode()
+        request = run_report.Request(_money(cost, price, scale), _as_sequence(members), odds_ratios)
+        return written_as(Format(format), self._computed(make, TableStyle(), request, errors=errors)).decode()
 
     def verify(self) -> dict[str, Any]:
         """Fit again and compare, with the keys of `verify --json`."""

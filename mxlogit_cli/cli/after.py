@@ -1,93 +1,27 @@
-"""Commands that compute a table from a fitted run."""
+"""Commands that compute tastes, money values or simulated choices from a fitted run."""
 
-import enum
 import functools
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from ..runs.directory.protection import protect
 from . import options
-from .delivery import Outputs, deliver, open_protected_run, spec_or_run, table_style
-
-Label = Annotated[
-    str | None,
-    typer.Option(metavar="COLUMN", help="The column that names unlabelled alternatives."),
-]
-
-
-class IntervalMethod(enum.StrEnum):
-    DELTA = "delta"
-    KRINSKY_ROBB = "krinsky-robb"
-
-
-def predict(
-    run: options.RunFolder,
-    out: options.OutTable = None,
-    data: options.Data = None,
-    conditional: Annotated[
-        bool,
-        typer.Option("--conditional", help="Use each known person's choices in the fit."),
-    ] = False,
-    change: Annotated[
-        list[str] | None,
-        typer.Option(metavar="'[ALT:] NAME = VALUE'", help="Scenario: change a variable."),
-    ] = None,
-    remove: Annotated[
-        list[str] | None,
-        typer.Option(metavar="ALT", help="Scenario: take an alternative away."),
-    ] = None,
-    add: Annotated[
-        list[str] | None,
-        typer.Option(metavar="'NEW [like ALT]: NAME = VALUE, ...'", help="Scenario: add a product."),
-    ] = None,
-    over: Annotated[
-        str | None,
-        typer.Option(metavar="'[ALT:] NAME = LOW..HIGH'", help="A demand curve over a range or a list of values."),
-    ] = None,
-    label: Label = None,
-    cost: options.Cost = None,
-    price: options.Price = None,
-    summary: options.Summary = None,
-    requested_format: options.DocumentFormat = None,
-    digits: options.Digits = None,
-    decimals: options.Decimals = None,
-    threads: options.Threads = None,
-    quiet: options.Quiet = False,
-    as_json: options.Json = False,
-) -> None:
-    """Predict choice probabilities and market shares, as they are or in a scenario.
-
-    Examples:
-      mxlogit predict runs/mixed -o probabilities.csv
-      mxlogit predict runs/mixed --change "car: cost = cost + 3" --cost cost
-    """
-    stored = open_protected_run(run, outputs=[out, summary])
-    protect([data], outputs=[out, summary])
-    from ..analysis.markets.predict import Request
-    from ..analysis.markets.predict import predict as compute_predictions
-    from ..output.content.analyses import markets
-
-    request = Request(
-        data=data,
-        conditional=conditional,
-        change=change or (),
-        remove=remove or (),
-        add=add or (),
-        over=over,
-        label=label,
-        price=price,
-        cost=cost or (),
-    )
-    analyse = functools.partial(compute_predictions, stored, request)
-    outputs = Outputs(out, summary, requested_format, table_style(digits, decimals), quiet, as_json)
-    deliver(analyse, markets.predictions, stored, outputs, threads)
+from .delivery import Outputs, deliver, money_request, open_protected_run, spec_or_run, table_style
 
 
 def conditionals(
     run: options.RunFolder,
     out: options.OutTable = None,
+    cost: options.Cost = None,
+    price: options.Price = None,
+    scale: options.Scale = None,
+    part_worths: Annotated[
+        bool,
+        typer.Option("--part-worths", help="Give every level's part-worth and each attribute's importance."),
+    ] = False,
+    group: options.Group = None,
+    errors: options.Errors = None,
     summary: options.Summary = None,
     requested_format: options.DocumentFormat = None,
     digits: options.Digits = None,
@@ -97,60 +31,21 @@ def conditionals(
 ) -> None:
     """Work out each person's tastes, given their choices.
 
+    With --cost or --price, the file also has their willingness to pay.
+
     Examples:
       mxlogit conditionals runs/mixed -o tastes.csv
+      mxlogit conditionals runs/mixed --part-worths --cost cost -o people.csv
     """
-    stored = open_protected_run(run, outputs=[out, summary])
+    stored = open_protected_run(run, [out, summary], errors, threads)
     from ..analysis.conditionals import conditionals as compute_conditionals
     from ..output.content.analyses import people
 
-    analyse = functools.partial(compute_conditionals, stored)
+    analyse = functools.partial(
+        compute_conditionals, stored, money_request(cost, price, scale), part_worths, group or ()
+    )
     outputs = Outputs(out, summary, requested_format, table_style(digits, decimals), quiet)
     deliver(analyse, people.conditionals, stored, outputs, threads)
-
-
-def elasticities(
-    run: options.RunFolder,
-    out: options.OutTable = None,
-    variable: Annotated[
-        list[str] | None,
-        typer.Option(metavar="COLUMN", help="A column, or else a variable; by default every column."),
-    ] = None,
-    alternative: Annotated[
-        list[str] | None,
-        typer.Option(metavar="ALT", help="Whose value changes; by default each."),
-    ] = None,
-    data: options.Data = None,
-    label: Label = None,
-    requested_format: options.DocumentFormat = None,
-    digits: options.Digits = None,
-    decimals: options.Decimals = None,
-    stars: options.Stars = False,
-    t_ratios: options.TRatios = False,
-    beside: options.Beside = False,
-    threads: options.Threads = None,
-    quiet: options.Quiet = False,
-) -> None:
-    """Work out own and cross elasticities, and marginal effects.
-
-    Examples:
-      mxlogit elasticities runs/mixed --variable cost
-    """
-    stored = open_protected_run(run, outputs=[out])
-    protect([data], outputs=[out])
-    from ..analysis.markets.elasticities import elasticities as compute_elasticities
-    from ..output.content.analyses.elasticities import sheets
-
-    analyse = functools.partial(
-        compute_elasticities,
-        stored,
-        variables=variable or (),
-        alternatives=alternative or (),
-        data=data,
-        label=label,
-    )
-    outputs = Outputs(out, None, requested_format, table_style(digits, decimals, stars, t_ratios, beside), quiet)
-    deliver(analyse, sheets, stored, outputs, threads)
 
 
 def wtp(
@@ -166,18 +61,24 @@ def wtp(
         list[str] | None,
         typer.Option(metavar="NAME", help="A term to value; with --price, by default every coefficient's."),
     ] = None,
-    by: Annotated[
+    unit: Annotated[
+        list[str] | None,
+        typer.Option(metavar="COLUMN", help="Give trade-offs in units of this, such as a risk, and not in money."),
+    ] = None,
+    bundle: Annotated[
+        list[str] | None,
+        typer.Option(metavar="'NAME: A = 1, ...'", help="Value a whole programme; repeatable."),
+    ] = None,
+    base: Annotated[
         str | None,
-        typer.Option(metavar="COLUMN", help="Also give it for each group of people with one value of this."),
+        typer.Option(metavar="'A = 0, ...'", help="What bundles are set against; by default base levels and zeros."),
     ] = None,
-    method: Annotated[
-        IntervalMethod | None,
-        typer.Option(metavar="NAME", help="Find the intervals by delta or krinsky-robb, and not as the fit did."),
-    ] = None,
-    replications: Annotated[
-        int | None,
-        typer.Option(metavar="N", help="Krinsky-Robb draws; 500 by default."),
-    ] = None,
+    where: options.Where = None,
+    weight: options.Weight = None,
+    by: options.By = None,
+    errors: options.Errors = None,
+    method: options.Method = None,
+    replications: options.Replications = None,
     scale: options.Scale = None,
     requested_format: options.DocumentFormat = None,
     digits: options.Digits = None,
@@ -193,8 +94,10 @@ def wtp(
     Examples:
       mxlogit wtp runs/mixed --cost cost --scale time=60
       mxlogit wtp runs/mixed --cost cost --by area -o wtp.tex
+      mxlogit wtp runs/mixed --cost cost --bundle "slow: time = 20, wait = 5"
     """
-    stored = open_protected_run(run, outputs=[out])
+    stored = open_protected_run(run, [out], errors, threads)
+    from ..analysis.common import Selection
     from ..analysis.money.wtp import Request
     from ..analysis.money.wtp import wtp as compute_wtp
     from ..analysis.money.wtp_scales import Scales
@@ -205,7 +108,10 @@ def wtp(
         cost=cost or (),
         coefficients=coefficient or (),
         attributes=attribute or (),
-        by=by,
+        unit=unit or (),
+        bundles=bundle or (),
+        base=base,
+        selection=Selection(where, weight, by),
         scales=Scales.from_texts(scale or ()),
         method=method,
         replications=replications,
@@ -217,10 +123,11 @@ def wtp(
 def importance(
     run: options.RunFolder,
     out: options.OutTable = None,
-    group: Annotated[
-        list[str] | None,
-        typer.Option(metavar="'NAME = COLUMN, ...'", help="Count these columns, such as dummies, as one attribute."),
-    ] = None,
+    group: options.Group = None,
+    where: options.Where = None,
+    weight: options.Weight = None,
+    by: options.By = None,
+    errors: options.Errors = None,
     requested_format: options.DocumentFormat = None,
     digits: options.Digits = None,
     decimals: options.Decimals = None,
@@ -232,12 +139,14 @@ def importance(
     Examples:
       mxlogit importance runs/mixed
     """
-    stored = open_protected_run(run, outputs=[out])
+    stored = open_protected_run(run, [out], errors, threads)
+    from ..analysis.common import Selection
     from ..analysis.money.importance import importance as compute_importance
     from ..output.content.analyses import money
 
     outputs = Outputs(out, None, requested_format, table_style(digits, decimals), quiet)
-    deliver(functools.partial(compute_importance, stored, group or ()), money.importance, stored, outputs, threads)
+    analyse = functools.partial(compute_importance, stored, group or (), Selection(where, weight, by))
+    deliver(analyse, money.importance, stored, outputs, threads)
 
 
 def simulate(

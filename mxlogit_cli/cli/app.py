@@ -11,7 +11,7 @@ import typer
 from typer.core import TyperCommand
 
 from ..version import __version__
-from . import after, before, documents, fitting, functions, surveys
+from . import after, before, documents, fitting, functions, markets, surveys
 
 # In the order in which `--help` lists them.
 _COMMANDS = (
@@ -24,9 +24,9 @@ _COMMANDS = (
     fitting.estimate,
     fitting.sweep,
     fitting.verify,
-    after.predict,
+    markets.predict,
     after.conditionals,
-    after.elasticities,
+    markets.elasticities,
     after.wtp,
     after.importance,
     functions.derive,

@@ -15,6 +15,7 @@ from ..runs.directory.writing import replace_with
 
 if TYPE_CHECKING:
     from ..analysis.common import Analysis
+    from ..analysis.money.wtp import Request
     from ..output.content.analyses.any_analysis import Describe
     from ..output.document import Document
     from ..output.sheet import Sheet
@@ -73,15 +74,35 @@ def refuse_idle(style: TableStyle, documents: Sequence[Destination | None], as_j
         )
 
 
-def open_protected_run(folder: Path, outputs: Sequence[Path | None]) -> "StoredRun":
-    """Open a run, and refuse an output that would replace one of its files, its data, or another output."""
+def open_protected_run(
+    folder: Path, outputs: Sequence[Path | None], errors: str | None = None, threads: int | None = None
+) -> "StoredRun":
+    """Open a run, and refuse an output that would replace one of its files, its data, or another output.
+
+    It gets any other kind of `errors`, which are worked out on so many threads.
+    """
     from ..runs.files.stored import CHECKPOINT_FILE, open_run
 
     require_distinct(outputs)
     run = open_run(folder)
     run_files = [folder / name for name in (*run.results.files, CHECKPOINT_FILE)]
     protect([run.data_source, *run.join_paths, *run_files], outputs)
-    return run
+    if errors is None:
+        return run
+    from ..analysis.other_errors import with_errors
+
+    with computing(threads, quiet=True):
+        return with_errors(run, errors)
+
+
+def money_request(cost: list[str] | None, price: str | None, scale: list[str] | None) -> "Request | None":
+    """Return what to value, for a command that values things only if it is given one of these options."""
+    if not (cost or price or scale):
+        return None
+    from ..analysis.money.wtp import Request
+    from ..analysis.money.wtp_scales import Scales
+
+    return Request(price=price, cost=cost or (), scales=Scales.from_texts(scale or ()))
 
 
 def _data_of_spec(spec_file: Path, settings: Sequence[str]) -> list[Path]:
@@ -119,6 +140,7 @@ class Outputs(NamedTuple):
     style: TableStyle = TableStyle()
     quiet: bool = False
     as_json: bool = False
+    by_person: Path | None = None
 
 
 def document_for(path: Path | None, requested: Format | None) -> Destination | None:
@@ -155,6 +177,8 @@ def _say_what_was_written(outputs: Outputs, rows: int) -> None:
     terminal.say()
     if outputs.summary:
         terminal.say(f"Wrote {outputs.summary}")
+    if outputs.by_person:
+        terminal.say(f"Wrote {outputs.by_person}")
     if not outputs.out:
         terminal.say(f"Add -o FILE.csv to write all {rows:,} rows.")
     elif is_table_path(outputs.out):
@@ -177,6 +201,7 @@ def deliver(
 
     main_document = document_for(outputs.out, outputs.requested_format)
     summary_document = document_for(outputs.summary, None)
+    tables.check_table_path(outputs.by_person)
     refuse_idle(outputs.style, [main_document, summary_document], outputs.as_json, outputs.quiet)
     with computing(threads, outputs.quiet):
         analysis = analyse()
@@ -191,6 +216,8 @@ def deliver(
         summary_document.send(document)
     elif outputs.summary:
         tables.write_table(outputs.summary, next(iter(analysis.summaries.values())))
+    if outputs.by_person and analysis.by_person:
+        tables.write_table(outputs.by_person, analysis.by_person)
 
     is_printed = main_document and not main_document.path
     is_shown = not (outputs.as_json or outputs.quiet or is_printed)

@@ -17,11 +17,11 @@ from ..output.style import TableStyle
 from ..platform.console import matching_paths
 from ..runs.directory.writing import replace_with
 from . import options
-from .delivery import Destination, computing, destination, open_protected_run, refuse_idle, table_style
+from .delivery import Destination, computing, destination, money_request, open_protected_run, refuse_idle, table_style
 
 if TYPE_CHECKING:
-    from ..analysis.money.wtp import Request
     from ..output.document import Document, Picture
+    from ..output.run_report import Request
 
 
 class FigureFormat(enum.StrEnum):
@@ -53,17 +53,8 @@ def _save_figures(pictures: Sequence["Picture"], folder: Path, formats: Sequence
     return paths
 
 
-def _wtp_request(cost: list[str] | None, price: str | None, scale: list[str] | None) -> "Request | None":
-    if not (cost or price or scale):
-        return None
-    from ..analysis.money.wtp import Request
-    from ..analysis.money.wtp_scales import Scales
-
-    return Request(price=price, cost=cost or (), scales=Scales.from_texts(scale or ()))
-
-
 def _makers(
-    folder: Path, out: Path | None, style: TableStyle, valued: "Request | None"
+    folder: Path, out: Path | None, style: TableStyle, asked: "Request", errors: str | None, threads: int | None
 ) -> tuple[Callable[[], "Document"], Callable[[], "Document"]]:
     """Return what makes the page of a run or a sweep, and what makes its tables for a paper."""
     from ..runs.sweep import stored_sweep
@@ -71,14 +62,14 @@ def _makers(
     if not stored_sweep.is_sweep(folder):
         from ..output import run_report
 
-        run = open_protected_run(folder, outputs=[out])
+        run = open_protected_run(folder, [out], errors, threads)
         return (
-            functools.partial(run_report.page, run, style, valued),
-            functools.partial(run_report.tables, run, style, valued),
+            functools.partial(run_report.page, run, style, asked),
+            functools.partial(run_report.tables, run, style, asked),
         )
     from ..output import sweep_report
 
-    if valued or style.stars or style.t_ratios or style.beside:
+    if any(asked) or errors or style.stars or style.t_ratios or style.beside:
         raise InputError(f"{folder} is a sweep, whose report has no estimates. Name one of its runs, or use `compare`.")
     summary = stored_sweep.open_sweep(folder, outputs=[out])
     return (
@@ -105,6 +96,12 @@ def report(
     cost: options.Cost = None,
     price: options.Price = None,
     scale: options.Scale = None,
+    members: Annotated[
+        list[str] | None,
+        typer.Option(metavar="COLUMN", help="Describe each class's members by this column; repeatable."),
+    ] = None,
+    odds_ratios: options.OddsRatios = False,
+    errors: options.Errors = None,
     digits: options.Digits = None,
     decimals: options.Decimals = None,
     stars: options.Stars = False,
@@ -121,10 +118,13 @@ def report(
       mxlogit report runs/mixed --cost cost --scale time=60 --figures figures
       mxlogit report runs/mixed --stars -o estimates.tex
     """
+    from ..output.run_report import Request
+
     style = table_style(digits, decimals, stars, t_ratios, beside)
     if figure_format and not figures:
         raise InputError("--figure-format goes with --figures, which names the folder for them.")
-    make_page, make_tables = _makers(run, out, style, _wtp_request(cost, price, scale))
+    asked = Request(money_request(cost, price, scale), members or (), odds_ratios)
+    make_page, make_tables = _makers(run, out, style, asked, errors, threads)
     target = destination(out, requested_format) or Destination(Format.HTML, None)
     if target.format is Format.HTML and not out:
         target = Destination(Format.HTML, _default_page(run))
@@ -154,6 +154,10 @@ def compare(
         str | None,
         typer.Option(metavar="TEXT", help="The table's caption."),
     ] = None,
+    cost: options.Cost = None,
+    price: options.Price = None,
+    scale: options.Scale = None,
+    errors: options.Errors = None,
     digits: options.Digits = None,
     decimals: options.Decimals = None,
     stars: options.Stars = False,
@@ -163,9 +167,12 @@ def compare(
         bool,
         typer.Option("--force", help="Show runs on different data, without tests."),
     ] = False,
+    threads: options.Threads = None,
     as_json: options.Json = False,
 ) -> None:
     """Set runs side by side, with AIC, BIC and likelihood-ratio tests.
+
+    With --cost or --price, their willingness to pay is compared too, and they may be of different samples.
 
     Examples:
       mxlogit compare runs/logit runs/mixed
@@ -176,12 +183,15 @@ def compare(
     from ..output.document import Document
 
     style = table_style(digits, decimals, stars, t_ratios, beside)
-    stored_runs = [open_protected_run(run, outputs=[out]) for pattern in runs for run in matching_paths(pattern)]
+    stored_runs = [
+        open_protected_run(run, [out], errors, threads) for pattern in runs for run in matching_paths(pattern)
+    ]
     target = destination(out, requested_format)
     if as_json and (target or title):
         raise InputError("--json prints to standard output, and goes with none of -o, --format and --title.")
     refuse_idle(style, [target], as_json)
-    comparison = compare_runs(stored_runs, force)
+    with computing(threads, quiet=True):
+        comparison = compare_runs(stored_runs, force, money_request(cost, price, scale))
     sheets = content.sheets(comparison, title or "Estimates", style)
 
     if as_json:

@@ -17,6 +17,10 @@ def derive(
         typer.Argument(metavar="DEFINITION...", help="Each is 'NAME = EXPRESSION'. By default, the spec's `derived`."),
     ] = None,
     out: options.OutTable = None,
+    odds_ratios: options.OddsRatios = False,
+    method: options.Method = None,
+    replications: options.Replications = None,
+    errors: options.Errors = None,
     requested_format: options.DocumentFormat = None,
     digits: options.Digits = None,
     decimals: options.Decimals = None,
@@ -30,16 +34,23 @@ def derive(
       mxlogit derive runs/logit "value_of_time = 60 * b_time / b_cost"
     """
     from ..analysis import derive as analysis
+    from ..analysis.common import IntervalMethod
     from ..output.content.analyses import any_analysis
     from ..runs import tables
 
     style = table_style(digits, decimals, stars)
     target = document_for(out, requested_format)
     refuse_idle(style, [target], as_json, quiet)
-    stored = open_protected_run(run, outputs=[out])
-    derived = analysis.derive(stored, definitions or ())
+    stored = open_protected_run(run, [out], errors)
+    request = (stored, definitions or (), IntervalMethod(method, replications))
+    if odds_ratios:
+        from ..analysis.odds_ratios import odds_ratios as compute_odds_ratios  # which reads the data
+
+        derived = compute_odds_ratios(*request)
+    else:
+        derived = analysis.derive(*request)
     columns = analysis.as_columns(derived.entries)
-    sheets = any_analysis.of_derived(derived, stored.spec, style)
+    sheets = (any_analysis.of_odds_ratios if odds_ratios else any_analysis.of_derived)(derived, stored, style)
     if target:
         target.send(any_analysis.for_a_paper(sheets, stored))
     elif out:
@@ -60,6 +71,7 @@ def test(
         typer.Argument(metavar="RESTRICTION...", help="Each is 'LEFT = RIGHT'. They are tested together."),
     ],
     out: options.OutDocument = None,
+    errors: options.Errors = None,
     requested_format: options.DocumentFormat = None,
     digits: options.Digits = None,
     decimals: options.Decimals = None,
@@ -76,7 +88,7 @@ def test(
     style = table_style(digits, decimals)
     target = destination(out, requested_format)
     refuse_idle(style, [target], as_json)
-    stored = open_protected_run(run, outputs=[out])
+    stored = open_protected_run(run, [out], errors)
     tested = wald_test(stored, restrictions)
     sheets = any_analysis.of_test(tested, style)
     if target:

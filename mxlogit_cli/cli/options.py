@@ -1,5 +1,6 @@
 """Arguments and options that several commands share."""
 
+import enum
 from pathlib import Path
 from typing import Annotated
 
@@ -44,6 +45,38 @@ Settings = Annotated[
 Versions = Annotated[
     str | None,
     typer.Option(metavar="COLUMN", help="The column of the design's versions or blocks. Each person answers one."),
+]
+
+
+class IntervalMethod(enum.StrEnum):
+    DELTA = "delta"
+    KRINSKY_ROBB = "krinsky-robb"
+
+
+# Whom it averages over, and where its errors come from.
+Where = Annotated[
+    str | None,
+    typer.Option(metavar="EXPRESSION", help="Keep just the situations where this is true."),
+]
+Weight = Annotated[
+    str | None,
+    typer.Option(metavar="EXPRESSION", help="Weight the situations by this, in place of the fit's weights."),
+]
+By = Annotated[
+    str | None,
+    typer.Option(metavar="COLUMN", help="Also give the figures for each value of this, or with `class`, each class."),
+]
+Errors = Annotated[
+    str | None,
+    typer.Option(metavar="KIND", help="Use hessian, bhhh or robust standard errors, with no new fit."),
+]
+Method = Annotated[
+    IntervalMethod | None,
+    typer.Option(metavar="NAME", help="Find the intervals by delta or krinsky-robb, and not as the fit did."),
+]
+Replications = Annotated[
+    int | None,
+    typer.Option(metavar="N", help="Krinsky-Robb draws; by default 500 for `wtp`, and 10,000 for `derive`."),
 ]
 
 # What it writes.
@@ -106,6 +139,10 @@ Beside = Annotated[
     bool,
     typer.Option("--beside", help="Put errors beside the estimates, not beneath."),
 ]
+OddsRatios = Annotated[
+    bool,
+    typer.Option("--odds-ratios", help="Give the odds ratio of each coefficient that has one."),
+]
 
 # How it values things in money.
 Price = Annotated[
@@ -122,6 +159,10 @@ Scale = Annotated[
         metavar="[NAME=]NUMBER",
         help="Multiply willingness to pay, or just one attribute's: time=60 gives it per hour. Repeatable.",
     ),
+]
+Group = Annotated[
+    list[str] | None,
+    typer.Option(metavar="'NAME = COLUMN, ...'", help="Count these columns, such as dummies, as one attribute."),
 ]
 
 # Where it runs, and for how long.

@@ -136,6 +136,16 @@ class ChoiceData:
         taken = self._taken(situations[self.situation_of_row], situations, np.unique(person_of_situation))
         return replace(self, **taken, person_start=starts_of(person_of_situation))
 
+    def weighted(self, stated: np.ndarray, has_people: bool) -> "ChoiceData":
+        """Return the same with other stated weights[situations]. Counts still multiply them."""
+        by_person = np.add.reduceat(stated, self.person_start[:-1]) / np.diff(self.person_start)
+        relative = stated / np.where(by_person > 0, by_person, 1.0)[self.person_of_situation]
+        if self.total_counts is not None and has_people:
+            relative = relative * self.total_counts
+        elif self.total_counts is not None:
+            by_person = by_person * self.total_counts
+        return replace(self, weights=by_person, stated_weights=stated, relative_weights=relative)
+
     def of_people(self, people: np.ndarray) -> "ChoiceData":
         """Keep only these people, who are in rising order. Nothing is made that is as long as all the rows."""
         situation_counts = np.diff(self.person_start)[people]

@@ -31,6 +31,8 @@ def offered_cells(layout: Layout) -> np.ndarray:
     scenario = layout.scenario
     removed = [layout.labels.index(label) for label in scenario.removed]
     offered = passing_cells(layout) & ~np.isin(layout.alt, removed)
+    if scenario.withdrawn is not None:
+        offered &= ~np.isin(layout.cell_keys, scenario.withdrawn)
 
     for label, cells in _groups_with_one_availability(layout).items():
         if (condition := _availability(layout, label)) is not None:

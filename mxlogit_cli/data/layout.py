@@ -32,6 +32,7 @@ class Scenario:
     added: Mapping[str, str | None] = field(default_factory=dict)
     # [table rows]: a new alternative that is like no other takes what it does not set from one of these, if it can.
     product_rows: np.ndarray | None = None
+    withdrawn: np.ndarray | None = None  # the `Layout.cell_keys` of single offers that are taken away
 
     @property
     def changed_names(self) -> list[str]:
@@ -89,6 +90,11 @@ class Layout:
     def has_outcomes(self) -> bool:
         """Whether there are answers to read. A design has none, and a scenario may take away what was chosen."""
         return bool(self.spec.data.outcomes) and self.scenario.within is None
+
+    @property
+    def cell_keys(self) -> np.ndarray:
+        """[cells]: a number by which each is known in any layout of this table."""
+        return self.alt.astype(np.int64) * len(self.table) + self.row
 
     def rows_in_use(self) -> np.ndarray:
         """Return [table rows]: whether the row has a cell."""

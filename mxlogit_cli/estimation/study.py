@@ -27,6 +27,7 @@ from ..fitting.starts import curve_starts
 from ..inference.criteria import describe_counts, describe_weights
 from ..inference.findings.sample_findings import sample_warnings
 from ..inference.functions import Vocabulary, functions_in_spec
+from ..inference.nulls import null_values
 from ..model.model import Model
 from ..platform import clock, threads
 from ..results.sample import Sample
@@ -121,8 +122,9 @@ def _naming_suspects(suspicions: list[str]) -> Iterator[None]:
         raise
 
 
-def _model(spec: FilledSpec, formulas: Formulas, data: ChoiceData, table: Table) -> Model:
+def model_to_fit(spec: FilledSpec, formulas: Formulas, choices: ChoiceData, table: Table) -> Model:
     """Return the model. The units of one with curves depend on its typical coefficients, so those are found first."""
+    data = kind_of(spec.data).for_fitting(choices)
     if not data.curves:
         return Model(spec, formulas, data)
     unscaled = Model(spec, formulas, data, units=np.ones(len(formulas.coefficients)))
@@ -232,8 +234,9 @@ def prepare(inputs: Inputs, choices: Choices | None = None) -> Study:
     from_data = {name: value for name, value in choices.spec if name not in ("mixing", *METHOD_SECTIONS)}
     spec = defaults.with_defaults(inputs.spec).model_copy(update=from_data)
     with _naming_suspects(choices.suspicions), inputs.source.locating():
-        model = _model(spec, choices.formulas, kind_of(spec.data).for_fitting(choices.data), inputs.table)
+        model = model_to_fit(spec, choices.formulas, choices.data, inputs.table)
         derived = functions_in_spec(spec, Vocabulary(model.reported_names, spec.classes))
+        null_values(model, derived)  # which refuses a faulty `against`
         typical, doubts = identification.examine(model)
         of_method = [*engine_of(spec).model_problems(model), *estimator_of(spec).model_problems(model)]
         refuse([*memory_problems(model), *_count_problems(model), *of_method])

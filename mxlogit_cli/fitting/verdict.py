@@ -31,7 +31,8 @@ class Top(NamedTuple):
     is_hessian: bool = True  # if not, the outer product of the scores stands in
 
 
-def _accurate_information(fresh: FreshDraws) -> Information:
+def accurate_information(fresh: FreshDraws) -> Information:
+    """Return minus the Hessian on as many fresh draws as the standard errors need."""
     return hessian_draws.accurate_information(fresh, hessian_draws.first_information(fresh)).information
 
 
@@ -43,7 +44,7 @@ def judge_curvature(model: Model, solution: Solution, check: Check | None) -> To
     elif not hessian_draws.is_as_published(model, solution) or not len(model.parameters):
         information = on_own_draws(model, solution)
     elif model.spec.standard_errors.type in ("hessian", "robust"):
-        information = _accurate_information(FreshDraws(model, solution))
+        information = accurate_information(FreshDraws(model, solution))
     else:  # the papers' own errors
         evaluation = em_likelihood(model, solution)(solution.point.theta)
         information = without_noise(solution.point.theta, evaluation.outer_product, evaluation.scores)
@@ -80,7 +81,7 @@ def judge_accuracy(model: Model, top: Top, check: Check | None) -> tuple[Solutio
         if top.information.is_noisy:
             noise = std_error_noise(model, solution, top.information)
         elif fresh and estimates_are_accurate(model, solution, accuracy):
-            noise = difference_in_std_errors(model, solution, top.information, _accurate_information(fresh))
+            noise = difference_in_std_errors(model, solution, top.information, accurate_information(fresh))
 
     could_raise_draws = model.is_adaptive and model.draws_may_rise
     if could_raise_draws and np.nan_to_num(accuracy.movement) > _FALSE_PEAK_MOVEMENT:

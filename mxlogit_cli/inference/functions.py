@@ -35,6 +35,24 @@ class Estimates(NamedTuple):
     def is_posterior(self) -> bool:
         return bool(self.replicates and self.replicates.is_posterior)
 
+    def with_draws(self, count: int, rng: np.random.Generator) -> "Estimates":
+        """Return the same, with Krinsky and Robb's draws as the replicates. One that has no error is not moved."""
+        values = np.array([entry.estimate for entry in self.entries.values()])
+        root = covariance_root(self.covariance, np.diag(self.covariance) > 0)
+        return self._replace(
+            replicates=Replicates(values + rng.standard_normal((count, root.shape[1])) @ root.T, is_drawn=True)
+        )
+
+
+def covariance_root(covariance: np.ndarray, has_error: np.ndarray) -> np.ndarray:
+    """Return a square root [parameters, directions] of the covariance of those in the mask has_error[parameters]."""
+    errors = np.sqrt(np.diag(covariance)[has_error])
+    # The correlations are factored, so that the parameters' units cost no accuracy.
+    eigenvalues, axes = np.linalg.eigh(covariance[np.ix_(has_error, has_error)] / np.outer(errors, errors))
+    root = np.zeros((len(covariance), has_error.sum()))
+    root[has_error] = errors[:, None] * axes * np.sqrt(np.maximum(eigenvalues, 0))
+    return root
+
 
 class _Spread(NamedTuple):
     """Some functions at the estimates, and how they vary from sample to sample."""
@@ -114,7 +132,7 @@ def _from_replicates(
         return _Spread(values, np.full((len(values), len(values)), np.nan), OFTEN_LOST)
     by_name = dict(zip(names, complete.T, strict=True))
     drawn = np.array([np.broadcast_to(calculate(node, by_name), count) for node in functions], dtype=float)
-    kind = "draws" if replicates.is_posterior else "replicates"
+    kind = "draws" if replicates.is_posterior or replicates.is_drawn else "replicates"
     undefined = int((~np.isfinite(drawn)).any(axis=0).sum())
     if undefined:
         blank = np.full((len(values), len(values)), np.nan)
@@ -136,7 +154,7 @@ def _spread(functions: Sequence[Node], estimates: Estimates) -> _Spread:
     uncertain = [name for name in used if not entries[name].is_held]
     for name in uncertain:
         reason = entries[name].reason
-        if reason and (estimates.replicates is None or reason == OFTEN_LOST):
+        if reason and (estimates.replicates is None or estimates.replicates.is_drawn or reason == OFTEN_LOST):
             blank = np.full((len(values), len(values)), np.nan)
             return _Spread(values, blank, f"`{name}` has none, as {reason}")
     if estimates.replicates is not None:

@@ -19,6 +19,7 @@ from ..model.curves import curved_utility
 from ..model.mixture import Mixture
 from ..model.model import Estimate, Model
 from ..model.parameters.distribution import Distribution
+from ..model.responses.logit import LogitArgument
 from ..native.buffers import DOUBLE_BYTES, WIDTH, buffer, pad, padded
 from ..platform import threads
 
@@ -30,6 +31,8 @@ _LEAST_HEAVY_TAILED = 128
 # With more terms, classes are taken in turn, and a column that is mostly zeros is held by its other cells alone.
 _MANY_TERMS = 32
 _SPARSE_SHARE = 0.1  # of cells that are not 0
+# A logit of utilities that are so many times as large picks the best alternative, and shares a tie equally.
+_FIRST_CHOICE_SCALE = 1e9
 
 
 class Component(NamedTuple):
@@ -50,6 +53,7 @@ class Sampler(NamedTuple):
 
     mixture: Mixture
     components: Callable[[np.ndarray], list[Component]]  # from people, to components whose weights add up to 1 for each
+    shifts: np.ndarray | None = None  # [rows]: added to everyone's utility
 
 
 # What a unit of log-sum counts for in some situations[n], as [n, sets], given the K coefficients there.
@@ -58,11 +62,12 @@ Worth = Callable[[slice, list[np.ndarray]], np.ndarray]
 
 class Prediction(NamedTuple):
     probabilities: np.ndarray  # [rows]
-    log_sums: np.ndarray  # [situations]: expected, and times any worth
+    log_sums: np.ndarray  # [situations]: expected, and times any worth and the mass
+    masses: np.ndarray  # [situations]: the chance of having the sampler's tastes, which is 1 but for one class's
 
 
 class Responses(NamedTuple):
-    """Weighted means of the probabilities' derivatives, each [changes, alternatives]."""
+    """Weighted sums of the probabilities' derivatives, each [changes, alternatives]."""
 
     by_log_column: np.ndarray
     by_column: np.ndarray
@@ -135,8 +140,6 @@ class Population:
             not model.spec.is_grid and (model.parameters.classes == 1 or is_long)
         )
         self._panel = Panel(data.person_start, data.row_start, model.centred(data.x))
-        if data.relative_weights is not None:
-            self._panel = self._panel._replace(multiples=data.relative_weights)
         self._no_utility = np.zeros(len(data.x))
         self._response_argument = model.response.bind(model.offers)
         self._place_in_posterior = np.full(data.people, _UNKNOWN)
@@ -196,6 +199,18 @@ class Population:
 
         return Sampler(mixture, components)
 
+    def of_class(self, sampler: Sampler, c: int) -> Sampler:
+        """Return just one class's part of the tastes. Its weights add up to each person's chance of being in it."""
+
+        def components(people: np.ndarray) -> list[Component]:
+            every = sampler.components(people)
+            if self._takes_classes_in_turn:
+                return [every[c]]
+            (whole,) = every
+            return [whole._replace(weights=whole.weights * (np.arange(whole.weights.shape[1]) == c))]
+
+        return sampler._replace(components=components)
+
     def _draws_by_class(self, people: np.ndarray, beliefs: Beliefs | None) -> list[tuple[np.ndarray, np.ndarray]]:
         """Return each class's z[people, D, padded count] and weights[people, padded count], from any posterior."""
         draws = self._draws.of(people)
@@ -241,51 +256,71 @@ class Population:
             total[:, :sets] = curved_utility([curve.on(rows) for curve in curves], self.model.utility, values)
         return sums
 
-    def _split(self, component: Component) -> tuple[int, np.ndarray]:
-        """Return how many leading terms need not go through every set, and what they add to utility[rows]."""
-        if component.fixed_utility is None:
-            return 0, self._no_utility
-        return self.model.utility.fixed_term_count, component.fixed_utility
+    def _split(self, sampler: Sampler, component: Component, people: np.ndarray) -> tuple[int, np.ndarray]:
+        """Return how many leading terms need not go through every set, and what they and any shifts add to utility.
 
-    def predict(self, sampler: Sampler, worth: Worth | None = None) -> Prediction:
+        That is [all rows], and may be filled in for just these people's.
+        """
+        count, utility = 0, self._no_utility
+        if component.fixed_utility is not None:
+            count, utility = self.model.utility.fixed_term_count, component.fixed_utility
+        if sampler.shifts is None:
+            return count, utility
+        rows = self._rows(people)
+        shifted = np.zeros(len(utility))
+        shifted[rows] = utility[rows] + sampler.shifts[rows]
+        return count, shifted
+
+    def predict(self, sampler: Sampler, worth: Worth | None = None, by_first_choice: bool = False) -> Prediction:
+        """Return the prediction. `by_first_choice`, each set of tastes takes its best alternative, with no error."""
         data = self.model.data
         argument = self._response_argument(sampler.mixture.response_values)
         probabilities = np.zeros(len(data.x))
         log_sums = np.zeros(data.situations)
 
         def work(people: np.ndarray) -> None:
-            response = self._response(argument, people)
+            response = LogitArgument() if by_first_choice else self._response(argument, people)
             for component in sampler.components(people):
-                fixed_terms, fixed_utility = self._split(component)
+                fixed_terms, fixed_utility = self._split(sampler, component, people)
                 terms = self.model.utility.broadcast_values(component.values, slice(fixed_terms, None))
+                stacked = _stacked(terms, component)
+                curved = self._curved([data.curves], component, people)[0]
+                if by_first_choice:
+                    stacked, fixed_utility, curved = (
+                        _FIRST_CHOICE_SCALE * part for part in (stacked, fixed_utility, curved)
+                    )
                 average(
                     response,
                     self._panel,
                     int(people[0]),
-                    _stacked(terms, component),
+                    stacked,
                     pad(component.weights),
                     pad(self._worth(worth, component, people)),
                     fixed_utility,
-                    self._curved([data.curves], component, people)[0],
+                    curved,
                     points.work_buffers(response, len(data.alternatives), len(terms)),
                     probabilities,
                     log_sums,
                 )
 
         threads.for_each(work, self.pieces(sampler.mixture))
-        totals = np.add.reduceat(probabilities, data.row_start[:-1])  # simulated ones add up to 1 only nearly
-        return Prediction(probabilities / totals[data.situation_of_row], log_sums)
+        masses = np.add.reduceat(probabilities, data.row_start[:-1])  # simulated ones add up to 1 only nearly
+        return Prediction(probabilities / np.where(masses == 0, 1.0, masses)[data.situation_of_row], log_sums, masses)
 
-    def responses(self, sampler: Sampler, changes: Changes, curved_slopes: Sequence[Sequence[Curve]]) -> Responses:
-        """Return how shares respond to the changes. `curved_slopes` are the curves' derivatives in each column.
+    def responses(
+        self, sampler: Sampler, changes: Changes, curved_slopes: Sequence[Sequence[Curve]], weights: np.ndarray
+    ) -> Responses:
+        """Return how probabilities respond to the changes, summed over the situations with weights[situations].
 
-        The changes are taken in batches, since each has sums for every alternative, piece and lane.
+        `curved_slopes` are the curves' derivatives in each column. The changes are taken in batches, since each has
+        sums for every alternative, piece and lane.
         """
         pieces = self.pieces(sampler.mixture)
         sums_per_change = len(Responses._fields) * len(self.model.data.alternatives) * (len(pieces) + WIDTH)
         count = len(changes.column)
         batches = threads.slices(count, count * sums_per_change // _SUMS_PER_BATCH + 1)
-        by_batch = [self._batch_responses(sampler, changes.part(batch), curved_slopes, pieces) for batch in batches]
+        panel = self._panel._replace(multiples=weights)
+        by_batch = [self._batch_responses(sampler, changes.part(one), curved_slopes, panel, pieces) for one in batches]
         return Responses(*np.concatenate(by_batch, axis=1))
 
     def _batch_responses(
@@ -293,6 +328,7 @@ class Population:
         sampler: Sampler,
         changes: Changes,
         curved_slopes: Sequence[Sequence[Curve]],
+        panel: Panel,
         pieces: list[np.ndarray],
     ) -> np.ndarray:
         """Return the two fields of `Responses`, as [2, changes, alternatives]."""
@@ -309,7 +345,7 @@ class Population:
             sums = buffer(by_piece[number].size).reshape(*shape, WIDTH)
             sums[:] = 0
             for component in sampler.components(people):
-                fixed_terms, fixed_utility = self._split(component)
+                fixed_terms, fixed_utility = self._split(sampler, component, people)
                 # The kernel gets the terms that vary, and after them the fixed ones that the changes enter.
                 varying = np.arange(fixed_terms, self.model.utility.term_count)
                 needed = np.concatenate([varying, np.unique(changes.term[changes.term < fixed_terms])])
@@ -318,11 +354,11 @@ class Population:
                 terms = self.model.utility.broadcast_values(component.values, needed)
                 respond(
                     response,
-                    self._panel,
+                    panel,
                     int(people[0]),
                     _stacked(terms, component),
                     fixed_terms,
-                    pad(component.weights * data.weights[people, None]),
+                    pad(component.weights),
                     fixed_utility,
                     self._curved([data.curves], component, people)[0],
                     changes._replace(term=place_of_term[changes.term]),
@@ -334,4 +370,4 @@ class Population:
             by_piece[number] = sums.sum(axis=-1)
 
         threads.for_each(work, range(len(pieces)))
-        return by_piece.sum(axis=0) / data.situation_weights.sum()
+        return by_piece.sum(axis=0)

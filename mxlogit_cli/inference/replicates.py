@@ -13,6 +13,7 @@ class Replicates(NamedTuple):
     values: np.ndarray  # [replicates, parameters]; NaN where a bootstrap lost one
     chains: int = 0  # of a posterior, which take turns among the values
     tastes: np.ndarray | None = None  # [replicates, people, random coefficients]: everyone's in each, if they are there
+    is_drawn: bool = False  # from a normal with the estimates' covariance, as Krinsky and Robb do
 
     @classmethod
     def of_chains(cls, draws: np.ndarray, tastes: np.ndarray | None = None) -> Self:
@@ -27,7 +28,8 @@ class Replicates(NamedTuple):
 
     @property
     def in_words(self) -> str:
-        return f"{len(self.values):,} {'posterior draws' if self.is_posterior else 'bootstrap replicates'}"
+        kind = "Krinsky-Robb draws" if self.is_drawn else "bootstrap replicates"
+        return f"{len(self.values):,} {'posterior draws' if self.is_posterior else kind}"
 
     def some(self, count: int | None = None) -> Self:
         """Return about `count`, or the usual number, of a posterior's draws, from all chains and the whole run."""

@@ -13,6 +13,7 @@ from .parameters.values import Point
 
 _RIGHT_ANGLE = np.pi / 2
 _RELEASE_STEP = 0.3  # in theta. On an edge the gradient is 0 by symmetry, so a climb has to begin well away from it
+_ON_EDGE = 1e-5  # in theta: the angle of a singular correlation keeps only half of its digits when it is stored
 FAR_OUT = 4  # in theta, and so in units of utility: odds of over 50 to 1 on a typical difference
 # One coefficient that diverges by itself stops mattering at about 20 units. Those that go much further do so together,
 # along a line that parts some people's choices from the rest.
@@ -98,6 +99,16 @@ def edges(parameters: Parameters, point: Point) -> Iterator[Edge]:
                     yield edge
             if edge := _without_spread(parameters, c, members):
                 yield edge
+
+
+def reached_boundary(parameters: Parameters, point: Point, has_floor: bool) -> tuple[Point, Boundary]:
+    """Return a point that was stored and read back, on the edges that it lies on but for rounding, and those pins."""
+    boundary = Boundary.none(len(point.theta))
+    for edge in edges(parameters, point):
+        if boundary.is_free[edge.places].all() and np.abs(edge.values - point.theta[edge.places]).max() < _ON_EDGE:
+            point, boundary = edge.reached_from(point, boundary)
+    floor = floors_passed(parameters, point.theta, boundary, share=1 + _ON_EDGE) if has_floor else None
+    return floor.reached_from(point, boundary) if floor else (point, boundary)
 
 
 def is_far_out(parameters: Parameters, theta: np.ndarray) -> np.ndarray:

@@ -2,12 +2,15 @@
 
 import functools
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 from ..analysis.markets.predict import Request as PredictionRequest
 from ..analysis.markets.predict import predict, shares_title
-from ..analysis.members import members
+from ..analysis.money.importance import TooFewAttributesError, importance, mean_part_worths
 from ..analysis.money.wtp import Request as WtpRequest
 from ..analysis.money.wtp import wtp
+from ..analysis.odds_ratios import odds_ratios
+from ..analysis.people.members import members
 from ..analysis.surveys.description import describe
 from ..errors import InputError
 from ..runs.files.stored import StoredRun
@@ -24,20 +27,37 @@ _SAMPLE = "Sample"
 _WTP = "Willingness to pay"
 
 
+class Request(NamedTuple):
+    """What the user asks for, beyond what every report has."""
+
+    valued: WtpRequest | None = None
+    members: Sequence[str] = ()  # the columns that describe the classes' members
+    odds_ratios: bool = False
+
+
+USUAL = Request()
+
+
 class _Maker:
     """The maker of the parts of one run's documents, which keeps note of those that it has to leave out."""
 
-    def __init__(self, run: StoredRun, style: TableStyle) -> None:
+    def __init__(self, run: StoredRun, style: TableStyle, request: Request) -> None:
+        self.request = request
         self.run = run
         self.labels = Labels([run.spec])
         self.style = style
         self.omissions: list[str] = []
 
-    def unless_refused(self, title: str, make: Callable[[], _Parts]) -> Section:
-        """Return a section, or if it lacks the data or a price, one that says so. The rest of the report stands."""
+    def unless_refused(self, title: str, make: Callable[[], _Parts], is_asked_for: bool = False) -> Section:
+        """Return a section, or if it lacks the data or a price, one that says so. The rest of the report stands.
+
+        A fault in a section that `is_asked_for` is an error.
+        """
         try:
             return Section(title, make())
         except InputError as error:
+            if is_asked_for:
+                raise
             self.omissions.append(f'The section "{title}" is left out: {error}')
             return Section(title, self.omissions[-1:])
 
@@ -54,6 +74,29 @@ class _Maker:
             *hybrid.sheets(self.run, self.labels, self.style),
             intervals.picture("estimates", "Estimates and their intervals", lines, classes),
             *estimates.derived(results, self.labels, self.style),
+            *self.odds_ratios(),
+        ]
+
+    def odds_ratios(self) -> list[Sheet]:
+        return (
+            any_analysis.of_odds_ratios(odds_ratios(self.run), self.run, self.style) if self.request.odds_ratios else []
+        )
+
+    def attributes(self) -> _Parts:
+        """Return the part-worths and the importance, unless the model has too few attributes to compare."""
+        from .figures import intervals, part_worths
+
+        try:
+            shares = importance(self.run)
+        except TooFewAttributesError:
+            return []
+        labels = Labels([self.run.spec], shares.stands_for)
+        first, *others = any_analysis.annotated(money.importance, shares, self.run, self.style)
+        return [
+            part_worths.picture(*money.part_worth_lines(mean_part_worths(self.run), labels)),
+            first,
+            intervals.picture("importance", first.title, money.importance_lines(shares, labels), has_one_axis=True),
+            *others,
         ]
 
     def willingness_to_pay(self, request: WtpRequest) -> _Parts:
@@ -83,10 +126,15 @@ class _Maker:
             *population.correlations_of_normals(results, self.labels, self.style),
         ]
 
-    def class_members(self) -> _Parts:
+    def class_members(self) -> Section:
         names = self.run.results.class_names
-        characteristics = members(self.run) if names else []
-        return [people.members(characteristics, names, self.labels, self.style)] if characteristics else []
+        columns = self.request.members
+
+        def make() -> _Parts:
+            found = members(self.run, columns) if names or columns else []
+            return [people.members(found, names, self.labels, self.style, bool(columns))] if found else []
+
+        return self.unless_refused(_MEMBERS, make, is_asked_for=bool(columns))
 
     def sample(self) -> _Parts:
         """Return the tables of `describe`, if people were excluded. A reader then needs to know how many, and who."""
@@ -109,14 +157,15 @@ class _Maker:
         ]
 
 
-def page(run: StoredRun, style: TableStyle, valued: WtpRequest | None = None) -> Document:
-    """Return the results and then the diagnostics. Unless `valued`, willingness to pay needs a price that is clear."""
-    maker = _Maker(run, style)
-    value = functools.partial(maker.willingness_to_pay, valued or WtpRequest())
+def page(run: StoredRun, style: TableStyle, request: Request = USUAL) -> Document:
+    """Return the results and then the diagnostics. Unless asked for, willingness to pay needs a clear price."""
+    maker = _Maker(run, style, request)
+    value = functools.partial(maker.willingness_to_pay, request.valued or WtpRequest())
     sections = [
         Section("Estimates", maker.estimates()),
-        maker.unless_refused(_MEMBERS, maker.class_members),
-        Section(_WTP, value()) if valued else maker.unless_refused(_WTP, value),
+        maker.class_members(),
+        maker.unless_refused("Attributes", maker.attributes),
+        maker.unless_refused(_WTP, value, is_asked_for=bool(request.valued)),
         maker.unless_refused(shares_title(run.spec), maker.shares),
         Section("How tastes vary", maker.tastes()),
         maker.unless_refused(_SAMPLE, maker.sample),
@@ -132,13 +181,13 @@ def page(run: StoredRun, style: TableStyle, valued: WtpRequest | None = None) ->
     )
 
 
-def tables(run: StoredRun, style: TableStyle, valued: WtpRequest | None = None) -> Document:
+def tables(run: StoredRun, style: TableStyle, request: Request = USUAL) -> Document:
     """Return the tables for a paper: the estimates, any classes' members, willingness to pay, and any exclusions."""
-    maker = _Maker(run, style)
-    sheets = paper_tables.of_run(run, style)
-    sheets += [part for part in maker.unless_refused(_MEMBERS, maker.class_members).parts if isinstance(part, Sheet)]
-    if valued:
-        sheets += any_analysis.annotated(money.wtp, wtp(run, valued), run, style)
+    maker = _Maker(run, style, request)
+    sheets = paper_tables.of_run(run, style) + maker.odds_ratios()
+    sheets += [part for part in maker.class_members().parts if isinstance(part, Sheet)]
+    if request.valued:
+        sheets += any_analysis.annotated(money.wtp, wtp(run, request.valued), run, style)
     sheets += [part for part in maker.unless_refused(_SAMPLE, maker.sample).parts if isinstance(part, Sheet)]
     document = Document.of_sheets(run.spec.title or run.name, with_warnings(sheets, run.results.serious_warnings))
     return document._replace(verdict=fit.verdict(run.results), omissions=maker.omissions)

@@ -35,6 +35,7 @@ class Entry(Record):
     ci_low: Number = math.nan
     ci_high: Number = math.nan
     reason: str = ""  # why there is no standard error
+    against: Number = math.nan  # what `z` and `p_value` test it against, if the spec says
 
     is_posterior: bool = Field(default=False, exclude=True)  # its interval is then shown in place of any test
 
@@ -53,6 +54,13 @@ class Entry(Record):
 
     def as_row(self) -> dict[str, float]:
         return {key: getattr(self, key) for key in ESTIMATE_COLUMNS}
+
+    def tested_against(self, null: float | None) -> Self:
+        """Return it with the test of this value. With None, or NaN, it stays as it is."""
+        if null is None or math.isnan(null):
+            return self
+        z = (self.estimate - null) / self.std_error
+        return self.replaced(against=null, z=z, p_value=two_sided_p_value(z))
 
     def of_posterior(self) -> Self:
         """Return it as a figure of a posterior, which has no test."""

@@ -19,6 +19,7 @@ class Criterion(NamedTuple):
 _CRITERIA = (
     Criterion("aic", "aic", "AIC"),
     Criterion("bic", "bic", "BIC"),
+    Criterion("caic", "caic", "CAIC"),
     Criterion("cv_log_likelihood", "cv", "Cross-validated log-likelihood", max),
 )
 
@@ -44,6 +45,9 @@ class SweepRow(Record):
     converged: bool
     best: str  # the criteria by which it wins, such as `aic cv`
     run: str  # its folder
+    # In a sweep that has classes. CAIC is left out of `best`, in which programs look for `aic`.
+    caic: Number = math.nan
+    relative_entropy: Number = math.nan
 
     @property
     def criteria(self) -> list[Criterion]:
@@ -62,6 +66,12 @@ class Sweep(Index):
     @property
     def converged(self) -> bool:
         return all(row.converged for row in self.rows)
+
+    def winners(self, row: SweepRow) -> list[str]:
+        """Return the words of the criteria by which a row is the best. Fits of different data have none."""
+        is_comparable = any(one.best for one in self.rows)
+        by_caic = is_comparable and row is min(self.rows, key=lambda one: one.caic)
+        return [one.word for one in row.criteria if one.word in row.best.split() or (one.key == "caic" and by_caic)]
 
     def upgraded(self) -> Self:
         says_which = "serious_warnings" in self.model_fields_set

@@ -46,6 +46,15 @@ def as_records(columns: Columns) -> list[dict[str, Any]]:
     return [dict(zip(columns, row, strict=True)) for row in zip(*map(as_list, columns.values()), strict=True)]
 
 
+def stacked(parts: Sequence[Columns]) -> dict[str, list[Any]]:
+    """Return the rows of several tables under the columns of the widest. Where one lacks a column, it has NaN."""
+    blanks = [[math.nan] * row_count(part) for part in parts]
+    return {
+        name: [cell for part, blank in zip(parts, blanks, strict=True) for cell in as_list(part.get(name, blank))]
+        for name in max(parts, key=len)
+    }
+
+
 def guard_formula(value: Any) -> Any:
     """Return a value as a cell for CSV.
 

@@ -1,5 +1,6 @@
 """Rewriting expressions: multiplying, replacing their parts, and differentiating."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 
 from .expression import Apply, ExpressionError, Node, combine
@@ -111,6 +112,8 @@ def _partial_derivative(node: Apply, place: int) -> Node:
             return node
         case "sqrt":
             return Apply("/", (0.5, node))
+        case "normal_cdf":
+            return times(1 / math.sqrt(math.tau), Apply("exp", (times(-0.5, argument, argument),)))
         case "abs":
             is_positive = Apply(">", (argument, 0.0))
             is_negative = Apply("<", (argument, 0.0))

@@ -454,6 +454,7 @@ class Spec(Section):
     standard_errors: StandardErrors = StandardErrors()
     start: dict[Text, float] = _key({}, "Starting values, by parameter name.")
     hold: dict[Text, float] = _key({}, "Parameters that are not estimated.")
+    against: dict[Text, float] | None = _key(None, "The value that a parameter is tested against, if that is not 0.")
     derived: dict[Text, Expression] | None = _key(None, "Functions of the parameters, reported with their errors.")
     labels: dict[Text, Text] | None = _key(None, "Words to show in place of names, on screens and in reports.")
 

@@ -10,7 +10,7 @@ from collections.abc import Container, Iterable, Iterator
 from typing import NamedTuple
 
 from .. import limits
-from .algebra import times
+from .algebra import subtrees, times
 from .expression import Apply, ExpressionError, Name, Node, combine, names
 
 _ARITHMETIC = ("+", "-", "*", "/", "**")
@@ -75,7 +75,14 @@ def multiply_out(node: Node, coefficients: Container[str], categories: Container
         operands = [multiply_out(argument, coefficients, categories) for argument in arguments]
         if any(list(operand) != [NO_COEFFICIENTS] for operand in operands):
             return _apply_to_sums(node, operands, coefficients)
-    return {Term(inner=coefficients_in(node, coefficients)): node}
+    inner = coefficients_in(node, coefficients)
+    for part in subtrees(node) if inner else ():
+        if isinstance(part, Apply) and part.operator == "normal_cdf" and coefficients_in(part, coefficients):
+            raise ExpressionError(
+                "has a coefficient inside `normal_cdf`, which is only for data and derived values. For a coefficient "
+                "between two bounds, use the distribution `uniform` or `johnson_sb`"
+            )
+    return {Term(inner=inner): node}
 
 
 def _is_arithmetic(node: Apply) -> bool:

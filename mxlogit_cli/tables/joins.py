@@ -3,7 +3,7 @@
 `by` maps each column of the key from its name in the data to its name in the second file. It may be empty.
 """
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -189,23 +189,27 @@ def _refuse_clashes(left: Table, right: Table, pairing: Pairing, used: Wanted) -
 def joined(left: Table, right: Table, pairing: Pairing, used: Wanted) -> Table:
     """Return the left table with the right one's new columns added. `used` tells the columns that the spec uses."""
     _refuse_clashes(left, right, pairing, used)
-    left = left.taken(pairing.left)
+    new_places = [place for place, name in enumerate(right.header) if fold(name) and not left.has(name)]
+    return with_columns_of(left.taken(pairing.left), right, pairing.right, new_places)
+
+
+def with_columns_of(left: Table, right: Table, rows: np.ndarray, places: Iterable[int]) -> Table:
+    """Return the left table with the right one's columns at these places, taken from its rows[left rows]."""
     header = list(left.header)
     columns = dict(left.columns)
     value_labels = dict(left.value_labels)
     unreadable = dict(left.unreadable)
     own_places = {}
-    for own_place, name in enumerate(right.header):
-        if fold(name) and not left.has(name):
-            place = len(header)
-            header.append(name)
-            if own_place in right.columns:
-                own_places[place] = own_place
-                columns[place] = _taken(right.columns[own_place], pairing.right)
-            if own_place in right.value_labels:
-                value_labels[place] = right.value_labels[own_place]
-            if own_place in right.unreadable:
-                unreadable[place] = right.unreadable[own_place]
+    for own_place in places:
+        place = len(header)
+        header.append(right.header[own_place])
+        if own_place in right.columns:
+            own_places[place] = own_place
+            columns[place] = _taken(right.columns[own_place], rows)
+        if own_place in right.value_labels:
+            value_labels[place] = right.value_labels[own_place]
+        if own_place in right.unreadable:
+            unreadable[place] = right.unreadable[own_place]
     return replace(
         left,
         header=header,
@@ -213,7 +217,7 @@ def joined(left: Table, right: Table, pairing: Pairing, used: Wanted) -> Table:
         value_labels=value_labels,
         unreadable=unreadable,
         warnings=[*left.warnings, *right.warnings],
-        partners=[*left.partners, Partner(right, pairing.right, own_places)],
+        partners=[*left.partners, Partner(right, rows, own_places)],
     )
 
 

@@ -193,7 +193,7 @@ def test_bad_requests_say_what_to_try(mxlogit):
     quietly(mxlogit_cli.estimate, spec, DATA, out="run")
     for arguments, message in [
         (["--cost", "prise"], "Did you mean `price`"),
-        (["--cost", "brand"], "Fit it as a number"),
+        (["--cost", "brand"], "are not different numbers"),
         (["--cost", "price", "--price", "b_p"], "not both"),
         (["--cost", "price", "--attribute", "income"], "Pass it to --by"),
         (["--cost", "price", "--by", "incme"], "Did you mean `income`"),

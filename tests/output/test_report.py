@@ -17,7 +17,7 @@ from releases import FIXTURES
 from support import SPECS, fit, linear, normal_tastes, panel
 from viewers import in_browser
 
-from mxlogit_cli.analysis.members import members
+from mxlogit_cli.analysis.people.members import members
 from mxlogit_cli.runs.files.stored import open_run
 
 pytestmark = pytest.mark.slow
@@ -52,10 +52,13 @@ return {
 def test_the_page_in_a_browser(runs, mxlogit, name, width):
     mxlogit("report", f"runs/{name}")
     page = in_browser(f"runs/{name}/report.html", LOOK_AT_THE_PAGE, width)
-    sections = ["Estimates", "Class members", "Willingness to pay", "Market shares", "How tastes vary", "Diagnostics"]
+    sections = ["Estimates", "Class members", "Attributes", "Willingness to pay", "Market shares"]
+    sections += ["How tastes vary", "Diagnostics"]
     assert page["sections"] == page["links"] == [one for one in sections if name == "classes" or one != "Class members"]
     assert page["pictures"] == [
         "Estimates and their intervals",
+        "Part-worths by attribute",
+        "Importance of each attribute",
         "Willingness to pay, in units of Cost (€): medians",
         "Observed and predicted shares",
         "Mixing distributions",
@@ -100,13 +103,13 @@ def test_without_its_data_a_report_says_what_is_left_out(runs, mxlogit):
     Path("trips.csv").unlink()
     done = mxlogit("report", "runs/logit")
     page = Path("runs/logit/report.html").read_text()
-    assert done.err.count("no longer there") == page.count("no longer there") == 2
+    assert done.err.count("no longer there") == page.count("no longer there") == 3
     assert "value_of_time" in page and "Observed" not in page
 
 
 def test_figures_are_saved_in_three_formats(runs, mxlogit):
     mxlogit("report", "runs/logit", "-o", "t.md", "--figures", "all")
-    names = ["convergence", "estimates", "shares", "wtp"]
+    names = ["convergence", "estimates", "importance", "part-worths", "shares", "wtp"]
     assert sorted(path.name for path in Path("all").iterdir()) == [
         f"{n}.{e}" for n in names for e in ("pdf", "png", "svg")
     ]

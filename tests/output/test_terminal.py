@@ -178,7 +178,7 @@ def test_a_negative_scale_keeps_percentiles_and_intervals_in_order(runs, mxlogit
 def test_rounding_noise_is_shown_as_0_but_a_small_estimate_is_not(runs, mxlogit, estimate):
     shown = mxlogit("predict", "runs/correlated", "--change", "cost = cost + 1", "--cost", "cost", "--digits", "4").out
     assert [figures(line)[-2:] for line in paragraph(shown, "Market shares")[3:6]] == [[0, 0]] * 3
-    assert paragraph(shown, "Change in")[3].split() == ["Change", "-1.000", "0", "-1.000", "-1.000"]
+    assert paragraph(shown, "Change in")[3].split() == ["Mean", "-1.000", "0", "-1.000", "-1.000"]
     assert cells.without_noise(-36.7, scale=1e12) == -36.7
     data = panel(np.ones((50, 1)))
     estimate(linear("fixed", data={"path": write_csv("d.csv", data | {"x1": data["x1"] * 1e12})}))

@@ -38,10 +38,17 @@ class Roles:
     def __init__(self, attributes: Attributes, is_labelled: bool, of_fit: "Roles | None" = None) -> None:
         """With `of_fit`, columns keep the roles they have in the fitted data, which show more than a market does."""
         self.attributes = attributes
-        self._is_labelled = is_labelled
-        self._of_fit = of_fit
+        self.is_labelled = is_labelled
+        self.of_fit = of_fit
         self._data = attributes.data
         self._layout = attributes.layout
+
+    def among(self, bound: Bound, cells: np.ndarray) -> "Roles":
+        """Return the same roles for the model on just the cells of a mask[cells]."""
+        fewer = Roles(Attributes(bound), self.is_labelled, self.of_fit or self)
+        fewer.is_product = self.is_product[cells]
+        fewer.by_column = self.by_column
+        return fewer
 
     # Attributes and traits.
 
@@ -130,7 +137,7 @@ class Roles:
                 describes = Describes.PERSON
             spellings = (name for nodes in column.nodes for node in nodes for name in distinct_names(node))
             by_column |= dict.fromkeys(map(fold, spellings), describes)
-        return by_column | (self._of_fit.by_column if self._of_fit else {})
+        return by_column | (self.of_fit.by_column if self.of_fit else {})
 
     def describes(self, attribute: Attribute) -> Describes:
         """Return what an attribute describes: the alternative if any of its columns does, not counting the labels."""
@@ -186,15 +193,15 @@ class Roles:
     @functools.cached_property
     def is_product(self) -> np.ndarray:
         """[cells]: false for an opt-out, which is the outside option or an alternative without any attribute."""
-        find = self._labelled_opt_outs if self._is_labelled else self._unlabelled_opt_outs
+        find = self._labelled_opt_outs if self.is_labelled else self._unlabelled_opt_outs
         is_opt_out = find(*self._profiles()) | self._layout.is_outside
         return ~self._layout.is_outside if is_opt_out.all() else ~is_opt_out
 
     def marks_opt_out(self, attribute: Attribute) -> bool:
         """Whether it is a flag that tells the opt-out from the products, and nothing else."""
-        if self._of_fit:
+        if self.of_fit:
             return any(
-                self._of_fit.marks_opt_out(one) for one in self._of_fit.attributes.all if one.name == attribute.name
+                self.of_fit.marks_opt_out(one) for one in self.of_fit.attributes.all if one.name == attribute.name
             )
         values = self.attributes.values(attribute)
         return (
@@ -203,7 +210,7 @@ class Roles:
 
     def anywhere_alike(self, marked: np.ndarray) -> np.ndarray:
         """Return [cells]: whether any cell of the same alternative is marked. Unlabelled products count as one."""
-        kinds = self._data.alt if self._is_labelled else self.is_product.astype(int)
+        kinds = self._data.alt if self.is_labelled else self.is_product.astype(int)
         return (np.bincount(kinds, np.broadcast_to(marked, kinds.shape)) > 0)[kinds]
 
     def notes(self, with_traits: bool = True) -> Iterator[str]:
@@ -211,7 +218,7 @@ class Roles:
         is_guessed = ~self.is_product & ~self._layout.is_outside
         if is_guessed.any():
             labels = listing(self._data.alternatives[j] for j in np.unique(self._data.alt[is_guessed]))
-            which = labels if self._is_labelled else f"one row in each of {is_guessed.sum():,} situations"
+            which = labels if self.is_labelled else f"one row in each of {is_guessed.sum():,} situations"
             yield f"Taken as an opt-out, with no attributes, and left out of ranges and averages: {which}."
         others = "what is rated" if self.attributes.spec.data.rating else "the alternatives"
         for kind, words in (

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...data.layout import Scenario
 from ...spec.expression import quote
-from ..fitted import Bound, Fitted
+from ..fitted import Fitted
 from ..uncertainty import Draws
 from .forecasts import Forecast, Forecaster
 
@@ -32,19 +32,23 @@ class DemandArea:
     """Minus the costs' rises[cells] times the probabilities, averaged along the straight line to the new costs."""
 
     def __init__(
-        self, fitted: Fitted, forecaster: Forecaster, before: Bound, scenario: Scenario, rises: np.ndarray
+        self, fitted: Fitted, forecaster: Forecaster, scenario: Scenario, rises: np.ndarray, by_person: bool
     ) -> None:
+        audience = forecaster.audience
+        before = audience.bound
+
         @functools.lru_cache(maxsize=_MOST_KEPT_NUMBERS // before.model.data.x.size)
         def forecast_at(share: float) -> Forecast:
-            return Forecast(forecaster, fitted.bound(_part_way(scenario, share)), charges=rises)
+            bound = audience.weighted(fitted.bound(_part_way(scenario, share)))
+            return Forecast(forecaster, bound, charges=rises, by_person=by_person)
 
         self._forecast_at = forecast_at
         # Two rules differ by the same amount on few draws as on many.
         draws = Draws(forecaster.plan(forecasts=1).rough[0], is_rough=True)
         unmoved = before.unmoved
-        totals = {_RULES[0]: self._by_rule(_RULES[0], draws, unmoved)[0]}
+        totals = {_RULES[0]: self._by_rule(_RULES[0], draws, unmoved)[0, 0]}
         for shorter, count in itertools.pairwise(_RULES):
-            best = totals[count] = self._by_rule(count, draws, unmoved)[0]
+            best = totals[count] = self._by_rule(count, draws, unmoved)[0, 0]
             gap = abs(best - totals[shorter])
             if gap <= _TOLERANCE * abs(best):
                 break
@@ -61,9 +65,9 @@ class DemandArea:
 
     def _by_rule(self, nodes: int, draws: Draws, moves: np.ndarray) -> np.ndarray:
         points, weights = np.polynomial.legendre.leggauss(nodes)
-        charges = [self._forecast_at(float(point + 1) / 2).at(draws, moves).charge for point in points]
-        return 0.0 - weights / 2 @ charges
+        charges = (self._forecast_at(float(point + 1) / 2).at(draws, moves).charge for point in points)
+        return 0.0 - np.asarray(sum(weight / 2 * charge for weight, charge in zip(weights, charges, strict=True)))
 
     def at(self, draws: Draws, moves: np.ndarray) -> np.ndarray:
-        """Return the change in consumer surplus [moves] at each move of the estimates."""
+        """Return the change in consumer surplus [moves, groups + people], as `Totals` has its means."""
         return self._by_rule(self.rough_nodes if draws.is_rough else self._nodes, draws, moves)

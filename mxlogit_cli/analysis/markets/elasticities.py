@@ -12,7 +12,7 @@ from ...data.choices import covariate_nodes
 from ...data.expressions.curves import Curve
 from ...data.expressions.evaluate import evaluate
 from ...errors import InputError, listing, suggestion
-from ...inference.population import Population
+from ...inference.population import Population, Sampler
 from ...kernels.predict import Changes
 from ...platform.console import quoted
 from ...runs.files.stored import StoredRun
@@ -23,16 +23,20 @@ from ...spec.terms import coefficients_in
 from ...tables.values.spelling import fold
 from ..attributes import margins
 from ..attributes.lookup import Attribute, column_not_variable
-from ..attributes.roles import Describes, Roles, roles_in
+from ..attributes.roles import Describes, Roles
 from ..common import Analysis, market_shares
-from ..draw_counts import draw_plan
-from ..fitted import Bound, Fitted
+from ..fitted import Bound
+from ..people.audience import Audience
+from ..people.groups import Group
 from ..uncertainty import Draws, Step
-from .market_table import as_market, on_offer
+from .extrapolation import extrapolation_warnings
+from .forecasts import Forecaster, tastes_in, with_shifts
+from .market_table import AS_FITTED, Setting, on_offer
 
 _ALL = -1  # in place of an alternative's number: the column changes for all at once
 _STEP = Step(1e-3)  # longer than usual, since these figures are themselves differences, and keep fewer digits
 _COVARIATE_STEP = 1e-6  # of the column's size: the slopes of this difference must still stand clear of rounding
+_Tastes = tuple[Population, Sampler]
 
 
 class _Column(NamedTuple):
@@ -201,10 +205,12 @@ def _compiled_changes(columns: list[_Column], alt: np.ndarray) -> Changes:
 class _Responder:
     """Called with draws and moves, it returns the responses to every change."""
 
-    def __init__(self, bound: Bound, columns: list[_Column]) -> None:
-        self._bound = bound
-        self._columns = columns
-        self.changes = _compiled_changes(columns, bound.model.data.alt)
+    def __init__(self, forecaster: Forecaster, columns: list[_Column]) -> None:
+        self._forecaster = forecaster
+        self._bound = forecaster.audience.bound
+        self.changes = _compiled_changes(columns, self._bound.model.data.alt)
+        self._curve_slopes = [column.curve_slopes for column in columns if column.curve_slopes]
+        self._by_change = [columns[k] for k in self.changes.column]
 
     def _with_other_traits(self, column: _Column, draws: Draws) -> tuple[Population, float]:
         """Return the population after a small step in a column that covariates depend on, and that step."""
@@ -217,25 +223,39 @@ class _Responder:
         changed_model = model.on_data(dataclasses.replace(model.data, covariates=covariates))
         return Population(changed_model, draws.size, stream=draws.stream), step
 
+    def _of_group(self, group: Group, now: _Tastes, stepped: dict[int, tuple[_Tastes, float]]) -> list[np.ndarray]:
+        """Return [2, changes, alternatives]. `stepped` has the tastes after a step in a trait, and that step."""
+        data = self._bound.model.data
+        population, sampler = now
+        sampler = tastes_in(group, population, sampler)
+        probabilities, _, masses = population.predict(sampler)
+        weights = data.situation_weights * group.situations
+        responses = population.responses(sampler, self.changes, self._curve_slopes, weights)
+        weights = weights if group.latent_class is None else weights * masses
+        by_log_column, by_column = np.array(responses) / weights.sum()
+        for change, ((other, tastes), step) in stepped.items():  # what runs through people's tastes
+            slopes = (other.predict(tastes_in(group, other, tastes)).probabilities - probabilities) / step
+            by_log_column[change] += market_shares(data, slopes * self._by_change[change].values, weights)
+            by_column[change] += market_shares(data, slopes, weights)
+        return [by_log_column / market_shares(data, probabilities, weights), by_column]
+
     def __call__(self, draws: Draws, moves: np.ndarray) -> np.ndarray:
-        """Return [moves, 2, changes, alternatives]: the shares' elasticities, and the mean marginal effects."""
-        model = self._bound.model
-        population = Population(model, draws.size, stream=draws.stream).keep_draws()
-        curve_slopes = [column.curve_slopes for column in self._columns if column.curve_slopes]
-        columns = [self._columns[k] for k in self.changes.column]
-        others = {k: self._with_other_traits(one, draws) for k, one in enumerate(columns) if one.covariate_slopes}
+        """Return [moves, groups, 2, changes, alternatives]: the shares' elasticities, and the mean marginal effects."""
+        bound = self._bound
+        shifts = self._forecaster.shifts_in(bound, draws, moves)
+        population = self._forecaster.population(bound, draws).keep_draws()
+        others = {
+            k: self._with_other_traits(one, draws) for k, one in enumerate(self._by_change) if one.covariate_slopes
+        }
         by_move = []
-        for move in moves:
-            estimate = self._bound.moved(move)
-            sampler = population.sampler(estimate)
-            probabilities = population.predict(sampler).probabilities
-            by_log_column, by_column = population.responses(sampler, self.changes, curve_slopes)
-            for change, (other, step) in others.items():  # what runs through people's tastes
-                changed = other.predict(other.sampler(model.carry(estimate, other.model))).probabilities
-                slopes = (changed - probabilities) / step
-                by_log_column[change] += market_shares(model.data, slopes * columns[change].values)
-                by_column[change] += market_shares(model.data, slopes)
-            by_move.append([by_log_column / market_shares(model.data, probabilities), by_column])
+        for move, own_shifts in zip(moves, shifts, strict=True):
+            estimate = bound.moved(move)
+            now = population, with_shifts(population.sampler(estimate), bound, own_shifts)
+            stepped = {}
+            for change, (other, step) in others.items():
+                sampler = other.sampler(bound.model.carry(estimate, other.model))
+                stepped[change] = (other, with_shifts(sampler, bound, own_shifts)), step
+            by_move.append([self._of_group(group, now, stepped) for group in self._forecaster.audience.groups])
         return np.array(by_move)
 
 
@@ -277,37 +297,34 @@ def _undefined(bound: Bound, columns: list[_Column], notes: list[str]) -> np.nda
 
 
 def elasticities(
-    run: StoredRun,
-    variables: Sequence[str] = (),
-    alternatives: Sequence[str] = (),
-    data: Any = None,
-    label: str | None = None,
+    run: StoredRun, variables: Sequence[str] = (), alternatives: Sequence[str] = (), setting: Setting = AS_FITTED
 ) -> Analysis:
     """Return elasticities and marginal effects: by default, of every column with a derivative, for all alternatives."""
     if alternatives and run.spec.data.rating:
         raise InputError("--alternative names those whose values change, and a rating has none. Leave it out.")
-    fitted = Fitted(run, data, also=None if data is not None or label else ())
-    as_market(fitted, label)
-    bound = fitted.bound()
+    targets = setting.targets(run.spec)
+    fitted, _ = setting.opened(run, also=None if setting.label and setting.market is None else ())
+    audience = Audience(fitted, fitted.bound())
+    bound = audience.bound
     labels = bound.model.data.alternatives
     for name in alternatives:
         if name not in labels:
             raise InputError(f"--alternative {name}: not an alternative. {suggestion(name, labels)}")
-    columns = _changing_columns(roles_in(fitted, bound), _requested(bound, variables, fitted.notes), alternatives)
+    columns = _changing_columns(audience.roles, _requested(bound, variables, fitted.notes), alternatives)
     if not columns:
         raise InputError("no column of the data has an elasticity here. Compare scenarios with `predict --change`.")
+    fitted.warnings += extrapolation_warnings(fitted, audience)
 
-    responder = _Responder(bound, columns)
-    plan = draw_plan(bound.model, bound.variation.size, passes=2 + len(responder.changes.column))._replace(step=_STEP)
+    forecaster = Forecaster(fitted, audience, targets)
+    responder = _Responder(forecaster, columns)
+    plan = forecaster.plan(forecasts=2 + len(responder.changes.column))._replace(step=_STEP)
     shown, labels = on_offer(fitted, [bound])
     fitted.note_if_no_intervals(bound)
-    measured = fitted.measured(responder, plan, bound.variation).part((..., shown))
-    is_undefined = _undefined(bound, columns, fitted.notes)
-    for figures in (measured.values, measured.errors, measured.low, measured.high):
-        figures[is_undefined] = np.nan
-    table = _row_labels(columns, shown, labels)
+    is_undefined = _undefined(bound, columns, fitted.notes)[..., None]
+    measured = audience.measured(responder, plan, bound.variation).part(..., shown)
+    measured = measured.rearranged(lambda figures: np.where(is_undefined, np.nan, figures))
+    table = measured.part(0).rows(**_row_labels(columns, shown, labels))
     for place, name in enumerate(("elasticity", "marginal_effect")):
-        table[name] = measured.values[place].ravel()
-        table |= measured.part(place).intervals(prefix=f"{name}_")
+        table |= measured.part(place).columns(name, prefix=f"{name}_")
     slopes = {column.name: margins.Margin(column.terms, column.term_slopes) for column in columns}
     return fitted.analysis(table, {})._replace(stands_for=margins.sole_coefficients(bound, slopes))

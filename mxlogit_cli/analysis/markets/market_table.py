@@ -1,6 +1,7 @@
 """Reading a table as a market of products, as conjoint users write one: with names, and perhaps without ids."""
 
 from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,10 +13,14 @@ from ...data.layout import Scenario
 from ...data.outside_option import with_outside_told_by
 from ...errors import InputError, refuse, suggestion
 from ...model.responses import response_type
+from ...runs.files.stored import StoredRun
 from ...spec.schema import Spec
 from ...tables.table import Table
 from ...tables.values.spelling import fold
+from ..common import EVERYTHING, OWN_METHOD, IntervalMethod, Selection
 from ..fitted import Bound, Fitted
+from .calibration import parse_targets
+from .offering import offer_market
 
 POSITION = "alternative"  # the column that numbers unlabelled alternatives, in results
 _HIDDEN_POSITION = "position in the situation"  # the same in the table, where the user may have an `alternative`
@@ -75,7 +80,7 @@ def _guess_names(fitted: Fitted, rows: np.ndarray, situations: np.ndarray) -> st
     return None
 
 
-def as_market(fitted: Fitted, label: str | None) -> np.ndarray | None:
+def _as_market(fitted: Fitted, label: str | None) -> np.ndarray | None:
     """Give unlabelled alternatives the user's names, or else their positions, so that a scenario can name them.
 
     It changes `fitted.spec` and `fitted.table`. For unlabelled alternatives it returns positions[table rows] as text.
@@ -110,6 +115,39 @@ def as_market(fitted: Fitted, label: str | None) -> np.ndarray | None:
         fitted.table = table.with_column(label, positions.tolist())
     fitted.spec = _unlabelled(spec, label).updated(data={"alternative": label})
     return positions
+
+
+class Setting(NamedTuple):
+    """What is on offer and to whom, as `predict` and `elasticities` are told it."""
+
+    data: Any = None
+    market: Any = None
+    label: str | None = None
+    calibrate: str | None = None
+    selection: Selection = EVERYTHING
+
+    def targets(self, spec: Spec) -> dict[str, float]:
+        """Return the shares that the constants are calibrated to, by the alternatives' labels."""
+        if self.calibrate is not None and spec.data.rating:
+            raise InputError("--calibrate shifts the constants of alternatives, and a rating has none. Leave it out.")
+        return {} if self.calibrate is None else parse_targets(self.calibrate)
+
+    def opened(
+        self, run: StoredRun, also: Sequence[str] | None, method: IntervalMethod = OWN_METHOD
+    ) -> tuple[Fitted, np.ndarray | None]:
+        """Return the run on these data, and for unlabelled alternatives, their positions[table rows] as text.
+
+        The expressions `also` name more columns of the run's own data; None is all.
+        """
+        if self.data is not None and self.market is not None:
+            raise InputError("give --data or --market, not both. A market is offered to the people of the fit.")
+        fitted = Fitted(run, self.data, None if self.data is not None else also, method, selection=self.selection)
+        if self.market is not None:
+            offer_market(fitted, self.market)
+        return fitted, _as_market(fitted, self.label)
+
+
+AS_FITTED = Setting()
 
 
 def on_offer(fitted: Fitted, bounds: Sequence[Bound]) -> tuple[np.ndarray, list[str]]:

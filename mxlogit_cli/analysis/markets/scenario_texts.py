@@ -1,15 +1,16 @@
-"""Reading the texts of `--change`, `--add` and `--over`."""
+"""Reading the texts of `--change`, `--add`, `--remove` and `--over`."""
 
 import math
 import re
 from typing import NamedTuple
 
 from ...errors import InputError
-from ...spec.expression import ExpressionError, parse
+from ...spec.expression import COMPARISONS, Apply, ExpressionError, parse
 
 _CHANGE = re.compile(r"\s*(?:(?P<alternative>[^:=]+):)?\s*`?(?P<name>[^=`]+?)`?\s*=(?!=)(?P<value>.+)", re.DOTALL)
 _PRODUCT = re.compile(r"\s*(?P<label>[^:=]+?)(?:\s+like\s+(?P<like>[^:=]+?))?\s*(?::(?P<values>.*))?", re.DOTALL)
 _PIECE = re.compile(r"""`[^`]*`|"[^"]*"|'[^']*'|.""", re.DOTALL)
+_COMPARING = re.compile(r"[=<>]")
 _NUMBER = r"[-+]?(?:\d+(?:\.\d+)?|\.\d+)"
 _RANGE = re.compile(rf"\s*(?P<low>{_NUMBER})\s*\.\.\s*(?P<high>{_NUMBER})\s*(?:by\s+(?P<step>{_NUMBER}))?\s*")
 
@@ -31,7 +32,7 @@ class Product(NamedTuple):
     values: list[Change]
 
 
-def _split_at_commas(text: str) -> list[str]:
+def split_at_commas(text: str) -> list[str]:
     """Split text at the commas that are outside brackets and quotes."""
     parts = [""]
     depth = 0
@@ -74,9 +75,20 @@ def parse_product(text: str) -> Product:
     match = _PRODUCT.fullmatch(text)
     if not match:
         raise InputError(f"{where}: write {example}.")
-    settings = _split_at_commas(match["values"]) if (match["values"] or "").strip() else []
+    settings = split_at_commas(match["values"]) if (match["values"] or "").strip() else []
     values = [_matched(f"{match['label']}: {setting}", where, example) for setting in settings]
     return Product(match["label"], match["like"], [_checked(value, where) for value in values])
+
+
+def is_condition(text: str) -> bool:
+    """Return whether a text of `--remove` compares something, unlike an alternative's label."""
+    try:
+        node = parse(text)
+    except ExpressionError as error:
+        if _COMPARING.search(text):
+            raise InputError(f"--remove {text}: the condition {str(error).rstrip('.')}.") from None
+        return False
+    return isinstance(node, Apply) and node.operator in (*COMPARISONS, "and", "or", "not", "in")
 
 
 def _range(low: float, high: float, step: float | None, where: str) -> list[str]:
@@ -97,7 +109,7 @@ def parse_curve(text: str) -> list[Change]:
         step = float(match["step"]) if match["step"] else None
         values = _range(float(match["low"]), float(match["high"]), step, where)
     else:
-        values = _split_at_commas(change.value)
+        values = split_at_commas(change.value)
     if len(values) > _MOST_POINTS:
         raise InputError(f"{where}: that is past the limit of {_MOST_POINTS} values. Take longer steps.")
     return [_checked(change._replace(value=value), where) for value in values]

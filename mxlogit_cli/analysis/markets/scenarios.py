@@ -5,6 +5,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ...data.expressions.categories import category_values
+from ...data.expressions.evaluate import evaluate
+from ...data.expressions.expansion import expand
 from ...data.expressions.formulas import has_one_utility
 from ...data.layout import Scenario
 from ...errors import InputError, listing, suggestion
@@ -22,7 +24,7 @@ from ..attributes.lookup import Attribute
 from ..attributes.margins import at_levels, difference
 from ..attributes.roles import Roles
 from ..fitted import Fitted
-from .scenario_texts import Change, Product
+from .scenario_texts import Change, Product, is_condition
 
 
 def _names_in_model(spec: Spec) -> list[str]:
@@ -173,11 +175,31 @@ class ScenarioMaker:
                 nests = [name for name, members in self._spec.kernel.nests.items() if product.like in members]
                 self._notes.append(f"`{product.label}` is in {f'the nest {listing(nests)}' if nests else 'no nest'}.")
 
+    def _withdrawn(self, condition: str) -> np.ndarray:
+        """Return a mask[cells] of the products of which a condition of `--remove` is true, before any change."""
+        layout = self._attributes.layout
+        is_met = np.zeros(len(layout.row), dtype=bool)
+        earlier = len(layout.table.warnings)
+        for label, cells in zip(layout.labels, layout.cells_by_alternative(), strict=True):
+            cells = cells[self._roles.is_product[cells]]
+            if len(cells):
+                node = expand(self._spec, layout.table, "--remove", condition, label)
+                is_met[cells] = np.nan_to_num(evaluate(node, layout.table, layout.row[cells])) != 0
+        doubts = layout.table.warnings[earlier:]
+        if not is_met.any():
+            raise InputError(" ".join([f"--remove {condition}: it is true of nothing that is on offer.", *doubts]))
+        self._warnings += doubts
+        labels = listing(layout.labels[j] for j in np.unique(layout.alt[is_met]))
+        self._notes.append(f"`{condition}` takes away {is_met.sum():,} of {len(is_met):,} offers, among {labels}.")
+        return is_met
+
     def make(self, changes: Sequence[Change], products: Sequence[Product], removed: Sequence[str]) -> Scenario:
         """Return the scenario, over just the baseline's situations. A later change of a name replaces an earlier."""
         self._check_products(products)
         likes = {label: label for label in (ALT, *self._labels)} | {one.label: one.like or ALT for one in products}
         known = [label for label in likes if label != ALT]
+        conditions = [text for text in removed if text not in known and is_condition(text)]
+        removed = [text for text in removed if text not in conditions]
         for label in (*removed, *(change.alternative for change in changes if change.alternative)):
             if self._spec.data.rating:
                 raise InputError(
@@ -204,4 +226,5 @@ class ScenarioMaker:
         added = {product.label: product.like for product in products}
         layout = self._attributes.layout
         product_rows = np.bincount(layout.row, self._roles.is_product, len(layout.table)) > 0
-        return Scenario(by_alternative, removed, layout.rows_in_use(), added, product_rows)
+        withdrawn = layout.cell_keys[np.any(list(map(self._withdrawn, conditions)), axis=0)] if conditions else None
+        return Scenario(by_alternative, removed, layout.rows_in_use(), added, product_rows, withdrawn)

@@ -18,7 +18,7 @@ from ..attributes.roles import Describes, Roles
 from ..fitted import Bound, Fitted
 from ..money.marginal_utility import Money
 
-_WITHHELD = "The change in consumer surplus is not given"
+WITHHELD = "The change in consumer surplus is not given"
 
 
 class CostChanges(NamedTuple):
@@ -187,13 +187,13 @@ class Surplus:
             return None
         say = fitted.warnings.append if money else fitted.notes.append
         if reason := self._why_not_identified(after, scenario):
-            say(f"{_WITHHELD}, since it is not identified: {reason}.")
+            say(f"{WITHHELD}, since it is not identified: {reason}.")
             return None
         obstacle = self._why_no_log_sum(after, scenario)
         if not money:
             hint = "name the cost with --cost, or its coefficient with --price"
             say(
-                f"{_WITHHELD}: {obstacle}. For a change of costs, {hint}."
+                f"{WITHHELD}: {obstacle}. For a change of costs, {hint}."
                 if obstacle
                 else f"For consumer surplus in money, {hint}."
             )
@@ -212,7 +212,7 @@ class Surplus:
         earlier = _earlier_cells(self._before, after)
         has_same_offers = np.array_equal(earlier, np.arange(len(self._before.model.data.alt)))
         if not (changes and changes.are_all and has_same_offers):
-            say(f"{_WITHHELD}: {obstacle}. Here it can be given only for a scenario that changes just the cost.")
+            say(f"{WITHHELD}: {obstacle}. Here it can be given only for a scenario that changes just the cost.")
             return None
         fitted.notes.append(
             f"The surplus is the area beside the demand curve, as costs move together, since {obstacle}."

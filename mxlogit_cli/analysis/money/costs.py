@@ -56,18 +56,18 @@ def coefficient_place(model: Model, name: str) -> int:
     return known.index(name)
 
 
-def cost_of_columns(attributes: Attributes, columns: Sequence[str], notes: list[str]) -> Cost:
-    """Return the cost that `--cost` names. Several columns are different alternatives' costs, in the same unit."""
-    found = [attributes.find(name, "--cost", notes) for name in columns]
+def cost_of_columns(attributes: Attributes, columns: Sequence[str], notes: list[str], option: str = "--cost") -> Cost:
+    """Return the cost that the option names. Several columns are different alternatives' costs, in the same unit."""
+    found = [attributes.find(name, option, notes) for name in columns]
     for attribute in found:
         if not attributes.is_smooth(attribute):
             raise InputError(
-                f"--cost {attribute.name}: the utility only compares it with levels, so money has no one marginal "
+                f"{option} {attribute.name}: the utility only compares it with levels, so it has no one marginal "
                 "utility. Fit it as a number."
             )
     for nodes in zip(*(attribute.nodes for attribute in found), strict=True):
         if len(set(filter(None, nodes))) > 1:
-            raise InputError("--cost: two of these stand in one alternative's utility. Name just one of them.")
+            raise InputError(f"{option}: two of these stand in one alternative's utility. Name just one of them.")
     name = ", ".join(columns)
     joined = functools.reduce(lambda first, second: first.joined(second, name), found)
     return Cost(joined, [1.0] * len(joined.nodes), name)

@@ -17,13 +17,15 @@ from ..taste_sample import Profiles, TasteSample, cell_weights
 from ..uncertainty import Draws, slopes
 from .costs import Cost, cost_of_coefficient, cost_of_columns, guess_price
 
+MONEY = "money"
+
 _DRAWS = 1 << 14  # for shares of people that are given to the nearest percent
-_NOTABLE_SHARE = 0.005  # with draws, a smaller share is only the far tail of a normal
+NOTABLE_SHARE = 0.005  # with draws, a smaller share is only the far tail of a normal
 _FAR_OUT = 30.0  # a normal so far out that a coefficient is at the end of its range
 _MOST_CORNER_COEFFICIENTS = 6
 
 
-def _filled(bound: Bound, margin: Margin, is_priced: np.ndarray) -> Margin:
+def filled(bound: Bound, margin: Margin, is_priced: np.ndarray) -> Margin:
     """Return the margin with each cell that has no cost imputed: its situation's mean, or person's, or everyone's."""
     data = bound.model.data
     situations = data.situation_of_row
@@ -45,7 +47,7 @@ def _filled(bound: Bound, margin: Margin, is_priced: np.ndarray) -> Margin:
 def whom(marked: np.ndarray, weights: np.ndarray, has_classes: bool) -> str:
     """Return words such as "12% of people" for a mask marked[points, sets], given their weights."""
     share = float(weights[marked].sum())
-    words = "everyone" if share > 1 - _NOTABLE_SHARE else f"{share:.{0 if share >= 0.1 else 1}%} of people"
+    words = "everyone" if share > 1 - NOTABLE_SHARE else f"{share:.{0 if share >= 0.1 else 1}%} of people"
     labels = np.flatnonzero((weights * marked).sum(axis=0) > weights.sum(axis=0) / 2) + 1
     return f"{words} (class {', '.join(map(str, labels))})" if has_classes and len(labels) else words
 
@@ -53,13 +55,18 @@ def whom(marked: np.ndarray, weights: np.ndarray, has_classes: bool) -> str:
 class Money:
     """The marginal utility of money. Its `margin` is the utility that is lost by paying one unit more."""
 
-    def __init__(self, fitted: Fitted, roles: Roles, cost: Cost) -> None:
+    def __init__(self, fitted: Fitted, roles: Roles, cost: Cost, called: str = MONEY) -> None:
+        """Any other attribute may serve as money, and is then `called` by its name. It may be one that people like."""
+        self.called = called
         self._roles = roles
         self._bound = roles.attributes.bound
         self._take(cost)
         values = np.nan_to_num(roles.attributes.values(cost.attribute))
-        if values.min() < 0 and values.max() <= 0 and self.typical_sign < 0:
+        self.is_given_up = called != MONEY and self.typical_sign < 0
+        is_minus_cost = called == MONEY and values.min() < 0 and values.max() <= 0 and self.typical_sign < 0
+        if is_minus_cost:
             fitted.notes.append(f"`{cost.attribute.name}` is never positive, so it is taken as minus the cost.")
+        if is_minus_cost or self.is_given_up:
             self._take(cost._replace(rates=[-rate for rate in cost.rates]))
 
     def _take(self, cost: Cost) -> None:
@@ -77,14 +84,38 @@ class Money:
             self._is_priced = own.is_present
         if not self._is_priced.any():
             raise InputError(
-                f"`{cost.attribute.name}` has no effect on utility in these data, so it cannot be the cost."
+                f"`{cost.attribute.name}` has no effect on utility in these data, so it cannot be the "
+                f"{'cost' if self.called == MONEY else 'unit'}."
             )
-        self.margin = _filled(bound, own, self._is_priced)
+        self.margin = filled(bound, own, self._is_priced)
         self._profiles = Profiles(bound, [self.margin], *cell_weights(bound.model, np.ones_like(self._is_priced)))
         count = _DRAWS if self._profiles.drawn else self._profiles.plan(directions=0).precise[0]
         self._sample = TasteSample(self._profiles, Draws(count))
         (self._values,), self._weights = self._sample.at(bound.model.at(bound.estimate))  # both [points, sets]
         self.typical_sign = -1.0 if self._weights[self._values < 0].sum() > 0.5 else 1.0
+
+    @property
+    def margins(self) -> list[Margin]:
+        return [self.margin]
+
+    def amounts(self, gains: np.ndarray, losses: np.ndarray) -> np.ndarray:
+        """Return what gains[...] are worth, given the margin's values as losses[1, ...]. 0 / 0 gives NaN."""
+        # Money that is worth exactly nothing makes the ratio infinite, on the side of its neighbours.
+        with np.errstate(all="ignore"):
+            return gains / np.where(losses[0] == 0, np.copysign(0.0, self.typical_sign), losses[0])
+
+    def beyond_range(self, amounts: np.ndarray) -> np.ndarray:
+        return np.zeros(amounts.shape, dtype=bool)
+
+    def why_infinite(self, people: str) -> str:
+        return f"{self.called[0].upper()}{self.called[1:]} is worth nothing to {people}"
+
+    def why_no_mean(self) -> str:
+        remedy = "a lognormal price coefficient or willingness-to-pay space" if self.called == MONEY else "a lognormal"
+        return (
+            f"The mean does not exist: the marginal utility of {self.called} comes arbitrarily near 0, where the ratio "
+            f"explodes. Report the median, or use {remedy}."
+        )
 
     @functools.cached_property
     def pays(self) -> np.ndarray:
@@ -112,23 +143,25 @@ class Money:
 
     def _whom(self, marked: np.ndarray) -> str | None:
         """Return words for the people of a mask marked[points, sets], or None if they are too few to matter."""
-        if self._weights[marked].sum() <= (_NOTABLE_SHARE if self._sample.drawn else 0):
+        if self._weights[marked].sum() <= (NOTABLE_SHARE if self._sample.drawn else 0):
             return None
         return whom(marked, self._weights, self._bound.model.parameters.classes > 1)
 
     def warnings(self) -> Iterator[str]:
         data = self._bound.model.data
+        values = "money values" if self.called == MONEY else "trade-offs"
         has_own = np.bincount(data.person_of_situation[data.situation_of_row], self._is_priced) > 0
         if not has_own.all():
             yield (
                 f"For {counted(int((~has_own).sum()), 'people')} of {data.people:,}, `{self.cost.attribute.name}` has "
-                "no effect on utility, so their value of money is imputed from the others'. Their money values rest on "
-                "that, and the intervals do not allow for it."
+                f"no effect on utility, so their value of {self.called} is imputed from the others'. Their "
+                f"{values} rest on that, and the intervals do not allow for it."
             )
         if people := self._whom(self._values < 0):
             yield (
-                f"The marginal utility of money has the wrong sign for {people}: they prefer a higher "
-                f"`{self.cost.attribute.name}`. Their money values have the opposite sign too, and mean little."
+                f"The marginal utility of {self.called} has the wrong sign for {people}: they prefer a "
+                f"{'lower' if self.is_given_up else 'higher'} `{self.cost.attribute.name}`. Their {values} have "
+                "the opposite sign too, and mean little."
             )
         if not self._bound.directions:
             return
@@ -136,8 +169,9 @@ class Money:
         errors = np.linalg.norm(slopes(self._at_median_tastes, Draws(1), self._profiles.variation().axes), axis=0)
         if people := self._whom(np.abs(medians) < NEAR_ZERO_ERRORS * errors):
             yield (
-                f"The marginal utility of money is near 0 for {people}: it lies within {NEAR_ZERO_ERRORS} standard "
-                "errors of it. A ratio to it could be far larger, or of the other sign, so the intervals mean little."
+                f"The marginal utility of {self.called} is near 0 for {people}: it lies within {NEAR_ZERO_ERRORS} "
+                "standard errors of it. A ratio to it could be far larger, or of the other sign, so the intervals mean "
+                "little."
             )
 
     def notes(self) -> Iterator[str]:
@@ -147,14 +181,18 @@ class Money:
         never_has_it = lacks_cost & ~self._roles.anywhere_alike(self._is_priced)
         if never_has_it.any():
             labels = listing(data.alternatives[j] for j in np.unique(data.alt[never_has_it]))
+            advice = "If there are costs by alternative, give --cost for each."
+            if self.called != MONEY:
+                advice = "If each has a column of its own, give --unit for each."
             yield (
-                f"`{self.cost.attribute.name}` is not in the utility of {labels}, where the value of money is imputed "
-                "from the other alternatives. If there are costs by alternative, give --cost for each."
+                f"`{self.cost.attribute.name}` is not in the utility of {labels}, where the value of {self.called} is "
+                f"imputed from the other alternatives. {advice}"
             )
+        subject = "the cost" if self.called == MONEY else self.called
         if others := int((lacks_cost & ~never_has_it).sum()):
             yield (
-                f"On {counted(others, 'rows')} the cost has no slope, so the value of money is imputed from the same "
-                "situation, or else from the same person."
+                f"On {counted(others, 'rows')} {subject} has no slope, so "
+                f"the value of {self.called} is imputed from the same situation, or else from the same person."
             )
 
     def _keeps_its_sign(self, varying: list[int]) -> bool:

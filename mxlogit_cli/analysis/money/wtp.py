@@ -1,22 +1,28 @@
-"""Willingness to pay: the marginal utility of an attribute over that of money; equation (19)."""
+"""Willingness to pay: the marginal utility of an attribute over that of money, or of any other unit; equation (19)."""
 
+import functools
+import operator
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...errors import InputError, counted
 from ...runs.files.stored import StoredRun
+from ...runs.tables import stacked
 from ..attributes import margins
-from ..attributes.roles import Roles, roles_in
-from ..common import Analysis
-from ..fitted import Bound, Fitted
-from ..variation import IntervalMethod
-from . import wtp_targets
-from .marginal_utility import Money, find_money
+from ..attributes.roles import Roles
+from ..common import EVERYTHING, Analysis, IntervalMethod, Selection
+from ..fitted import Fitted
+from ..people.audience import Audience
+from ..people.groups import ByGroup, Group
+from ..people.percentiles import QUANTILES
+from ..uncertainty import Draws, Measured
+from . import bundles, wtp_targets
+from .marginal_utility import MONEY
+from .units import find_unit
 from .wtp_scales import Scales
-from .wtp_statistics import Statistics
-from .wtp_tables import QUANTILES, Line, whole_table
+from .wtp_statistics import Statistics, statistic_names
 from .wtp_targets import Target
 
 
@@ -25,117 +31,167 @@ class Request(NamedTuple):
 
     price: str | None = None
     cost: Sequence[str] = ()
+    unit: Sequence[str] = ()  # in place of money
     coefficients: Sequence[str] = ()
     attributes: Sequence[str] = ()
-    by: str | None = None
+    bundles: Sequence[str] = ()
+    base: str | None = None
+    selection: Selection = EVERYTHING
     scales: Scales = Scales()
     method: str | None = None
     replications: int | None = None  # of Krinsky-Robb
 
-    def check(self) -> None:
-        if self.attributes and self.coefficients:
+
+class Valuation:
+    """What a request values, and in what unit."""
+
+    def __init__(self, fitted: Fitted, roles: Roles, request: Request) -> None:
+        if request.attributes and request.coefficients:
             raise InputError("give --attribute or --coefficient, not both.")
+        self.fitted = fitted
+        self.bound = roles.attributes.bound
+        self._scales = request.scales
+        base = bundles.parse_settings(request.base, f"--base {request.base}") if request.base is not None else {}
+        self.unit = find_unit(fitted, roles, request.price, request.cost, request.unit, base)
+        if base and not request.bundles:
+            raise InputError(
+                "--base is what --bundle is valued against, or the level that a unit starts from. Leave it out."
+            )
+
+        notes = fitted.notes
+        is_by_attribute = request.cost or request.unit or wtp_targets.needs_attributes(self.bound, self.unit)
+        self.heading = "attribute"  # of the table's first column
+        if request.bundles and not request.attributes and not request.coefficients:
+            targets = []
+        elif request.attributes or (is_by_attribute and not request.coefficients):
+            targets = wtp_targets.of_attributes(roles, self.unit, request.attributes, notes)
+        else:
+            self.heading = "coefficient"
+            targets = wtp_targets.of_coefficients(roles, self.unit, request.coefficients, notes)
+        for name, settings in bundles.parse_bundles(request.bundles).items():
+            if any(name == target.name for target in targets):
+                raise InputError(f"--bundle {name}: another row of the table has that name. Give it another.")
+            targets.append(bundles.of_bundle(fitted, roles, name, settings, base))
+        data = self.bound.model.data
+        self.has_weight = data.situation_weights[data.situation_of_row] > 0  # [cells]
+        self.targets = [target for target in targets if (target.counts & self.has_weight).any()]
+        if not self.targets:
+            raise InputError(
+                f"the model has no {self.heading} to value, besides the {'unit' if request.unit else 'cost'}."
+            )
+        self.factors = request.scales.of([target.name for target in self.targets])
+
+    @functools.cached_property
+    def stands_for(self) -> dict[str, str]:
+        """The coefficient that is the marginal utility of the unit and of each target, where there is just one."""
+        of_unit = {self.unit.cost.unit: self.unit.margins[0]} if len(self.unit.margins) == 1 else {}
+        return margins.sole_coefficients(self.bound, of_unit | {target.name: target.margin for target in self.targets})
+
+    @property
+    def title(self) -> str:
+        labels: Mapping[str, str] = self.fitted.run.spec.labels or {}
+
+        def labelled(name: str) -> str:
+            return labels.get(name) or labels.get(self.stands_for.get(name, name)) or name
+
+        what = "Willingness to pay" if self.unit.called == MONEY else "Trade-offs"
+        return f"{what}, in units of {labelled(self.unit.cost.unit)}{self._scales.in_words(labelled)}"
+
+    @property
+    def _sign_note(self) -> str:
+        if self.unit.called != MONEY:
+            change = "fall" if self.unit.is_given_up else "rise"
+            return (
+                f"A value is the {change} in {self.unit.called} that people would accept in return, before any scale. "
+                "A negative one is what they would need to make up for it."
+            )
+        if (self.factors > 0).all():
+            return "A negative value is what people would pay to have less."
+        if (self.factors < 0).all():
+            return "The scale is negative, so a positive value is what people would pay to have less."
+        return "A negative value is what people would pay to have less. Under a negative scale, a positive one is."
+
+    @property
+    def varies_by_cell(self) -> bool:
+        """Whether any value depends on the alternative or the person's traits."""
+        own = (target.margin.on(target.counts) for target in self.targets)
+        return any(margin.varies for margin in (*self.unit.margins, *own))
+
+    def add_remarks(self, averaging: str) -> None:
+        """Add the notes and warnings about the unit, after a sentence on how the values are averaged."""
+        if self.varies_by_cell:
+            averaging += " Each person's value is taken at every alternative that they saw, and those count equally."
+        self.fitted.notes += [averaging, self._sign_note, *self.unit.notes()]
+        self.fitted.warnings += self.unit.warnings()
 
 
-def _figures(fitted: Fitted, money: Money, lines: list[Line]) -> dict[str, np.ndarray]:
-    """Return the columns `estimate` to `ci_high`, each [lines, statistics]."""
-    bound = fitted.as_fitted
-    fitted.note_if_no_intervals(bound)
-    by_line = []
-    for line in lines:
-        statistics = Statistics(bound, money, line.target)
-        variation = statistics.profiles.variation()
-        measured = fitted.measured(statistics, statistics.plan(variation.size), variation)
-        by_line.append({"estimate": measured.values} | measured.intervals())
-        if line.group is None:
-            fitted.notes += statistics.notes()
-    return {column: np.array([figures[column] for figures in by_line]) for column in by_line[0]}
+def _scaled(measured: Measured, factor: float) -> Measured:
+    """Return the statistics [groups, statistics] times a factor."""
+    order = np.arange(measured.values.shape[-1])
+    if factor < 0:  # it turns the order of people round, so that the 95th percentile becomes the 5th
+        quantiles = slice(1, 1 + len(QUANTILES))
+        order[quantiles] = order[quantiles][::-1]
+    scaled = measured.rearranged(lambda figures: factor * figures[..., order])
+    low, high = (scaled.low, scaled.high) if factor > 0 else (scaled.high, scaled.low)
+    replicated = None if measured.replicated is None else factor * measured.replicated[..., order]
+    return scaled._replace(errors=np.abs(scaled.errors), low=low, high=high, replicated=replicated)
 
 
-def _targets(fitted: Fitted, roles: Roles, money: Money, request: Request) -> tuple[str, list[Target]]:
-    """Return the heading of the first column, `attribute` or `coefficient`, and the targets to value."""
-    is_by_attribute = request.cost or wtp_targets.needs_attributes(fitted.as_fitted, money)
-    if request.attributes or (is_by_attribute and not request.coefficients):
-        return "attribute", wtp_targets.of_attributes(roles, money, request.attributes, fitted.notes)
-    return "coefficient", wtp_targets.of_coefficients(roles, money, request.coefficients, fitted.notes)
+class Valuer:
+    """The statistics of each target of a request, among everyone and in each group."""
 
+    def __init__(self, run: StoredRun, request: Request) -> None:
+        method = IntervalMethod(request.method, request.replications)
+        method.check(run)
+        self.fitted = fitted = Fitted(run, method=method, selection=request.selection)
+        self.audience = Audience(fitted, fitted.as_fitted, splits_situations=True)
+        self.valuation = Valuation(fitted, self.audience.roles, request)
+        model = self.audience.bound.model
+        whom = f"the {counted(model.data.people, 'people')} in the fit"
+        whom += " who have such situations" if request.selection.where else ""
+        whom += ", with their weights" if model.spec.data.weight or request.selection.weight else ""
+        whom += ", and over the population's tastes" if model.spec.tastes_vary else ""
+        self.valuation.add_remarks(f"The statistics are over {whom}.")
+        fitted.note_if_no_intervals(self.audience.bound)
 
-def _lines(bound: Bound, targets: list[Target], groups: dict[str, np.ndarray]) -> list[Line]:
-    """Return a line for each target among everyone, and then in each group. One that has nobody is left out."""
-    data = bound.model.data
-    has_weight = data.situation_weights[data.situation_of_row] > 0
-    lines = []
-    for group, members in [(None, has_weight), *groups.items()]:
-        lines += [Line(one._replace(counts=one.counts & members & has_weight), group) for one in targets]
-    return [line for line in lines if line.target.counts.any()]
+    def statistics(self, target: Target, group: Group | None = None) -> Statistics:
+        return Statistics(self.audience.bound, self.valuation.unit, target, group or self.audience.groups[0])
 
+    def measured(self, target: Target, factor: float) -> ByGroup:
+        """Return the statistics [groups, statistics] of a target. A group that has none of its cells is left out."""
+        counts = target.counts & self.valuation.has_weight
+        groups = [group for group in self.audience.groups if (counts & group.cells).any()]
+        by_group = [self.statistics(target, group) for group in groups]
+        everyone = by_group[0]
+        variation = everyone.profiles.variation()
 
-def _averaging_note(bound: Bound, money: Money, targets: list[Target]) -> str:
-    model = bound.model
-    weighted = ", with their weights" if model.spec.data.weight else ""
-    note = f"The statistics are over the {counted(model.data.people, 'people')} in the fit{weighted}"
-    if model.spec.tastes_vary:
-        note += ", and over the population's tastes"
-    used = (target.margin.on(target.counts) for target in targets if target.counts.any())
-    if money.margin.varies or any(margin.varies for margin in used):
-        note += ". Each person's value is taken at every alternative that they saw, and those count equally"
-    return f"{note}."
+        def figures(draws: Draws, moves: np.ndarray) -> np.ndarray:
+            return np.stack([statistics(draws, moves) for statistics in by_group], axis=1)
 
-
-def _sign_note(factors: np.ndarray) -> str:
-    if (factors > 0).all():
-        return "A negative value is what people would pay to have less."
-    if (factors < 0).all():
-        return "The scale is negative, so a positive value is what people would pay to have less."
-    return "A negative value is what people would pay to have less. Under a negative scale, a positive one is."
-
-
-def _scaled(figures: dict[str, np.ndarray], factors: np.ndarray) -> dict[str, np.ndarray]:
-    """Return figures[lines, statistics] with each line multiplied by its one of factors[lines]."""
-    # A negative factor turns the order of people round, so that the 95th percentile becomes the 5th.
-    order = np.tile(np.arange(figures["estimate"].shape[1]), (len(factors), 1))
-    quantiles = slice(1, 1 + len(QUANTILES))
-    order[factors < 0, quantiles] = order[factors < 0, quantiles][:, ::-1]
-    figures = {column: np.take_along_axis(figure, order, axis=1) for column, figure in figures.items()}
-    factor = factors[:, None]
-    ends = (factor * figures["ci_low"], factor * figures["ci_high"])
-    return {
-        "estimate": factor * figures["estimate"],
-        "std_error": np.abs(factor) * figures["std_error"],
-        "ci_low": np.minimum(*ends),
-        "ci_high": np.maximum(*ends),
-    }
-
-
-def _title(run: StoredRun, unit: str, scales: Scales, stands_for: Mapping[str, str]) -> str:
-    labels = run.spec.labels or {}
-
-    def labelled(name: str) -> str:
-        return labels.get(name) or labels.get(stands_for.get(name, name)) or name
-
-    return f"Willingness to pay, in units of {labelled(unit)}{scales.in_words(labelled)}"
+        labels, own, differences = self.audience.measured(figures, everyone.plan(variation.size), variation, groups)
+        notes, warnings = everyone.remarks()
+        self.fitted.notes += notes
+        self.fitted.warnings += warnings
+        if differences and labels[1] != self.audience.groups[1].label:  # they are not against the first group
+            differences = differences.rearranged(lambda figures: figures * np.nan)
+        return ByGroup(labels, _scaled(own, factor), differences and _scaled(differences, factor))
 
 
 def wtp(run: StoredRun, request: Request) -> Analysis:
-    request.check()
-    method = IntervalMethod(request.method, request.replications)
-    method.check(run)
-    fitted = Fitted(run, also=[wtp_targets.parse_characteristic(request.by)] if request.by else [], method=method)
-    bound = fitted.as_fitted
-    roles = roles_in(fitted, bound)
-    money = find_money(fitted, roles, request.price, request.cost)
-    heading, targets = _targets(fitted, roles, money, request)
-    lines = _lines(bound, targets, wtp_targets.groups_by(bound, request.by, fitted.notes) if request.by else {})
-    if not lines:
-        raise InputError(f"the model has no {heading} to value, besides the cost.")
-    factors = request.scales.of([line.target.name for line in lines])
-    fitted.notes += [f"{_averaging_note(bound, money, targets)} {_sign_note(factors)}", *money.notes()]
-    fitted.warnings += money.warnings()
-
-    figures = _scaled(_figures(fitted, money, lines), factors)
-    own_factors = factors if request.scales.by_name else None
-    table = whole_table(heading, lines, figures, bound.model.parameters.classes, own_factors)
-    by_name = {money.cost.unit: money.margin} | {target.name: target.margin for target in targets}
-    stands_for = margins.sole_coefficients(bound, by_name)
-    title = _title(run, money.cost.unit, request.scales, stands_for)
-    return fitted.analysis(table, {title: table})._replace(stands_for=stands_for)
+    valuer = Valuer(run, request)
+    valuation = valuer.valuation
+    of_classes = [group.label for group in valuer.audience.groups if group.latent_class is not None]
+    has_groups = len(valuer.audience.groups) > 1
+    by_group: dict[str, list[dict[str, Any]]] = {group.label: [] for group in valuer.audience.groups}
+    for target, factor in zip(valuation.targets, valuation.factors.tolist(), strict=True):
+        measured = valuer.measured(target, factor)
+        for place, label in enumerate(measured.labels):
+            names = statistic_names(1 if label in of_classes else run.spec.classes)
+            own = measured.rearranged(operator.itemgetter(np.s_[place : place + 1, : len(names)]))
+            rows: dict[str, Any] = {valuation.heading: [target.name] * len(names), "statistic": names}
+            rows |= {"estimate": own.own.values[0]} | own.own.intervals()
+            rows |= {"group": [label] * len(names)} if has_groups else {}
+            rows |= {"scale": [factor] * len(names)} if request.scales.by_name else {}
+            by_group[label].append(rows | own.difference_columns())
+    table = stacked([rows for own in by_group.values() for rows in own])
+    return valuer.fitted.analysis(table, {valuation.title: table})._replace(stands_for=valuation.stands_for)

@@ -1,4 +1,4 @@
-"""What willingness to pay is given for, and for which groups of people."""
+"""What willingness to pay is given for: attributes, their levels, or coefficients."""
 
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
@@ -6,12 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...data.expressions.evaluate import evaluate
-from ...data.expressions.expansion import expand
 from ...data.expressions.formulas import Formulas
 from ...errors import InputError, listing
 from ...platform.console import quoted
-from ...spec.expression import ExpressionError, Name, parse
 from ...tables.values.cells import as_text
 from ..attributes import margins
 from ..attributes.levels import MOST_LEVELS, Level, category_of, levels_of
@@ -20,9 +17,7 @@ from ..attributes.margins import Margin
 from ..attributes.roles import Describes, Roles
 from ..fitted import Bound
 from .costs import coefficient_place
-from .marginal_utility import Money
-
-_QUARTILES = (0, 0.25, 0.5, 0.75, 1)
+from .units import Unit
 
 
 class Target(NamedTuple):
@@ -64,13 +59,15 @@ def _of_levels(roles: Roles, attribute: Attribute, notes: list[str]) -> Iterator
         yield _target(roles, attribute, f"{attribute.name}.{_level_name(level)}", contrast, notes)
 
 
-def _is_cost(attributes: Attributes, attribute: Attribute, money: Money) -> bool:
+def _terms_of(unit: Unit) -> set[int]:
+    return {term for margin in unit.margins for term in margin.terms.tolist()}
+
+
+def _is_cost(attributes: Attributes, attribute: Attribute, unit: Unit) -> bool:
     """Return whether the attribute is the cost, or another alternative's column under the same coefficient."""
-    is_elsewhere = not any(
-        own and costs for own, costs in zip(attribute.nodes, money.cost.attribute.nodes, strict=True)
-    )
-    has_its_terms = attributes.terms(attribute) <= set(money.margin.terms.tolist())
-    return attribute.overlaps(money.cost.attribute) or (is_elsewhere and has_its_terms)
+    is_elsewhere = not any(own and costs for own, costs in zip(attribute.nodes, unit.cost.attribute.nodes, strict=True))
+    has_its_terms = attributes.terms(attribute) <= _terms_of(unit)
+    return attribute.overlaps(unit.cost.attribute) or (is_elsewhere and has_its_terms)
 
 
 def _is_switch(roles: Roles, attribute: Attribute) -> bool:
@@ -81,15 +78,15 @@ def _is_switch(roles: Roles, attribute: Attribute) -> bool:
     return any(terms & roles.attributes.terms(other) for other in roles.of_alternatives if other != attribute)
 
 
-def _has_value(roles: Roles, attribute: Attribute, money: Money) -> bool:
+def _has_value(roles: Roles, attribute: Attribute, unit: Unit) -> bool:
     """Return whether it gets a row by default. A doubtful column that only an opt-out has is most often a trait."""
     attributes = roles.attributes
     if roles.describes(attribute) is Describes.EITHER and not attributes.acts(attribute)[roles.is_product].any():
         return False
-    return not _is_cost(attributes, attribute, money) and not _is_switch(roles, attribute)
+    return not _is_cost(attributes, attribute, unit) and not _is_switch(roles, attribute)
 
 
-def of_attributes(roles: Roles, money: Money, given: Sequence[str], notes: list[str]) -> list[Target]:
+def of_attributes(roles: Roles, unit: Unit, given: Sequence[str], notes: list[str]) -> list[Target]:
     """Return targets for the given attributes, or by default for every column that describes the alternatives."""
     attributes = roles.attributes
     chosen = [attributes.find(name, "--attribute", notes) for name in given]
@@ -99,7 +96,7 @@ def of_attributes(roles: Roles, money: Money, given: Sequence[str], notes: list[
                 f"--attribute {attribute.name}: it describes the person or the situation, and only differences "
                 "between alternatives have a value. Pass it to --by, or name one of its terms with --coefficient."
             )
-    chosen = chosen or [one for one in roles.of_alternatives if _has_value(roles, one, money)]
+    chosen = chosen or [one for one in roles.of_alternatives if _has_value(roles, one, unit)]
     notes += roles.notes(with_traits=not given)
     targets = []
     for attribute in chosen:
@@ -113,13 +110,13 @@ def of_attributes(roles: Roles, money: Money, given: Sequence[str], notes: list[
     return targets
 
 
-def _shared_columns(roles: Roles, money: Money, places: Sequence[int]) -> list[str]:
+def _shared_columns(roles: Roles, unit: Unit, places: Sequence[int]) -> list[str]:
     """Return the attributes of these coefficients that some utility also has under another coefficient."""
     attributes = roles.attributes
     utility = attributes.bound.model.utility
     shared = []
     for attribute in roles.of_alternatives:
-        if attribute.overlaps(money.cost.attribute) or _is_switch(roles, attribute):
+        if attribute.overlaps(unit.cost.attribute) or _is_switch(roles, attribute):
             continue
         margin = margins.of_attribute(attributes, attribute)
         is_shared = (margin.columns != 0).sum(axis=1).max(initial=0) > 1
@@ -133,22 +130,22 @@ def _is_in_curves(bound: Bound, k: int) -> bool:
     return bool(utility.is_curved[utility.terms_with(k)].any())
 
 
-def _other_coefficients(bound: Bound, money: Money) -> list[int]:
+def _other_coefficients(bound: Bound, unit: Unit) -> list[int]:
     """Return the places of all coefficients except the price's and those that only shape the cost's curves."""
     utility = bound.model.utility
-    is_of_cost = np.isin(np.arange(utility.term_count), money.margin.terms)
-    places = [k for k, name in enumerate(utility.names) if name != money.cost.price and not utility.is_latent[k]]
+    is_of_cost = np.isin(np.arange(utility.term_count), list(_terms_of(unit)))
+    places = [k for k, name in enumerate(utility.names) if name != unit.cost.price and not utility.is_latent[k]]
     return [k for k in places if not (utility.is_inner[k] and is_of_cost[utility.terms_with(k)].all())]
 
 
-def needs_attributes(bound: Bound, money: Money) -> bool:
+def needs_attributes(bound: Bound, unit: Unit) -> bool:
     """Whether no one coefficient may be the marginal utility, since some are in curves or meet a latent variable."""
     utility = bound.model.utility
     has_latent = utility.coefficients_in(np.ones(utility.term_count, dtype=bool))[utility.is_latent].any()
-    return has_latent or any(_is_in_curves(bound, k) for k in _other_coefficients(bound, money))
+    return has_latent or any(_is_in_curves(bound, k) for k in _other_coefficients(bound, unit))
 
 
-def _of_coefficient(roles: Roles, name: str, multiples: Mapping[str, float]) -> Target:
+def of_coefficient(roles: Roles, name: str, multiples: Mapping[str, float]) -> Target:
     """Return the target for a sum of multiples of coefficients, which is most often just one."""
     model = roles.attributes.bound.model
     parts = [margins.of_coefficient(roles, coefficient_place(model, level)) for level in multiples]
@@ -162,13 +159,13 @@ def _with_base_levels(formulas: Formulas, names: Sequence[str]) -> list[str]:
     return [name for declared, levels in by_declared for name in (*formulas.base_levels(declared), *levels)]
 
 
-def of_coefficients(roles: Roles, money: Money, given: Sequence[str], notes: list[str]) -> list[Target]:
+def of_coefficients(roles: Roles, unit: Unit, given: Sequence[str], notes: list[str]) -> list[Target]:
     """Return targets for the given coefficients; by default all but the price's, and effects coding's base levels."""
     bound = roles.attributes.bound
     model = bound.model
     formulas = model.formulas
     base_levels = {name: sums for declared in formulas.coded for name, sums in formulas.base_levels(declared).items()}
-    chosen = given or _with_base_levels(formulas, [model.utility.names[k] for k in _other_coefficients(bound, money)])
+    chosen = given or _with_base_levels(formulas, [model.utility.names[k] for k in _other_coefficients(bound, unit)])
     multiples = {name: base_levels.get(name, {name: 1.0}) for name in chosen}
     entering = list(dict.fromkeys(level for own in multiples.values() for level in own))
     places = [coefficient_place(model, name) for name in entering]
@@ -178,7 +175,7 @@ def of_coefficients(roles: Roles, money: Money, given: Sequence[str], notes: lis
                 f"--coefficient {name}: it is part of a nonlinear term, so it is not the marginal utility of anything. "
                 "Name the column with --attribute."
             )
-    if shared := _shared_columns(roles, money, places):
+    if shared := _shared_columns(roles, unit, places):
         notes.append(
             f"More than one term holds {listing(shared)}, and a coefficient's row values only its own term. For the "
             f"whole value, use --attribute {quoted(shared[0])}."
@@ -189,47 +186,4 @@ def of_coefficients(roles: Roles, money: Money, given: Sequence[str], notes: lis
             f"Under effects coding, the levels of {listing(effects)} are valued against the mean of all the levels, so "
             "their values add up to 0. To value them against the base level, name the cost with --cost."
         )
-    return [_of_coefficient(roles, name, own) for name, own in multiples.items()]
-
-
-def parse_characteristic(text: str) -> str:
-    try:
-        parse(text)
-    except ExpressionError as error:
-        raise InputError(f"--by {text}: it {error}. Put an unusual column name in backticks.") from None
-    return text
-
-
-def _quartile_groups(values: np.ndarray, first_cells: np.ndarray) -> dict[str, np.ndarray]:
-    edges = np.unique(np.nanquantile(values[first_cells], _QUARTILES, method="inverted_cdf"))
-    group = np.searchsorted(edges[1:-1], values)
-    groups = {}
-    for number in np.unique(group).tolist():
-        is_member = (group == number) & ~np.isnan(values)
-        groups[f"{values[is_member].min():.6g} to {values[is_member].max():.6g}"] = is_member
-    return groups
-
-
-def groups_by(bound: Bound, text: str, notes: list[str]) -> dict[str, np.ndarray]:
-    """Return a mask[cells] for each value of a column or an expression, or for each quartile of a continuous one."""
-    layout = bound.layout
-    table = layout.table
-    data = bound.model.data
-    node = expand(layout.spec, table, "--by", text)
-    if isinstance(node, Name) and (table.value_labels_of(node.name) or not table.is_numeric(node.name)):
-        labels = table.distinct(node.name)
-        shown = table.value_labels_of(node.name)
-        codes = labels.codes[data.table_row]
-        present = np.unique(codes[codes >= 0]).tolist()
-        if len(present) > MOST_LEVELS:
-            raise InputError(f"--by {text}: it has {len(present):,} values, and at most {MOST_LEVELS} can be shown.")
-        groups = {shown.get(labels.names[code], labels.names[code]): codes == code for code in present}
-    else:
-        values = evaluate(node, table, data.table_row)
-        distinct = np.unique(values[~np.isnan(values)]).tolist()
-        groups = {as_text(value): values == value for value in distinct[: MOST_LEVELS + 1]}
-        if len(distinct) > MOST_LEVELS:
-            groups = _quartile_groups(values, data.row_start[data.person_start[:-1]])
-    if blanks := len(data.alt) - sum(int(members.sum()) for members in groups.values()):
-        notes.append(f"`{text}` is blank on {blanks:,} rows, which are in no group.")
-    return groups
+    return [of_coefficient(roles, name, own) for name, own in multiples.items()]

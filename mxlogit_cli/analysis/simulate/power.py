@@ -11,6 +11,7 @@ import numpy as np
 from ...data.expressions.evaluate import calculate
 from ...errors import InputError, listing, spec_error
 from ...inference.functions import Vocabulary, functions_in_spec
+from ...inference.nulls import null_values
 from ...inference.population import systematic_utilities
 from ...model.model import Model
 from ...optimize.differences import jacobian
@@ -121,14 +122,17 @@ def _expected(questionnaire: Questionnaire, precision: _Precision, request: Requ
     with np.errstate(divide="ignore", invalid="ignore"):
         of_one = np.sqrt(np.einsum("qi,ij,qj->q", slopes, precision.covariance, slopes))
         of_one[(slopes[:, precision.is_unidentified] != 0).any(axis=1)] = np.nan
-        nulls = np.array([*(_without_effect(model, model.reported[k]) for k in free), *[0.0] * len(functions)])
+        usual = {model.reported_names[k]: _without_effect(model, model.reported[k]) for k in free}
+        usual |= dict.fromkeys(functions, 0.0)
+        stated = null_values(model, functions)
+        nulls = np.array([stated.get(name, null) for name, null in usual.items()])
         effects = np.where(values == nulls, np.nan, np.abs(values - nulls)) / of_one
     normal = NormalDist()
     critical = normal.inv_cdf(1 - request.alpha / 2)
     ratios = (effects * math.sqrt(request.people)).tolist()
     needed = np.ceil(((critical + normal.inv_cdf(request.power)) / effects) ** 2)
     return {
-        "parameter": [*(model.reported_names[k] for k in free), *functions],
+        "parameter": list(usual),
         "value": values,
         "std_error": of_one / math.sqrt(request.people),
         "power": [normal.cdf(z - critical) + normal.cdf(-z - critical) for z in ratios],

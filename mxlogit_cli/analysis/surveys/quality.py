@@ -10,7 +10,7 @@ import numpy as np
 from ...errors import counted
 from ...integration.draws import analysis_count
 from ...model.seeds import Purpose, generator
-from ...runs.files.stored import StoredRun, person_column
+from ...runs.files.stored import StoredRun
 from ...runs.tables import Columns, as_records
 from ...survey import preferences
 from ...survey.patterns import LEAST_SITUATIONS, Patterns
@@ -79,7 +79,7 @@ def _table(sample: Sample, patterns: Patterns, fit: PersonFit | None) -> Columns
     data = sample.profiles.data
     ids = [*data.person_ids.tolist(), *(name for names in sample.excluded.values() for name in names)]
     found = {"situations": np.diff(data.person_start), **patterns.findings(), **patterns.details()}
-    table = {person_column(sample.profiles.spec): ids, **_for_people(ids, data.person_ids, found)}
+    table = {sample.profiles.spec.data.person_column: ids, **_for_people(ids, data.person_ids, found)}
     if not fit:
         return table
     of_fit = {

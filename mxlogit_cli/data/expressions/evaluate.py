@@ -114,6 +114,10 @@ def _apply(node: Apply, operands: Iterable[_Value]) -> _Value:
     if operator in ("boxcox", BOXCOX_SLOPE):
         x, power = map(np.asarray, operands)
         return (boxcox.of_log if operator == "boxcox" else boxcox.slope_of_log)(np.log(x), power)
+    if operator == "normal_cdf":
+        from scipy.special import ndtr  # which is slow to import
+
+        return ndtr(*operands)
     if operator not in _UFUNCS:
         raise InputError(f"`{excerpt(node)}` has no value where it is used. Write the number in its place.")
     ufunc = _UFUNCS[operator]

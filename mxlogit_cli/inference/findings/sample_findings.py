@@ -51,7 +51,7 @@ def robust_errors_warning(spec: Spec, parameters: Mapping[str, Entry], weights: 
     yield (
         f"The robust standard errors of {listing(notable)} are up to {max(notable.values()):.1f} times those in use, "
         f"so the intervals are likely to be too narrow, and the tests to reject too often. The usual cause is {cause}. "
-        "Fit again with `standard_errors: robust`."
+        "Fit again with `standard_errors: robust`, or give later commands `--errors robust`."
     )
 
 

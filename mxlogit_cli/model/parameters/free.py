@@ -39,7 +39,7 @@ def _fault(parameters: ParameterTable, k: int, value: float) -> str | None:
     return None
 
 
-def _places(parameters: ParameterTable, name: str) -> list[int]:
+def places_named(parameters: ParameterTable, name: str) -> list[int]:
     """Return the places that a name stands for: its own, or else those of every class and level that it leaves out."""
     if name in parameters.names:
         return [parameters.names.index(name)]
@@ -82,7 +82,7 @@ def resolve(parameters: ParameterTable, section: str, given: Mapping[str, float]
     """Return the values of a section of the spec, by their places in the table. Faulty ones are refused."""
     values: dict[int, float] = {}
     problems = []
-    places_of = {name: _places(parameters, name) for name in given}
+    places_of = {name: places_named(parameters, name) for name in given}
     # The narrowest name comes last, and so wins.
     for name in sorted(given, key=lambda name: (name in parameters.names, -len(places_of[name]))):
         places = places_of[name]

@@ -53,15 +53,17 @@ def _has_role(entry: Entry, role: Role) -> bool:
     return isinstance(entry, ParameterEntry) and entry.role is role
 
 
-def _is_tested_against_1(entry: Entry) -> bool:
-    return not math.isnan(entry.z_against_1)
+def _is_lambda_against_1(entry: Entry) -> bool:
+    return not math.isnan(entry.z_against_1) and math.isnan(entry.against)
 
 
 def _t_ratio(entry: Entry) -> float:
-    """Return the estimate's t-ratio. A nest's lambda is tested against 1, since that is where the nest vanishes."""
-    if _is_tested_against_1(entry):
+    """Return the estimate's t-ratio. By default a nest's lambda is tested against 1, where the nest vanishes."""
+    if _is_lambda_against_1(entry):
         return entry.z_against_1
-    return _estimate(entry) / (_error(entry) or math.nan)
+    if math.isnan(entry.z) or not _estimate(entry) or not _error(entry):
+        return (_estimate(entry) - (0.0 if math.isnan(entry.against) else entry.against)) / (_error(entry) or math.nan)
+    return entry.z
 
 
 def _with_stars(estimate: str, entry: Entry, style: TableStyle) -> str:
@@ -72,15 +74,30 @@ def _with_stars(estimate: str, entry: Entry, style: TableStyle) -> str:
     return cells.between("", estimate, "*" * sum(p_value < level for level in _STAR_LEVELS))
 
 
-def _notes(lines: Sequence[Line], style: TableStyle) -> Iterator[str]:
+def _notes_on_nulls(lines: Sequence[Line], headings: Sequence[str]) -> Iterator[str]:
+    """Yield a note on each line that is tested against another value than 0. It names the columns, if only some are."""
+    parent = ""
+    for line in lines:
+        parent = parent if line.is_indented else line.label
+        label = f"{parent}, {line.label}," if line.is_indented else line.label
+        nulls = {heading: entry.against for heading, entry in zip(headings, line.entries, strict=False) if entry}
+        for null in dict.fromkeys(value for value in nulls.values() if value and not math.isnan(value)):
+            columns = [heading for heading, value in nulls.items() if value == null]
+            where = f" in {' and '.join(columns)}" if len(columns) < len(nulls) else ""
+            yield f"{label} is tested against {null:g}{where}."
+
+
+def _notes(lines: Sequence[Line], style: TableStyle, headings: Sequence[str], tests: bool = False) -> Iterator[str]:
     entries = [entry for line in lines for entry in line.entries if entry]
     if (style.stars or style.t_ratios) and any(entry.is_posterior for entry in entries):
         option = "--stars" if style.stars else "--t-ratios"
         raise InputError(f"{option} shows tests, and a Bayesian run has intervals instead. Leave it out.")
     if style.stars and any(not math.isnan(_t_ratio(entry)) for entry in entries):
         yield _STARS_NOTE
-    if (style.stars or style.t_ratios) and any(_is_tested_against_1(entry) for entry in entries):
+    if (style.stars or style.t_ratios) and any(_is_lambda_against_1(entry) for entry in entries):
         yield "A nest's lambda is tested against 1."
+    if style.stars or style.t_ratios or tests:
+        yield from _notes_on_nulls(lines, headings)
     if any(_has_role(entry, Role.MEMBERSHIP) for entry in entries):
         yield "Class membership is a logit, with the first class as its base."
     blanks = [entry for entry in entries if cells.is_missing(entry.std_error) and not entry.is_held]
@@ -133,7 +150,7 @@ def grid(
     rows = [_grid_row(line, len(headings), depth, style) for line in lines]
     footer_rows = [Row([label, *(one for cell in own for one in [cell, *[""] * spare])]) for label, own in footer]
 
-    notes = list(_notes(lines, style))
+    notes = list(_notes(lines, style, headings))
     with_errors = [entry for line in lines for entry in line.entries if entry and not cells.is_missing(entry.std_error)]
     if any(entry.is_posterior for entry in with_errors):
         notes.insert(0, "Posterior means have their central 95% intervals in square brackets.")
@@ -170,4 +187,4 @@ def listed(title: str, corner: str, lines: Sequence[Line], style: TableStyle, te
     every_column = next(filter(None, figures))
     columns = [column for column in every_column if any(own.get(column) for own in figures)] or [Column("Estimate")]
     rows = [line.as_row([own.get(column, "") for column in columns]) for line, own in zip(lines, figures, strict=True)]
-    return Sheet(title, [text_column(corner), *columns], rows, notes=list(_notes(lines, style)))
+    return Sheet(title, [text_column(corner), *columns], rows, notes=list(_notes(lines, style, [title], tests)))

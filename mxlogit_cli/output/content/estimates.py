@@ -47,7 +47,7 @@ def outside_classes(run: StoredRun, labels: Labels, style: TableStyle) -> list[S
     notes = []
     for label, entry in listing(run, labels):
         lines.append(Line(label, [entry]))
-        if not math.isnan(entry.z_against_1):
+        if not math.isnan(entry.z_against_1) and entry.against != 1:
             p_value = cells.p_value(entry.p_value_against_1)
             notes.append(f"{label} against 1: z {entry.z_against_1:.2f}, p {p_value}.")
     if not lines:

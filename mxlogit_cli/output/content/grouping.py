@@ -69,7 +69,8 @@ def _with_its_sign(run: StoredRun, coefficient: str, entry: Entry) -> Entry:
     declared = run.spec.coefficients.get(longest_stem(coefficient, run.spec.coefficients) or "")
     if not declared or declared.sign != "negative":
         return entry
-    return entry.replaced(estimate=-entry.estimate, z=-entry.z, ci_low=-entry.ci_high, ci_high=-entry.ci_low)
+    ends = {"ci_low": -entry.ci_high, "ci_high": -entry.ci_low}
+    return entry.replaced(estimate=-entry.estimate, z=-entry.z, against=-entry.against, **ends)
 
 
 def _of_model(run: StoredRun, column: int, labels: Labels, of_normals: bool) -> Iterator[_Placed]:

@@ -1,11 +1,14 @@
 """The words that stand for names and for parameters, from the `labels` of one spec or of several."""
 
+import itertools
 import re
 from collections.abc import Mapping, Sequence
 
 from ...results.parameter import Meaning, Role
 from ...spec.expression import ALT
 from ...spec.schema import Spec
+from ...spec.scope import KEPT, Scope
+from ...spec.terms import multiply_out
 from ...tables.values.spelling import fold
 
 _CLASS_NAME = re.compile(r"class(\d+)")
@@ -20,8 +23,9 @@ class Labels:
         self._stands_for = stands_for or {}
         self._given: dict[str, str] = {}
         for spec in reversed(specs):
-            self._given |= _written_out(spec)
+            self._given |= _with_levels(spec, _written_out(spec))
         self._folded = {fold(name): label for name, label in self._given.items()}  # as columns are matched
+        self._alternative_columns = [spec.data.alternative for spec in specs if spec.data.alternative]
         self._alternatives = {name for spec in specs for name in spec.alternatives or ()}
         # A level of another category may be spelt as an alternative is, most of all if both are numbers.
         for spec in specs:
@@ -52,7 +56,14 @@ class Labels:
         return self.find(name) or name
 
     def of_alternative(self, name: str) -> str:
-        return self._given.get(name, name)
+        of_levels = (self.given(f"{column}.{name}") for column in self._alternative_columns)
+        return self._given.get(name) or next(filter(None, of_levels), name)
+
+    def of_level(self, column: str, level: str) -> str:
+        """Return the label of one value of a column, without that of the column."""
+        if fold(column) in map(fold, self._alternative_columns):
+            return self.of_alternative(level)
+        return self.given(f"{column}.{level}") or level
 
     def of_class(self, name: str) -> str:
         return self.given(name) or _CLASS_NAME.sub(r"Class \1", name)
@@ -73,6 +84,37 @@ def _written_out(spec: Spec) -> dict[str, str]:
         for alternative in (spec.alternatives or ()) if ALT in name else ():
             labels[name.replace(ALT, alternative)] = label.replace(ALT, given.get(alternative, alternative))
     return labels | given
+
+
+def _categories_by_coefficient(spec: Spec) -> dict[str, list[str]]:
+    """Return the categories that each coefficient multiplies, if any, in the order in which its names have levels."""
+    found: dict[str, list[str]] = {}
+    for label in spec.utility if isinstance(spec.utility, dict) else [ALT]:
+        kept = {KEPT + name.replace(ALT, label): name for name in spec.categories}
+        utility = Scope(spec, label, kept=[name.removeprefix(KEPT) for name in kept]).expand(spec.utility_of(label))
+        for term in multiply_out(utility, spec.coefficients, kept):
+            if categories := [name for own, name in kept.items() if own in term.product]:
+                found |= {name: categories for name in term.product if name in spec.coefficients}
+    return found
+
+
+def _with_levels(spec: Spec, labels: dict[str, str]) -> dict[str, str]:
+    """Return the labels, with that of a category's level passed on to the level's coefficients, and the reverse."""
+    if not spec.categories or not any("." in name for name in labels):
+        return labels
+    folded = {fold(name): label for name, label in labels.items()}
+    by_coefficient = _categories_by_coefficient(spec)
+    made = {}
+    for name, categories in by_coefficient.items():
+        for levels in itertools.product(*(spec.categories[one].levels or () for one in categories)):
+            own_name = ".".join([name, *levels])
+            words = [folded.get(fold(f"{one}.{level}")) for one, level in zip(categories, levels, strict=True)]
+            if any(words):
+                shown = ", ".join(word or level for word, level in zip(words, levels, strict=True))
+                made[own_name] = f"{labels.get(name, name)}: {shown}"
+            elif own_name in labels and list(by_coefficient.values()).count(categories) == len(categories) == 1:
+                made[f"{categories[0]}.{levels[0]}"] = labels[own_name]
+    return made | labels
 
 
 def is_of_one_coefficient(meaning: Meaning) -> bool:

@@ -9,6 +9,7 @@ from ..style import TableStyle
 from .comparison import tests_sheet
 
 _USUAL_DECIMALS = 2
+_ENTROPY_DECIMALS = 3
 
 
 def _table(summary: Sweep, style: TableStyle) -> Sheet:
@@ -22,11 +23,16 @@ def _table(summary: Sweep, style: TableStyle) -> Sheet:
     notes = []
     for key, word, *_ in rows[0].criteria:
         columns[Column(word.upper())] = [style.number(getattr(row, key)) for row in rows]
+    if Column("CAIC") in columns:
+        columns[Column("Entropy")] = [cells.fixed(row.relative_entropy, _ENTROPY_DECIMALS) for row in rows]
+        notes.append(
+            "The entropy is relative: it is 1 if everyone's class is certain, and 0 if nothing is known of it."
+        )
     if Column("CV") in columns:
         notes.append("CV is the log-likelihood cross-validated by person, for which higher is better.")
     if not summary.converged:
         columns[text_column("Converged")] = ["yes" if row.converged else "NO" for row in rows]
-    columns[text_column("Best by")] = [", ".join(row.best.upper().split()) for row in rows]
+    columns[text_column("Best by")] = [", ".join(summary.winners(row)).upper() for row in rows]
     return Sheet.of_cells(f"Sweep over {summary.key}", columns, notes)
 
 

@@ -23,7 +23,7 @@ def _figure(summary: Sweep) -> Figure:
         for place, row in enumerate(rows):
             face = drawing.INK if row.converged else "white"
             axes.plot(place, values[place], "o", color=drawing.INK, markerfacecolor=face, markersize=4)
-            if criterion.word in row.best.split():
+            if criterion.word in summary.winners(row):
                 axes.plot(place, values[place], "o", color=drawing.COLOURS[1], fillstyle="none", markersize=11)
         axes.set_xticks(ticks, names, **slant)
         axes.set_xlabel(drawing.label(summary.key))

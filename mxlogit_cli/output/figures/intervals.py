@@ -54,7 +54,8 @@ def _looks(count: int) -> list[dict[str, object]]:
     return [{"color": colour, "marker": marker, "markersize": 4} for _, colour, marker in pairs]
 
 
-def _draw_band(axes: Axes, lines: Sequence[Line]) -> None:
+def draw_band(axes: Axes, lines: Sequence[Line]) -> None:
+    """Draw the lines one below another, on one axis."""
     for place, line in enumerate(lines):
         count = len(line.entries)
         offsets = _SPREAD * (np.arange(count) - (count - 1) / 2) / count
@@ -71,23 +72,29 @@ def _draw_band(axes: Axes, lines: Sequence[Line]) -> None:
     axes.spines["left"].set_visible(False)
 
 
+def add_legend(figure: Figure, series: Sequence[str]) -> None:
+    if series:
+        handles = [Line2D([], [], **look) for look in _looks(len(series))]
+        names = list(map(drawing.label, series))
+        figure.legend(handles, names, loc="outside upper center", ncols=min(len(series), _MOST_LEGEND_COLUMNS))
+
+
 def _figure(bands: Sequence[Sequence[Line]], series: Sequence[str]) -> Figure:
     counts = [len(band) for band in bands]
     line_inches = _LINE_INCHES + _SERIES_INCHES * max(len(series) - 2, 0)
     legend_rows = math.ceil(len(series) / _MOST_LEGEND_COLUMNS)
     figure = drawing.new_figure(line_inches * sum(counts) + _AXIS_INCHES * (len(bands) + legend_rows))
     for axes, band in zip(figure.subplots(len(bands), height_ratios=counts, squeeze=False)[:, 0], bands, strict=True):
-        _draw_band(axes, band)
-    if series:
-        handles = [Line2D([], [], **look) for look in _looks(len(series))]
-        names = list(map(drawing.label, series))
-        figure.legend(handles, names, loc="outside upper center", ncols=min(len(series), _MOST_LEGEND_COLUMNS))
+        draw_band(axes, band)
+    add_legend(figure, series)
     return figure
 
 
-def picture(name: str, title: str, lines: Sequence[Line], series: Sequence[str] = ()) -> Picture:
+def picture(
+    name: str, title: str, lines: Sequence[Line], series: Sequence[str] = (), has_one_axis: bool = False
+) -> Picture:
     """Return a picture of estimates with their intervals. A line has one entry, or one for each of the `series`."""
-    bands = _bands(lines[:_MOST_LINES])
+    bands = [list(lines[:_MOST_LINES])] if has_one_axis else _bands(lines[:_MOST_LINES])
     notes = ["The lines are 95% intervals."]
     if len(bands) > 1:
         notes.append("Values of like size share an axis.")

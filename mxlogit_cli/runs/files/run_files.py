@@ -20,7 +20,7 @@ from .. import tables
 from ..directory.protection import is_same_file, protect
 from ..directory.writing import replace_with
 from . import iteration_log
-from .stored import CHECKPOINT_FILE, FRAME_FILE, person_column, read_stored_spec, read_text
+from .stored import CHECKPOINT_FILE, FRAME_FILE, read_stored_spec, read_text
 from .summary import summary
 
 
@@ -117,7 +117,7 @@ def _estimates(results: Results) -> str:
     return tables.rows_as_csv([["parameter", *columns], *rows])
 
 
-def _covariance(outcome: Outcome) -> str:
+def covariance_table(outcome: Outcome) -> str:
     names = outcome.model.reported_names
     covariance = outcome.uncertainty.covariance[: len(names), : len(names)].tolist()
     rows = [[name, *row] for name, row in zip(names, covariance, strict=True)]
@@ -126,7 +126,7 @@ def _covariance(outcome: Outcome) -> str:
 
 def _class_probabilities(outcome: Outcome, posterior: np.ndarray) -> str:
     data = outcome.model.data
-    columns = {person_column(outcome.model.spec): data.as_given.person_ids}
+    columns = {outcome.model.spec.data.person_column: data.as_given.person_ids}
     for label, column in enumerate(data.regrouped(posterior).T, 1):
         columns[f"class{label}"] = column
     return tables.as_csv(columns)
@@ -144,7 +144,7 @@ def result_files(study: Study, outcome: Outcome, carried_over: bool = False) -> 
     files = [name for name in file_names(study) if name != "bootstrap.csv" or outcome.replicates]
     results, own_tables = estimator_of(study.model.spec).written(outcome, summary(study, outcome, carried_over, files))
     texts = {name: rows if isinstance(rows, bytes) else tables.rows_as_csv(rows) for name, rows in own_tables.items()}
-    texts |= {"estimates.csv": _estimates(results), "covariance.csv": _covariance(outcome)}
+    texts |= {"estimates.csv": _estimates(results), "covariance.csv": covariance_table(outcome)}
     if outcome.posterior is not None:
         texts["class_probabilities.csv"] = _class_probabilities(outcome, outcome.posterior)
     if outcome.replicates:

@@ -2,7 +2,7 @@
 
 import csv
 import functools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -30,11 +30,6 @@ CHECKPOINT_FILE = "checkpoint.npz"
 _ALL = slice(None)
 
 
-def person_column(spec: Spec) -> str:
-    """Return the name for a column of people's ids in a table of results."""
-    return spec.data.person_column
-
-
 def read_stored_spec(name: str, text: str) -> Spec:
     """Return the spec in a run's spec.yaml, given the file's name and text."""
     source = Source(name, text=text)
@@ -52,6 +47,8 @@ class StoredRun:
     folder: Path | None = None
     origin: Any = None  # its data, if they are not where its spec says
     binaries: Mapping[str, bytes] = field(default_factory=dict)  # its files of draws, if it has no folder
+    notes: Sequence[str] = ()  # on how it differs from what was stored
+    warnings: Sequence[str] = ()  # that only this difference gives cause for
 
     def _remedy(self) -> str:
         if self.folder and (self.folder / CHECKPOINT_FILE).exists():

@@ -20,6 +20,7 @@ from ...inference.findings.caveats import Caveat
 from ...inference.findings.sample_findings import robust_errors_warning
 from ...inference.findings.simulation_findings import WORST_PEOPLE
 from ...inference.fit_measures import constants_log_likelihood
+from ...inference.nulls import null_values
 from ...inference.replicates import Replicates
 from ...results.entry import FullEntry, make_entry
 from ...results.parameter import ParameterEntry, Role
@@ -99,6 +100,8 @@ def estimated_sections(outcome: Outcome, derived: Mapping[str, Node]) -> tuple[S
     parameters = _parameters(outcome, entries)
     moments = entries[quantities.moments]
     estimates = _estimates(outcome, parameters)
+    nulls = null_values(outcome.model, derived)
+    parameters = {name: entry.tested_against(nulls.get(name)) for name, entry in parameters.items()}
     loadings = [name for name, entry in parameters.items() if entry.role is Role.LOADING]
     sections = Sections(
         standardised_loadings=dict(zip(loadings, entries[quantities.loadings], strict=True)),
@@ -107,7 +110,10 @@ def estimated_sections(outcome: Outcome, derived: Mapping[str, Node]) -> tuple[S
             zip(quantities.varying, map(functools.partial(_moments, outcome), moments[::2], moments[1::2]), strict=True)
         ),
         correlations=list(map(_correlation, quantities.pairs, entries[quantities.correlations])),
-        derived={name: functions.estimate_of(node, estimates) for name, node in derived.items()},
+        derived={
+            name: functions.estimate_of(node, estimates).tested_against(nulls.get(name))
+            for name, node in derived.items()
+        },
     )
     warnings = [text for name, node in derived.items() for text in functions.warnings_about(name, node, estimates)]
     return sections, warnings
@@ -158,7 +164,7 @@ def _simulation(outcome: Outcome) -> Simulation:
     )
 
 
-def _standard_errors(outcome: Outcome) -> StandardErrors:
+def standard_errors(outcome: Outcome) -> StandardErrors:
     model = outcome.model
     clusters = model.data.cluster_count if model.spec.data.cluster else None
     errors = StandardErrors(type=model.spec.standard_errors.type, clusters=clusters)
@@ -245,7 +251,7 @@ def summary(study: Study, outcome: Outcome, carried_over: bool, files: list[str]
         warnings=[*study.warnings, *(finding.warning for finding in outcome.findings), *later_warnings],
         serious_warnings=[*study.serious_warnings, *serious_findings, *later_warnings],
         **estimated,
-        standard_errors=_standard_errors(outcome),
+        standard_errors=standard_errors(outcome),
         starts=Starts(
             count=fit.starts, best=fit.start, reached_best=fit.reached_best, log_likelihoods=fit.log_likelihoods
         ),

@@ -1,6 +1,7 @@
 """The contents of sweep.json: a row for each value, which is best, and tests between neighbours."""
 
 import itertools
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -11,6 +12,7 @@ from ...inference.findings.sample_findings import WEIGHT_SCALE_ADVICE
 from ...inference.likelihood_ratio import NamedFit, likelihood_ratio_test
 from ...inference.restrictions.alignment import Alignment, align
 from ...results.record import FORMAT
+from ...results.run import Results
 from ...results.sweep import LikelihoodRatioTest, Sweep, SweepRow
 from ...state import State
 from .stored_sweep import INDEX, TABLE
@@ -45,6 +47,12 @@ def _row(member: Member) -> SweepRow:
         run=member.fit.name,
     )
     return row.replaced(cv_log_likelihood=sum(fold.log_likelihood for fold in member.folds)) if member.folds else row
+
+
+def _with_class_criteria(row: SweepRow, results: Results) -> SweepRow:
+    """Return the row with Bozdogan's consistent AIC, and with how well the choices tell people's classes apart."""
+    entropy = results.classes.relative_entropy if results.classes else math.nan
+    return row.replaced(caic=row.bic + row.parameters, relative_entropy=entropy)
 
 
 def _mark_best(rows: list[SweepRow]) -> None:
@@ -94,6 +102,8 @@ def summarise(key: str, members: list[Member], identity: Identity) -> Sweep:
         rows = [row.replaced(**footing.criteria(fit.results)) for row, fit in zip(rows, fits, strict=True)]
         _mark_best(rows)
         notes = footing.notes
+    if any(fit.results.classes for fit in fits):
+        rows = [_with_class_criteria(row, fit.results) for row, fit in zip(rows, fits, strict=True)]
     return Sweep(
         format=FORMAT,
         complete=True,

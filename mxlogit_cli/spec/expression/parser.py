@@ -26,7 +26,7 @@ _ONE_VALUE = (range(1, 2), "one")
 _SEVERAL_VALUES = (range(2, limits.EXPRESSION_SIZE), "several")
 # How many arguments each function takes, and the same in words.
 FUNCTIONS = {
-    **dict.fromkeys(("log", "exp", "sqrt", "abs", "mean", "median"), _ONE_VALUE),
+    **dict.fromkeys(("log", "exp", "sqrt", "abs", "normal_cdf", "mean", "median"), _ONE_VALUE),
     **dict.fromkeys(("min", "max"), _SEVERAL_VALUES),
     "boxcox": (range(2, 3), "two, as in `boxcox(time, power)`"),
 }

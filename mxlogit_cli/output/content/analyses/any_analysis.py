@@ -1,24 +1,39 @@
 """The sheets of any analysis with its notes and warnings, and those of derived values and Wald tests."""
 
+import math
 from collections.abc import Callable
 
 from ....analysis.common import Analysis
 from ....analysis.derive import Derived, Tested
 from ....runs.files.stored import StoredRun
-from ....spec.schema import Spec
 from ... import cells
 from ...document import Document
 from ...sheet import Column, Sheet, text_column, with_warnings
 from ...style import TableStyle
+from .. import entries
+from ..entries import Line
 from ..estimates import of_functions
-from ..labels import Labels
+from ..labels import Labels, in_full
 
 Describe = Callable[[Analysis, Labels, TableStyle], list[Sheet]]
 
 
-def of_derived(derived: Derived, spec: Spec, style: TableStyle) -> list[Sheet]:
-    sheet = of_functions("Derived values", "Name", derived.entries, Labels([spec]), style)
+def of_derived(derived: Derived, run: StoredRun, style: TableStyle) -> list[Sheet]:
+    sheet = of_functions("Derived values", "Name", derived.entries, Labels([run.spec]), style)
     return [sheet.remarked([f"Errors are from {derived.method}."], derived.warnings)]
+
+
+def of_odds_ratios(ratios: Derived, run: StoredRun, style: TableStyle) -> list[Sheet]:
+    labels = Labels([run.spec])
+    parameters = run.results.parameters
+    # A test against 1 is that of the parameter against 0, and needs no note on each line.
+    plain = {
+        name: entry.replaced(against=math.nan) if entry.against == 1 else entry
+        for name, entry in ratios.entries.items()
+    }
+    lines = [Line(in_full(parameters[name], labels), [entry]) for name, entry in plain.items()]
+    sheet = entries.listed("Odds ratios", "Parameter", lines, style, tests=True)
+    return [sheet.remarked([*ratios.notes, f"Errors are from {ratios.method}."], ratios.warnings)]
 
 
 def of_test(tested: Tested, style: TableStyle) -> list[Sheet]:

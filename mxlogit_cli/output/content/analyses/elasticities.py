@@ -1,5 +1,7 @@
 """Elasticities and marginal effects, as matrices."""
 
+import functools
+
 import numpy as np
 
 from ....analysis.common import Analysis
@@ -10,6 +12,7 @@ from ...style import TableStyle
 from .. import entries
 from ..entries import Line, grouped
 from ..labels import Labels
+from .groups import Grouping, Record, of_everyone
 
 # With more alternatives a matrix is too large to read, and a list takes its place.
 _MOST_IN_MATRIX = 12
@@ -60,20 +63,26 @@ def _list_lines(responses: _Responses, labels: Labels) -> list[Line]:
     return lines
 
 
+def _place(labels: Labels, record: Record) -> tuple[str, str]:
+    whose = "" if record["changed"] == "all" else f" of {labels.of_alternative(record['changed'])}"
+    return labels(record["variable"]) + whose, f"on {labels.of_alternative(record['alternative'])}"
+
+
 def sheets(analysis: Analysis, labels: Labels, style: TableStyle) -> list[Sheet]:
     table = analysis.table
     alternatives = list(dict.fromkeys(table["alternative"]))
     is_matrix = len(alternatives) <= _MOST_IN_MATRIX
     notes = []
-    if not is_matrix and table["kind"].count("cross") > _MOST_CROSS_ROWS:
+    if not is_matrix and of_everyone(table)["kind"].count("cross") > _MOST_CROSS_ROWS:
         kept = [row for row, kind in enumerate(table["kind"]) if kind != "cross"]
         table = {name: [column[row] for row in kept] for name, column in table.items()}
         notes.append("The responses of the other alternatives are too many to show; a .csv file gets them all.")
     whose = "level" if analysis.is_of_levels else "alternative"
     of_all = "the levels' shares" if analysis.is_of_levels else "market shares"
+    grouping = Grouping(analysis, labels, style)
     made = []
     for measure, (title, meaning) in _MEASURES.items():
-        responses = _responses(table, measure)
+        responses = _responses(of_everyone(table), measure)
         if is_matrix:
             headings = list(map(labels.of_alternative, alternatives))
             lines = _matrix_lines(responses, labels)
@@ -81,4 +90,5 @@ def sheets(analysis: Analysis, labels: Labels, style: TableStyle) -> list[Sheet]
         else:
             sheet = entries.listed(f"{title} of {of_all}", "Variable", _list_lines(responses, labels), style)
         made.append(sheet.remarked([f"Each figure is {meaning}.", *notes]))
+        made += grouping.sheets(title, as_records(table), functools.partial(_place, labels), measure, f"{measure}_")
     return made

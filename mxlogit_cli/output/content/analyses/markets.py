@@ -1,9 +1,12 @@
 """Market shares and consumer surplus, as sheets."""
 
-from collections.abc import Iterator
+import math
 from typing import Any
 
 from ....analysis.common import Analysis
+from ....analysis.markets.predict import SHIFTS
+from ....analysis.markets.welfare import MEAN, TOTAL
+from ....analysis.people.percentiles import QUANTILES
 from ....results.entry import Entry
 from ....runs.tables import Columns, as_records
 from ... import cells
@@ -12,10 +15,17 @@ from ...style import TableStyle
 from .. import entries
 from ..entries import Line
 from ..labels import Labels
+from .groups import Grouping, Record, entry_of, of_everyone
 
 _SHARE_DECIMALS = 4  # the same for every share, so that they can be seen to add up
 _SHARE_HEADINGS = {"observed": "Observed", "share": "Predicted", **entries.ERROR_HEADINGS}
 _TIMES = ("before", "after", "change")
+_STATISTICS = {MEAN: "Mean", TOTAL: "Total"} | {
+    name: "Median" if name == "median" else f"{level * 100:.0f}th percentile" for name, level in QUANTILES.items()
+}
+_SAME_VALUE = 1e-8  # relative
+_TOTAL_NOTE = "The total adds up all the situations, each times its weight."
+_SPREAD_NOTE = "Percentiles are of each person's own mean."
 
 
 def _value_label(value: Any) -> str:
@@ -49,7 +59,12 @@ def _in_scenario(title: str, shares: Columns, labels: Labels, style: TableStyle,
     by_alternative = _shares_by(shares, "alternative", "when")
     lines = [Line(labels.of_alternative(name), [own[when] for when in _TIMES]) for name, own in by_alternative.items()]
     headings = [when.capitalize() for when in _TIMES]
-    return entries.grid(title, headings, lines, style._replace(beside=True), corner=corner)
+    sheet = entries.grid(title, headings, lines, style._replace(beside=True), corner=corner)
+    if "observed" not in shares:
+        return sheet
+    observed = map(style.number, shares["observed"])  # those of the baseline come first
+    rows = [row._replace(cells=[row.cells[0], next(observed), *row.cells[1:]]) for row in sheet.rows]
+    return sheet._replace(columns=[sheet.columns[0], Column("Observed"), *sheet.columns[1:]], rows=rows)
 
 
 def _along_curve(title: str, shares: Columns, labels: Labels, style: TableStyle) -> Sheet:
@@ -59,23 +74,50 @@ def _along_curve(title: str, shares: Columns, labels: Labels, style: TableStyle)
     return entries.grid(title, list(map(labels.of_alternative, alternatives)), lines, style, corner="Value")
 
 
-def _surplus_lines(surpluses: Columns) -> Iterator[Line]:
-    for record in as_records(surpluses):
-        entry = Entry.of_row(record | {"estimate": record.get("estimate", record.get("change"))})
-        label = _value_label(record["value"]) if "value" in record else "Change"
-        yield Line(label, [entries.without_noise(entry, scale=1)])
+def _of_shares(analysis: Analysis, title: str, shares: Columns, labels: Labels, style: TableStyle) -> list[Sheet]:
+    def place(record: Record) -> tuple[str, str]:
+        alternative = labels.of_alternative(record["alternative"])
+        if "when" in record:
+            return alternative, record["when"].capitalize()
+        return (_value_label(record["value"]) if "value" in record else ""), alternative
+
+    if "value" in shares:
+        first = _along_curve(title, of_everyone(shares), labels, style)
+    else:
+        make = _in_scenario if "when" in shares else _as_they_are
+        first = make(title, of_everyone(shares), labels, style, _corner(analysis))
+    return [first, *Grouping(analysis, labels, style).sheets(title, as_records(shares), place, "share")]
+
+
+def _surplus_label(record: Record) -> str:
+    return _value_label(record["value"]) if "value" in record else _STATISTICS[record["statistic"]]
+
+
+def _of_surplus(analysis: Analysis, title: str, table: Columns, labels: Labels, style: TableStyle) -> list[Sheet]:
+    """Return a sheet of everyone's surplus, and any of the groups'. Percentiles that all agree are left out."""
+    records = as_records(of_everyone(table))
+    spread = [record["estimate"] for record in records if record.get("statistic") in QUANTILES]
+    if spread and math.isclose(min(spread), max(spread), rel_tol=_SAME_VALUE):
+        records = [record for record in records if record["statistic"] not in QUANTILES]
+    lines = [Line(_surplus_label(record), [entry_of(analysis, record, "estimate")]) for record in records]
+    first = entries.listed(title, "Value" if "value" in table else "", lines, style)
+    if "statistic" in table:
+        first = first.remarked([_TOTAL_NOTE, *[_SPREAD_NOTE] * any(one["statistic"] in QUANTILES for one in records)])
+    of_groups = [record for record in as_records(table) if record.get("statistic") not in QUANTILES]
+    grouping = Grouping(analysis, labels, style)
+    return [first, *grouping.sheets(title, of_groups, lambda record: ("", _surplus_label(record)), "estimate")]
 
 
 def predictions(analysis: Analysis, labels: Labels, style: TableStyle) -> list[Sheet]:
-    (title, shares), *surpluses = analysis.summaries.items()
-    share_style = style.by_default(_SHARE_DECIMALS)
-    if "value" in shares:
-        sheets = [_along_curve(title, shares, labels, share_style)]
-    else:
-        make = _in_scenario if "when" in shares else _as_they_are
-        sheets = [make(title, shares, labels, share_style, _corner(analysis))]
-    for title, table in surpluses:
-        sheets.append(entries.listed(title, "Value" if "value" in table else "", list(_surplus_lines(table)), style))
+    (title, shares), *others = analysis.summaries.items()
+    sheets = _of_shares(analysis, title, shares, labels, style.by_default(_SHARE_DECIMALS))
+    for title, table in others:
+        if title != SHIFTS:
+            sheets += _of_surplus(analysis, title, table, labels, style)
+            continue
+        records = as_records(table)
+        lines = [Line(labels.of_alternative(one["alternative"]), [entry_of(analysis, one, "shift")]) for one in records]
+        sheets.append(entries.listed(title, "Alternative", lines, style))
     return sheets
 
 

@@ -51,10 +51,6 @@ def _of_attribute(name: str, labels: Labels) -> str:
     return "Alternative" if name == ALT else labels.given(name) or name
 
 
-def _of_level(name: str, level: str, labels: Labels) -> str:
-    return labels.given(f"{name}.{level}") or level
-
-
 def _range(least: float, greatest: float) -> str:
     return f"{least:.6g} to {greatest:.6g}"
 
@@ -84,7 +80,7 @@ def _balance(facts: Mapping[str, Any], labels: Labels) -> Sheet:
     rows = []
     for levels in facts[of_power.LEVELS]:
         name = levels["attribute"]
-        shown = ", ".join(f"{_of_level(name, level, labels)} ({count:,})" for level, count in levels["counts"].items())
+        shown = ", ".join(f"{labels.of_level(name, level)} ({count:,})" for level, count in levels["counts"].items())
         shares = [cells.fixed(levels[key], _SHARE_DECIMALS) for key in ("balance", "overlap")]
         rows.append(Row([_of_attribute(name, labels), *shares, shown or _range(levels["least"], levels["greatest"])]))
     columns = [text_column("Attribute"), Column("Balance"), Column("Overlap"), text_column("Levels (times shown)")]
@@ -194,7 +190,7 @@ def _characteristic(figures: list[Figure], groups: list[str], labels: Labels, st
 
     yield Row([labels.given(name) or name, *[""] * len(groups)], is_heading=True)
     levels = list(dict.fromkeys(figure.level for figure in figures if figure.statistic == "share"))
-    yield from (row(_of_level(name, level, labels), count_and_share, level) for level in levels)
+    yield from (row(labels.of_level(name, level), count_and_share, level) for level in levels)
     if not levels:
         yield from (row("Mean (std. dev.)", mean), row("Median (range)", median))
     if any(statistics["", group]["blank"] for group in groups):
@@ -216,7 +212,7 @@ def _attributes(figures: list[Figure], labels: Labels) -> Sheet:
     rows = []
     for name, group in itertools.groupby(figures, key=lambda figure: figure.name):
         own = list(group)
-        levels = "; ".join(_of_level(name, figure.level, labels) for figure in own)
+        levels = "; ".join(labels.of_level(name, figure.level) for figure in own)
         rows.append(Row([_of_attribute(name, labels), levels if own[0].level else _range(own[0].value, own[1].value)]))
     return Sheet("Attributes and their levels", [text_column("Attribute"), text_column("Levels")], rows)
 

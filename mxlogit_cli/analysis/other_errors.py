@@ -44,6 +44,7 @@ def _top(run: StoredRun, model: Model) -> verdict.Top:
     results = run.results
     estimate = estimator_of(model.spec).stored_estimate(model, results, run.numbers)
     assert isinstance(estimate, Point)
+    estimate = model.at(estimate).reordered() or estimate
     point, boundary = reached_boundary(model.parameters, estimate, model.has_floor)
     solution = Solution(point, converged=results.converged, boundary=boundary)
     if not results.simulation:

@@ -13,7 +13,7 @@ from .parameters.values import Point
 
 _RIGHT_ANGLE = np.pi / 2
 _RELEASE_STEP = 0.3  # in theta. On an edge the gradient is 0 by symmetry, so a climb has to begin well away from it
-_ON_EDGE = 1e-5  # in theta: the angle of a singular correlation keeps only half of its digits when it is stored
+_ON_EDGE = 1e-4  # in theta: the angle of a singular correlation keeps only half of its digits when it is stored
 FAR_OUT = 4  # in theta, and so in units of utility: odds of over 50 to 1 on a typical difference
 # One coefficient that diverges by itself stops mattering at about 20 units. Those that go much further do so together,
 # along a line that parts some people's choices from the rest.

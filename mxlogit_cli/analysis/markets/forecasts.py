@@ -1,6 +1,7 @@
 """Market shares and the parts of a consumer surplus, as functions of the draws and of a move of the estimates."""
 
 import functools
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -58,7 +59,10 @@ class Forecaster:
         """Return the counts of draws for figures that take this many forecasts."""
         has_posterior = self.earlier is not None and not self._joint
         classes = sum(group.latent_class is not None for group in self.audience.groups)
-        passes = forecasts * (1 + has_posterior + classes) + _PASSES_OF_CALIBRATION * bool(self.calibration)
+        # A posterior goes through the choices of the fit, which may be many times the cells of a market.
+        of_posterior = math.ceil(len(self.earlier.model.data.x) / len(self._before.model.data.x)) if self.earlier else 0
+        passes = forecasts * (1 + has_posterior * of_posterior + classes)
+        passes += _PASSES_OF_CALIBRATION * bool(self.calibration)
         return draw_plan(self._before.model, self._before.variation.size, passes, has_posterior)
 
     def population(self, bound: Bound, draws: Draws) -> Population:

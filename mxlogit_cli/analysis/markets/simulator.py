@@ -22,7 +22,7 @@ class Welfare(NamedTuple):
 
     unit: str
     mean: ByGroup  # [groups]: for one situation
-    total: ByGroup  # [groups]: over all the situations, each times its weight
+    total: ByGroup | None  # [groups]: in money, over all the situations, each times its weight
     percentiles: Measured | None  # [QUANTILES] of people's own means
     by_person: Measured | None  # [people]
     noise: float  # the typical simulation error of one person's figure
@@ -140,7 +140,7 @@ class Simulator:
         welfare = Welfare(
             unit=plan.unit,
             mean=measured.part(-1),
-            total=ByGroup(measured.labels, beside("totals"), None),
+            total=ByGroup(measured.labels, beside("totals"), None) if money else None,
             percentiles=beside("percentiles") if spread else None,
             by_person=beside("by_person") if each else None,
             noise=float(np.sqrt(np.mean(error_of_mean(by_set) ** 2))) if spread else 0.0,

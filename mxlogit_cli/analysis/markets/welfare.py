@@ -28,11 +28,10 @@ def words(fitted: Fitted, before: Bound, unit: str) -> tuple[str, str]:
 
 
 def statistics(fitted: Fitted, welfare: Welfare) -> Columns:
-    """Return the mean and the total in each group, and everyone's percentiles if they are known."""
-    parts = [
-        welfare.mean.rows(statistic=[MEAN]) | welfare.mean.columns("estimate"),
-        welfare.mean.rows(statistic=[TOTAL]) | welfare.total.columns("estimate"),
-    ]
+    """Return the mean in each group, and if they are known, its total and everyone's percentiles."""
+    parts = [welfare.mean.rows(statistic=[MEAN]) | welfare.mean.columns("estimate")]
+    if welfare.total:
+        parts.append(welfare.mean.rows(statistic=[TOTAL]) | welfare.total.columns("estimate"))
     if spread := welfare.percentiles:
         whose = {"group": [EVERYONE] * len(QUANTILES)} if "group" in parts[0] else {}
         parts.append(whose | {"statistic": list(QUANTILES), "estimate": spread.values} | spread.intervals())

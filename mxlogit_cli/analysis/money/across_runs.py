@@ -16,7 +16,7 @@ from ...tables.values.spelling import fold
 from ..common import KRINSKY_ROBB, warnings_of_run
 from ..other_errors import influences
 from ..uncertainty import Draws, Measured, slopes
-from .wtp import Request, Valuer
+from .wtp import AVERAGING, Request, Valuer
 from .wtp_statistics import statistic_names
 
 POE = "Poe"
@@ -145,7 +145,8 @@ def _method(first: _Valued, second: _Valued) -> tuple[str | None, str]:
     if not first.has_errors or not second.has_errors:
         return None, "one of them has no standard errors"
     one, other = first.run, second.run
-    is_same_file = bool(set(one.results.data.file_hashes[:1]) & set(other.results.data.file_hashes[:1]))
+    files, other_files = set(one.results.data.file_hashes), set(other.results.data.file_hashes)
+    is_same_file = files <= other_files or other_files <= files  # one may join more columns to the same people
     if not is_same_file and one.results.data.sample_sha256 != other.results.data.sample_sha256:
         return POE, ""
     if fold(one.spec.data.person_column) != fold(other.spec.data.person_column):
@@ -193,10 +194,10 @@ def across_runs(runs: Sequence[StoredRun], request: Request) -> AcrossRuns:
             methods[method] = _METHODS[method]
         else:
             warnings.append(f"{first.run.name} and {second.run.name} get no test of their values, since {why_none}.")
-    notes: list[str] = []
+    notes = ["The statistics are over the people of each fit, with any weights and their tastes."]
     for one in valued:
         analysis = one.valuer.fitted.analysis({}, {})
-        notes += analysis.notes
+        notes += [note for note in analysis.notes if not note.startswith(AVERAGING)]
         warnings += [f"{one.run.name}: {text}" for text in analysis.warnings if text not in warnings_of_run(one.run)]
     values = [row for one in valued for row in one.rows()]
     stands_for = {name: own for one in valued for name, own in one.valuer.valuation.stands_for.items()}

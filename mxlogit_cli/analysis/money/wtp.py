@@ -26,6 +26,9 @@ from .wtp_statistics import Statistics, statistic_names
 from .wtp_targets import Target
 
 
+AVERAGING = "The statistics are over"  # begins the note that says whom
+
+
 class Request(NamedTuple):
     """The command's options."""
 
@@ -151,7 +154,7 @@ class Valuer:
         whom += " who have such situations" if request.selection.where else ""
         whom += ", with their weights" if model.spec.data.weight or request.selection.weight else ""
         whom += ", and over the population's tastes" if model.spec.tastes_vary else ""
-        self.valuation.add_remarks(f"The statistics are over {whom}.")
+        self.valuation.add_remarks(f"{AVERAGING} {whom}.")
         fitted.note_if_no_intervals(self.audience.bound)
 
     def statistics(self, target: Target, group: Group | None = None) -> Statistics:

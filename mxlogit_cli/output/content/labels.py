@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping, Sequence
 
 from ...results.parameter import Meaning, Role
-from ...spec.expression import ALT
+from ...spec.expression import ALT, Name, parse
 from ...spec.schema import Spec
 from ...spec.scope import KEPT, Scope
 from ...spec.terms import multiply_out
@@ -114,7 +114,13 @@ def _with_levels(spec: Spec, labels: dict[str, str]) -> dict[str, str]:
                 made[own_name] = f"{labels.get(name, name)}: {shown}"
             elif own_name in labels and list(by_coefficient.values()).count(categories) == len(categories) == 1:
                 made[f"{categories[0]}.{levels[0]}"] = labels[own_name]
-    return made | labels
+    labels = made | labels
+    # A category may be another name for a column, which is then what tables call it.
+    for name, category in spec.categories.items():
+        if isinstance(column := parse(spec.definitions.get(name, "0")), Name):
+            own = {level: labels.get(f"{name}.{level}") for level in category.levels or ()}
+            labels = {f"{column.name}.{level}": label for level, label in own.items() if label} | labels
+    return labels
 
 
 def is_of_one_coefficient(meaning: Meaning) -> bool:

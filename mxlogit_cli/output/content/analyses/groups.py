@@ -18,6 +18,11 @@ Record = dict[str, Any]
 # From a row of a table to its line in a sheet: the heading that it stands under, which may be blank, and its label.
 Placing = Callable[[Record], tuple[str, str]]
 
+_DIFFERENCES_NOTE = (
+    "The errors take each group's people and situations as given. Groups differ in their tastes only as far as the "
+    "model lets them."
+)
+
 
 def of_everyone(table: Columns) -> Columns:
     """Return the rows that are not of a group."""
@@ -74,9 +79,9 @@ class Grouping:
         groups = (record["group"] for record in records if record.get("group", EVERYONE) != EVERYONE)
         first = heading_of(self._analysis, self._labels, next(groups, ""))
         first = first if self._analysis.is_by_class else f"the group {first}"
-        return self._sheet(
-            f"{title}: differences from {first}", records, place, prefix + DIFFERENCE, f"{prefix}{DIFFERENCE}_"
-        )
+        key = prefix + DIFFERENCE
+        sheets = self._sheet(f"{title}: differences from {first}", records, place, key, f"{key}_")
+        return [sheet.remarked([] if self._analysis.is_by_class else [_DIFFERENCES_NOTE]) for sheet in sheets]
 
     def sheets(self, title: str, records: Sequence[Record], place: Placing, key: str, prefix: str = "") -> list[Sheet]:
         """Return a sheet of the figures in the column `key`, and one of their differences."""

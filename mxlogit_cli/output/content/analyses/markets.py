@@ -24,8 +24,10 @@ _STATISTICS = {MEAN: "Mean", TOTAL: "Total"} | {
     name: "Median" if name == "median" else f"{level * 100:.0f}th percentile" for name, level in QUANTILES.items()
 }
 _SAME_VALUE = 1e-8  # relative
-_TOTAL_NOTE = "The total adds up all the situations, each times its weight."
-_SPREAD_NOTE = "Percentiles are of each person's own mean."
+_NOTES = {
+    TOTAL: "The total adds up all the situations, each times its weight.",
+    "median": "Percentiles are of each person's own mean.",
+}
 
 
 def _value_label(value: Any) -> str:
@@ -101,8 +103,7 @@ def _of_surplus(analysis: Analysis, title: str, table: Columns, labels: Labels, 
         records = [record for record in records if record["statistic"] not in QUANTILES]
     lines = [Line(_surplus_label(record), [entry_of(analysis, record, "estimate")]) for record in records]
     first = entries.listed(title, "Value" if "value" in table else "", lines, style)
-    if "statistic" in table:
-        first = first.remarked([_TOTAL_NOTE, *[_SPREAD_NOTE] * any(one["statistic"] in QUANTILES for one in records)])
+    first = first.remarked([_NOTES[one["statistic"]] for one in records if one.get("statistic") in _NOTES])
     of_groups = [record for record in as_records(table) if record.get("statistic") not in QUANTILES]
     grouping = Grouping(analysis, labels, style)
     return [first, *grouping.sheets(title, of_groups, lambda record: ("", _surplus_label(record)), "estimate")]

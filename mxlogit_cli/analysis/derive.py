@@ -19,7 +19,13 @@ from .common import warnings_of_run
 _EQUALS = re.compile(r"(?<![<>!=])==?(?!=)(?=(?:[^`]*`[^`]*`)*[^`]*$)")  # outside backticks
 _DEFINITION = re.compile(r"\s*`?(?P<name>[^=<>!`]+?)`?\s*=(?!=)(?P<expression>.+)", re.DOTALL)
 # The ends of the range of a parameter of each role, at which the usual tests do not hold.
-_BOUNDARIES = {Role.SECOND: (0.0,), Role.SHARE: (0.0, 1.0), Role.CORRELATION: (-1.0, 1.0)}
+_BOUNDARIES = {
+    Role.SECOND: (0.0,),
+    Role.WITHIN: (0.0,),
+    Role.SHARE: (0.0, 1.0),
+    Role.IGNORED: (0.0, 1.0),
+    Role.CORRELATION: (-1.0, 1.0),
+}
 
 
 class Derived(NamedTuple):

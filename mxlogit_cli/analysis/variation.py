@@ -54,7 +54,7 @@ def _raw_moves(model: Model, point: Point, moves: np.ndarray) -> np.ndarray:
     raw_moves = moves[free] / np.where(parameters.is_logarithmic, reported, 1.0)[free, None]
 
     # The rest are reported in another form than they are estimated in. They have no units.
-    is_transformed = parameters.with_role(Role.SHARE, Role.CORRELATION, Role.RESPONSE, Role.CUT)
+    is_transformed = parameters.with_role(Role.SHARE, Role.IGNORED, Role.CORRELATION, Role.RESPONSE, Role.CUT)
     places = free[is_transformed]
 
     def transformed(elements: np.ndarray) -> np.ndarray:

@@ -13,7 +13,7 @@ from ..likelihood import plain_logit
 from ..model.model import Model
 from ..model.parameters.table import Role
 from ..spec.uses import covariates
-from . import measurement, ratings
+from . import measurement, ratings, two_levels
 from .collinearity import collinear_sets, variables
 from .dependence import dependent_sets
 
@@ -38,7 +38,7 @@ def size_warnings(model: Model) -> Iterator[str]:
     parameters = counted(len(model.parameters), "free parameters")
     people = counted(model.data.people, "people")
     consequence = "The fit may be slow, and its estimates and standard errors will mean little. Simplify the model."
-    rests_on_people = spec.has_random or spec.classes > 1 or spec.standard_errors.type in ("robust", "bhhh")
+    rests_on_people = spec.has_random or model.parameters.classes > 1 or spec.standard_errors.type in ("robust", "bhhh")
     choices = len(model.design.chosen)
     answers = "ratings" if spec.data.rating else "choices"
     of_indicators = 0 if model.data.indicators is None else int(np.isfinite(model.data.indicators).sum())
@@ -179,7 +179,7 @@ def examine(model: Model) -> Examination:
         message = "no situation offers more than one alternative. Check `data.situation` and `available`."
         refuse([Problem(("data",), message)])
     of_answers = [*ratings.level_problems(model), *measurement.answer_problems(model)]
-    refuse([*of_answers, *_without_variation(model), *_collinear_covariates(model)])
+    refuse([*of_answers, *_without_variation(model), *_collinear_covariates(model), *two_levels.problems(model)])
 
     unidentified, told_apart_by_shape = collinear_sets(model)
     refuse(_at_coefficient(model, one.coefficients[-1], f"{one.sentence}.") for one in unidentified)

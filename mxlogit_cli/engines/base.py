@@ -23,6 +23,9 @@ _LEAST_STARTS = 32  # with two classes on real data, as few as one start in eigh
 _MOST_STARTS = 48
 _SIMULATED_STARTS = 12  # they miss a maximum that draws a third of the starts less than once in a hundred fits
 _KERNEL_STARTS = 4  # with overlapping nests, from a third to all of the starts found the best of six real models
+# A weak taste that all have and a strong one that most ignore can both be peaks.
+_IGNORING_STARTS = 8
+_SIMULATED_IGNORING_STARTS = 3
 _MOST_BATCHES = 4  # of that many starts, while the best value is in doubt
 
 
@@ -40,6 +43,15 @@ class Options:
     def of(cls, model: Model) -> Self:
         """Return the values that the model's spec has."""
         return cls(**{field.name: getattr(model.spec.algorithm, field.name) for field in fields(cls)})
+
+
+def beyond_normals(spec: Spec) -> str | None:
+    """Return why a method cannot fit a model, if it takes a person's tastes to follow from their normals alone."""
+    if spec.varying_within:
+        return f"`{spec.varying_within[0]}` varies `within` a person, and it works with one draw of tastes for each"
+    if spec.ignorable:
+        return "it has no step for the shares of `mixing.ignorable`"
+    return None
 
 
 class Method(ABC):
@@ -93,6 +105,8 @@ class Engine(Method):
 
     def defaults(self, spec: Spec) -> dict[str, Any]:
         starts = _KERNEL_STARTS if response_type(spec).has_local_maxima(spec) else 1
+        if spec.ignorable:
+            starts = max(starts, _SIMULATED_IGNORING_STARTS if is_simulated(spec) else _IGNORING_STARTS)
         max_starts = None
         if spec.classes > 1 and spec.algorithm.starts is None:
             without_draws = min(max(_STARTS_PER_CLASS * spec.classes, _LEAST_STARTS), _MOST_STARTS)

@@ -10,7 +10,7 @@ from ..model.model import Model
 from ..model.parameters.table import Role
 from ..native.buffers import DOUBLE_BYTES, WIDTH
 from ..spec.schema import BAYES, Spec
-from .base import Method
+from .base import Method, beyond_normals
 
 _MAX_ITERATIONS = 100_000  # sweeps after warm-up. The usual budget ends a run long before
 _LEAST_ITERATIONS = 10  # with fewer there is no R-hat
@@ -53,7 +53,7 @@ class Bayes(Method):
     title = "hierarchical Bayes"
 
     def obstacle(self, spec: Spec) -> str | None:
-        return next(_other_models(spec), None) or next(_other_samples(spec), None)
+        return next(_other_models(spec), None) or beyond_normals(spec) or next(_other_samples(spec), None)
 
     def defaults(self, spec: Spec) -> dict[str, Any]:
         return {"name": self.name, "max_iterations": _MAX_ITERATIONS}

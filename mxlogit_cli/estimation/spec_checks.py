@@ -9,7 +9,7 @@ from ..errors import Key, Problem, listing, suggestion
 from ..kernels.forms import Base
 from ..model.families import FAMILIES
 from ..model.responses import RESPONSES, response_type
-from ..spec import hybrid_rules, rules, schema
+from ..spec import behaviour_rules, hybrid_rules, rules, schema
 from ..spec.schema import FIXED, GRID, Algorithm, Coefficient, Kernel, Spec
 from .estimators import estimator_of
 
@@ -61,6 +61,10 @@ def _coefficient_faults(coefficient: Coefficient) -> Iterator[tuple[str, str]]:
         yield "mean_depends_on", "has no mean to shift. Write the interaction in the utility instead"
     if coefficient.spread_depends_on and (not family or coefficient.zero_bounded):
         yield "spread_depends_on", "has no spread of its own for `spread_depends_on` to scale"
+    if coefficient.within and not (family and family.base is Base.NORMAL):
+        able = [name for name, other in FAMILIES.items() if other.base is Base.NORMAL]
+        advice = "" if family else ". To vary within people alone, use one and hold its spread between them at 0"
+        yield "within", f"has no underlying normal to vary `within` a person; {listing(able)} do{advice}"
     for option in ("mean_depends_on", "spread_depends_on"):
         variables = getattr(coefficient, option)
         if len(set(variables)) < len(variables):
@@ -113,5 +117,6 @@ def conflicts(spec: Spec) -> Iterator[Problem]:
     yield from kind_of(spec.data).spec_problems(spec)
     yield from rules.conflicts(spec)
     yield from hybrid_rules.conflicts(spec)
+    yield from behaviour_rules.conflicts(spec)
     yield from estimator_of(spec).spec_problems(spec)
     yield from _engine_problems(spec)

@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from ..integration.within import node_count
 from ..likelihood import hessian
 from ..model.model import Model
 
@@ -17,6 +18,7 @@ _PER_DRAW = 20e-9
 _PER_ROW = 2e-9  # for logit's response
 _PER_ROW_AND_TERM = 0.3e-9
 _PER_DIMENSION = 10e-9
+_PER_NODE_AND_DIMENSION = 6e-9  # of the integral within a situation
 _PER_INDICATOR = 5e-9
 _PER_PAIR_OF_DIMENSIONS = 0.5e-9
 _DRAWS_PER_PERSON = 64  # each person's own matrices cost as much as this many further draws
@@ -42,7 +44,9 @@ def _work_per_draw(model: Model) -> float:
     per_person = _PER_DRAW + _PER_DIMENSION * dimensions + _PER_PAIR_OF_DIMENSIONS * dimensions**2
     per_person += _PER_INDICATOR * len(model.spec.indicators)
     per_row = _PER_ROW * model.response.relative_cost + _PER_ROW_AND_TERM * model.utility.term_count
-    return model.parameters.classes * (model.data.people * per_person + len(model.design.x) * per_row)
+    per_situation = _PER_NODE_AND_DIMENSION * len(model.parameters.within)
+    of_choices = node_count(model) * (len(model.design.x) * per_row + model.data.situations * per_situation)
+    return model.parameters.classes * (model.data.people * per_person + of_choices)
 
 
 def pass_work(model: Model, counts: float | np.ndarray) -> float:

@@ -10,7 +10,7 @@ from ..model.families.base import Family
 from ..model.mixture import Mixture
 from ..model.parameters.free import Parameters
 from ..model.parameters.values import ParameterValues
-from ..results.run import Histogram
+from ..results.run import Histogram, Marginal
 
 # The slopes behind the standard errors, and the histograms, come from an even sample of so many profiles.
 _SAMPLED_PROFILES = 512
@@ -57,12 +57,20 @@ def mean_covariance(series: np.ndarray, weights: np.ndarray, factor: np.ndarray)
     return (products * powers).sum(axis=0)
 
 
+def _class_covariance(series: np.ndarray, parts: np.ndarray, weights: np.ndarray, factor: np.ndarray) -> np.ndarray:
+    """Return `mean_covariance`, where the normals are correlated only through their parts[n, D]."""
+    covariance = mean_covariance(series * parts.T[..., None] ** np.arange(1, _ORDERS + 1), weights, factor)
+    np.fill_diagonal(covariance, (series**2).sum(axis=2) @ weights)
+    return covariance
+
+
 class _Cells(NamedTuple):
     """A cell is a class and a profile."""
 
     weights: np.ndarray  # [classes, profiles]
     first: np.ndarray  # [classes, profiles, D]
-    second: np.ndarray  # [classes, profiles, D]
+    second: np.ndarray  # [classes, profiles, D], with any spread within a person
+    personal_part: np.ndarray  # [classes, profiles, D], as in `Distribution`
 
 
 def _blocks(count: int) -> list[slice]:
@@ -73,8 +81,8 @@ class Implied:
     """The moments and histograms of a parametric model. People with the same covariates count as one profile."""
 
     def __init__(self, parameters: Parameters) -> None:
-        differs_by_class = [len(set(places)) > 1 for places in parameters.fixed_index.T]
-        by_name = zip(parameters.coefficients, differs_by_class, strict=True)
+        differs_by_class = (parameters.fixed_index != parameters.fixed_index[0]) | (parameters.attention.attends == 0)
+        by_name = zip(parameters.coefficients, differs_by_class.any(axis=0).tolist(), strict=True)
         self.coefficients = [name for name, differs in by_name if differs or name in parameters.random]
         self.pairs = [(parameters.random[earlier], parameters.random[later]) for later, earlier in parameters.pairs]
         self._parameters = parameters
@@ -106,7 +114,8 @@ class Implied:
         return _Cells(
             weights=self._by_profile(mixture.shares).T * self._weights,
             first=np.array([self._by_profile(distribution.first) for distribution in distributions]),
-            second=np.array([self._by_profile(distribution.second) for distribution in distributions]),
+            second=np.array([self._by_profile(distribution.overall_second) for distribution in distributions]),
+            personal_part=np.array([self._by_profile(distribution.personal_part) for distribution in distributions]),
         )
 
     def moments(self, mixture: Mixture) -> np.ndarray:
@@ -116,6 +125,7 @@ class Implied:
         weights = cells.weights.ravel()
         moments = []
         for name in self.coefficients:
+            of_class = np.repeat(mixture.fixed[:, list(parameters.coefficients).index(name)], len(self._people))
             if name in parameters.random:
                 d = parameters.random.index(name)
                 first = cells.first[..., d].ravel()
@@ -123,10 +133,9 @@ class Implied:
                 by_block = [
                     parameters.families[d].moments(first[block], second[block]) for block in _blocks(len(first))
                 ]
-                means, variances = np.hstack(by_block)
+                means, variances = np.hstack(by_block) * of_class  # which is 0 where it is ignored
             else:
-                k = list(parameters.coefficients).index(name)
-                means = np.repeat(mixture.fixed[:, k], len(self._people))
+                means = of_class
                 variances = np.zeros(len(weights))
             mean = weights @ means
             moments += [mean, np.sqrt(weights @ (variances + (means - mean) ** 2))]
@@ -136,6 +145,7 @@ class Implied:
         """Return the random coefficients' covariance [D, D], and the size [D] of the largest of each one's means."""
         parameters = self._parameters
         cells = self._cells(mixture)
+        attends = mixture.fixed[:, parameters.random_places]  # [classes, D]
         means = np.empty(cells.first.shape)
         within = np.zeros((len(parameters.random), len(parameters.random)))
         for c, weights in enumerate(cells.weights):
@@ -147,7 +157,9 @@ class Implied:
                     second = cells.second[c, block, d]
                     means[c, block, d], _ = family.moments(first, second)
                     series.append(hermite_series(family, first, second))
-                within += mean_covariance(np.array(series), weights[block], factor)
+                own = _class_covariance(np.array(series), cells.personal_part[c, block], weights[block], factor)
+                within += own * np.outer(attends[c], attends[c])
+        means *= attends[:, None]
         weights = cells.weights.ravel()
         deviations = means.reshape(len(weights), -1) - np.einsum("cp,cpd->d", cells.weights, means)
         return within + (deviations.T * weights) @ deviations, np.abs(means).max(axis=(0, 1))
@@ -175,22 +187,32 @@ class Implied:
         standardised = loadings * np.sqrt(np.diag(covariance) / variances[:, None])
         return np.concatenate([row[one.measured] for row, one in zip(standardised, measurement.measures, strict=True)])
 
-    def marginals(self, mixture: Mixture) -> dict[str, Histogram]:
-        """Return a histogram of each random coefficient."""
+    def marginals(self, mixture: Mixture) -> dict[str, Histogram | Marginal]:
+        """Return a histogram of each random coefficient, and the two values of each fixed one that is ignorable."""
+        parameters = self._parameters
         cells = self.sampled()._cells(mixture)
         nodes = max(_LEAST_HISTOGRAM_NODES, _HISTOGRAM_NODES // cells.weights.size)
         s = np.linspace(-_HISTOGRAM_EDGE, _HISTOGRAM_EDGE, nodes)
         density = np.exp(-s * s / 2)
         mass = (cells.weights[..., None] * density).ravel() / density.sum()
-        histograms = {}
-        for d, (name, family) in enumerate(zip(self._parameters.random, self._parameters.families, strict=True)):
+        marginals: dict[str, Histogram | Marginal] = {}
+        for k, name in enumerate(parameters.coefficients):
+            if parameters.attention.covers[:, k].any():
+                attending = float(mixture.shares[0] @ parameters.attention.attends[:, k])
+                marginals[name] = Marginal(values=[0.0, mixture.fixed[0, k]], shares=[1 - attending, attending])
+        for d, (name, family) in enumerate(zip(parameters.random, parameters.families, strict=True)):
             by_class = zip(cells.first[..., [d]], cells.second[..., [d]], strict=True)
-            values = np.array([family.values(first, second, s) for first, second in by_class]).ravel()
-            low, high = np.quantile(values, _SHOWN_QUANTILES, weights=mass, method="inverted_cdf")
-            high = max(high, low + _LEAST_RANGE * max(abs(low), _LEAST_RANGE))
-            shares, edges = np.histogram(values, _BINS, (low, high), weights=mass)
-            histograms[name] = Histogram(edges=edges.tolist(), shares=shares.tolist())
-        return histograms
+            values = np.array([family.values(first, second, s) for first, second in by_class])
+            marginals[name] = histogram((values.T * mixture.fixed[:, parameters.random_places[d]]).T.ravel(), mass)
+        return marginals
+
+
+def histogram(values: np.ndarray, mass: np.ndarray) -> Histogram:
+    """Return the histogram of values[n] that have mass[n], without their far tails."""
+    low, high = np.quantile(values, _SHOWN_QUANTILES, weights=mass, method="inverted_cdf")
+    high = max(high, low + _LEAST_RANGE * max(abs(low), _LEAST_RANGE))
+    shares, edges = np.histogram(values, _BINS, (low, high), weights=mass)
+    return Histogram(edges=edges.tolist(), shares=shares.tolist())
 
 
 def even_sample(weights: np.ndarray, size: int, offset: float = 0.5) -> np.ndarray:

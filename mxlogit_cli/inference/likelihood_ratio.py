@@ -53,7 +53,8 @@ def _reservations(fits: tuple[NamedFit, NamedFit], restriction: Restriction) -> 
     """Return what qualifies a p-value."""
     notes = []
     if restriction.is_on_boundary:
-        notes.append("a spread of 0 lies on a boundary, so the p-value is too large (for one spread, halve it)")
+        what = "spread or share" if fits[1].model.spec.ignorable else "spread"
+        notes.append(f"a {what} of 0 lies on a boundary, so the p-value is too large (for one {what}, halve it)")
     if any(criteria.are_counts(fit.model.spec, fit.weights) for fit in fits):
         notes.append("the weights are taken as counts of people")
     if any(fit.results.standard_errors.type in ("robust", "bootstrap") for fit in fits):

@@ -18,7 +18,7 @@ from ..optimize.curvature import curvature_of
 from ..optimize.differences import jacobian
 from ..results.entry import UNBOUNDED, two_sided_p_value
 from ..results.parameter import ParameterEntry
-from ..results.run import Histogram
+from ..results.run import Histogram, Marginal
 from .implied import Implied
 from .quantities import Quantities
 
@@ -92,7 +92,7 @@ class ParametricQuantities(Quantities):
         z = (entry.estimate - 1) / entry.std_error
         return entry.replaced(z_against_1=z, p_value_against_1=two_sided_p_value(z))
 
-    def marginals(self, mixture: Mixture) -> Mapping[str, Histogram]:
+    def marginals(self, mixture: Mixture) -> Mapping[str, Histogram | Marginal]:
         return self._implied.marginals(mixture)
 
     def _units(self) -> np.ndarray:

@@ -74,21 +74,29 @@ def coefficient_values(
     distribution: Distribution,
     people: np.ndarray,
     z: np.ndarray,
+    errors: np.ndarray,
 ) -> list[np.ndarray]:
-    """Return the K coefficients of one class, given its fixed[K] and these people's z[people, D, sets]."""
+    """Return the K coefficients of one class, given its fixed[K] and these people's z[people, D, sets].
+
+    errors[people, W, sets] are a situation's standard normals, for the W coefficients that vary within a person.
+    """
     parameters = model.parameters
     values = dict(zip(parameters.coefficients, fixed, strict=True))
     s = distribution.factor @ z if parameters.is_correlated else z
     rows = people if len(distribution.first) > 1 else [0]
+    firsts = list(distribution.first[rows].T[..., None])
+    for w, d in enumerate(parameters.within.tolist()):
+        firsts[d] = firsts[d] + distribution.within[d] * errors[:, w]
     for d, (name, family) in enumerate(zip(parameters.random, parameters.families, strict=True)):
-        values[name] = family.values(distribution.first[rows, d, None], distribution.second[rows, d, None], s[:, d])
+        drawn = family.values(firsts[d], distribution.second[rows, d, None], s[:, d])
+        values[name] = drawn if values[name] else np.zeros_like(drawn)  # it is ignored in this class
     return list(values.values())
 
 
 def systematic_utilities(model: Model, tastes: np.ndarray) -> np.ndarray:
-    """Return the utilities[rows] without their errors, for tastes[people, K]."""
+    """Return the utilities[rows] without their errors, for tastes[situations, K]."""
     data = model.data
-    by_row = tastes[data.person_of_situation[data.situation_of_row]]
+    by_row = tastes[data.situation_of_row]
     curved = curved_utility(data.curves, model.utility, list(by_row.T[..., None]))
     return np.einsum("rm,rm->r", data.x, model.utility.values(by_row)) + curved[:, 0]
 
@@ -183,8 +191,9 @@ class Population:
             if not model.is_simulated:
                 return [Component(list(mixture.fixed[c]), shares[:, [c]], own) for c, own in enumerate(fixed_utilities)]
             by_class = []
+            errors = self._draws.further_normals(people, len(model.parameters.within))
             for c, (z, weights) in enumerate(self._draws_by_class(people, beliefs)):
-                values = coefficient_values(model, mixture.fixed[c], distributions[c], people, z)
+                values = coefficient_values(model, mixture.fixed[c], distributions[c], people, z, errors)
                 if beliefs and beliefs.tastes is not None:
                     for k, own in zip(model.parameters.random_places, beliefs.tastes[places].T, strict=True):
                         values[k] = np.where(places[:, None] == _UNKNOWN, values[k], own[:, None])

@@ -34,7 +34,7 @@ _SEQUENCES = {
     "random": Sequence.RANDOM,
 }
 _NOT_KEPT = -1
-_PRIMES_BELOW = 520  # 97 Halton bases: more than the limits on random coefficients and probit's alternatives need
+_PRIMES_BELOW = 520  # 97 Halton bases: more than the limits on the dimensions of tastes and of probit's errors need
 _PRIMES = np.array([n for n in range(2, _PRIMES_BELOW) if all(n % k for k in range(2, math.isqrt(n) + 1))])
 
 # Draws per person after the fit, for samples up to each size. They are enough for three decimals in a mean over the
@@ -169,15 +169,28 @@ class DrawSet:
         log_weights = np.empty((people, padded(self.count))) if self._is_adaptive else self._even_log_weights
         return nodes, log_weights
 
-    def _uniforms(self, panel: Panel, people: np.ndarray, dimensions: int) -> tuple[np.ndarray, np.ndarray]:
-        """Return uniforms[slots, dimensions, padded count] for these people's situations, and slots[situations]."""
+    def uniforms(
+        self, panel: Panel, people: np.ndarray, dimensions: int, taken: int = 0
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return uniforms[slots, dimensions, padded count] for these people's situations, and slots[situations].
+
+        They are independent of those in the first `taken` dimensions.
+        """
         begins = panel.person_start[people]
         situations = ranges(begins, panel.person_start[people + 1] - begins)
         slots = np.empty(len(panel.row_start) - 1, dtype=np.int64)
         slots[situations] = np.arange(len(situations))
         uniforms = np.empty((len(situations), dimensions, padded(self.count)))
-        self._fill_uniform(situations, self.dimensions, uniforms, shuffled=True)
+        self._fill_uniform(situations, self.dimensions + taken, uniforms, shuffled=True)
         return uniforms, slots
+
+    def further_normals(self, people: np.ndarray, dimensions: int) -> np.ndarray:
+        """Return normals[people, dimensions, padded count] of further dimensions, which need no weights."""
+        normals = np.empty((len(people), dimensions, padded(self.count)))
+        if dimensions:
+            self._fill_uniform(self._keys[people], self.dimensions, normals)
+            sequences.to_normal(normals.reshape(-1, normals.shape[2]))
+        return normals
 
     def keep(self, budget: float, people: np.ndarray, panel: Panel | None = None, uniforms_per_choice: int = 0) -> None:
         """Make and store as many of these people's nodes as fit in `budget` bytes, and their uniforms if all fit."""
@@ -193,7 +206,7 @@ class DrawSet:
         if panel and uniforms_per_choice:
             choices = np.diff(panel.person_start)[people].sum()
             if nodes.nbytes + choices * uniforms_per_choice * row_bytes <= budget:
-                self._kept_uniforms, self._kept_uniform_slots = self._uniforms(panel, people, uniforms_per_choice)
+                self._kept_uniforms, self._kept_uniform_slots = self.uniforms(panel, people, uniforms_per_choice)
 
     def of(self, people: np.ndarray) -> CompiledDraws:
         """Return these people's nodes and log-weights, remaking them unless all are stored."""
@@ -216,4 +229,4 @@ class DrawSet:
             return argument
         if len(self._kept_uniforms):
             return response.with_uniforms(argument, self._kept_uniforms, self._kept_uniform_slots)
-        return response.with_uniforms(argument, *self._uniforms(panel, people, response.simulated_dimensions))
+        return response.with_uniforms(argument, *self.uniforms(panel, people, response.simulated_dimensions))

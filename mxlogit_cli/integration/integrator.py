@@ -18,6 +18,7 @@ from ..kernels.placement import Placement
 from ..kernels.response import ResponseArgument
 from ..kernels.tastes import Tastes, taste_buffers
 from ..kernels.totals import Sizes, Sums, blank_sums, total_buffers
+from ..kernels.two_levels.situations import Within
 from ..kernels.utility import Panel, Terms
 from ..model.domain import is_defined
 from ..model.families.base import TABLE_NODES
@@ -28,6 +29,7 @@ from ..model.parameters.values import ParameterValues
 from ..native.buffers import DOUBLE_BYTES, padded
 from ..platform import threads
 from ..spec.schema import Draws
+from . import within
 from .draws import PIECE_BYTES, DrawSet, Stream
 from .parts import Parts
 from .proposals.affine import AffineProposal, Integrals
@@ -47,10 +49,14 @@ class Integrand(NamedTuple):
     curves: DrawnCurves | None
     distribution: Distribution
     contributions: Contributions
+    attends: np.ndarray  # [D]: 0 for a random coefficient that is ignored, and otherwise 1
+    has_two_levels: bool  # its curves then go by situation
 
     def of(self, people: slice) -> "Integrand":
         """Return the integrand for a slice of the people, to go with `Integrator.of`."""
-        curves = self.curves and self.curves._replace(cell_start=_starts_of(self.curves.cell_start, people))
+        curves = self.curves
+        if curves and not self.has_two_levels:
+            curves = curves._replace(cell_start=_starts_of(curves.cell_start, people))
         return self._replace(
             curves=curves, distribution=self.distribution.of(people), contributions=self.contributions.of(people)
         )
@@ -76,7 +82,11 @@ def integrands(model: Model, values: ParameterValues) -> list[Integrand] | None:
         if model.data.curves and not np.isfinite(x).all():
             return None
         terms = model.utility.compiled_terms(fixed)
-        by_class.append(Integrand(response, x, terms, model.drawn_curves(fixed), distribution, values.contributions(c)))
+        curves = model.drawn_curves(fixed)
+        has_two_levels = bool(model.spec.varying_within)
+        attends = fixed[model.parameters.random_places]
+        contributions = values.contributions(c)
+        by_class.append(Integrand(response, x, terms, curves, distribution, contributions, attends, has_two_levels))
     return by_class
 
 
@@ -140,6 +150,7 @@ class Integrator:
         self.units = len(self._counts)
         self._most_rows = int(np.diff(self._panel.row_start[self._panel.person_start]).max())
         self._active = range(self.units)  # the units that a pass covers; its arrays number them from 0
+        self._situations = within.situations_of(model) if model.spec.varying_within else None
         self._draw_sets: dict[Parts | None, dict[int, DrawSet]] = {}
 
         families = model.parameters.families
@@ -210,15 +221,28 @@ class Integrator:
             tables=tables,
         )
 
+    def _within(self, tastes: Tastes, distribution: Distribution, piece: _Piece) -> Within | None:
+        """Return the kernel's argument for the inner integrals of a piece's people, or None if there are none."""
+        if self._situations is None:
+            return None
+        members = self.model.parameters.within
+        person_start = self._situations.person_start[self._active.start : self._active.stop + 1]
+        situations = self._situations._replace(person_start=person_start)
+        taken = self.model.response.simulated_dimensions
+        shifts, slots = piece.draw_set.uniforms(situations, piece.draws.people, len(members), taken)
+        return within.compiled_within(members, tastes, distribution, situations, shifts, slots)
+
     def _pieces(self, units: np.ndarray, counts: list[int]) -> list[np.ndarray]:
         """Split the units into pieces of one count each, whose draws fit the cache and share evenly among threads."""
         design = self.model.design
-        uniforms = len(design.chosen) / self.units * self.model.response.simulated_dimensions
+        per_choice = self.model.response.simulated_dimensions + len(self.model.parameters.within)
+        uniforms = len(design.chosen) / self.units * per_choice
         rows_of_draws = len(self.model.parameters.random) + 1 + uniforms
         counts_of_units = self._counts[units]
         draws = float(counts_of_units.sum())
         for_memory = draws * rows_of_draws * DOUBLE_BYTES / PIECE_BYTES
-        for_threads = min(_PIECES_PER_THREAD * threads.count(), draws * len(design.x) / self.units / _CELLS_PER_PIECE)
+        cells = draws * len(design.x) * within.node_count(self.model) / self.units
+        for_threads = min(_PIECES_PER_THREAD * threads.count(), cells / _CELLS_PER_PIECE)
         piece_count = int(max(for_memory, for_threads, 1))
         if piece_count > 1:
             piece_count += -piece_count % threads.count()
@@ -271,11 +295,13 @@ class Integrator:
             response_parameters=integrand.response.parameters,
             slots=integrand.contributions.slots,
             dimensions=dimensions,
+            within=len(model.parameters.within),
             slope_dimensions=dimensions if request.by_s else 0,
             square_dimensions=dimensions if request.by_s_square else 0,
             moment_dimensions=dimensions if request.moments else 0,
         )
-        tastes = self._tastes(integrand.distribution)
+        tastes = self._tastes(integrand.distribution)._replace(sign=self._signs * integrand.attends)
+        personal_tastes = within.without_links(model.parameters.within, tastes) if self._situations else tastes
         sums = blank_sums(len(self._active), sizes)
 
         def work(piece: _Piece) -> None:
@@ -288,8 +314,9 @@ class Integrator:
                 panel._replace(x=integrand.x),
                 integrand.terms,
                 integrand.curves,
+                self._within(tastes, integrand.distribution, piece),
                 integrand.contributions,
-                tastes,
+                personal_tastes,
                 draws,
                 placement,
                 Weighting(request.memory.value, request.saved, request.power, shown, gradients),

@@ -28,7 +28,7 @@ class DrawnCurves(NamedTuple):
     """
 
     inputs: Floats2  # [cells, inputs]: all that no draw changes
-    cell_start: Ints1  # [people + 1] into cells
+    cell_start: Ints1  # [people + 1] into cells; or [situations + 1], where tastes vary within a person
     # [rows of the design, 1 or 2, 2] into cells: a row adds up the first of each pair less the second. A rating's last
     # axis has just the first.
     compared: Ints3

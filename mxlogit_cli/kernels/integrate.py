@@ -23,6 +23,7 @@ from .placement import Draws, Placement, place
 from .response import ResponseArgument, of_person
 from .tastes import DrawnTastes, Tastes, draw_tastes
 from .totals import Sizes, Sums, Totals, add_moments, add_taste_slopes, add_weighted, clear, rescale, write_sums
+from .two_levels.situations import Within, WithinWork, add_person_slopes, of_situations, within_buffers
 from .utility import Panel, Terms, chain_to_coefficients, chain_to_terms, fixed_utility, multiply, random_terms
 
 # A running log-sum-exp: weights are relative to a reference, which moves only when a log-weight is this far above it.
@@ -63,6 +64,7 @@ class Work(NamedTuple):
     response: Floats2  # [work_rows, WIDTH]
     curves: CurveWork
     contributions: ContributionWork
+    within: WithinWork
 
 
 def work_buffers(
@@ -83,6 +85,7 @@ def work_buffers(
         **buffers,
         curves=curve_buffers(curves, sizes.rows, sizes.dimensions),
         contributions=contribution_buffers(contributions),
+        within=within_buffers(sizes),
     )
 
 
@@ -112,6 +115,38 @@ def forward(
 
 
 @inlined
+def _forward_on_two_levels(
+    response: ResponseArgument,
+    panel: Panel,
+    terms: Terms,
+    curves: DrawnCurves | None,
+    within: Within,
+    tastes: Tastes,
+    person: int,
+    first_draw: int,
+    work: Work,
+    drawn: DrawnTastes,
+) -> Lanes:
+    """Do as `forward` does, where tastes vary within a person. The derivatives are in work.utility and work.within."""
+    draw_tastes(tastes, person, work.z, drawn)
+    return of_situations(
+        response,
+        panel,
+        terms,
+        curves,
+        within,
+        person,
+        first_draw,
+        drawn.beta,
+        work.fixed_utility,
+        work.utility,
+        work.response,
+        work.curves,
+        work.within,
+    )
+
+
+@inlined
 def _log_importance(weighting: Weighting, person: int, first_draw: int, placed: Lanes, given_draw: Lanes) -> Lanes:
     """Return the tempered log of posterior over proposal, saving or loading the log-likelihood as `memory` says."""
     if weighting.memory == Memory.SAVE:
@@ -128,18 +163,13 @@ def _log_importance(weighting: Weighting, person: int, first_draw: int, placed: 
 def _backward(
     terms: Terms,
     curves: DrawnCurves | None,
-    contributions: Contributions,
-    tastes: Tastes,
-    person: int,
     x: np.ndarray,
-    summed_rows: int,
     weight: Lanes,
     work: Work,
     drawn: DrawnTastes,
     totals: Totals,
 ) -> None:
-    """Carry the derivatives that `forward` left on to the parameters, and add them to the totals."""
-    add_weighted(totals.by_utility, work.utility, summed_rows, weight)
+    """Carry the derivatives that `forward` left, times the weight, on to work.by_beta and to the totals."""
     add_weighted(totals.by_response, work.by_response, len(work.by_response), weight)
     chain_to_terms(x, len(terms.fixed_factors), work.utility, work.by_term)
     if curves is not None:
@@ -147,8 +177,6 @@ def _backward(
     chain_to_coefficients(terms, drawn.beta, work.by_term, weight, work.by_beta, totals.by_random_factor)
     if curves is not None:
         chain_to_inner(curves, work.terms, weight, work.by_beta, work.curves)
-    chain_contributions(contributions, person, drawn.beta, work.contributions, weight, work.by_beta, totals.by_slot)
-    add_taste_slopes(totals, work.by_beta, tastes.sign, drawn, work.node, weight)
 
 
 @inlined
@@ -185,6 +213,7 @@ def integrate(
     panel: Panel,
     terms: Terms,
     curves: DrawnCurves | None,
+    within: Within | None,
     contributions: Contributions,
     tastes: Tastes,
     draws: Draws,
@@ -217,7 +246,12 @@ def integrate(
         for first_draw in range(0, nodes.shape[1], WIDTH):
             placed = place(placement, person, nodes, first_draw, work.node, work.z)
             if evaluates:
-                given_draw = forward(response, panel, terms, curves, tastes, person, x, first_draw, work, drawn)
+                if within is None:
+                    given_draw = forward(response, panel, terms, curves, tastes, person, x, first_draw, work, drawn)
+                else:
+                    given_draw = _forward_on_two_levels(
+                        response, panel, terms, curves, within, tastes, person, first_draw, work, drawn
+                    )
                 given_draw += of_contributions(contributions, person, drawn.beta, work.contributions)
             else:
                 given_draw = load(weighting.saved, person, first_draw)
@@ -238,7 +272,15 @@ def integrate(
             expected += weight * given_draw
             add_moments(totals, work.node, weight)
             if evaluates:
-                _backward(terms, curves, contributions, tastes, person, x, summed_rows, weight, work, drawn, totals)
+                add_weighted(totals.by_utility, work.utility, summed_rows, weight)
+                if within is None:
+                    _backward(terms, curves, x, weight, work, drawn, totals)
+                else:
+                    add_person_slopes(work.within.of_person, weight, work.by_beta, totals)
+                chain_contributions(
+                    contributions, person, drawn.beta, work.contributions, weight, work.by_beta, totals.by_slot
+                )
+                add_taste_slopes(totals, work.by_beta, tastes.sign, drawn, work.node, weight)
             if len(weighting.shown):
                 store(weighting.shown, turn, first_draw, log_weight)
                 gradients = weighting.shown_gradients[turn]

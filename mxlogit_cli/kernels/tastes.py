@@ -91,6 +91,24 @@ def _truncated(mu: float, sigma: float, s: Lanes) -> tuple[Lanes, Lanes, Lanes, 
 
 
 @inlined
+def linked(link: int, bounds: np.ndarray, d: int, value: Lanes) -> tuple[Lanes, Lanes]:
+    """Return a Link's result at the value, and its slope there. The coefficient has bounds[d, 2]."""
+    slope = splat(1.0)
+    if link == Link.CENSORED:
+        slope = if_above(value, 0.0, 1.0, 0.0)
+        value = maximum(value, 0.0)
+    elif link != Link.IDENTITY:
+        value = exp(minimum(value, LARGEST_LOG))
+        slope = value
+        if link == Link.LOGISTIC:
+            width = bounds[d, 1] - bounds[d, 0]
+            upper_share = 1.0 / (value + 1.0)
+            slope = value * upper_share * upper_share * width
+            value = value * upper_share * width + bounds[d, 0]
+    return value, slope
+
+
+@inlined
 def _coefficient(tastes: Tastes, d: int, row: int, s: Lanes, scratch: np.ndarray) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """Return coefficient d, before its sign, and its derivatives in the first parameter, the second, and s."""
     base = tastes.base[d]
@@ -107,20 +125,7 @@ def _coefficient(tastes: Tastes, d: int, row: int, s: Lanes, scratch: np.ndarray
         by_shape, _ = _interpolate(tastes.tables[d, 1], s, scratch)
         return standard * second, by_shape * second, standard, standard_slope * second
 
-    link = tastes.link[d]
-    value = standard * second + first
-    link_slope = splat(1.0)
-    if link == Link.CENSORED:
-        link_slope = if_above(value, 0.0, 1.0, 0.0)
-        value = maximum(value, 0.0)
-    elif link != Link.IDENTITY:
-        value = exp(minimum(value, LARGEST_LOG))
-        link_slope = value
-        if link == Link.LOGISTIC:
-            width = tastes.bounds[d, 1] - tastes.bounds[d, 0]
-            upper_share = 1.0 / (value + 1.0)
-            link_slope = value * upper_share * upper_share * width
-            value = value * upper_share * width + tastes.bounds[d, 0]
+    value, link_slope = linked(tastes.link[d], tastes.bounds, d, standard * second + first)
     return value, link_slope, link_slope * standard, link_slope * standard_slope * second
 
 

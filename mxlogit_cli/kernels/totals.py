@@ -23,6 +23,7 @@ class Sums(NamedTuple):
     by_term_factor: Floats2  # [people, terms]: in each term's factor, the product of its fixed coefficients
     by_first: Floats2  # [people, D]
     by_second: Floats2  # [people, D]
+    by_within: Floats2  # [people, W]: in the spreads within a person
     by_response: Floats2  # [people, the response's parameters]
     by_slot: Floats2  # [people, slots]: of a hybrid model's `Contributions`
     by_s: Floats2  # [people, D]
@@ -41,6 +42,7 @@ class Sizes(NamedTuple):
     response_parameters: int
     slots: int
     dimensions: int
+    within: int  # W: how many of those vary within a person
     slope_dimensions: int  # D if the derivatives in s are wanted, else 0
     square_dimensions: int  # D if their outer product is wanted too, else 0
     moment_dimensions: int  # D if the nodes' moments are wanted, else 0
@@ -54,6 +56,7 @@ def blank_sums(people: int, sizes: Sizes) -> Sums:
         by_term_factor=np.empty((people, sizes.fixed_terms + sizes.random_terms)),
         by_first=np.empty((people, sizes.dimensions)),
         by_second=np.empty((people, sizes.dimensions)),
+        by_within=np.empty((people, sizes.within)),
         by_response=np.empty((people, sizes.response_parameters)),
         by_slot=np.empty((people, sizes.slots)),
         by_s=np.empty((people, sizes.slope_dimensions)),
@@ -73,6 +76,7 @@ class Totals(NamedTuple):
     by_random_factor: Floats2  # [random terms]
     by_first: Floats2  # [D]
     by_second: Floats2  # [D]
+    by_within: Floats2  # [W]
     by_response: Floats2  # [the response's parameters]
     by_slot: Floats2  # [slots]
     by_s: Floats2  # [D or 0]
@@ -87,6 +91,7 @@ def total_buffers(sizes: Sizes) -> Totals:
         by_random_factor=sizes.random_terms,
         by_first=sizes.dimensions,
         by_second=sizes.dimensions,
+        by_within=sizes.within,
         by_response=sizes.response_parameters,
         by_slot=sizes.slots,
         by_s=sizes.slope_dimensions,
@@ -198,6 +203,7 @@ def write_sums(totals: Totals, x: np.ndarray, rows: int, scale: float, person: i
     _write_means(totals.by_random_factor, scale, by_term_factor[fixed_terms:])
     _write_means(totals.by_first, scale, out.by_first[person])
     _write_means(totals.by_second, scale, out.by_second[person])
+    _write_means(totals.by_within, scale, out.by_within[person])
     _write_means(totals.by_response, scale, out.by_response[person])
     _write_means(totals.by_slot, scale, out.by_slot[person])
     _write_means(totals.by_s, scale, out.by_s[person])

@@ -43,6 +43,7 @@ class Exact(Likelihood):
 
     def _chain(self, values: ParameterValues) -> np.ndarray:
         chain = chain_to_slots(self.model, values.fixed)
+        chain[..., : values.fixed.shape[1]] *= self.model.parameters.attention.attends[:, None]
         natural_by_theta = np.append(values.by_theta(np.ones(len(values.natural))), 0.0)  # the 0 is for what is held
         return chain * natural_by_theta[self.slot_places][:, None]
 

@@ -36,7 +36,8 @@ def formula_cost(model: Model) -> float:
 
 def has_formula(model: Model) -> bool:
     is_smooth = not model.has_kinks and bool(model.parameters.has_normal.all())
-    is_plain = not model.data.curves and not model.spec.is_hybrid
+    is_plain = not model.data.curves and not model.spec.is_hybrid and not model.spec.varying_within
+    is_plain &= not (model.spec.ignorable and model.is_simulated)
     return model.response.has_hessian and is_smooth and is_plain and len(model.parameters) > 0
 
 

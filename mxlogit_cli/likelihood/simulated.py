@@ -85,12 +85,14 @@ class Simulated(Likelihood):
         """Return the scores [people, theta], with each class's weighted by posterior[people, classes]."""
         parameters = self.model.parameters
         term_slopes = self.model.utility.tangent_slopes(values.fixed) * parameters.signs
+        term_slopes *= parameters.attention.attends[:, None]
         total = np.zeros((len(posterior), len(values.natural)), order="F")  # it is filled a column at a time
         for c, one_class in enumerate(classes):
             by_natural = total if len(classes) == 1 else np.zeros_like(total)
             sums = one_class.integrals.sums
             by_natural[:, parameters.fixed_index[c]] += sums.by_term_factor @ term_slopes[c]
             by_natural[:, parameters.response_index] += sums.by_response
+            by_natural[:, parameters.within_index[c, parameters.within]] += sums.by_within
             if self.model.spec.is_hybrid:
                 values.add_contribution_slopes(by_natural, sums.by_slot)
             values.add_distribution_slopes(by_natural, c, one_class.distribution, self._distribution_slopes(one_class))

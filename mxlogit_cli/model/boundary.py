@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..results.parameter import SPREADS
 from ..state import State
 from .parameters.free import Parameters
 from .parameters.table import NONE, Role
@@ -98,13 +99,15 @@ def edges(parameters: Parameters, point: Point) -> Iterator[Edge]:
                     yield edge
             if edge := _without_spread(parameters, c, members):
                 yield edge
+    for place in np.flatnonzero(parameters.with_role(Role.WITHIN, Role.IGNORED)):
+        yield Edge(np.array([place]), np.zeros(1), np.empty(0, dtype=int), 0.0)
 
 
 def is_far_out(parameters: Parameters, theta: np.ndarray) -> np.ndarray:
     """Return a mask[theta] of the parameters that are so large that they may be running off to infinity."""
     can_diverge = parameters.with_role(Role.FIXED, Role.FIRST, Role.MEMBERSHIP, Role.RESPONSE)
     can_diverge |= parameters.with_role(Role.STRUCTURAL, Role.LOADING, Role.CUT)
-    is_spread = parameters.with_role(Role.SECOND) & ~parameters.is_logarithmic[parameters.free]
+    is_spread = parameters.with_role(*SPREADS) & ~parameters.is_logarithmic[parameters.free]
     return (can_diverge | is_spread) & (np.abs(theta) > FAR_OUT)
 
 

@@ -23,6 +23,7 @@ class Collapse(NamedTuple):
 
     zero_spreads: list[str]
     tiny_spreads: list[str]
+    steady: list[str]  # those whose spread within a person is 0, or tiny
     singular_blocks: list[SingularBlock]
 
 
@@ -43,10 +44,13 @@ def collapse_in(values: ParameterValues, c: int) -> Collapse:
     parameters = values.parameters
     distribution = values.own_distribution(c)
     spreads = np.abs(distribution.second).max(axis=0)
-    collapse = Collapse([], [], [])
+    collapse = Collapse([], [], [], [])
     for name, spread, place in zip(parameters.random, spreads, parameters.second_index[c], strict=True):
         if place in parameters.free and spread < _TINY_SPREAD * parameters.table[place].unit:
             (collapse.tiny_spreads if spread else collapse.zero_spreads).append(name)
+    for d, place in zip(parameters.within, parameters.within_index[c, parameters.within], strict=True):
+        if place in parameters.free and abs(distribution.within[d]) < _TINY_SPREAD * parameters.table[place].unit:
+            collapse.steady.append(parameters.random[d])
     correlations = distribution.factor @ distribution.factor.T
     for block in parameters.blocks:
         if singular := _singular_block([parameters.random[d] for d in block], correlations[np.ix_(block, block)]):

@@ -28,7 +28,7 @@ def median_tastes(model: Model, mixture: Mixture, c: int) -> np.ndarray:
         distribution = mixture.distribution(c)
         for d, (name, family) in enumerate(zip(parameters.random, parameters.families, strict=True)):
             values = family.values(distribution.first[:, d], distribution.second[:, d], np.zeros(1))
-            tastes[model.utility.names.index(name)] = np.median(values)
+            tastes[model.utility.names.index(name)] *= np.median(values)
     return tastes
 
 
@@ -44,7 +44,7 @@ class End(NamedTuple):
 def _range(family: Family, distribution: Distribution, d: int) -> tuple[np.ndarray, np.ndarray]:
     """Return the least and the greatest value of random coefficient d, and then those that its draws reach."""
     normals = (TABLE_EDGE if family.has_underlying_normal else _FAR_NORMAL) * _BOTH_WAYS
-    reached = family.values(distribution.first[:, [d]], distribution.second[:, [d]], normals)
+    reached = family.values(distribution.first[:, [d]], distribution.overall_second[:, [d]], normals)
     farthest = reached
     if family.has_underlying_normal:
         reach = _FAR_LOG if family.has_unitless_parameters else _FAR_VALUE

@@ -1,4 +1,7 @@
-"""What every estimate comes down to: a population of tastes, in components that are classes or grid points."""
+"""What every estimate comes down to: a population of tastes, in components.
+
+Those are classes, patterns of ignored attributes, or grid points.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -24,7 +27,7 @@ def drawn_by_shares(shares: np.ndarray, people: int, rng: np.random.Generator) -
 class Mixture(ABC):
     """A model at one estimate. Code that works from this serves for parametric models and for grids alike."""
 
-    fixed: np.ndarray  # [components, K], with signs; 1 for a random coefficient
+    fixed: np.ndarray  # [components, K], with signs; 1 for a random coefficient, and 0 for any that is ignored
     response_values: np.ndarray  # [the response's parameters]
     free_count: int  # the parameters that AIC and BIC count
 

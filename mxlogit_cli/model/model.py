@@ -180,7 +180,9 @@ class Model:
         return panel, self._compiled(CurveColumns(self.data.curves, self.utility), unused, self.utility.names, 0)
 
     def _compiled(self, curves: CurveColumns, fixed: np.ndarray, random: Sequence[str], skipped: int) -> DrawnCurves:
-        cell_start = self.data.row_start[self.data.person_start]
+        cell_start = self.data.row_start
+        if not self.spec.varying_within:  # where they do, curves are worked out for a situation at a time
+            cell_start = cell_start[self.data.person_start]
         return curves.compiled(self._flat_design, cell_start, fixed, random, fixed_terms=skipped)
 
     @property

@@ -11,6 +11,7 @@ from typing import Any
 
 from .. import kernels
 from ..kernels import chains
+from ..kernels.two_levels.situations import Within
 from ..native import sealed_files, shipped
 from ..native.arguments import annotations_of
 from ..native.compiling import Kernel, Variant
@@ -40,6 +41,8 @@ def all_variants() -> dict[str, Variant]:
         variant.name: variant
         for kernel in every_kernel
         for variant in kernel.variants([LogitArgument] if kernel in for_logit_alone else response_arguments)
+        # Two levels are rare under the other responses, and would double the build. They are translated when called.
+        if Within.__name__ not in variant.name or LogitArgument.__name__ in variant.name
     }
 
 

@@ -11,6 +11,7 @@ COMPILED_FOLDERS = (
     "kernels/chains",
     "kernels/hybrid",
     "kernels/logit_hessian",
+    "kernels/two_levels",
     "model/responses",
 )
 """The folders of the package that hold compiled code."""

@@ -13,10 +13,12 @@ class Role(StrEnum):
     FIXED = "fixed"
     FIRST = "first"  # of a random coefficient's two parameters
     SECOND = "second"
+    WITHIN = "within"  # its spread between one person's situations
     MEAN_SHIFT = "mean_shift"
     SPREAD_SHIFT = "spread_shift"
     CORRELATION = "correlation"
     SHARE = "share"
+    IGNORED = "ignored"  # the share of people for whom a coefficient is 0
     MEMBERSHIP = "membership"
     RESPONSE = "kernel"
     BASE_LEVEL = "base_level"  # under effects coding
@@ -26,6 +28,9 @@ class Role(StrEnum):
     CUT = "cut"
     INTERCEPT = "intercept"
     NOISE = "noise"  # the standard deviation of a continuous one's error
+
+
+SPREADS = (Role.SECOND, Role.WITHIN)
 
 
 def class_name(number: int) -> str:

@@ -76,7 +76,7 @@ class Passes:
     def _piece(self, model: Model, everyone: People, rows: slice) -> _Piece:
         count = self._layout.coefficients
         most_rows = int(model.design.rows_per_person[rows].max())
-        sizes = Sizes(most_rows, 0, model.utility.tangent_count, 0, 0, count, 0, 0, 0)
+        sizes = Sizes(most_rows, 0, model.utility.tangent_count, 0, 0, count, 0, 0, 0, 0)
         contributions = model.at(Point(np.zeros(len(model.parameters)))).contributions(0)  # there are none
         utility = integrate.work_buffers(self._response, self._curves, contributions, sizes)
         return _Piece(

@@ -307,6 +307,7 @@ class Coefficient(Section):
     zero_bounded: bool = _key(False, "Uniform and triangular: the spread is the size of the mean.")
     mean_depends_on: Names = _key((), "Personal variables that shift the mean.")
     spread_depends_on: Names = _key((), "Personal variables that scale the spread.")
+    within: bool = _key(False, "It also varies between one person's situations.")
 
     @property
     def is_random(self) -> bool:
@@ -354,6 +355,7 @@ class Mixing(Section):
     classes: int | None = _key(None, "The number of latent classes.", ge=1, le=limits.CLASSES)
     shared: Names = _key((), "Coefficients that are the same in every class.")
     membership: Names = _key((), "Personal variables that class shares depend on.")
+    ignorable: Names | None = _key(None, "Coefficients that are 0 for some people, who ignore their attributes.")
 
 
 class Kernel(Section):
@@ -513,6 +515,15 @@ class Spec(Section):
         return bool(self.latent) or any(coefficient.is_random for coefficient in self.coefficients.values())
 
     @property
+    def varying_within(self) -> list[str]:
+        """The coefficients that differ between one person's situations."""
+        return [name for name, coefficient in self.coefficients.items() if coefficient.within]
+
+    @property
+    def ignorable(self) -> tuple[str, ...]:
+        return self.mixing.ignorable or ()
+
+    @property
     def is_hybrid(self) -> bool:
         return bool(self.latent or self.indicators)
 
@@ -525,7 +536,7 @@ class Spec(Section):
     @property
     def tastes_vary(self) -> bool:
         """Whether people differ in ways that the data do not show, so that one person's choices hang together."""
-        return self.has_random or self.classes > 1 or self.is_grid
+        return self.has_random or self.classes > 1 or self.is_grid or bool(self.ignorable)
 
     @property
     def holds_a_cut(self) -> bool:

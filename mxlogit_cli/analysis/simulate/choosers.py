@@ -12,26 +12,30 @@ from ...model.model import Estimate, Model
 
 
 def draw_tastes(model: Model, estimate: Estimate, rng: np.random.Generator) -> np.ndarray:
-    """Return the coefficients[people, K], with one draw for each person."""
+    """Return the coefficients[situations, K]: one draw for each person, but for what varies within them."""
     mixture = model.at(estimate)
     people = model.data.people
     component = mixture.draw_components(people, rng)
     z = rng.standard_normal((people, len(model.parameters.random), 1))
+    person = model.data.person_of_situation
+    errors = rng.standard_normal((len(person), len(model.parameters.within), 1))
     if len(model.parameters.membership_latent):  # the class has to wait for them
         everyone = np.arange(people)
-        values = coefficient_values(model, mixture.fixed[0], mixture.distribution(0), everyone, z)
+        values = coefficient_values(model, mixture.fixed[0], mixture.distribution(0), everyone, z, errors[:people])
         component = drawn_by_shares(mixture.shares_given(everyone, values)[:, 0], people, rng)
-    tastes = np.empty((people, len(model.parameters.coefficients)))
+    tastes = np.empty((len(person), len(model.parameters.coefficients)))
     for c in np.unique(component):
-        members = np.flatnonzero(component == c)
-        values = coefficient_values(model, mixture.fixed[c], mixture.distribution(c), members, z[members])
+        own = np.flatnonzero(component[person] == c)
+        members = person[own]
+        values = coefficient_values(model, mixture.fixed[c], mixture.distribution(c), members, z[members], errors[own])
         for k, value in enumerate(values):
-            tastes[members, k] = np.ravel(value)
+            tastes[own, k] = np.ravel(value)
     return tastes
 
 
 def probabilities_at(model: Model, mixture: Mixture, tastes: np.ndarray, count: int) -> np.ndarray:
-    """Return the choice probabilities[rows], for tastes[people, K]. A simulated response takes `count` draws."""
+    """Return the choice probabilities[rows], for tastes[situations, K]. A simulated response takes `count` draws."""
+    model = model.on_data(model.data.as_people(np.arange(model.data.situations)))
 
     def own_tastes(people: np.ndarray) -> list[Component]:
         values = [np.repeat(column[:, None], count, axis=1) for column in tastes[people].T]
@@ -53,7 +57,7 @@ def _draw_utilities(model: Model, mixture: Mixture, tastes: np.ndarray, rng: np.
 def choosers_of(
     model: Model, estimate: Estimate, tastes: np.ndarray, rng: np.random.Generator, notes: list[str]
 ) -> Choosers:
-    """Return the model's people with tastes[people, K]. What the user should know of their answers goes to `notes`."""
+    """Return the model's people with tastes[situations, K]. What a user should know of the answers goes to `notes`."""
     mixture = model.at(estimate)
 
     def probabilities() -> np.ndarray:

@@ -9,9 +9,9 @@ from ...model.model import Estimate, Model
 def drawn_indicators(
     model: Model, estimate: Estimate, tastes: np.ndarray, rng: np.random.Generator
 ) -> dict[str, np.ndarray]:
-    """Return each indicator's answers [people], which are levels or numbers, for tastes[people, K]."""
+    """Return each indicator's answers [people], which are levels or numbers, for tastes[situations, K]."""
     parameters = model.parameters
-    random = tastes[:, parameters.random_places]
+    random = tastes[model.data.person_start[:-1]][:, parameters.random_places]
     reported = model.at(estimate).reported()
     answers = {}
     for measure in parameters.measurement.measures:

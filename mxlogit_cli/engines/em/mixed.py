@@ -16,7 +16,7 @@ from ...model.parameters.values import Point
 from ...native.buffers import DOUBLE_BYTES
 from ...optimize.loop import Loop
 from ...spec.schema import Spec
-from ..base import Effort
+from ..base import Effort, beyond_normals
 from ..solution import Solution, em_likelihood
 from .choice_step import ChoiceStep
 from .density_step import DensityStep
@@ -47,6 +47,9 @@ class MixedEm(EmEngine):
     @abstractmethod
     def direct_step(self, model: Model, start: Point) -> Callable[[Evaluation], np.ndarray]:
         """Return a function from an evaluation to the change in those parameters."""
+
+    def obstacle(self, spec: Spec) -> str | None:
+        return super().obstacle(spec) or beyond_normals(spec)
 
     def defaults(self, spec: Spec) -> dict[str, Any]:
         is_adaptive = spec.draws.type == "adaptive"

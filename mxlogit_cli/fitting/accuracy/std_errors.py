@@ -45,8 +45,12 @@ def leans_on(slopes: np.ndarray, curvature: Curvature, axes: np.ndarray) -> np.n
 
 
 def resting_places(model: Model, point: Point) -> np.ndarray:
-    """Return the places of the response's parameters that lie at the end of their range, without being pinned."""
-    return model.parameters.response_index[model.response.on_boundary(model.at(point).response_values)]
+    """Return the places of the parameters that lie at the end of their range, whether or not they are pinned."""
+    parameters = model.parameters
+    values = model.at(point)
+    of_response = parameters.response_index[model.response.on_boundary(values.response_values)]
+    of_attention = parameters.attention.index[parameters.attention.on_boundary(values.natural)]
+    return np.append(of_response, of_attention[~parameters.is_held[of_attention]])
 
 
 def has_std_error(model: Model, solution: Solution, slopes: np.ndarray, curvature: Curvature) -> np.ndarray:

@@ -30,6 +30,8 @@ _LARGEST_SIZE = 3
 _WIDENING = 2.0
 _WIDE_SCALE_NOISE = 0.7
 _SPREAD_NOISE = 0.6  # in logarithms: most spreads land within a factor of 2 of the default
+_IGNORING_START = 0.25  # the share who ignore an attribute, in the first start
+_IGNORING_RANGE = (0.05, 0.7)  # and in the others
 _RESPONSE_NOISE = 0.2  # small, since these parameters change the scale of all the others
 # With random coefficients, a split of the people found the best maximum twice as often as noise did, so all but one
 # start in this many is a split. Without, a split costs more than the climb, and does no better than the rest.
@@ -136,13 +138,14 @@ def _default_values(model: Model, centres: np.ndarray) -> np.ndarray:
     """Return reported values that centre each coefficient on centres[classes, K]."""
     parameters = model.parameters
     values = np.zeros(len(parameters.table) + 1)
-    for c in reversed(range(parameters.classes)):  # what is shared ends with the first class's value
+    for c in reversed(range(model.spec.classes)):  # what is shared ends with the first class's value
         for k, name in enumerate(parameters.coefficients):
             if name in parameters.random:
                 d = parameters.random.index(name)
                 first, second = parameters.families[d].start_near(centres[c, k], parameters.units[k])
                 values[parameters.first_index[c, d]] = first
                 values[parameters.second_index[c, d]] = second
+                values[parameters.within_index[c, d]] = second
             else:
                 values[parameters.fixed_index[c, k]] = centres[c, k] * parameters.signs[k]
     values[np.unique(parameters.second_index[:, parameters.has_normal])] *= engine_of(model.spec).start_widening
@@ -210,7 +213,7 @@ def _starting_classes(
     rng: np.random.Generator,
 ) -> Classes:
     """Return the centres and shares of start `number`. The kinds of start take turns."""
-    count = model.parameters.classes
+    count = model.spec.classes
     centres = np.tile(typical, (count, 1))
     equal = np.full(count, 1 / count)
     if count == 1:
@@ -242,6 +245,7 @@ def _retreated(model: Model, values: np.ndarray, typical: np.ndarray) -> np.ndar
     for d, family in enumerate(parameters.families):
         if family.has_location() and not parameters.is_latent[d]:
             nearby[parameters.second_index[:, d]] = 0
+    nearby[parameters.within_index[:, parameters.within]] = 0
     inner = np.array(model.utility.names)[model.utility.is_inner]
     is_inner = np.isin([parameter.coefficient or "" for parameter in parameters.table], inner)
     return np.where(is_inner, (values + nearby) / 2, values)
@@ -262,12 +266,16 @@ def starting_point(
     parameters = model.parameters
     rng = generator(model.spec.draws.seed, Purpose.STARTS, number)
     classes = peak or _starting_classes(model, typical, number, smaller, rng)
-    values = _default_values(model, classes.coefficients)
-    if parameters.classes > 1:
+    # Plain logit finds about the mean over those who attend and those who do not.
+    ignoring = rng.uniform(*_IGNORING_RANGE, len(model.spec.ignorable)) if number else _IGNORING_START
+    attending = 1 - (ignoring * parameters.attention.covers.T).sum(axis=1)
+    values = _default_values(model, classes.coefficients / attending)
+    values[parameters.attention.index] = ignoring
+    if model.spec.classes > 1:
         values[parameters.share_index] = classes.shares
 
     if number > 0:
-        spreads = np.setdiff1d(parameters.second_index, NONE)
+        spreads = np.setdiff1d([parameters.second_index, parameters.within_index], NONE)
         values[spreads] *= np.exp(_SPREAD_NOISE * rng.standard_normal(len(spreads)))
         for k, value in parameters.started_values().items():
             if parameters.table[k].role is Role.CORRELATION:  # it may be needed to make a valid matrix with held ones

@@ -1,6 +1,6 @@
 """What a user should know about a fit, in words. Parameters are named in their declared order."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from ...fitting.verdict import Top
 from ...model.boundary import SEPARATING_SIZE, has_vanished, is_far_out
 from ...model.collapse import Collapse, collapse_in
 from ...model.model import Model
+from ...model.parameters.values import ParameterValues
 from ...optimize.curvature import Curvature
 from ...results.entry import Z_95
 from ..covariance import Uncertainty
@@ -26,7 +27,7 @@ def _named(model: Model, order: np.ndarray, marked: np.ndarray) -> list[str]:
     """Return the names under which the parameters of a mask marked[theta] are reported."""
     parameters = model.parameters
     reported_place = np.arange(len(parameters.names))
-    if parameters.classes > 1:
+    if model.spec.classes > 1:
         reported_place[parameters.class_index[order]] = parameters.class_index
     return [parameters.names[k] for k in np.sort(reported_place[parameters.free][marked])]
 
@@ -52,14 +53,14 @@ def about_curvature(model: Model, top: Top, order: np.ndarray) -> Iterator[Findi
     is_flat &= ~has_vanished(model.parameters, top.solution.point.theta)  # which is spoken of as a boundary
     is_far = is_far_out(model.parameters, top.solution.point.theta)
     if diverging := _named(model, order, is_flat & is_far):
-        whom = "In its class" if model.parameters.classes > 1 else "For some people"
+        whom = "In its class" if model.spec.classes > 1 else "For some people"
         yield Finding(
             f"{listing(diverging)} is diverging: the log-likelihood no longer changes with it, and only its sign means "
             f"anything. {whom} it decides choices by itself, or has no effect. Hold it, or simplify the model.",
             Caveat.UNIDENTIFIED,
         )
     is_separating = is_flat & is_far & (np.abs(top.solution.point.theta) > SEPARATING_SIZE)
-    if model.parameters.classes > 1 and is_separating.sum() > 1:
+    if model.spec.classes > 1 and is_separating.sum() > 1:
         yield Finding(
             "This fit sets apart some people whose choices it can predict with certainty. Such peaks are many and hard "
             "to find, so a better one may exist, however many starts agree. Use fewer classes, or put more "
@@ -108,12 +109,12 @@ def about_convergence(model: Model, fit: Fit) -> Iterator[Finding]:
     if fit.is_in_doubt:
         key = "max_starts" if model.spec.algorithm.max_starts == fit.starts else "starts"
         few = "one" if fit.reached_best == 1 else fit.reached_best
-        alternative = ", or use fewer classes" if model.parameters.classes > 2 else ""
+        alternative = ", or use fewer classes" if model.spec.classes > 2 else ""
         yield Finding(
             f"Only {few} of {fit.starts} starts reached the best value, so a better one may exist. "
             f"Raise `algorithm.{key}`{alternative}."
         )
-    elif fit.starts == 1 and model.parameters.classes > 1:
+    elif fit.starts == 1 and model.spec.classes > 1:
         yield Finding("Models with classes have local maxima, and this fit had one start. Raise `algorithm.starts`.")
 
 
@@ -126,12 +127,28 @@ def _near_boundary_advice(model: Model, solution: Solution) -> str:
     return "The usual tests do not hold so near that boundary."
 
 
-def _about_collapse(
-    collapse: Collapse, latent: Collection[str], where: str, near_advice: str, to_bayes: str
-) -> Iterator[str]:
+def _about_two_levels(model: Model, collapse: Collapse, where: str) -> Iterator[str]:
+    """Yield the warnings about coefficients with `within` that have lost one of their two spreads."""
+    if collapse.steady:
+        yield (
+            f"The spread of {listing(collapse.steady)}{where} within a person has collapsed to about 0, so the maximum "
+            "lies on a boundary: the data show no variation between a person's choices. Remove `within`."
+        )
+    if alike := [name for name in collapse.zero_spreads + collapse.tiny_spreads if _is_within(model, name)]:
+        yield (
+            f"The spread of {listing(alike)}{where} between people has collapsed to about 0, so the maximum lies on a "
+            "boundary, and the usual tests do not hold. Hold that spread at 0."
+        )
+
+
+def _is_within(model: Model, name: str) -> bool:
+    return model.parameters.coefficients[name].within
+
+
+def _about_collapse(model: Model, collapse: Collapse, where: str, near_advice: str, to_bayes: str) -> Iterator[str]:
     for block in collapse.singular_blocks:
         names = listing(block.names)
-        if all(name in latent for name in block.names):
+        if all(name in model.spec.latent for name in block.names):
             yield (
                 f"The errors of {names} are perfectly correlated, or nearly so: the maximum lies on a boundary, and "
                 "the usual tests do not hold. The indicators do not tell these latent variables apart, so merge them."
@@ -146,20 +163,21 @@ def _about_collapse(
             "standard errors take that as given, and the usual tests do not hold. For a simpler model, leave some of "
             f"them out of `mixing.correlated`, or make those with weak spreads `fixed`.{to_bayes}"
         )
-    if collapse.zero_spreads:
+    if zero_spreads := [name for name in collapse.zero_spreads if not _is_within(model, name)]:
         yield (
-            f"The spread of {listing(collapse.zero_spreads)}{where} has collapsed to 0, so the maximum lies on a "
+            f"The spread of {listing(zero_spreads)}{where} has collapsed to 0, so the maximum lies on a "
             "boundary: the data show no variation there, and `fixed` fits as well. The other standard errors are "
             "those of that simpler model."
         )
-    if collapse.tiny_spreads:
-        names = listing(collapse.tiny_spreads)
+    if tiny_spreads := [name for name in collapse.tiny_spreads if not _is_within(model, name)]:
+        names = listing(tiny_spreads)
         yield f"The spread of {names}{where} has collapsed to about 0; `fixed` fits as well. {near_advice}"
+    yield from _about_two_levels(model, collapse, where)
 
 
 def about_estimates(model: Model, solution: Solution, order: np.ndarray) -> Iterator[Finding]:
     values = model.at(solution.point)
-    has_classes = model.parameters.classes > 1
+    has_classes = model.spec.classes > 1
     near_advice = _near_boundary_advice(model, solution)
     to_bayes = bayes_advice(model.spec, len(model.parameters.random))
     for label, c in enumerate(order, 1):
@@ -170,10 +188,25 @@ def about_estimates(model: Model, solution: Solution, order: np.ndarray) -> Iter
                 "mean little. Use fewer classes."
             )
         where = f" in class {label}" if has_classes else ""
-        for warning in _about_collapse(collapse_in(values, c), model.spec.latent, where, near_advice, to_bayes):
+        for warning in _about_collapse(model, collapse_in(values, c), where, near_advice, to_bayes):
             yield Finding(warning, Caveat.BOUNDARY)
     for warning in model.response.boundary_warnings(values.response_values):
         yield Finding(warning, Caveat.BOUNDARY)
+    yield from _about_attention(model, values)
+
+
+def _about_attention(model: Model, values: ParameterValues) -> Iterator[Finding]:
+    attention = model.parameters.attention
+    is_at_end = attention.on_boundary(values.natural) & ~model.parameters.is_held[attention.index]
+    is_rare = attention.ignoring(values.natural) < 0.5
+    names = np.array(model.spec.ignorable)
+    for who, marked, advice in (("nobody", is_rare, "`mixing.ignorable`"), ("everybody", ~is_rare, "the model")):
+        if (marked & is_at_end).any():
+            yield Finding(
+                f"The fit is best where {who} ignores {listing(names[marked & is_at_end])}, so the maximum lies on a "
+                f"boundary, and the other standard errors are those of a simpler model. Take it out of {advice}.",
+                Caveat.BOUNDARY,
+            )
 
 
 def about_response(model: Model, solution: Solution, uncertainty: Uncertainty) -> Iterator[Finding]:
@@ -192,7 +225,8 @@ def about_spreads(model: Model, solution: Solution, order: np.ndarray, uncertain
         collapse = collapse_in(values, c)
         for name, k in zip(parameters.random, parameters.second_index[label].tolist(), strict=True):
             can_vanish = k in parameters.free and not parameters.is_logarithmic[k]
-            is_spoken_of = name in collapse.zero_spreads + collapse.tiny_spreads
+            # One with `within` is not `fixed` without this spread.
+            is_spoken_of = name in collapse.zero_spreads + collapse.tiny_spreads or _is_within(model, name)
             if can_vanish and not is_spoken_of and estimates[k] ** 2 < Z_95**2 * uncertainty.covariance[k, k]:
                 weak.add(k)
     if weak and solution.converged:

@@ -1,12 +1,16 @@
-"""Whether one hybrid model restricts another. Parameters are paired by name, and what they compute is compared."""
+"""Whether a model restricts another, where either is hybrid, has two levels, or lets attributes be ignored.
+
+Parameters are paired by name, and what they compute is compared.
+"""
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
 from ...model.model import Model
 from ...model.parameters.values import ParameterValues, point_of
-from ...results.parameter import Role
+from ...results.parameter import SPREADS, Role
 from ..population import coefficient_values, systematic_utilities
 from .alignment import Alignment
 from .requirements import Requirements, insist, is_same
@@ -38,31 +42,45 @@ def _embedded(general: Model, known: Mapping[str, float], needs: Requirements) -
     return values
 
 
-def _computed(model: Model, values: ParameterValues, z: Mapping[str, np.ndarray], rows: np.ndarray) -> list[np.ndarray]:
-    """Return what the likelihood is made of, where each random coefficient has its z[people], and in every class."""
+class _Luck(NamedTuple):
+    """One coefficient's random numbers, each [people], which the two models have in common."""
+
+    z: np.ndarray
+    within: np.ndarray  # a standard normal
+    attention: np.ndarray  # a uniform: it is ignored where this is below its share
+
+
+def _computed(model: Model, values: ParameterValues, luck: Mapping[str, _Luck], rows: np.ndarray) -> list[np.ndarray]:
+    """Return what the likelihood is made of, in every class, for people who have this luck with each coefficient."""
     parameters = model.parameters
     people = np.arange(model.data.people)
-    normals = np.column_stack([z[name] for name in parameters.random])[..., None]
+    by_person = np.array([luck[name] for name in parameters.coefficients]).T  # [people, 3, K]
+    normals, errors, _ = np.moveaxis(by_person[..., parameters.random_places, None], 1, 0)
+    attends = np.ones((len(people), len(parameters.coefficients)))
+    for covered, share in zip(parameters.attention.covers, parameters.attention.ignoring(values.natural), strict=True):
+        attends[:, covered] = by_person[:, -1, [covered.argmax()]] >= share
     loadings = parameters.measurement.loadings(values.natural, len(parameters.random))[
         np.argsort(list(model.spec.indicators))
     ]
     parts = []
-    for c in range(parameters.classes):
-        coefficients = coefficient_values(model, values.fixed[c], values.distribution(c), people, normals)
-        tastes = np.hstack([np.broadcast_to(value, (len(people), 1)) for value in coefficients])
-        utilities = model.design.with_columns(systematic_utilities(model, tastes)[:, None]).x[rows]
+    for c in range(model.spec.classes):
+        own_errors = errors[:, parameters.within]
+        coefficients = coefficient_values(model, values.fixed[c], values.distribution(c), people, normals, own_errors)
+        tastes = np.hstack([np.broadcast_to(value, (len(people), 1)) for value in coefficients]) * attends
+        by_cell = systematic_utilities(model, tastes[model.data.person_of_situation])
+        utilities = model.design.with_columns(by_cell[:, None]).x[rows]
         random = tastes[:, parameters.random_places]
         shares = np.broadcast_to(values.shares_given(people, coefficients)[:, 0, c], len(people))
-        parts += [utilities, random @ loadings.T, shares]
+        parts += [utilities, random @ loadings.T, *([shares] if model.spec.classes > 1 else [])]
     return parts
 
 
-def match_hybrids(
+def match_by_name(
     restricted: Side, general: Side, alignment: Alignment, needs: Requirements, rng: np.random.Generator
 ) -> bool:
     """Insist that the general model equals the other with its further parameters at 0.
 
-    Return whether one of those is a spread, which is then on its boundary.
+    Return whether one of those is a spread or a share, which is then on its boundary.
     """
     specs = (restricted.model.spec, general.model.spec)
     forms = [{name: (one.type, one.levels) for name, one in spec.indicators.items()} for spec in specs]
@@ -71,12 +89,13 @@ def match_hybrids(
 
     own = _arbitrary(restricted, rng)
     embedded = _embedded(general.model, dict(zip(restricted.parameters.names, own, strict=True)), needs)
-    names = dict.fromkeys([*restricted.parameters.random, *general.parameters.random])
-    z = {name: rng.standard_normal(restricted.model.data.people) for name in names}
+    names = dict.fromkeys([*restricted.parameters.coefficients, *general.parameters.coefficients])
+    people = restricted.model.data.people
+    luck = {name: _Luck(rng.standard_normal(people), rng.standard_normal(people), rng.random(people)) for name in names}
     computed = [
-        _computed(side.model, side.model.at(point_of(side.parameters, values)), z, rows)
+        _computed(side.model, side.model.at(point_of(side.parameters, values)), luck, rows)
         for side, values, rows in zip((restricted, general), (own, embedded), alignment.rows, strict=True)
     ]
     insist(all(map(is_same, *computed)))
     parameters = general.parameters
-    return bool((embedded[parameters.free][parameters.with_role(Role.SECOND)] == 0).any())
+    return bool((embedded[parameters.free][parameters.with_role(*SPREADS, Role.IGNORED)] == 0).any())

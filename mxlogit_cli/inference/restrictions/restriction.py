@@ -10,7 +10,7 @@ import numpy as np
 from ...model.model import Model
 from ...model.parameters.table import NONE
 from .alignment import Alignment
-from .by_name import match_hybrids
+from .by_name import match_by_name
 from .requirements import NotNestedError, Requirements, insist, is_same
 from .sides import Side, reduce_designs
 from .variation import ClassOf, Variation, check_joint_moves, find_loads
@@ -26,7 +26,7 @@ _RANK_TOLERANCE = 1e-9
 
 
 class Restriction(NamedTuple):
-    is_on_boundary: bool  # a spread is 0, or a covariance singular
+    is_on_boundary: bool  # a spread or the share who ignore an attribute is 0, or a covariance singular
     has_fewer_classes: bool
 
 
@@ -144,11 +144,11 @@ def _pairings(restricted: Side, general: Side) -> Iterator[Sequence[int]]:
         yield from sorted(set(itertools.permutations(plain)) - {tuple(plain)})
 
 
-def _of_hybrids(restricted: Side, general: Side, alignment: Alignment, rng: np.random.Generator) -> Restriction | None:
+def _by_name(restricted: Side, general: Side, alignment: Alignment, rng: np.random.Generator) -> Restriction | None:
     with contextlib.suppress(NotNestedError):
         needs = Requirements(general.parameters)
         _match_kernels(restricted, general, alignment, needs)
-        return Restriction(match_hybrids(restricted, general, alignment, needs, rng), has_fewer_classes=False)
+        return Restriction(match_by_name(restricted, general, alignment, needs, rng), has_fewer_classes=False)
     return None
 
 
@@ -162,8 +162,8 @@ def find_restriction(
         return None
     restricted, general = map(Side, models, estimates)
     rng = np.random.default_rng(0)
-    if any(model.spec.is_hybrid for model in models):
-        return _of_hybrids(restricted, general, alignment, rng)
+    if any(model.spec.is_hybrid or model.spec.varying_within or model.spec.ignorable for model in models):
+        return _by_name(restricted, general, alignment, rng)
     restricted.make_arbitrary(rng)
     first_class = ClassOf(restricted, 0, restricted.centre(0))
     has_spread = any(map(first_class.varies, range(len(restricted.random_places))))

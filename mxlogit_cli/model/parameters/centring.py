@@ -33,7 +33,7 @@ def _is_common(spec: Spec, formulas: Formulas) -> np.ndarray:
 
     def varies(name: str) -> bool:
         is_by_class = spec.classes > 1 and formulas.declared[name] not in spec.mixing.shared
-        return is_by_class or formulas.coefficients[name].is_random
+        return is_by_class or formulas.declared[name] in spec.ignorable or formulas.coefficients[name].is_random
 
     return np.array([not term.inner and not any(map(varies, term.product)) for term in formulas.terms], dtype=bool)
 

@@ -58,6 +58,7 @@ class Distribution(NamedTuple):
     growth: np.ndarray  # [people or 1, D]: what covariates have multiplied `second` by
     factor: np.ndarray  # [D, D]: a square root of the correlations
     has_normal: np.ndarray  # [D]
+    within: np.ndarray  # [D]: the spread of the further normal that each situation adds to the underlying one, or 0
     origin: np.ndarray | float = 0.0  # [D]: each latent variable's mean for a typical person, and 0 for the others
 
     def of(self, people: slice) -> "Distribution":
@@ -66,6 +67,16 @@ class Distribution(NamedTuple):
             second=_rows(self.second, people),
             growth=_rows(self.growth, people),
         )
+
+    @property
+    def overall_second(self) -> np.ndarray:
+        """[people or 1, D]: `second` over people and their situations together."""
+        return np.where(self.within == 0, self.second, np.hypot(self.second, self.within))
+
+    @property
+    def personal_part(self) -> np.ndarray:
+        """[people or 1, D]: the correlation of each s with the standard normal that goes with `overall_second`."""
+        return np.divide(self.second, self.overall_second, out=np.ones_like(self.second), where=self.within != 0)
 
     @property
     def normals(self) -> Normals:

@@ -7,10 +7,11 @@ import numpy as np
 from ...data.choice_data import ChoiceData
 from ...data.expressions.formulas import Formulas
 from ...errors import Problem, listing, refuse, suggestion
-from ...results.parameter import class_prefixes
+from ...results.parameter import SPREADS, class_prefixes
 from ...spec.schema import Spec
 from ..cuts import first_disorder
 from ..responses import Response
+from .attention import as_angle
 from .centring import Centring
 from .correlation import Correlations
 from .table import NONE, ParameterTable, Role
@@ -32,7 +33,7 @@ def _fault(parameters: ParameterTable, k: int, value: float) -> str | None:
         )
     if parameter.is_logarithmic and value <= 0:
         return "must be above 0."
-    if parameter.role is Role.SECOND and value < 0:
+    if parameter.role in SPREADS and value < 0:
         return "cannot be negative."
     if parameters.bounds(k) == (0, 1) and not 0 <= value <= 1:
         return "must lie between 0 and 1."
@@ -123,7 +124,7 @@ class Parameters(ParameterTable):
         self.is_held = np.isin(np.arange(len(self.table)), list(self.held_values))
         # [classes]: whose shares are estimated directly.
         self.is_open_share = np.zeros(self.classes, dtype=bool)
-        if self.classes > 1 and not self.has_membership:
+        if spec.classes > 1 and not self.has_membership:
             self.is_open_share = ~self.is_held[self.share_index]
 
         is_free = ~self.is_held & ~np.array([parameter.is_derived for parameter in self.table])
@@ -140,6 +141,7 @@ class Parameters(ParameterTable):
         self._held_raw = np.zeros(len(self.table) + 1)
         for k, value in self.held_values.items():
             self._held_raw[k] = np.log(value) if self.is_logarithmic[k] else value
+        self._held_raw[self.attention.index] = as_angle(self._held_raw[self.attention.index])
         self._correlations: dict[bytes, list[Correlations]] = {}
 
         # [theta]: those that EM's missing data take out of the choice probabilities, and leave in a density.
@@ -150,7 +152,7 @@ class Parameters(ParameterTable):
         # Whether `start` or `hold` tells the classes apart, so that they keep the numbers that the spec gives them.
         of_one_class = {*self.class_index.ravel().tolist(), *self.membership_index.ravel().tolist()} - {NONE}
         self.spec_names_classes = any(self.names[k] in spec.start or self.names[k] in spec.hold for k in of_one_class)
-        prefixes = tuple(class_prefixes(self.classes))
+        prefixes = tuple(class_prefixes(spec.classes))
         self.spec_names_classes |= any(
             name.startswith(prefixes) and name not in self.names for name in (*spec.start, *spec.hold)
         )

@@ -11,10 +11,11 @@ from ... import limits
 from ...data.choice_data import ChoiceData
 from ...data.expressions.formulas import Formulas
 from ...errors import spec_error
-from ...results.parameter import Meaning, Role
+from ...results.parameter import SPREADS, Meaning, Role
 from ...spec.schema import FIXED, Coefficient, Spec
 from ..families import FAMILIES, family_of
 from ..responses import Response
+from .attention import Attention
 from .measurement import Measurement, add_measures, sign_setters
 from .parameter import NONE, Parameter
 
@@ -59,7 +60,9 @@ class ParameterTable:
     """The shared parameters come first, then each class's, the response's, the latent variables' and the indicators'.
 
     Arrays called `_index` point into raw. K counts the coefficients and D the random ones. Both include the latent
-    variables, which are normals with neither a `first` nor a `second` parameter, and the same in every class.
+    variables, which are normals with neither a `first` nor a `second` parameter, and the same in every class. W counts
+    those that vary within a person too. Each pattern of ignored coefficients counts among the `classes`, and they all
+    share the same parameters. The classes that a user knows are `spec.classes`.
     """
 
     def __init__(self, spec: Spec, formulas: Formulas, data: ChoiceData, units: np.ndarray, response: Response) -> None:
@@ -67,7 +70,7 @@ class ParameterTable:
         self.spec = spec
         self.response = response
         self.units = units
-        self.classes = spec.classes
+        self.classes = spec.classes * 2 ** len(spec.ignorable)
         self.coefficients = formulas.coefficients
         self.wholes = {name: formulas.names_of_whole(name, spec) for name in formulas.coefficients}
         self.signs = np.array([coefficient.signum for coefficient in self.coefficients.values()])  # [K]
@@ -76,6 +79,7 @@ class ParameterTable:
         self.families = [family_of(self.coefficients[name]) for name in self.random]
         self.is_zero_bounded = np.array([self.coefficients[name].zero_bounded for name in self.random], dtype=bool)
         self.has_normal = np.array([family.has_underlying_normal for family in self.families], dtype=bool)  # [D]
+        self.within = np.flatnonzero([self.coefficients[name].within for name in self.random])  # [W] among D
 
         self.is_latent = np.isin(self.random, formulas.latent)  # [D]
         blocks = self._correlated_blocks(formulas)
@@ -88,7 +92,7 @@ class ParameterTable:
         self.paths = self._paths()  # [paths, 2]: a random coefficient, and a latent variable that it depends on
         self.is_correlated = len(self.pairs) + len(self.paths) > 0
 
-        in_membership = spec.mixing.membership if self.classes > 1 else ()
+        in_membership = spec.mixing.membership if spec.classes > 1 else ()
         latent = [name for name in in_membership if name in formulas.latent]
         self.membership_latent = np.array(list(map(self.random.index, latent)), dtype=np.int64)  # among D
         # The latent variables are the last terms of the membership, and have 0 in its columns.
@@ -100,6 +104,7 @@ class ParameterTable:
         self.fixed_index = self._blank_index(len(self.coefficients))
         self.first_index = self._blank_index(len(self.random))
         self.second_index = self._blank_index(len(self.random))
+        self.within_index = self._blank_index(len(self.random))
         self.pair_index = self._blank_index(len(self.pairs))
         self.path_index = self._blank_index(len(self.paths))
         self.membership_index = self._blank_index(len(self._membership_names))
@@ -108,6 +113,7 @@ class ParameterTable:
         self.table: list[Parameter] = []
         self._base_level_names: dict[int, dict[str, float]] = {}
         self.class_index = self._add_classes(formulas, blocks)  # [classes, entries]: what relabelling classes moves
+        self.attention = self._add_attention(formulas)
         self.response_index = self._add_response()
         for name in formulas.latent:
             self._add_latent(name)
@@ -115,7 +121,7 @@ class ParameterTable:
         self.measurement = Measurement(add_measures(spec, formulas, data, random_units, self._add), data.indicators)
         # The places of parameters that are estimated as shares of 1: the classes', and any of the response's.
         self.share_groups = [self.response_index[places] for places in response.share_groups()]
-        if self.classes > 1 and not self.has_membership:
+        if spec.classes > 1 and not self.has_membership:
             self.share_groups.insert(0, self.share_index)
         self.names = [parameter.meaning.name for parameter in self.table]
         # Each base level is a sum of multiples of the parameters at some places.
@@ -132,11 +138,11 @@ class ParameterTable:
         parameter = self.table[k]
         if parameter.role is Role.RESPONSE:
             return self.response.bounds().get(self.names[k], (-np.inf, np.inf))
-        if parameter.role is Role.SHARE:
+        if parameter.role in (Role.SHARE, Role.IGNORED):
             return 0.0, 1.0
         if parameter.role is Role.CORRELATION:
             return -1.0, 1.0
-        is_positive = parameter.role is Role.SECOND or parameter.is_logarithmic
+        is_positive = parameter.role in SPREADS or parameter.is_logarithmic
         return 0.0 if is_positive else -np.inf, np.inf
 
     @functools.cached_property
@@ -201,7 +207,7 @@ class ParameterTable:
     def _add_classes(self, formulas: Formulas, blocks: list[list[int]]) -> np.ndarray:
         """Add every parameter of the tastes, and return the places of those that belong to each class."""
         shared = list(self.coefficients)
-        if self.classes > 1:
+        if self.spec.classes > 1:
             shared = [
                 name for name in shared if formulas.declared[name] in (*self.spec.mixing.shared, *formulas.latent)
             ]
@@ -209,7 +215,7 @@ class ParameterTable:
         in_shared_block = [d for block in blocks if all(self.random[d] in shared for d in block) for d in block]
         is_shared_pair = np.isin(self.pairs[:, 0], in_shared_block)
         self._add_tastes(formulas, _Owner(0), shared, is_shared_pair)
-        if self.classes == 1:
+        if self.spec.classes == 1:
             return np.empty(0, dtype=int)
 
         unshared = [name for name in self.coefficients if name not in shared]
@@ -279,6 +285,9 @@ class ParameterTable:
         )
         self.second_index[owner.classes, d] = self._add(second)
         self._add_shifts(owner, second, self.spread_shifts, Role.SPREAD_SHIFT, 1.0)  # these act on its logarithm
+        if d in self.within:
+            within = Parameter(owner.meaning(Role.WITHIN, name, f"{family.second}_within"), name, unit)
+            self.within_index[owner.classes, d] = self._add(within)
 
     def _add_shifts(self, owner: _Owner, moved: Parameter, shifts: Shifts, role: Role, unit: float) -> None:
         d = self.random.index(moved.coefficient)
@@ -303,6 +312,15 @@ class ParameterTable:
             unit = 1 / _typical_size(self.membership_columns[:, j])
             meaning = owner.meaning(Role.MEMBERSHIP, part="membership", covariate=name)
             self.membership_index[owner.classes, j] = self._add(Parameter(meaning, unit=unit))
+
+    def _add_attention(self, formulas: Formulas) -> Attention:
+        """Add the share who ignore each ignorable coefficient. One that goes with a category is ignored as a whole."""
+        ignorable = self.spec.ignorable
+        places = [
+            self._add(Parameter(Meaning(role=Role.IGNORED, coefficient=name, part="ignored"))) for name in ignorable
+        ]
+        covers = np.array([[formulas.declared[one] == name for one in self.coefficients] for name in ignorable])
+        return Attention(np.array(places, dtype=int), covers.reshape(len(places), len(self.coefficients)) > 0)
 
     def _add_response(self) -> np.ndarray:
         places = [

@@ -12,6 +12,7 @@ from ...kernels.hybrid.membership import Membership
 from ...state import State
 from ..mixture import Mixture, drawn_by_shares, softmax
 from . import latent_shares
+from .attention import as_angle
 from .distribution import Distribution, DistributionSlopes
 from .free import Parameters
 from .paths import Paths
@@ -64,6 +65,7 @@ class ParameterValues(Mixture):
         self.natural = natural_values(parameters, point.theta)
         is_random = parameters.fixed_index == NONE
         self.fixed = np.where(is_random, 1.0, self.natural[parameters.fixed_index] * parameters.signs)
+        self.fixed *= parameters.attention.attends
         self.response_values = self.natural[parameters.response_index]
         self.free_count = len(point.theta)
         self._factors: dict[int, np.ndarray] = {}  # by class
@@ -106,8 +108,8 @@ class ParameterValues(Mixture):
     @functools.cached_property
     def shares(self) -> np.ndarray:
         parameters = self.parameters
-        if parameters.classes == 1:
-            return np.ones((1, 1))
+        if parameters.spec.classes == 1:
+            return parameters.attention.shares(self.natural)[None]
         if len(parameters.membership_latent):
             return latent_shares.expected_shares(self.membership(0), self.distribution(0).normals)
         if parameters.has_membership:
@@ -152,7 +154,8 @@ class ParameterValues(Mixture):
         second[:, parameters.is_latent] = 1.0
         if c not in self._factors:
             self._factors[c] = self.correlations[c].factor(self.natural[parameters.pair_index[c]])
-        return Distribution(first, second, growth, self._factors[c], parameters.has_normal)
+        within = self.natural[parameters.within_index[c]]
+        return Distribution(first, second, growth, self._factors[c], parameters.has_normal, within)
 
     def draw_components(self, people: int, rng: np.random.Generator) -> np.ndarray:
         return drawn_by_shares(self.shares, people, rng)
@@ -210,7 +213,9 @@ class ParameterValues(Mixture):
         is_open = parameters.is_open_share
         if len(parameters.membership_latent):  # they are among those of the contributions
             return
-        if parameters.has_membership:
+        if parameters.spec.ignorable:
+            out[:, parameters.attention.index] += posterior @ parameters.attention.log_share_slopes(self.natural)
+        elif parameters.has_membership:
             surprise = (posterior - self.shares)[:, 1:, None]
             out[:, parameters.membership_index[1:]] += surprise * parameters.membership_columns[self.people][:, None]
         elif is_open.any():
@@ -228,8 +233,8 @@ class ParameterValues(Mixture):
 
     def class_order(self) -> np.ndarray:
         """Return the classes from the largest down, or as they are if the spec names any."""
-        if self.parameters.spec_names_classes:
-            return np.arange(self.parameters.classes)
+        if self.parameters.spec_names_classes or self.parameters.spec.ignorable:
+            return np.arange(self.parameters.spec.classes)
         return np.argsort(-self.mean_shares(), kind="stable")
 
     def reported(self, order: np.ndarray | None = None) -> np.ndarray:
@@ -237,6 +242,7 @@ class ParameterValues(Mixture):
         natural = self.natural
         values = parameters.measurement.with_cuts(natural)
         values[parameters.second_index] = np.abs(_signed_spreads(parameters, natural))
+        values[parameters.within_index] = np.abs(natural[parameters.within_index])
         if len(parameters.pairs):
             signs = _pair_signs(parameters, natural)
             for c, correlations in enumerate(self.correlations):
@@ -248,7 +254,8 @@ class ParameterValues(Mixture):
         values[parameters.response_index] = parameters.response.reported(self.response_values)
         if parameters.centring:
             values[parameters.response_index] += parameters.centring.shift(self.fixed[0])
-        if parameters.classes > 1:
+        values[parameters.attention.index] = parameters.attention.ignoring(natural)
+        if parameters.spec.classes > 1:
             order = self.class_order() if order is None else order
             values[parameters.share_index] = self.mean_shares()
             values[parameters.class_index] = values[parameters.class_index[order]]
@@ -299,6 +306,7 @@ def point_of(parameters: Parameters, reported: np.ndarray, orders: np.ndarray | 
                 message = "no correlation matrix has the correlations given. Use `start` to set the others."
                 raise spec_error(key, message)
             raw[parameters.pair_index[c]] = entries
+    raw[parameters.attention.index] = as_angle(values[parameters.attention.index])
     open_shares = parameters.share_index[parameters.is_open_share]
     log_shares = np.log(np.maximum(values[open_shares], _SMALLEST_SHARE))
     raw[open_shares] = log_shares - log_shares[:1]

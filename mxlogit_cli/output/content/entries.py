@@ -65,8 +65,8 @@ def _t_ratio(entry: Entry) -> float:
 
 
 def _with_stars(estimate: str, entry: Entry, style: TableStyle) -> str:
-    """Return an estimate's cell with its stars. A class's share gets none, since a test against 0 does not hold."""
-    if not style.stars or _has_role(entry, Role.SHARE):
+    """Return an estimate's cell with its stars. A share of people gets none, since a test against 0 does not hold."""
+    if not style.stars or _has_role(entry, Role.SHARE) or _has_role(entry, Role.IGNORED):
         return estimate
     p_value = two_sided_p_value(_t_ratio(entry))
     return cells.between("", estimate, "*" * sum(p_value < level for level in _STAR_LEVELS))

@@ -14,6 +14,7 @@ from . import entries, fit, grouping, hybrid, population, posterior
 from .entries import Line
 from .labels import Labels, in_full
 
+IGNORED_NOTE = "A coefficient is 0 for the share of people who ignore it. Its other parameters describe the rest."
 _NOTABLE_ROBUST_NOISE = 0.05  # a fit keeps its own standard errors within 3%, but does not draw more for these
 
 
@@ -44,7 +45,7 @@ def outside_classes(run: StoredRun, labels: Labels, style: TableStyle) -> list[S
     """Return one sheet of the parameters that belong to no class, or none if there are no such parameters."""
     results = run.results
     lines = []
-    notes = []
+    notes = [IGNORED_NOTE] if run.spec.ignorable else []
     for label, entry in listing(run, labels):
         lines.append(Line(label, [entry]))
         if not math.isnan(entry.z_against_1):
@@ -63,7 +64,7 @@ def for_figure(results: Results, labels: Labels) -> list[Line]:
     """Return a line for each parameter but shares, cuts and the like, with an entry for each class that has it."""
     lines = {}
     for entry in results.parameters.values():
-        if entry.role in (Role.SHARE, Role.CUT, Role.INTERCEPT, Role.NOISE):
+        if entry.role in (Role.SHARE, Role.IGNORED, Role.CUT, Role.INTERCEPT, Role.NOISE):
             continue
         own = entry.without_class()
         names = [f"{prefix}.{own.name}" for prefix in results.class_names] if entry.class_number else [own.name]

@@ -15,6 +15,7 @@ from .labels import Labels, detail, is_of_one_coefficient, subject
 # A table has the coefficients first, and then the parameters of these roles, in this order.
 _ORDER: dict[Role | None, int] = {Role.CORRELATION: 1, Role.SHARE: 2, Role.MEMBERSHIP: 3, Role.RESPONSE: 4}
 _HEADINGS = {Role.CORRELATION: "Correlations", Role.SHARE: "Class shares", Role.MEMBERSHIP: "Class membership"}
+_IF_ATTENDED = "For those who attend"
 _OF_NORMALS = "Correlations of the underlying normals"
 _OF_COEFFICIENTS = "Correlations of the coefficients"
 
@@ -86,7 +87,12 @@ def _of_model(run: StoredRun, column: int, labels: Labels, of_normals: bool) -> 
         if any(parameter is mean for mean in shown_as_means):
             continue
         is_own_line = is_of_one_coefficient(parameter) and not placed.label
-        yield placed._replace(entry=_with_its_sign(run, parameter.coefficient, parameter)) if is_own_line else placed
+        if is_own_line:
+            placed = placed._replace(entry=_with_its_sign(run, parameter.coefficient, parameter))
+        # The own line of a fixed coefficient that some ignore has been given to its mean.
+        yield (
+            placed._replace(label=_IF_ATTENDED) if is_own_line and parameter.coefficient in results.implied else placed
+        )
     for entry in results.correlations if of_normals else ():
         label = f"{labels(entry.first)} with {labels(entry.second)}"
         if not {entry.first, entry.second} <= run.spec.latent.keys():  # those are no part of the choice model

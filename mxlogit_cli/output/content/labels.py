@@ -10,7 +10,14 @@ from ...tables.values.spelling import fold
 
 _CLASS_NAME = re.compile(r"class(\d+)")
 # The words for a distribution's parameters. Any other, such as `spread`, is a word already.
-_WORDS = {"sd": "std. dev.", "mu": "underlying mean", "sigma": "underlying std. dev."}
+_WORDS = {
+    "sd": "std. dev.",
+    "mu": "underlying mean",
+    "sigma": "underlying std. dev.",
+    "sd_within": "std. dev. within a person",
+    "sigma_within": "underlying std. dev. within a person",
+    "ignored": "share who ignore it",
+}
 UNDERLYING = ("mu", "sigma")
 
 

@@ -49,6 +49,8 @@ def model(spec: Spec) -> Sheet:
         facts[f"Indicator {name}"] = f"measures {', '.join(indicator.measures)}; {indicator.type.replace('_', ' ')}"
     for name, members in (spec.kernel.nests or {}).items():
         facts[f"Nest {name}"] = ", ".join(members)
+    facts["Varying within a person too"] = ", ".join(spec.varying_within)
+    facts["Ignored by some"] = ", ".join(spec.ignorable)
     facts["Classes"] = str(spec.mixing.classes or "")
     facts["Shared by classes"] = ", ".join(spec.mixing.shared)
     facts["Best-worst"] = spec.data.best_worst or ""

@@ -90,6 +90,8 @@ def _distribution_notes(runs: Sequence[StoredRun], names: Sequence[str], labels:
     names_by_text: dict[str, list[str]] = {}
     for run, name in zip(runs, names, strict=True):
         groups = {words: own for words, own in names_by_distribution(run.spec).items() if words != FIXED}
+        if run.spec.varying_within:
+            groups["varying within a person too"] = run.spec.varying_within
         if groups:
             text = "; ".join(f"{words} for {', '.join(map(labels, own))}" for words, own in groups.items())
             names_by_text.setdefault(text, []).append(name)
@@ -101,6 +103,8 @@ def _distribution_notes(runs: Sequence[StoredRun], names: Sequence[str], labels:
             yield f"Prior{whose}: {prior_in_brief(run.spec)}. The log-likelihood is at the posterior means."
     if any(entry.part in UNDERLYING for run in runs for entry in run.results.parameters.values()):
         yield _UNDERLYING_NOTE
+    if any(run.spec.ignorable for run in runs):
+        yield estimates.IGNORED_NOTE
 
 
 def side_by_side(

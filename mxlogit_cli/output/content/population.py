@@ -14,6 +14,8 @@ from .labels import Labels
 
 NORMALS_NOTE = "A parameter corr.a.b belongs to the underlying normals, before any sign or transformation."
 _ERRORS_NOTE = "A parameter corr.a.b is of the normal errors alone, without what they depend on, or any transformation."
+_WITHIN_NOTE = "These take in the variation within a person, as well as that between people."
+_IGNORING_NOTE = "Those who ignore a coefficient count with 0."
 _SAME_CORRELATION = 1e-6
 _SAME_VALUE = 1e-12  # relative: a mean over classes and covariates may differ by this from the one value that they have
 
@@ -46,7 +48,9 @@ def moments(run: StoredRun, labels: Labels, style: TableStyle) -> list[Sheet]:
         has_coefficients = len(results.implied) > len(run.spec.latent)
         title = f"{'Coefficients and latent' if has_coefficients else 'Latent'} variables over the population"
     corner = "" if run.spec.latent else "Coefficient"
-    return [entries.grid(title, ["Mean", "Std. dev."], lines, style._replace(beside=True), corner=corner)]
+    sheet = entries.grid(title, ["Mean", "Std. dev."], lines, style._replace(beside=True), corner=corner)
+    notes = [_WITHIN_NOTE] if run.spec.varying_within else []
+    return [sheet.remarked([*notes, _IGNORING_NOTE] if run.spec.ignorable else notes)]
 
 
 def correlations_differ(results: Results) -> bool:

@@ -47,7 +47,7 @@ def _score_fold(studies: list[Study], fold: _Fold, journal: Journal, task: Task)
 def _has_plain_classes(study: Study) -> bool:
     """Return whether each class is just a set of numbers, which can be split in two."""
     model = study.model
-    return model.parameters.classes > 1 and not (model.is_simulated or model.data.curves)
+    return model.spec.classes > 1 and not (model.is_simulated or model.data.curves)
 
 
 def _builds_on_previous(studies: list[Study], number: int) -> bool:

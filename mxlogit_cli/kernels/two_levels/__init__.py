@@ -1,0 +1,1 @@
+"""The inner integral of a model whose tastes vary within a person."""

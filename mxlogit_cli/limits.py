@@ -24,6 +24,7 @@ IGNORABLE = 10  # each doubles the patterns of what is ignored, whose likelihood
 IGNORABLE_WITH_DRAWS = 6  # each pattern then has an integral of its own
 INDICATORS = 500  # each has several parameters
 LATENT_IN_MEMBERSHIP = 3  # the class shares are integrated over them on a grid
+REGRET_ALTERNATIVES = 50  # in one situation; each is compared with every other
 PROBIT_ALTERNATIVES = 20  # the errors' covariance grows with the square
 ORDERED_LEVELS = 101  # of a rating or an indicator, which allows a scale from 0 to 100
 CATEGORY_LEVELS = 1_000  # each but the base gets a coefficient

@@ -22,6 +22,7 @@ from .expressions.evaluate import evaluate
 from .expressions.expansion import expand
 from .expressions.formulas import Formulas, make_formulas
 from .expressions.means import with_means
+from .expressions.regret import left_out_warnings
 from .holdout import held_out_cells
 from .indicators import read_indicators
 from .layout import Layout, Scenario
@@ -67,6 +68,7 @@ def _numbers(layout: Layout, spec: Spec, predicting: bool) -> tuple[ChoiceData, 
     formulas = make_formulas(layout.spec, layout.table, layout.labels, layout.scenario)
     if not predicting:
         _refuse_unused_coefficients(layout.spec, formulas)
+        layout.table.warnings.extend(left_out_warnings(layout.labels, formulas.utilities))
     cells = len(layout.row)
     data = _choice_data(layout, formulas)
     if layout.spec is not spec and len(layout.row) < cells:  # the means took in rows that are now dropped

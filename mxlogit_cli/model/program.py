@@ -44,6 +44,12 @@ _IN_NUMPY: dict[Operation, Callable[[np.ndarray, np.ndarray], np.ndarray]] = {
 }
 
 
+def _value_of(source: Source, earlier: Mapping[int, np.ndarray], given: Mapping[str, Value]) -> np.ndarray:
+    if isinstance(source, Step):
+        return _IN_NUMPY[source.operation](earlier[source.first], earlier[source.second])
+    return np.asarray(given[source.name] if isinstance(source, Name) else source, dtype=float)
+
+
 class Program:
     def __init__(self, expressions: Sequence[Node], coefficients: Collection[str]) -> None:
         """The expressions' other names are data."""
@@ -57,18 +63,29 @@ class Program:
         values: dict[int, np.ndarray] = {}
         with np.errstate(all="ignore"):
             for place, source in enumerate(self.sources):
-                if place in skipped:
-                    continue
-                if isinstance(source, Step):
-                    values[place] = _IN_NUMPY[source.operation](values[source.first], values[source.second])
-                else:
-                    values[place] = np.asarray(given[source.name] if isinstance(source, Name) else source, dtype=float)
+                if place not in skipped:
+                    values[place] = _value_of(source, values, given)
         return values
 
     def results(self, given: Mapping[str, Value]) -> list[np.ndarray]:
-        """Return the value of each expression."""
-        values = self.run(given)
+        """Return the value of each expression. Other values are let go after their last use, as there may be many."""
+        values: dict[int, np.ndarray] = {}
+        with np.errstate(all="ignore"):
+            for place, source in enumerate(self.sources):
+                values[place] = _value_of(source, values, given)
+                for spent in self._spent[place]:
+                    del values[spent]
         return [values[place] for place in self.outputs]
+
+    @functools.cached_property
+    def _spent(self) -> list[list[int]]:
+        """For each place, the values that nothing after it needs."""
+        steps = ((place, source) for place, source in enumerate(self.sources) if isinstance(source, Step))
+        last_uses = {used: place for place, step in steps for used in (step.first, step.second)}
+        spent: list[list[int]] = [[] for _ in self.sources]
+        for used in last_uses.keys() - set(self.outputs):
+            spent[last_uses[used]].append(used)
+        return spent
 
     def depending_on(self, moving: Collection[str]) -> list[int]:
         """Return the places of the values that change with some names, in order."""
@@ -147,6 +164,7 @@ class Program:
                 return self._opposite(self._chain(Operation.MULTIPLY, *differences))
             case "not":
                 return self._opposite(self._is_true(first))
+        assert word in ("and", "or"), f"a program has no step for `{word}`"
         return self._chain(Operation.MULTIPLY if word == "and" else Operation.MAXIMUM, *map(self._is_true, places))
 
     def _place_of(self, node: Node) -> int:

@@ -18,6 +18,7 @@ import numpy as np
 
 from .. import limits
 from ..data.expressions.formulas import Formulas
+from ..data.expressions.regret import calls_in
 from ..kernels.utility import Terms
 from ..spec.algebra import subtrees
 from ..spec.expression import COMPARISONS, Apply, Node, excerpt, names, show
@@ -257,6 +258,14 @@ class Utility:
     def compared(self) -> list[str]:
         """The coefficients that stand in a condition, where utility may jump."""
         return self._inner_under(_JUMPING)
+
+    @functools.cached_property
+    def is_regret(self) -> np.ndarray:
+        """A mask[terms] of those whose columns depend on the other alternatives too."""
+        is_regret = np.zeros(self.term_count, dtype=bool)
+        for utility in self.expressions_by_term:
+            is_regret[[m for m, node in utility.items() if self.is_curved[m] and calls_in(node)]] = True
+        return is_regret
 
     @functools.cached_property
     def has_kinks(self) -> bool:

@@ -7,6 +7,9 @@ from .logarithms import ScaledSum, scaled_sums
 
 # The derivative of `boxcox` in its power. Only `derivative` writes it, and it is not differentiated again.
 BOXCOX_SLOPE = "boxcox_slope"
+REGRET = "regret"
+# Stands for any derivative of `regret`. It shows that there is one, and has no value, since that takes the rivals.
+REGRET_SLOPE = "regret_slope"
 
 
 def times(*factors: Node) -> Node:
@@ -105,6 +108,8 @@ def _partial_derivative(node: Apply, place: int) -> Node:
             return Apply("**", (argument, Apply("+", (arguments[1], -1.0))))
         case "boxcox":
             return Apply(BOXCOX_SLOPE, arguments)
+        case "regret":
+            return Apply(REGRET_SLOPE, arguments)
         case "log":
             return Apply("/", (1.0, argument))
         case "exp":

@@ -14,6 +14,7 @@ from ...tables.table import Table
 from ..layout import Layout
 from ..offsets import places_in_runs
 from .evaluate import evaluate
+from .regret import Rivals, ValuesOf, with_one_rival
 
 _INPUT_MARK = "`"  # begins an input's name, since no coefficient's can hold it
 
@@ -96,6 +97,7 @@ def is_switched_off(node: Node, coefficients: Container[str], table: Table, rows
 
 def on_one_row(node: Node, coefficients: Container[str], table: Table, row: int) -> Curve:
     """Return any expression as a curve of no term, for finding out what is wrong on a row."""
+    node = with_one_rival(node)
     parts = _data_parts(node, coefficients)
     inputs = {f"{_INPUT_MARK}{k}": evaluate(part, table, np.array([row])) for k, part in enumerate(parts)}
     return Curve(-1, _with_inputs(node, coefficients, iter(inputs)), np.ones(1), inputs)
@@ -112,8 +114,10 @@ def _note_lacking(node: Node, coefficients: Container[str], layout: Layout, cell
 
 
 class _CurveMaker:
-    def __init__(self, layout: Layout, utilities: list[TermSum], must_be_finite: bool) -> None:
+    def __init__(self, layout: Layout, utilities: list[TermSum], must_be_finite: bool, values_of: ValuesOf) -> None:
         self._layout = layout
+        self._values_of = values_of
+        self._rivals = Rivals(layout, utilities, values_of)
         self._utilities = utilities
         self._must_be_finite = must_be_finite
         self._cells = layout.cells_by_utility(len(utilities))
@@ -127,7 +131,8 @@ class _CurveMaker:
             values = np.zeros(len(self._layout.row))
             for number, node in expressions.items():
                 cells = self._cells[number]
-                values[cells] = evaluate(node, self._layout.table, self._layout.row[cells])
+                of_rivals = self._rivals.values(node, cells)
+                values[cells] = self._values_of(node, cells) if of_rivals is None else of_rivals
             self._inputs[key] = f"{_INPUT_MARK}{len(self._inputs)}", values
         return self._inputs[key]
 
@@ -143,7 +148,8 @@ class _CurveMaker:
         places = zip(*parts_by_utility.values(), strict=True)
         inputs = [self._input(dict(zip(parts_by_utility, parts, strict=True))) for parts in places]
         names = (name for name, _ in inputs)
-        example = self._utilities[next(iter(parts_by_utility))][term]
+        first = next(iter(parts_by_utility))
+        example = self._rivals.written_out(self._utilities[first][term], first)
         return Curve(m, _with_inputs(example, term.inner, names), weights, dict(inputs))
 
     def curves(self, m: int, term: Term) -> list[Curve]:
@@ -151,8 +157,9 @@ class _CurveMaker:
         for number, utility in enumerate(self._utilities):
             if term in utility:
                 # Alternatives often have the same expression once its data are left open.
-                pattern = _with_inputs(utility[term], term.inner, itertools.repeat(_INPUT_MARK))
-                by_pattern[pattern][number] = _data_parts(utility[term], term.inner)
+                column = self._rivals.written_out(utility[term], number)
+                pattern = _with_inputs(column, term.inner, itertools.repeat(_INPUT_MARK))
+                by_pattern[pattern][number] = _data_parts(column, term.inner)
         return [self._curve(m, term, parts_by_utility) for parts_by_utility in by_pattern.values()]
 
 
@@ -161,10 +168,18 @@ def make_curves(
     terms: Sequence[tuple[int, Term]],
     utilities: list[TermSum],
     must_be_finite: bool = True,
+    values_of: ValuesOf | None = None,
 ) -> list[Curve]:
-    """Return the curves of those numbered terms that have inner coefficients. Their rows are the layout's cells."""
+    """Return the curves of those numbered terms that have inner coefficients. Their rows are the layout's cells.
+
+    `values_of` gives them other data than the table's.
+    """
+
+    def in_table(node: Node, cells: np.ndarray) -> np.ndarray:
+        return evaluate(node, layout.table, layout.row[cells])
+
     curved = [(m, term) for m, term in terms if term.inner]
     if not curved:
         return []
-    maker = _CurveMaker(layout, utilities, must_be_finite)
+    maker = _CurveMaker(layout, utilities, must_be_finite, values_of or in_table)
     return [curve for m, term in curved for curve in maker.curves(m, term)]

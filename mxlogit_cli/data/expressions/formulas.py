@@ -15,6 +15,7 @@ from ..layout import Scenario
 from ..outside_option import Outside, OwnLabel, asks
 from .coding import Partners, Uncoded, base_levels, coded_coefficients, level_names, with_coded_levels
 from .expansion import expand, uses_alt
+from .regret import check_calls
 
 
 @dataclass(frozen=True)
@@ -116,7 +117,9 @@ def _multiplied_out(
     by_name = {template.replace(ALT, label): category for template, category in spec.categories.items()}
     categories = {KEPT + name: category for name, category in by_name.items()}
     try:
-        terms = multiply_out(written_out(spec.utility_of(label), kept=by_name), spec.unobserved, categories)
+        node = written_out(spec.utility_of(label), kept=by_name)
+        check_calls(spec, node)
+        terms = multiply_out(node, spec.unobserved, categories)
         used = {name for term, column in terms.items() for name in (*term.product, *distinct_names(column))}
         values = {name: written_out(quote(name.removeprefix(KEPT))) for name in categories if name in used}
         utility = Uncoded(terms, categories, values)

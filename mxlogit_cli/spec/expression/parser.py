@@ -29,6 +29,7 @@ FUNCTIONS = {
     **dict.fromkeys(("log", "exp", "sqrt", "abs", "mean", "median"), _ONE_VALUE),
     **dict.fromkeys(("min", "max"), _SEVERAL_VALUES),
     "boxcox": (range(2, 3), "two, as in `boxcox(time, power)`"),
+    "regret": (range(2, 4), "two or three, as in `regret(b_time, time)` or `regret(b_time, time, mu)`"),
 }
 
 # The same text is parsed for each check and each alternative. Trees are frozen, so callers can share them.

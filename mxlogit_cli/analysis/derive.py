@@ -130,7 +130,7 @@ def wald_test(run: StoredRun, restrictions: Sequence[str]) -> Tested:
             'of a difference, or the probability of a condition, as in "p = b_time.mean < 2 * b_cost".'
         )
     if not restrictions:
-        raise InputError('give a restriction to test, such as "b_time = 2 * b_cost".')
+        raise InputError('give a restriction to test, such as "b_time = 2 * b_cost", or --mixing.')
     vocabulary, _ = _vocabulary(run)
     differences = {name: node for text in restrictions for name, node in _differences(vocabulary, text).items()}
     estimates = estimates_of(run)

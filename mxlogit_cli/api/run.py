@@ -226,11 +226,12 @@ class Run:
         _warn(derived.warnings, depth=1)
         return as_arrow(as_columns(derived.entries))
 
-    def test(self, *restrictions: str) -> dict[str, Any]:
-        """The joint Wald test of each `LEFT = RIGHT`, with the keys of `test --json`."""
+    def test(self, *restrictions: str, mixing: bool = False) -> dict[str, Any]:
+        """The joint Wald test of each `LEFT = RIGHT`, or the test for random tastes, with the keys of `test --json`."""
         from ..analysis.derive import wald_test
+        from ..analysis.mixing import tested_for_mixing
 
-        tested = wald_test(self._stored, restrictions)
+        tested = (tested_for_mixing if mixing else wald_test)(self._stored, restrictions)
         _warn(tested.warnings, depth=1)
         return tested.as_dict()
 

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from ..errors import InputError
 from ..output import terminal
 from . import options
 from .delivery import destination, document_for, open_protected_run, refuse_idle, table_style
@@ -56,29 +57,42 @@ def derive(
 def test(
     run: options.RunFolder,
     restrictions: Annotated[
-        list[str],
+        list[str] | None,
         typer.Argument(metavar="RESTRICTION...", help="Each is 'LEFT = RIGHT'. They are tested together."),
-    ],
+    ] = None,
+    mixing: Annotated[
+        bool, typer.Option("--mixing", help="Test a plain logit against random tastes, and say which seem to vary.")
+    ] = False,
     out: options.OutDocument = None,
     requested_format: options.DocumentFormat = None,
     digits: options.Digits = None,
     decimals: options.Decimals = None,
     as_json: options.Json = False,
 ) -> None:
-    """Test restrictions on the parameters, by Wald's test.
+    """Test restrictions on the parameters, by Wald's test, or test for random tastes.
 
     Examples:
       mxlogit test runs/logit "b_wait = 2 * b_time"
+      mxlogit test runs/logit --mixing
     """
-    from ..analysis.derive import wald_test
+    from ..analysis.derive import Tested, wald_test
     from ..output.content.analyses import any_analysis
 
+    if mixing and (digits is not None or decimals is not None):
+        raise InputError("--digits and --decimals round estimates, and --mixing shows none. Leave them out.")
     style = table_style(digits, decimals)
     target = destination(out, requested_format)
     refuse_idle(style, [target], as_json)
     stored = open_protected_run(run, outputs=[out])
-    tested = wald_test(stored, restrictions)
-    sheets = any_analysis.of_test(tested, style)
+    tested: Tested | MixingTested
+    if mixing:
+        from ..analysis.mixing import tested_for_mixing  # it needs the model, which is slow to import
+
+        tested = tested_for_mixing(stored, restrictions or ())
+        sheets = any_analysis.of_mixing_test(tested, stored.spec)
+    else:
+        tested = wald_test(stored, restrictions or ())
+        sheets = any_analysis.of_test(tested, style)
     if target:
         target.send(any_analysis.for_a_paper(sheets, stored))
     if as_json:

@@ -1,6 +1,7 @@
-"""The sheets of any analysis with its notes and warnings, and those of derived values and Wald tests."""
+"""The sheets of any analysis with its notes and warnings, and those of derived values and tests."""
 
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 from ....analysis.common import Analysis
 from ....analysis.derive import Derived, Tested
@@ -13,6 +14,9 @@ from ...style import TableStyle
 from ..estimates import of_functions
 from ..labels import Labels
 
+if TYPE_CHECKING:  # it needs the model, which is slow to import
+    from ....analysis.mixing import MixingTested
+
 Describe = Callable[[Analysis, Labels, TableStyle], list[Sheet]]
 
 
@@ -21,16 +25,32 @@ def of_derived(derived: Derived, spec: Spec, style: TableStyle) -> list[Sheet]:
     return [sheet.remarked([f"Errors are from {derived.method}."], derived.warnings)]
 
 
-def of_test(tested: Tested, style: TableStyle) -> list[Sheet]:
+def _chi_square(title: str, subject: str, tested: "Tested | MixingTested") -> Sheet:
     columns = {
-        text_column("Test"): ["All restrictions"],
+        text_column("Test"): [subject],
         Column("Chi-square"): [cells.fixed(tested.statistic, decimals=2)],
         Column("Degrees of freedom"): [cells.count(tested.df)],
         Column("p"): [cells.p_value(tested.p_value)],
     }
+    return Sheet.of_cells(title, columns).remarked(warnings=tested.warnings)
+
+
+def of_mixing_test(tested: "MixingTested", spec: Spec) -> list[Sheet]:
+    columns = {
+        text_column("Coefficient"): list(map(Labels([spec]), tested.coefficients)),
+        Column("z"): [cells.fixed(one.z, decimals=2) for one in tested.coefficients.values()],
+        Column("p (one-sided)"): [cells.p_value(one.p_value) for one in tested.coefficients.values()],
+    }
+    return [
+        _chi_square("McFadden and Train's test for random tastes", "All coefficients are fixed", tested),
+        Sheet.of_cells("Each coefficient's variance, with the others' allowed for", columns, tested.notes),
+    ]
+
+
+def of_test(tested: Tested, style: TableStyle) -> list[Sheet]:
     sides = of_functions("Each left side less its right", "Restriction", tested.restrictions, Labels([]), style)
     return [
-        Sheet.of_cells("Wald test", columns).remarked(warnings=tested.warnings),
+        _chi_square("Wald test", "All restrictions", tested),
         sides.remarked([f"Errors are from {tested.method}."]),
     ]
 

@@ -39,7 +39,7 @@ def idle_labels(model: Model, columns: Sequence[str], derived: Iterable[str]) ->
     if not spec.labels:
         return
     alternatives = model.data.alternatives
-    known = [*columns, *alternatives, *spec.coefficients, *(spec.data.exclude or ())]
+    known = [*columns, *alternatives, *spec.coefficients, *(spec.tastes or ()), *(spec.data.exclude or ())]
     known += [part for name in (*model.reported_names, *derived) for part in _stretches(name)]
     known += [f"{name}.{level}" for name, category in spec.categories.items() for level in category.levels or ()]
     known += [name.replace(ALT, label) for name in spec.variables for label in alternatives]

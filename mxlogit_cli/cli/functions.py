@@ -1,7 +1,7 @@
 """Commands about functions of a run's parameters."""
 
 import json
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -9,6 +9,9 @@ from ..errors import InputError
 from ..output import terminal
 from . import options
 from .delivery import destination, document_for, open_protected_run, refuse_idle, table_style
+
+if TYPE_CHECKING:
+    from ..analysis.mixing import MixingTested
 
 
 def derive(

@@ -24,6 +24,7 @@ from ..engines import engine_of
 from ..errors import InputError, Problem, counted, refuse
 from ..fitting.journal.tasks import Runner
 from ..fitting.starts import curve_starts
+from ..inference import named_tastes
 from ..inference.criteria import describe_counts, describe_weights
 from ..inference.findings.sample_findings import sample_warnings
 from ..inference.functions import Vocabulary, functions_in_spec
@@ -143,8 +144,10 @@ def _count_problems(model: Model) -> Iterator[Problem]:
 
 
 def _check_start(model: Model, typical: np.ndarray, held_out: ChoiceData | None, table: Table) -> None:
-    """Refuse a faulty `start`, and curves that are undefined where the fit will begin."""
+    """Refuse a faulty `start`, and curves and tastes that are undefined where the fit will begin."""
     start = estimator_of(model.spec).trial_estimate(model, typical)
+    if model.spec.tastes:
+        refuse(named_tastes.problems(model, model.at(start)))
     if model.data.curves:
         curve_checks.refuse_undefined(model, table, model.at(start))
         if held_out:

@@ -20,6 +20,7 @@ from ..results.entry import UNBOUNDED, two_sided_p_value
 from ..results.parameter import ParameterEntry
 from ..results.run import Histogram, Marginal
 from .implied import Implied
+from .named_tastes import NamedTastes
 from .quantities import Quantities
 
 # An axis with less curvature has a standard error of over 30 units of utility. A parameter that is running off has
@@ -49,19 +50,21 @@ def _flat_axes(model: Model, solution: Solution) -> np.ndarray:
 class ParametricQuantities(Quantities):
     def __init__(self, model: Model) -> None:
         self._implied = Implied(model.parameters)
-        self.varying = self._implied.coefficients
-        self.pairs = self._implied.pairs
+        self._tastes = NamedTastes(model)
+        self.varying = [*self._implied.coefficients, *self._tastes.names]
+        self.pairs = [*self._implied.pairs, *self._tastes.pairs]
         super().__init__(model)
 
     def sampled(self) -> "ParametricQuantities":
         """Return the same for taking slopes, with the moments of just a sample of the people if very many differ."""
         other = copy.copy(self)
         other._implied = self._implied.sampled()
+        other._tastes = self._tastes.sampled()
         return other
 
     def without_correlations(self, estimate: Estimate, order: np.ndarray) -> np.ndarray:
         mixture = self.model.at(estimate)
-        return np.concatenate([mixture.reported(order), self._implied.moments(mixture)])
+        return np.concatenate([mixture.reported(order), self._implied.moments(mixture), self._tastes.moments(mixture)])
 
     def at(self, estimate: Estimate, order: np.ndarray) -> np.ndarray:
         assert isinstance(estimate, Point)
@@ -70,7 +73,8 @@ class ParametricQuantities(Quantities):
     def _from_covariance(self, point: Point) -> np.ndarray:
         """Return the correlations and the standardised loadings."""
         values = self.model.at(point)
-        return np.append(self._implied.correlations(values), self._implied.standardised_loadings(values))
+        correlations = [self._implied.correlations(values), self._tastes.correlations(values)]
+        return np.concatenate([*correlations, self._implied.standardised_loadings(values)])
 
     def completed(self, values: np.ndarray) -> np.ndarray:
         if len(values) == self.size:
@@ -93,7 +97,7 @@ class ParametricQuantities(Quantities):
         return entry.replaced(z_against_1=z, p_value_against_1=two_sided_p_value(z))
 
     def marginals(self, mixture: Mixture) -> Mapping[str, Histogram | Marginal]:
-        return self._implied.marginals(mixture)
+        return {**self._implied.marginals(mixture), **self._tastes.marginals(mixture)}
 
     def _units(self) -> np.ndarray:
         """Return the size [size] at which a change in each matters."""
@@ -101,7 +105,8 @@ class ParametricQuantities(Quantities):
         unit_of = dict(zip(parameters.coefficients, parameters.units.tolist(), strict=True))
         units = np.ones(self.size)
         units[self.parameters] = [parameter.unit for parameter in parameters.table]
-        units[self.moments] = np.repeat([unit_of[name] for name in self.varying], 2)
+        # A named taste has no unit, and is judged by its slopes alone.
+        units[self.moments] = np.repeat([unit_of.get(name, 0.0) for name in self.varying], 2)
         return units
 
     def lost(self, solution: Solution, order: np.ndarray) -> np.ndarray:

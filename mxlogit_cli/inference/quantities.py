@@ -20,8 +20,8 @@ from ..results.run import Histogram, Marginal
 class Quantities(ABC):
     """Each estimator has its own kind. Throughout, class order[k] is reported under the label k + 1."""
 
-    varying: Sequence[str]  # the coefficients that differ between people
-    pairs: Sequence[tuple[str, str]] = ()  # of those that the spec correlates
+    varying: Sequence[str]  # the coefficients that differ between people, and then the named tastes
+    pairs: Sequence[tuple[str, str]] = ()  # of those that the spec correlates, or makes of the same random coefficient
 
     def __init__(self, model: Model) -> None:
         self.model = model

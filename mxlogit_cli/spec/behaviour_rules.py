@@ -5,7 +5,12 @@ from collections.abc import Iterator
 
 from .. import limits
 from ..errors import Problem, suggestion
+from .algebra import REGRET, subtrees
+from .expression import ALT, Apply, ExpressionError, distinct_names, quote
 from .schema import Spec
+from .scope import Scope
+
+_OF_DATA = ("mean", "median", REGRET)
 
 
 def _within(spec: Spec) -> Iterator[Problem]:
@@ -52,6 +57,43 @@ def _ignorable(spec: Spec) -> Iterator[Problem]:
         yield Problem(key, "a grid estimates the share at each of its points. Give it a point at 0, not `ignorable`.")
 
 
+def _fault_of_taste(spec: Spec, name: str) -> str | None:
+    for taken, what in ((spec.unobserved, "coefficient"), (spec.variables, "variable"), (spec.categories, "category")):
+        if name in taken:
+            return f"is both a taste and a {what}. Rename one."
+    if ALT in name:
+        return f"describes a person, so its name cannot hold `{ALT}`."
+    try:
+        node = Scope(spec).expand(quote(name))
+    except ExpressionError as error:
+        return f"{error}."
+    if others := [one for one in distinct_names(node) if one not in spec.unobserved]:
+        return (
+            f"uses `{others[0]}`, which is not a coefficient. {suggestion(others[0], spec.unobserved)} A taste holds "
+            "no data: multiply it by its attribute in the utility, and put personal variables in `mean_depends_on`."
+        )
+    is_of_data = (
+        isinstance(part, str) or (isinstance(part, Apply) and part.operator in _OF_DATA) for part in subtrees(node)
+    )
+    return (
+        "holds text, or a function of the data. A taste is made of coefficients and numbers."
+        if any(is_of_data)
+        else None
+    )
+
+
+def _tastes(spec: Spec) -> Iterator[Problem]:
+    for name in spec.tastes or ():
+        if fault := _fault_of_taste(spec, name):
+            yield Problem(("tastes", name), f"`{name}` {fault}")
+    if spec.tastes and (spec.is_bayesian or spec.is_grid):
+        what = "a grid keeps only its" if spec.is_grid else "the sampler keeps each person's"
+        message = (
+            f"{what} coefficients, so `tastes` cannot be reported. Under `variables`, they still serve the utility."
+        )
+        yield Problem(("tastes",), message)
+
+
 def conflicts(spec: Spec) -> Iterator[Problem]:
-    for rule in (_within, _ignorable):
+    for rule in (_within, _ignorable, _tastes):
         yield from rule(spec)

@@ -446,6 +446,7 @@ class Spec(Section):
     means: dict[Text, float] | None = _key(None, "The value of each `mean(...)`. Found in the data if omitted.")
     utility: PerAlternative = Field(description="One expression for all alternatives, or one each.")
     coefficients: dict[Text, Coefficient] = Field(min_length=1)
+    tastes: dict[Text, Expression] | None = _key(None, "Expressions in coefficients, reported as coefficients are.")
     latent: Annotated[dict[Text, Latent], BeforeValidator(_latent_in_full)] = _key({}, "Latent variables.")
     indicators: dict[Text, Indicator] = _key({}, "The columns that measure them, once for each person.")
     mixing: Mixing = Mixing()
@@ -478,10 +479,11 @@ class Spec(Section):
 
     @property
     def definitions(self) -> dict[str, str]:
-        """The variables that stand for an expression. A recoding is one only if its column has another name."""
+        """The variables and tastes that stand for an expression. A recoding does if its column has another name."""
         made = {name: one.made_column(name) for name, one in self.recodings.items()}
         aliases = {name: quote(column) for name, column in made.items() if column != name}
-        return {name: text for name, text in self.variables.items() if isinstance(text, str)} | aliases
+        written = {name: text for name, text in self.variables.items() if isinstance(text, str)}
+        return written | aliases | (self.tastes or {})
 
     @property
     def classes(self) -> int:

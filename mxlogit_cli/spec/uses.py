@@ -26,7 +26,8 @@ def expressions(spec: Spec) -> Iterator[SpecExpression]:
     by_key: dict[Key, str | dict[str, str] | None] = {("utility",): spec.utility}
     by_key |= {("data", name): getattr(spec.data, name) for name in ("available", "filter", "weight")}
     by_key["data", "holdout"] = None if spec.data.holdout == LAST else spec.data.holdout
-    by_key |= {("variables", name): text for name, text in spec.definitions.items()}
+    tastes = spec.tastes or {}  # which hold no data
+    by_key |= {("variables", name): text for name, text in spec.definitions.items() if name not in tastes}
     for key, value in by_key.items():
         if isinstance(value, dict):
             yield from (SpecExpression((*key, label), text, alternative=label) for label, text in value.items())

@@ -14,7 +14,7 @@ from ...fitting.accuracy.std_errors import ANALYTIC_TYPES
 from ...fitting.fit import Fit, fit
 from ...fitting.journal.tasks import Runner
 from ...fitting.starts import starting
-from ...inference import covariance, fit_measures
+from ...inference import covariance, fit_measures, named_tastes
 from ...inference.findings import fit_findings, indicator_findings, leverage, simulation_findings
 from ...inference.parametric_quantities import ParametricQuantities
 from ...model.model import Model
@@ -105,5 +105,6 @@ class MaximumLikelihood(Parametric):
         outcome.findings += fit_findings.about_spreads(model, outcome.solution, outcome.order, outcome.uncertainty)
         outcome.findings += leverage.about_few_clusters(model, top, outcome.uncertainty)
         outcome.findings += indicator_findings.about_indicators(model, outcome.solution.point, outcome.uncertainty)
+        outcome.findings += named_tastes.about_tastes(model, model.at(outcome.solution.point))
         if model.spec.indicators:
             _add_choice_fit(outcome, top)

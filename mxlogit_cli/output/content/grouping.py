@@ -93,7 +93,11 @@ def _of_model(run: StoredRun, column: int, labels: Labels, of_normals: bool) -> 
         yield (
             placed._replace(label=_IF_ATTENDED) if is_own_line and parameter.coefficient in results.implied else placed
         )
-    for entry in results.correlations if of_normals else ():
+    tastes = run.spec.tastes or {}
+    for name in tastes:
+        for part, label in (("mean", ""), ("sd", "Std. dev.")):
+            yield _Placed(0, name, labels(name), label, column, population.moment(results, name, part))
+    for entry in (entry for entry in results.correlations if of_normals or entry.first in tastes):
         label = f"{labels(entry.first)} with {labels(entry.second)}"
         if not {entry.first, entry.second} <= run.spec.latent.keys():  # those are no part of the choice model
             yield _Placed(_ORDER[Role.CORRELATION], "", _OF_COEFFICIENTS, label, column, entry)

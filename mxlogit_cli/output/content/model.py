@@ -39,6 +39,7 @@ def model(spec: Spec) -> Sheet:
         facts[f"Utility of {alternative}"] = expression
     for name, variable in spec.variables.items():
         facts[f"Variable {name}"] = variable if isinstance(variable, str) else _describe_recoding(variable)
+    facts |= {f"Taste {name}": expression for name, expression in (spec.tastes or {}).items()}
     for name, category in spec.categories.items():
         facts[f"Category {name}"] = describe_coding(category)
     for distribution, names in names_by_distribution(spec).items():

@@ -2,7 +2,7 @@
 
 import math
 
-from ...results.entry import Entry
+from ...results.entry import HELD, Entry
 from ...results.parameter import Meaning
 from ...results.run import Results
 from ...runs.files.stored import StoredRun
@@ -43,6 +43,8 @@ def moments(run: StoredRun, labels: Labels, style: TableStyle) -> list[Sheet]:
     lines = [
         Line(labels(name), [moment(results, name, "mean"), moment(results, name, "sd")]) for name in results.implied
     ]
+    if run.spec.tastes:  # the held variables that they are made of show nothing
+        lines = [line for line in lines if not all(entry and entry.reason == HELD for entry in line.entries)] or lines
     title = "Coefficients over the population"
     if run.spec.latent:
         has_coefficients = len(results.implied) > len(run.spec.latent)
@@ -89,7 +91,7 @@ def own_correlations(run: StoredRun, labels: Labels, style: TableStyle) -> list[
         return []
     title = "Correlations over the population" if run.spec.latent else "Correlations of the coefficients themselves"
     note = _ERRORS_NOTE if run.spec.latent else NORMALS_NOTE
-    return [_triangle(title, by_pair, labels, style).remarked([note] if correlations_differ(results) else [])]
+    return [_triangle(title, by_pair, labels, style).remarked([note] if has_correlations_of_normals(results) else [])]
 
 
 def correlations_of_normals(results: Results, labels: Labels, style: TableStyle) -> list[Sheet]:

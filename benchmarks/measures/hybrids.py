@@ -1,12 +1,8 @@
 """Hybrid models and ratings, beside an everyday mixed logit."""
 
-import statistics
-
 from inputs.real_specs import DATA, FULL
-from tools.harness import Spec, estimate
+from tools.harness import Spec, beside_the_first
 from tools.markdown_table import table
-
-_TURNS = 5  # odd, so that a median is the time of a real run
 
 _OPTIMA_STATEMENTS = [
     "Envir01",
@@ -72,30 +68,16 @@ _SOUP = {
     "coefficients": {"b": "fixed", "taster": "normal"},
     "hold": {"taster.mean": 0},
 }
-_YARDSTICK = "Electricity, six correlated normals"
 
 
 def hybrids() -> str:
     """Default fits, with the median time of each process over the yardstick's."""
     models = {
-        _YARDSTICK: FULL,
+        "Electricity, six correlated normals": FULL,
         "Optima, nine continuous indicators": _optima("continuous"),
         "Optima, nine ordered indicators": _optima("ordered_logit"),
         "Painkillers (simulated), four ordered indicators": _PAINKILLERS,
         "Wine, ordered logit with a random intercept": _WINE,
         "Soup, ordered probit with a random intercept": _SOUP,
     }
-    results = {label: estimate(spec).results for label, spec in models.items()}  # which fills the compile cache
-    turns = [{label: estimate(spec).seconds for label, spec in models.items()} for _ in range(_TURNS)]
-    seconds = {label: statistics.median(turn[label] for turn in turns) for label in models}
-    rows = [
-        [
-            label,
-            own["people"],
-            own["free_parameters"],
-            f"{seconds[label]:.1f}",
-            f"{seconds[label] / seconds[_YARDSTICK]:.1f}",
-        ]
-        for label, own in results.items()
-    ]
-    return table(["Model", "People", "Parameters", "Process (s)", "Over six normals"], rows)
+    return table(["Model", "People", "Parameters", "Process (s)", "Over six normals"], beside_the_first(models))

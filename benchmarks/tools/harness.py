@@ -115,6 +115,17 @@ def estimate(
     return mxlogit(*arguments, repeats=repeats, variables=variables)
 
 
+def beside_the_first(models: Mapping[str, Spec], turns: int = 5) -> list[list[object]]:
+    """A row for each model: its label, people, parameters, median seconds as a process, and those over the first's."""
+    results = [estimate(spec).results for spec in models.values()]  # which fills the compile cache
+    by_turn = [[estimate(spec).seconds for spec in models.values()] for _ in range(turns)]
+    seconds = list(map(statistics.median, zip(*by_turn, strict=True)))
+    return [
+        [label, own["people"], own["free_parameters"], f"{median:.1f}", f"{median / seconds[0]:.1f}"]
+        for label, own, median in zip(models, results, seconds, strict=True)
+    ]
+
+
 def estimates(results: Results) -> dict[str, float]:
     """Each parameter's estimate, by name."""
     return {name: entry["estimate"] for name, entry in results["parameters"].items()}

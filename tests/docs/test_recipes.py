@@ -52,6 +52,10 @@ TRUTHS = {
         "income": SCRIPT["RAIL_TRUTH"],
         "components": true_components(),
     },
+    "behaviour": {
+        **{name: stated_in_recipe("behaviour", f"{name}.yaml") for name in ("within", "ignoring", "regret")},
+        "flexible": without(stated_in_recipe("behaviour", "flexible.yaml"), "time1", "wait1"),  # which have either sign
+    },
     "latent-classes": {"classes": true_classes()},
     "attitudes": {"attitude": SCRIPT["CARS_TRUTH"], "without": {}},
     "surveys": {"clinic": SCRIPT["CLINIC_TRUTH"]},

@@ -1,6 +1,8 @@
 """A plain, slow likelihood, written from the interface's definitions. It shares no code with the product."""
 
+import functools
 import itertools
+import math
 
 import numpy as np
 from scipy import special, stats
@@ -40,14 +42,15 @@ def halton_normals(person, count, dimensions):
     return stats.norm.ppf(np.column_stack([radical_inverse(index, base) for base in PRIMES[:dimensions]]))
 
 
-def coefficient(name, about, p, s, person):
+def coefficient(name, about, p, s, person, error=0.0):
+    """`error` is a situation's own standard normal, for a coefficient that varies within a person."""
     about = {"distribution": about} if isinstance(about, str) else about
     kind, u = about["distribution"], special.ndtr(s)
 
     def centre(label):
-        return p[f"{name}.{label}"] + sum(
-            p[f"{name}.{label}.{c}"] * person[c] for c in about.get("mean_depends_on", [])
-        )
+        within = error * p.get(f"{name}.sd_within", p.get(f"{name}.sigma_within", 0.0))
+        shifts = (p[f"{name}.{label}.{c}"] * person[c] for c in about.get("mean_depends_on", []))
+        return p[f"{name}.{label}"] + sum(shifts) + within
 
     def spread(label):
         if about.get("zero_bounded"):
@@ -77,15 +80,15 @@ def coefficient(name, about, p, s, person):
     return -value if about.get("sign") == "negative" else value
 
 
-def tastes(spec, p, z, person):
-    """Each coefficient at standard normals z[draws, random coefficients]."""
+def tastes(spec, p, z, person, errors=None):
+    """Each coefficient at standard normals z[draws, random coefficients], and any errors[draws] by its name."""
     random = [name for name, about in spec["coefficients"].items() if about != "fixed"]
     correlation = np.eye(len(random))
     for (i, a), (j, b) in itertools.combinations(enumerate(random), 2):
         correlation[i, j] = correlation[j, i] = p.get(f"corr.{a}.{b}", 0.0)
     s = dict(zip(random, np.linalg.cholesky(correlation) @ z.T, strict=True))
     return {
-        name: coefficient(name, about, p, s.get(name, np.zeros(len(z))), person)
+        name: coefficient(name, about, p, s.get(name, np.zeros(len(z))), person, (errors or {}).get(name, 0.0))
         for name, about in spec["coefficients"].items()
     }
 
@@ -128,10 +131,19 @@ def level_probabilities(spec, p, utility, levels):
     return np.where(ends[..., :-1] > 0, -np.diff(below(-ends)), np.diff(below(ends)))  # each keeps its tail's digits
 
 
+def regret(is_rival, b, x, mu=1.0):
+    """[..., alternatives], from x[..., alternatives]. is_rival[..., i, j] says whether i is compared with j."""
+    b, mu = (np.asarray(one)[..., None] for one in (b, mu))
+    gaps = x[..., None, :] - x[..., None]
+    return -(mu * np.logaddexp(0, b * gaps / mu) * is_rival).sum(axis=-1)
+
+
 def given_tastes(spec, p, beta, rows):
     """[draws]: the log-probability of one person's choices, rankings or ratings. Those are numbered from 1."""
+    is_rival = (rows["task"][:, None] == rows["task"]) & ~np.eye(len(rows["task"]), dtype=bool)
+    functions = FUNCTIONS | {"regret": functools.partial(regret, is_rival)}
     utility = eval(
-        spec["utility"], FUNCTIONS, {k: v[None] for k, v in rows.items()} | {k: v[:, None] for k, v in beta.items()}
+        spec["utility"], functions, {k: v[None] for k, v in rows.items()} | {k: v[:, None] for k, v in beta.items()}
     )
     if column := spec["data"].get("rating"):
         levels = 1 + sum(name.startswith("cut") for name in p)
@@ -151,6 +163,43 @@ def given_tastes(spec, p, beta, rows):
     return total
 
 
+def varying_within(spec):
+    return [name for name, about in spec["coefficients"].items() if isinstance(about, dict) and about.get("within")]
+
+
+def hermite_rule(dimensions, points):
+    """Gauss's rule for independent standard normals: z[nodes, dimensions] and weights[nodes]."""
+    z, weights = np.polynomial.hermite_e.hermegauss(points)
+    places = np.array(list(itertools.product(range(points), repeat=dimensions)), dtype=int)
+    return z[places], (weights / weights.sum())[places].prod(axis=1)
+
+
+def patterns(spec, p):
+    """Yield each set of ignored coefficients, with its share of the people."""
+    ignorable = spec.get("mixing", {}).get("ignorable", [])
+    for marks in itertools.product((False, True), repeat=len(ignorable)):
+        chances = (
+            p[f"{name}.ignored"] if mark else 1 - p[f"{name}.ignored"]
+            for name, mark in zip(ignorable, marks, strict=True)
+        )
+        yield set(itertools.compress(ignorable, marks)), math.prod(chances)
+
+
+def given_normals(spec, p, z, person, rows):
+    """[draws]: `given_tastes`, averaged over what the person may ignore, and over what varies within each situation."""
+    names = varying_within(spec)
+    errors, weights = hermite_rule(len(names), {1: 40, 2: 14}.get(len(names), 5))
+    by_name = dict(zip(names, np.tile(errors, (len(z), 1)).T, strict=True))
+    beta = tastes(spec, p, np.repeat(z, len(weights), axis=0), person, by_name)
+    parts = [rows["task"] == task for task in np.unique(rows["task"])] if names else [slice(None)]
+    by_pattern = []
+    for ignored, share in patterns(spec, p):
+        attended = {name: values * (name not in ignored) for name, values in beta.items()}
+        logs = (given_tastes(spec, p, attended, {k: v[part] for k, v in rows.items()}) for part in parts)
+        by_pattern.append(np.log(share) + sum(log_sum(one.reshape(len(z), -1) + np.log(weights), 1) for one in logs))
+    return log_sum(by_pattern)
+
+
 def people(columns):
     for label in dict.fromkeys(columns["id"].tolist()):
         yield {name: values[columns["id"] == label] for name, values in columns.items()}
@@ -168,7 +217,7 @@ def person_log_likelihoods(spec, columns, parameters, nodes=None):
         logs, odds = [], []
         for c in range(1, classes + 1):
             p = parameters | {name.removeprefix(f"class{c}."): value for name, value in parameters.items()}
-            logs.append(special.logsumexp(given_tastes(spec, p, tastes(spec, p, z, person), rows), b=weights))
+            logs.append(special.logsumexp(given_normals(spec, p, z, person, rows), b=weights))
             members = spec.get("mixing", {}).get("membership")
             odds.append(
                 np.exp(sum(p.get(f"membership.{m}", 0) * person[m] for m in ["constant", *members]))

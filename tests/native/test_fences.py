@@ -127,7 +127,11 @@ SYSTEMS = {
     "x86_64-pc-windows-msvc": ("win32", "x86-64"),
 }
 # Between them these call all that any kernel does, and have the largest frames.
-TRIED = ("integrate-integrate-ProbitArgument-DrawnCurves", "by_person-hessians", "points-evaluate-NestedArgument")
+TRIED = (
+    "integrate-integrate-ProbitArgument-DrawnCurves-NoneType",
+    "by_person-hessians",
+    "points-evaluate-NestedArgument",
+)
 
 
 @pytest.mark.slow

@@ -59,9 +59,10 @@ class Bound:
 
     @functools.cached_property
     def typical(self) -> np.ndarray:
-        """[K]: the median coefficients of the largest class or grid point."""
+        """[K]: the median coefficients of the largest class or grid point, with none ignored."""
         mixture = self.model.at(self.estimate)
-        return median_tastes(self.model, mixture, int(mixture.shares.mean(axis=0).argmax()))
+        largest = 0 if self.model.spec.ignorable else int(mixture.shares.mean(axis=0).argmax())
+        return median_tastes(self.model, mixture, largest)
 
     @functools.cached_property
     def term_shocks(self) -> np.ndarray:

@@ -1,6 +1,6 @@
 """Margins over people and their tastes, for figures that depend on both. A row is a cell of the data, or a person.
 
-A set is a class or a grid point. K counts the coefficients.
+A set is a class, a pattern of ignored attributes, or a grid point. K counts the coefficients.
 """
 
 from collections.abc import Sequence
@@ -102,7 +102,8 @@ class Profiles:
         needed |= {parameters.random[d] for d in self._with_sources}
         places = [k for name in needed for k in parameters.places_by_coefficient[name]]
         places += parameters.pair_index[:, np.isin(parameters.pairs, self._with_sources).all(axis=1)].ravel().tolist()
-        if parameters.classes > 1:
+        places += parameters.attention.index.tolist()
+        if bound.model.spec.classes > 1:
             places += [*parameters.share_index, *parameters.membership_index[1:].ravel()]
         moves = np.vstack([*spanned, bound.parameter_shocks[:, sorted(set(places))].T])
         sizes = np.linalg.norm(moves, axis=1, keepdims=True)
@@ -138,8 +139,11 @@ class TasteSample:
         if self.drawn:
             options = self._model.spec.draws.model_copy(update={"type": "adaptive" if has_heavy_tails else "sobol"})
             only = np.zeros(1, dtype=int)
-            nodes = DrawSet(options, draws.size, len(self.drawn), only, draws.stream).of(only)
-            self._z = nodes.nodes[0, :, : draws.size]  # [drawn coefficients, points]
+            within = [d for d in self.drawn if d in self._model.parameters.within]
+            nodes = DrawSet(options, draws.size, len(self.drawn) + len(within), only, draws.stream).of(only)
+            self._z = nodes.nodes[0, : len(self.drawn), : draws.size]  # [drawn coefficients, points]
+            # A situation's own normals [points], by the places among D of the coefficients that have one.
+            self._errors = dict(zip(within, nodes.nodes[0, len(self.drawn) :, : draws.size], strict=True))
             self._weights = np.exp(nodes.log_weights[0, : draws.size])
             self._weights[self._weights < _LEAST_WEIGHT] = 0
 
@@ -161,11 +165,14 @@ class TasteSample:
             values = []
             for d, own in zip(self.drawn, normals, strict=True):
                 first = self._by_point(distribution.first[:, d])
+                if d in self._errors:
+                    first = first + distribution.within[d] * (self._errors[d] if s is None else own)
                 second = self._by_point(distribution.second[:, d])
                 values.append(self._model.parameters.families[d].values(first, second, own))
             by_class.append(values)
         for place, k in enumerate(self.drawn.values()):
-            coefficients[k] = np.column_stack([values[place] for values in by_class])
+            # What is fixed of a random coefficient is 1, or 0 where it is ignored.
+            coefficients[k] = np.column_stack([values[place] for values in by_class]) * coefficients[k]
         return coefficients
 
     def at(self, mixture: Mixture, s: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:

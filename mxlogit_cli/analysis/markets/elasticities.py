@@ -21,7 +21,7 @@ from ...spec.expression import ALT, Name, Node, names, quote
 from ...spec.scope import Scope
 from ...spec.terms import coefficients_in
 from ...tables.values.spelling import fold
-from ..attributes import margins
+from ..attributes import margins, rivalry
 from ..attributes.lookup import Attribute, column_not_variable
 from ..attributes.roles import Describes, Roles, roles_in
 from ..common import Analysis, market_shares
@@ -46,6 +46,7 @@ class _Column(NamedTuple):
     covariate_slopes: CovariateColumns  # empty unless it moves a personal variable
     changed: dict[str, int]  # the label and number of each alternative for which it is changed
     is_steep: np.ndarray  # [rows]: its slope is infinite there, as that of a square root at 0, and is left out
+    reaches_rivals: bool = False  # it changes for just one alternative, but its slopes are those of every row
 
 
 class _Subject(NamedTuple):
@@ -129,17 +130,45 @@ def _of_situations(roles: Roles, values: np.ndarray) -> np.ndarray:
     return by_situation[data.situation_of_row]
 
 
-def _differentiate(roles: Roles, subject: _Subject, only: Sequence[str]) -> _Column:
+def _with_regret(bound: Bound, subject: _Subject, column: _Column) -> list[_Column]:
+    """Return the column with the slopes of regret added. That takes one for each alternative that it changes for."""
+    data = bound.model.data
+    columns = []
+    for label, j in column.changed.items():
+        is_changed = (data.alt == j) | (j == _ALL)
+        of_regret = rivalry.regret_slopes(bound, subject.nodes, is_changed, np.abs(column.values).max() or 1.0)
+        own = [curve._replace(weights=curve.weights * is_changed) for curve in column.curve_slopes]
+        changed_values = np.add.reduceat(column.values * is_changed, data.row_start[:-1])[data.situation_of_row]
+        columns.append(
+            column._replace(
+                values=column.values if j == _ALL else changed_values,
+                term_slopes=column.term_slopes * is_changed[:, None],
+                curve_slopes=(*own, *of_regret),
+                changed={label: j},
+                reaches_rivals=True,
+            )
+        )
+    return columns
+
+
+def _differentiate(roles: Roles, subject: _Subject, only: Sequence[str]) -> list[_Column]:
     """Return how the model's inputs change with the subject, for the alternatives `only`, or by default all."""
     attributes = roles.attributes
     bound = attributes.bound
     data = bound.model.data
     attribute = Attribute(subject.name, [subject.nodes] * len(attributes.utilities))
-    expressions = bound.model.utility.with_columns(margins.slopes_in(attributes, attribute))
+    is_regret = bound.model.utility.is_regret
+    uses = list(margins.slopes_in(attributes, attribute))
+    expressions = bound.model.utility.with_columns((number, m, node) for number, m, node in uses if not is_regret[m])
     terms, term_slopes, curves = margins.evaluated(bound, expressions)
-    entered = np.unique(data.alt[term_slopes.any(axis=1)]).tolist()
+    is_entered = np.count_nonzero(term_slopes, axis=1) > 0
+    in_regret = {number for number, m, node in uses if is_regret[m] and node != 0.0}
+    for number in in_regret:
+        is_entered[attributes.cells[number]] |= roles.is_product[attributes.cells[number]]
+    entered = np.unique(data.alt[is_entered]).tolist()
     covariate_slopes, has_steep_tastes = _covariate_slopes(bound, subject)
     is_steep = np.isinf(term_slopes).any(axis=1) | has_steep_tastes[data.person_of_situation[data.situation_of_row]]
+    is_steep |= rivalry.steep_cells(bound, subject.nodes)
     term_slopes[np.isinf(term_slopes)] = 0
     values = np.nan_to_num(evaluate(subject.nodes[0], bound.layout.table, data.table_row))
 
@@ -154,9 +183,10 @@ def _differentiate(roles: Roles, subject: _Subject, only: Sequence[str]) -> _Col
             curves = tuple(curve._replace(weights=curve.weights * (values == shared)) for curve in curves)
             values = shared
     is_flat = ~bound.model.utility.is_curved[terms]
-    return _Column(
+    column = _Column(
         subject.name, values, terms[is_flat], term_slopes[:, is_flat], curves, covariate_slopes, changed, is_steep
     )
+    return _with_regret(bound, subject, column) if in_regret else [column]
 
 
 def _check_size(changes: int, labels: list[str]) -> None:
@@ -175,7 +205,7 @@ def _changing_columns(roles: Roles, requested: list[_Subject], only: Sequence[st
     labels = roles.attributes.data.alternatives
     if not only and len(requested) >= len(labels):  # wide data have so many columns that even their slopes are large
         _check_size(len(requested), labels)
-    differentiated = (_differentiate(roles, subject, only) for subject in requested)
+    differentiated = (column for subject in requested for column in _differentiate(roles, subject, only))
     columns = [column for column in differentiated if column.changed]
     if not only:
         _check_size(sum(len(column.changed) for column in columns), labels)
@@ -188,7 +218,7 @@ def _compiled_changes(columns: list[_Column], alt: np.ndarray) -> Changes:
     has_curves = np.array([bool(column.curve_slopes) for column in columns])
     return Changes(
         entries=np.column_stack([entry_edges[column_of_change], entry_edges[column_of_change + 1]]),
-        alternative=np.array([j for column in columns for j in column.changed.values()]),
+        alternative=np.array([_ALL if one.reaches_rivals else j for one in columns for j in one.changed.values()]),
         column=column_of_change,
         term=np.concatenate([column.terms for column in columns]),
         slopes=np.ascontiguousarray(np.hstack([column.term_slopes for column in columns])),

@@ -76,12 +76,17 @@ def _assumptions(fitted: Fitted, are_counts: bool) -> list[str]:
     return notes
 
 
-def tested_for_mixing(run: StoredRun, restrictions: Sequence[str] = ()) -> MixingTested:
-    """Return the test of a plain logit against random tastes, for all its coefficients together and for each."""
+def tested_for_mixing(run: StoredRun, restrictions: Sequence[str] = (), errors: str | None = None) -> MixingTested:
+    """Return the test of a plain logit against random tastes, for all its coefficients together and for each.
+
+    It takes the options of the Wald test, in order to refuse them.
+    """
     from scipy.special import chdtrc, ndtr  # the upper tail of the chi-square distribution, and the normal's lower one
 
     if restrictions:
         raise InputError("give restrictions or --mixing, not both.")
+    if errors:
+        raise InputError("--mixing uses no standard errors. Leave out --errors.")
     if reason := _obstacle(run):
         raise InputError(f"--mixing cannot test {run.name}, since {reason}.")
     fitted = Fitted(run)

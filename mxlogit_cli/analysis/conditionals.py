@@ -219,8 +219,7 @@ def conditionals(
     worths = PartWorths(roles, groups, fitted.notes) if part_worths else None
     valuation = Valuation(fitted, roles, valued) if valued else None
 
-    names = list(model.parameters.coefficients)
-    of_coefficients = [personal.of_coefficient(model.data.people, names.index(name)) for name in implied]
+    of_coefficients = [personal.of_implied(model, name) for name in implied]
     of_levels = [personal.of_margin(bound, margin) for margin in worths.margins] if worths else []
     of_values = [personal.of_target(bound, valuation.unit, one) for one in valuation.targets] if valuation else []
     further = [*of_levels, *of_values]
@@ -244,7 +243,18 @@ def conditionals(
         table |= columns
         summaries[f"{valuation.title}: people's own"] = _over_people(centres, person_weights(model))
         stands_for = valuation.stands_for
-    if model.parameters.classes > 1:
+    if run.spec.ignorable:
+        ignoring = (found.shares @ model.parameters.attention.is_ignored).T
+        table |= {f"{name}.ignored": column for name, column in zip(run.spec.ignorable, ignoring, strict=True)}
+        fitted.notes.append(
+            "A column that ends in `ignored` has the probability that the person ignores that attribute."
+        )
+    if run.spec.varying_within:
+        fitted.notes.append(
+            "Where a taste varies within a person, their mean is over all situations, and their standard deviation "
+            "takes in that variation."
+        )
+    if run.spec.classes > 1:
         table |= {f"class{label}": column for label, column in enumerate(found.shares.T, 1)}
         table |= {"likeliest_class": found.shares.argmax(axis=1) + 1} if worths else {}
     table["log_likelihood"] = found.log_likelihoods

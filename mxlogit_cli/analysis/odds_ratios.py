@@ -77,6 +77,8 @@ def odds_ratios(run: StoredRun, definitions: Sequence[str] = (), method: Interva
         notes.append("Its interval and test are those of the coefficient, so no effect is a ratio of 1.")
     if spec.has_random:
         notes.append("Where a coefficient varies, that is for someone who has its mean.")
+    if spec.ignorable:
+        notes.append("Where some people ignore a coefficient, that is for those who do not.")
     if any(model.formulas.base_levels(declared) for declared in model.formulas.coded):
         notes.append("Under effects coding, a level is set against the mean of all the levels.")
     if others:

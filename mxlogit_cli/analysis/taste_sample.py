@@ -48,10 +48,10 @@ class Profiles:
         margins: Sequence[Margin],
         people: np.ndarray,
         weights: np.ndarray,
-        latent_class: int | None = None,
+        kept_sets: np.ndarray | int | None = None,
     ) -> None:
-        """The margins' rows belong to people[rows], and have weights[rows]. Only one `latent_class` may count."""
-        self.latent_class = latent_class
+        """The margins' rows belong to people[rows], and have weights[rows]. Only some `kept_sets` may count."""
+        self.kept_sets = kept_sets
         model = bound.model
         parameters = model.parameters
         self.bound = bound
@@ -130,7 +130,7 @@ class TasteSample:
         """Draw the points. Heavy tails suit a mean; plain draws, more even in the middle, suit percentiles."""
         self._model: Model = profiles.bound.model
         self.drawn = profiles.drawn
-        self._latent_class = profiles.latent_class
+        self._kept_sets = profiles.kept_sets
         self._weights = profiles.weights
         rows: np.ndarray | slice = slice(None)
         if self.drawn or len(profiles.weights) > draws.size:
@@ -193,10 +193,9 @@ class TasteSample:
         # The latent variables are the same in every set, so the first's serve.
         shares = mixture.shares_given(self._people, [values[:, :1] for values in coefficients])[:, 0]
         weights = self._weights[:, None] * shares
-        if self._latent_class is not None:
-            weights = (
-                weights * (np.arange(shares.shape[1]) == self._latent_class) / weights[:, self._latent_class].sum()
-            )
+        if self._kept_sets is not None:
+            is_kept = np.isin(np.arange(shares.shape[1]), self._kept_sets)
+            weights = weights * is_kept / weights[:, self._kept_sets].sum()
         utility = self._model.utility
         values = np.empty((len(self._margins), *weights.shape))
         if self._plain:

@@ -104,7 +104,7 @@ def test(
         from ..analysis.mixing import tested_for_mixing  # it needs the model, which is slow to import
 
         tested = tested_for_mixing(stored, restrictions or (), errors)
-        sheets = any_analysis.of_mixing_test(tested, stored.spec)
+        sheets = any_analysis.of_mixing_test(tested, stored)
     else:
         tested = wald_test(stored, restrictions or ())
         sheets = any_analysis.of_test(tested, style)

@@ -208,15 +208,15 @@ class Population:
 
         return Sampler(mixture, components)
 
-    def of_class(self, sampler: Sampler, c: int) -> Sampler:
-        """Return just one class's part of the tastes. Its weights add up to each person's chance of being in it."""
+    def of_class(self, sampler: Sampler, c: int | np.ndarray) -> Sampler:
+        """Return the part of the tastes in one class, or some. Its weights add up to a person's chance of that."""
 
         def components(people: np.ndarray) -> list[Component]:
             every = sampler.components(people)
             if self._takes_classes_in_turn:
-                return [every[c]]
+                return [every[one] for one in np.atleast_1d(c)]
             (whole,) = every
-            return [whole._replace(weights=whole.weights * (np.arange(whole.weights.shape[1]) == c))]
+            return [whole._replace(weights=whole.weights * np.isin(np.arange(whole.weights.shape[1]), c))]
 
         return sampler._replace(components=components)
 

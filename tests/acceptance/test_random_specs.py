@@ -26,9 +26,11 @@ pytestmark = pytest.mark.slow
 # Between them, these have every feature, and every pair of a kernel and a mixing, that the first two dozen have.
 SEEDS = [seed for seed in range(24) if seed not in (2, 4, 7, 10, 18)]
 BAYESIAN_SEEDS = [3, 4]  # a dual response with a curve and a holdout; and correlated tastes in money space
+BEHAVIOUR_SEEDS = [0, 1, 2, 3]
 if asked := os.environ.get("MXLOGIT_TEST_SEEDS"):
     SEEDS = range(*map(int, asked.split(":")))
     BAYESIAN_SEEDS = SEEDS[::4]
+    BEHAVIOUR_SEEDS = SEEDS[: len(SEEDS) // 3]
 
 
 class Case:
@@ -44,7 +46,7 @@ class Case:
         self.command("check", spec)
         done = self.command("estimate", spec, "-o", "run", "--json", status=None)
         assert done.status in (0, 3), done.err  # the analyses must be right about any estimates
-        is_new = self.features["hybrid"] or is_bayesian
+        is_new = self.features["hybrid"] or self.features["behaviour"] or is_bayesian
         stored = done.out if is_new else without_meanings(json.loads(done.out))  # as a release would
         assert Results.from_json(stored).as_dict() == json.loads(done.out)
         self.results = json.loads(self.form.unspell(done.out))
@@ -54,7 +56,7 @@ class Case:
         if self.features["mixing"] == "grid":
             self.everything.grid = self.read("run/grid.csv")
         self.fitted = self.everything.fitted()
-        self.has_tastes = self.features["mixing"] != "fixed" or self.features["hybrid"]
+        self.has_tastes = self.features["mixing"] != "fixed" or self.features["hybrid"] or "mixing" in self.study.keys
         self.has_draws = "draws" in self.study.keys or (is_bayesian and self.has_tastes)
         self.replicates = self.read_replicates()
         self.names_products = ["--label", "alt"] * (self.form.layout == "unlabelled")
@@ -292,7 +294,7 @@ def check_wtp(case):
         rows = table[(table["attribute"] == row_name) & (table["group"] == group)].set_index("statistic")
 
         def means(p, name=name, levels=levels, within=within):
-            tastes = twin.tastes(p)
+            tastes = twin.attending(twin.tastes(p))
             values, weights = twin.values_of(tastes, name, levels, within)
             classes = [tastes.classes >= 0, *([tastes.classes == 1] if "class2.mean" in rows.index else [])]  # noqa: B023
             return np.array([np.average(values[own], weights=weights[own]) for own in classes])
@@ -408,7 +410,8 @@ def check_other_commands(case):
     case.command("simulate", "run", "-o", "simulated.csv")
     case.command("check", "spec.yaml", "--data", "simulated.csv", *["--set", "data.join="] * case.form.joined)
     case.command("compare", "run", "run")
-    case.command("report", "run", *["--cost", case.column("cost")] * (not case.has_draws), "--format", "markdown")
+    has_values = not case.has_draws and case.features["behaviour"] != "regret"
+    case.command("report", "run", *["--cost", case.column("cost")] * has_values, "--format", "markdown")
     if not case.has_draws:
         assert "is reproduced" in case.command("verify", "run").out
 
@@ -443,3 +446,40 @@ def test_every_command_agrees_with_the_twin_over_a_posterior(seed, mxlogit, monk
     checks = [check_shares, check_scenarios, check_demand_curve, check_elasticities, check_wtp, check_importance]
     checks += [check_conditional_shares, check_implied_moments] * case.has_tastes
     run_checks(case, [*checks, check_surveys, check_other_commands])
+
+
+def check_scenarios_of_regret(case):
+    for options, after in scenarios_of(case):
+        printed = case.json("predict", "run", *options, *case.names_products)
+        expected = case.expected(functools.partial(case.everything.scenario, after=after, with_surplus=False))
+        found = np.hstack([shares_in(printed, after.labels, when) for when in ("after", "change")])
+        case.agrees(f"shares under {options}", *found, expected[:, :-1], simulated=1e-3)
+        assert printed["surplus"] is None
+    in_money = ["predict", "run", *options, "--cost", case.column("cost"), *case.names_products]
+    for command in (["wtp", "run"], ["importance", "run"], in_money):
+        assert "set beside" in " ".join(case.command(*command, status=2).err.split())
+
+
+def check_ignoring(case):
+    twin = case.fitted
+    people = case.table("conditionals", "run").sort_values("id")
+    posterior, _ = twin.posterior(case.p, twin.tastes(case.p))
+    for name in case.study.keys["mixing"]["ignorable"]:
+        values = next(values for own, values in posterior.values.items() if own.partition(".")[0] == name)
+        expected = ((values == 0) * posterior.weights).sum(axis=0)[people["id"] - 1]
+        if "censored" not in str(case.study.keys["coefficients"][name]):  # which is also 0 for some who attend
+            assert_allclose(people[f"{name}.ignored"], expected, atol=0.01 if case.has_draws else 1e-8)
+
+
+@pytest.mark.parametrize("number", BEHAVIOUR_SEEDS)
+def test_every_command_agrees_with_the_twin_under_richer_behaviour(number, mxlogit, monkeypatch):
+    monkeypatch.setenv("MXLOGIT_CHECK_BOUNDS", "1")
+    case = Case(random_specs.FIRST_SEED_OF_BEHAVIOUR + number, mxlogit)
+    checks = [check_shares, check_demand_curve, check_elasticities, check_surveys]
+    checks += [check_conditional_shares, check_tastes] * case.has_tastes
+    checks += [check_ignoring] * (case.features["behaviour"] == "ignorable")
+    if case.features["behaviour"] == "regret":
+        checks.append(check_scenarios_of_regret)
+    else:
+        checks += [check_scenario_of_ratings if case.study.is_rated else check_scenarios, check_wtp, check_importance]
+    run_checks(case, [*checks, check_other_commands])

@@ -13,6 +13,7 @@ from . import margins
 from .levels import MOST_LEVELS, Level, category_of, levels_across_range, levels_of
 from .lookup import Attribute, Attributes
 from .margins import Margin
+from .rivalry import refuse_regret
 from .roles import Describes, Roles
 
 
@@ -161,6 +162,7 @@ def _dummy_note(attributes: Attributes, groups: list[_Group]) -> list[str]:
 
 def find_factors(roles: Roles, given: Sequence[str], notes: list[str]) -> list[Factor]:
     """Return the attributes that have several levels. `given` are groups of columns; any other column stands alone."""
+    refuse_regret(roles.attributes.bound.model, "part-worths or importance")
     notes += roles.notes()
     groups = [_given_group(roles, text, notes) for text in given]
     taken = [part for group in groups for part in group.parts]

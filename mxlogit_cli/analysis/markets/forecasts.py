@@ -129,7 +129,7 @@ class Totals(NamedTuple):
     """
 
     shares: np.ndarray  # [moves, groups, alternatives]
-    weights: np.ndarray  # [moves, groups]: the sum of the situations' weights
+    weights: np.ndarray  # [moves, groups]: the sum of the situations' weights, among those who have a surplus
     log_sum: np.ndarray  # in money if there is a `worth`, and else in utility
     charge: np.ndarray  # the expected charge on what is chosen
 
@@ -144,8 +144,10 @@ class Forecast:
         worth: Worth | None = None,
         charges: np.ndarray | float = 0.0,
         by_person: bool = False,
+        attending: np.ndarray | None = None,
     ) -> None:
-        """charges[cells] are paid by whoever chooses the cell."""
+        """charges[cells] are paid by whoever chooses the cell. Only the patterns in `attending` may have a surplus."""
+        self._attending = attending
         self.bound = bound
         self._forecaster = forecaster
         self._worth = worth
@@ -178,15 +180,17 @@ class Forecast:
         )
         whole = predict(sampler)
         whole = whole._replace(masses=np.ones(data.situations))  # which they are, but for simulation error
-        of_all = self._outlays(whole)
+        valued = whole if self._attending is None else predict(population.of_class(sampler, self._attending))
+        of_all = self._outlays(valued)
         shares, sizes, means = [], [], []
         for group in self._forecaster.audience.groups:
             own = whole if group.latent_class is None else predict(tastes_in(group, population, sampler))
             weights = data.situation_weights * group.situations
             shares.append(market_shares(data, own.probabilities, weights * own.masses))
-            sizes.append(weights @ own.masses)
+            sizes.append(weights @ (valued if own is whole else own).masses)
             means.append((of_all if own is whole else self._outlays(own)) @ weights / sizes[-1])
-        log_sum, charge = np.column_stack([*means, self._personal_means(of_all)] if self._by_person else means)
+        of_people = [self._personal_means(of_all / valued.masses)] if self._by_person else []
+        log_sum, charge = np.column_stack([*means, *of_people])
         return Totals(np.array(shares), np.array(sizes), log_sum, charge), whole.probabilities
 
     def _work_out(self, draws: Draws, moves: np.ndarray) -> Totals:

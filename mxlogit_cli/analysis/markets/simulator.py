@@ -101,9 +101,9 @@ class Simulator:
         found = self._plan(money, bound, scenario)
         plan = found or Plan(unit="")
         spread = bool(found) and (spread or each)
-        baseline = Forecast(forecaster, self.before, plan.worth, by_person=spread)
+        baseline = Forecast(forecaster, self.before, plan.worth, by_person=spread, attending=plan.attending)
         before = self._baselines.setdefault(plan.worth is not None, baseline)
-        after = Forecast(forecaster, bound, plan.worth, plan.charges, spread)
+        after = Forecast(forecaster, bound, plan.worth, plan.charges, spread, plan.attending)
         area = None if plan.rises is None else DemandArea(self._fitted, forecaster, scenario, plan.rises, spread)
         groups = len(self._audience.groups)
 

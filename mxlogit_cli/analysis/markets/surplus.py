@@ -14,6 +14,7 @@ from ...spec.expression import Apply, Node, combine, quote
 from ...spec.scope import Scope
 from ..attributes.lookup import Attributes
 from ..attributes.margins import ROUNDING, evaluated
+from ..attributes.rivalry import NO_VALUES
 from ..attributes.roles import Describes, Roles
 from ..fitted import Bound, Fitted
 from ..money.marginal_utility import Money
@@ -83,6 +84,7 @@ class Plan(NamedTuple):
     worth: Worth | None = None  # of a unit of log-sum
     rises: np.ndarray | None = None  # [cells]: of the cost, for the area beside the demand curve
     charges: np.ndarray | float = 0.0  # [cells in the scenario]: rises of the cost that do not enter the log-sum
+    attending: np.ndarray | None = None  # the patterns of ignored attributes that have a `worth`, unless all do
 
 
 def _earlier_cells(before: Bound, after: Bound) -> np.ndarray:
@@ -186,6 +188,9 @@ class Surplus:
         if fitted.spec.data.rating:  # nothing is chosen, and `predict` refuses to be asked for it
             return None
         say = fitted.warnings.append if money else fitted.notes.append
+        if self._before.model.utility.is_regret.any():
+            say(f"{WITHHELD}: {NO_VALUES}, so the log-sum does not measure welfare.")
+            return None
         if reason := self._why_not_identified(after, scenario):
             say(f"{WITHHELD}, since it is not identified: {reason}.")
             return None
@@ -208,7 +213,7 @@ class Surplus:
             fitted.notes += money.notes()
             earlier = _earlier_cells(self._before, after)
             charges = np.where(earlier >= 0, self._ignored_rises(money, changes)[earlier], 0.0)
-            return Plan(unit, worth=self._worth, charges=charges)
+            return Plan(unit, worth=self._worth, charges=charges, attending=money.attending)
         earlier = _earlier_cells(self._before, after)
         has_same_offers = np.array_equal(earlier, np.arange(len(self._before.model.data.alt)))
         if not (changes and changes.are_all and has_same_offers):
@@ -217,6 +222,8 @@ class Surplus:
         fitted.notes.append(
             f"The surplus is the area beside the demand curve, as costs move together, since {obstacle}."
         )
+        if money.attending is not None:
+            fitted.notes.append("It is over everyone. Those who ignore the cost still pay any rise in it.")
         self._ignored_rises(money, changes)
         return Plan(unit, rises=changes.rises)
 

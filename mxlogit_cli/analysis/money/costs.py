@@ -51,6 +51,8 @@ class Cost(NamedTuple):
 
 def coefficient_place(model: Model, name: str) -> int:
     known = list(model.parameters.coefficients)
+    if name in (model.spec.tastes or ()):
+        raise InputError(f"`{name}` is made of several coefficients. Name its column, with --cost or --attribute.")
     if name not in known:
         raise InputError(f"`{name}` is not a coefficient of the model. {suggestion(name, known)}")
     return known.index(name)

@@ -61,7 +61,7 @@ class _Shares:
         values, weights = self._at_estimates()
         is_indifferent = np.abs(values).max(axis=0) == 0
         if weights[is_indifferent].any():
-            people = whom(is_indifferent, weights, self._bound.model.parameters.classes > 1)
+            people = whom(is_indifferent, weights, self._bound.model.spec.classes > 1)
             yield f"No attribute matters to {people}, so they have no shares, and are left out."
 
     def mean_contrasts(self, draws: Draws, moves: np.ndarray) -> list[np.ndarray]:

@@ -11,10 +11,12 @@ from ...model.utility import TermColumns
 from ...results.entry import NEAR_ZERO_ERRORS
 from ...spec.algebra import times
 from ..attributes.margins import Margin, evaluated, slopes_in
+from ..attributes.rivalry import refuse_regret
 from ..attributes.roles import Roles
 from ..fitted import Bound, Fitted
 from ..taste_sample import Profiles, TasteSample, cell_weights
 from ..uncertainty import Draws, slopes
+from .attending import attending_notes, attending_patterns
 from .costs import Cost, cost_of_coefficient, cost_of_columns, guess_price
 
 MONEY = "money"
@@ -88,7 +90,9 @@ class Money:
                 f"{'cost' if self.called == MONEY else 'unit'}."
             )
         self.margin = filled(bound, own, self._is_priced)
-        self._profiles = Profiles(bound, [self.margin], *cell_weights(bound.model, np.ones_like(self._is_priced)))
+        self.attending = attending_patterns(bound, [self.margin])
+        people, weights = cell_weights(bound.model, np.ones_like(self._is_priced))
+        self._profiles = Profiles(bound, [self.margin], people, weights, self.attending)
         count = _DRAWS if self._profiles.drawn else self._profiles.plan(directions=0).precise[0]
         self._sample = TasteSample(self._profiles, Draws(count))
         (self._values,), self._weights = self._sample.at(bound.model.at(bound.estimate))  # both [points, sets]
@@ -145,7 +149,7 @@ class Money:
         """Return words for the people of a mask marked[points, sets], or None if they are too few to matter."""
         if self._weights[marked].sum() <= (NOTABLE_SHARE if self._sample.drawn else 0):
             return None
-        return whom(marked, self._weights, self._bound.model.parameters.classes > 1)
+        return whom(marked, self._weights, self._bound.model.spec.classes > 1)
 
     def warnings(self) -> Iterator[str]:
         data = self._bound.model.data
@@ -175,6 +179,7 @@ class Money:
             )
 
     def notes(self) -> Iterator[str]:
+        yield from attending_notes(self._bound, self.attending, self.cost.attribute.name)
         data = self._bound.model.data
         people = data.person_of_situation[data.situation_of_row]
         lacks_cost = ~self._is_priced & self._roles.is_product & (np.bincount(people, self._is_priced) > 0)[people]
@@ -213,7 +218,9 @@ class Money:
         model = self._bound.model
         distributions = map(model.at(self._bound.estimate).distribution, range(model.parameters.classes))
         family = model.parameters.families[d]
-        return all(family.inverse_has_mean(np.abs(one.first[:, d]), np.abs(one.second[:, d])) for one in distributions)
+        return all(
+            family.inverse_has_mean(np.abs(one.first[:, d]), np.abs(one.overall_second[:, d])) for one in distributions
+        )
 
     @property
     def is_ever_zero(self) -> bool:
@@ -237,6 +244,7 @@ class Money:
 
 def find_money(fitted: Fitted, roles: Roles, price: str | None, columns: Sequence[str]) -> Money:
     """Return the marginal utility of money, from `--price` or `--cost`, or with neither, by a guess."""
+    refuse_regret(roles.attributes.bound.model, "money values or consumer surplus")
     if price and columns:
         raise InputError("give --price or --cost, not both.")
     if columns:

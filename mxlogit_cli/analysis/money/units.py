@@ -11,10 +11,12 @@ from ..attributes import margins
 from ..attributes.levels import MOST_LEVELS, category_of, levels_of
 from ..attributes.lookup import Attribute
 from ..attributes.margins import Margin
+from ..attributes.rivalry import refuse_regret
 from ..attributes.roles import Roles
 from ..fitted import Fitted
 from ..taste_sample import Profiles, TasteSample, cell_weights
 from ..uncertainty import Draws
+from .attending import attending_notes, attending_patterns
 from .costs import Cost, cost_of_columns
 from .marginal_utility import MONEY, NOTABLE_SHARE, Money, find_money, whom
 
@@ -27,6 +29,7 @@ class Unit(Protocol):
     cost: Cost
     called: str  # in a sentence: "money", or its name in backticks
     is_given_up: bool  # people like it, so a value is how much less of it they would accept
+    attending: np.ndarray | None  # the patterns of ignored attributes in which it has an effect, unless that is all
 
     @property
     def margins(self) -> list[Margin]:
@@ -65,7 +68,9 @@ class Levels:
         counts = np.any([margins.alternatives_with(roles, [attribute], one) for one in self._margins], axis=0)
         if not counts.any():
             raise InputError(f"{option} {attribute.name}: it has no effect on utility in these data.")
-        self._profiles = Profiles(bound, self._margins, *cell_weights(bound.model, counts & roles.is_product))
+        self.attending = attending_patterns(bound, self._margins)
+        people, weights = cell_weights(bound.model, counts & roles.is_product)
+        self._profiles = Profiles(bound, self._margins, people, weights, self.attending)
         count = _DRAWS if self._profiles.drawn else self._profiles.plan(directions=0).precise[0]
         self._losses, self._weights = TasteSample(self._profiles, Draws(count)).at(bound.model.at(bound.estimate))
 
@@ -120,6 +125,7 @@ class Levels:
 
     def notes(self) -> Iterator[str]:
         name = self.cost.unit
+        yield from attending_notes(self._bound, self.attending, name)
         yield (
             f"Amounts of `{name}` are counted from {self._numbers[self._start]:g}; --base names another level. Its "
             f"utility is interpolated in straight lines between {listing(f'{one:g}' for one in sorted(self._numbers))}."
@@ -128,7 +134,7 @@ class Levels:
     def warnings(self) -> Iterator[str]:
         is_disordered = np.diff(self._from_start(self._losses), axis=0).min(axis=0) < 0
         if self._weights[is_disordered].sum() > NOTABLE_SHARE * bool(self._profiles.drawn):
-            people = whom(is_disordered, self._weights, self._bound.model.parameters.classes > 1)
+            people = whom(is_disordered, self._weights, self._bound.model.spec.classes > 1)
             yield (
                 f"The utilities of `{self.cost.unit}` are not in the order of its levels for {people}. Their values "
                 "are the nearest amounts that would do, which may jump, and are infinite if none would."
@@ -158,6 +164,7 @@ def find_unit(
     fitted: Fitted, roles: Roles, price: str | None, cost: Sequence[str], unit: Sequence[str], base: dict[str, str]
 ) -> Unit:
     """Return money as `find_money` does, or else the attribute `unit`. A category's start is taken out of `base`."""
+    refuse_regret(roles.attributes.bound.model, "willingness to pay or trade-offs")
     if unit and (price or cost):
         raise InputError("--unit takes the place of --cost and --price. Give just one of them.")
     option = "--unit" if unit else "--cost"

@@ -34,9 +34,10 @@ class Statistics:
         self._name = target.name
         self._unit = unit
         self._has_mean = unit.keeps_clear_of_zero(target.margin.terms)
-        self._has_classes = bound.model.parameters.classes > 1
+        self._has_classes = bound.model.spec.classes > 1
         people, weights = cell_weights(bound.model, target.counts & group.cells)
-        self.profiles = Profiles(bound, [target.margin, *unit.margins], people, weights, group.latent_class)
+        kept_sets = unit.attending if group.latent_class is None else group.latent_class
+        self.profiles = Profiles(bound, [target.margin, *unit.margins], people, weights, kept_sets)
 
     def plan(self, directions: int) -> DrawPlan:
         """Return the counts of draws and the step, for slopes in this many directions."""
@@ -72,7 +73,7 @@ class Statistics:
         return np.array(by_move)
 
     def _narrow_bands(self, sample: TasteSample) -> list[float]:
-        parts = 1 + self._bound.model.parameters.classes * self._has_classes
+        parts = 1 + self._bound.model.spec.classes * self._has_classes
         return [BAND_OF_DRAWS if sample.drawn else NO_BAND] * parts
 
     def __call__(self, draws: Draws, moves: np.ndarray) -> np.ndarray:

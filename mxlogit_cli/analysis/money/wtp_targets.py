@@ -139,10 +139,14 @@ def _other_coefficients(bound: Bound, unit: Unit) -> list[int]:
 
 
 def needs_attributes(bound: Bound, unit: Unit) -> bool:
-    """Whether no one coefficient may be the marginal utility, since some are in curves or meet a latent variable."""
+    """Whether no one coefficient may be the marginal utility, as in curves, latent terms and named tastes."""
     utility = bound.model.utility
     has_latent = utility.coefficients_in(np.ones(utility.term_count, dtype=bool))[utility.is_latent].any()
-    return has_latent or any(_is_in_curves(bound, k) for k in _other_coefficients(bound, unit))
+    return (
+        has_latent
+        or bool(bound.model.spec.tastes)
+        or any(_is_in_curves(bound, k) for k in _other_coefficients(bound, unit))
+    )
 
 
 def of_coefficient(roles: Roles, name: str, multiples: Mapping[str, float]) -> Target:

@@ -5,7 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...inference.named_tastes import taste_nodes, taste_values
 from ...inference.population import Component
+from ...model.model import Model
+from ...spec.expression import Name
 from ..attributes.margins import Margin
 from ..fitted import Bound
 from ..money.units import Unit
@@ -26,8 +29,11 @@ class Personal(NamedTuple):
     has_mean: bool = True
 
 
-def of_coefficient(people: int, k: int) -> Personal:
-    return Personal(np.arange(people), np.ones(people), lambda rows, coefficients: coefficients[k])
+def of_implied(model: Model, name: str) -> Personal:
+    """Return the figure of a coefficient, or of a named taste."""
+    people = model.data.people
+    node = taste_nodes(model).get(name, Name(name))
+    return Personal(np.arange(people), np.ones(people), lambda rows, tastes: taste_values(model, node, tastes))
 
 
 def of_margin(bound: Bound, margin: Margin) -> Personal:
@@ -51,7 +57,8 @@ def of_target(bound: Bound, unit: Unit, target: Target) -> Personal:
 
     def values(rows: slice, tastes: list[np.ndarray]) -> np.ndarray:
         gains, *losses = np.broadcast_arrays(*(margin.on(rows).at(bound.model.utility, tastes) for margin in own))
-        return unit.amounts(gains, np.array(losses))
+        amounts = unit.amounts(gains, np.array(losses))
+        return amounts if unit.attending is None else np.where(np.any(losses, axis=0), amounts, np.nan)
 
     return Personal(people[rows], weights, values, unit.keeps_clear_of_zero(target.margin.terms))
 

@@ -54,9 +54,11 @@ def about_curvature(model: Model, top: Top, order: np.ndarray) -> Iterator[Findi
     is_far = is_far_out(model.parameters, top.solution.point.theta)
     if diverging := _named(model, order, is_flat & is_far):
         whom = "In its class" if model.spec.classes > 1 else "For some people"
+        of_regret = " As the scale of `regret` grows, it becomes a plain term." * bool(model.utility.is_regret.any())
         yield Finding(
             f"{listing(diverging)} is diverging: the log-likelihood no longer changes with it, and only its sign means "
-            f"anything. {whom} it decides choices by itself, or has no effect. Hold it, or simplify the model.",
+            f"anything. {whom} it decides choices by itself, or has no effect. Hold it, or simplify the model."
+            + of_regret,
             Caveat.UNIDENTIFIED,
         )
     is_separating = is_flat & is_far & (np.abs(top.solution.point.theta) > SEPARATING_SIZE)
@@ -229,6 +231,16 @@ def about_spreads(model: Model, solution: Solution, order: np.ndarray, uncertain
             is_spoken_of = name in collapse.zero_spreads + collapse.tiny_spreads or _is_within(model, name)
             if can_vanish and not is_spoken_of and estimates[k] ** 2 < Z_95**2 * uncertainty.covariance[k, k]:
                 weak.add(k)
+    within = np.intersect1d(parameters.within_index, parameters.free).tolist()
+    steady = {name for c in order for name in collapse_in(values, c).steady}  # those are spoken of already
+    doubtful = [k for k in within if estimates[k] ** 2 < Z_95**2 * uncertainty.covariance[k, k]]
+    doubtful = [k for k in doubtful if parameters.table[k].coefficient not in steady]
+    if doubtful and solution.converged:
+        yield Finding(
+            f"The data cannot tell {listing([parameters.names[k] for k in doubtful])} from 0. Fit the model without "
+            "`within` too, and use `mxlogit compare`.",
+            is_serious=False,
+        )
     if weak and solution.converged:
         yield Finding(
             f"The data cannot tell {listing([parameters.names[k] for k in sorted(weak)])} from 0. A coefficient with "

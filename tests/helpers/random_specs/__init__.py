@@ -5,9 +5,10 @@ some names. All the forms of one study are the same model. To add a feature, dra
 in writing.py, and give twin.py its plain definition.
 """
 
+from .behaviour import FIRST_SEED as FIRST_SEED_OF_BEHAVIOUR
 from .drawing import study_of
 from .forms import Form, form_of, twin_of
 from .study import BRANDS
 from .writing import write
 
-__all__ = ["BRANDS", "Form", "form_of", "study_of", "twin_of", "write"]
+__all__ = ["BRANDS", "FIRST_SEED_OF_BEHAVIOUR", "Form", "form_of", "study_of", "twin_of", "write"]

@@ -3,6 +3,7 @@
 import numpy as np
 import plain_hybrid
 
+from .behaviour import add_behaviour, with_behaviour
 from .forms import Form, twin_of
 from .study import ATTRIBUTES, BRANDS, DUMMIES, INDICATORS, OPT_OUT, Study, pick
 
@@ -327,6 +328,7 @@ def study_of(seed, is_bayesian=False):
     rng = np.random.default_rng([seed, 0])
     features = _draw_features(rng) | {"bayes": is_bayesian}
     features = _as_bayesian(features, rng) if is_bayesian else features
+    features = with_behaviour(features, seed, rng)
     if seed % _SEEDS_PER_RATING == 0 and not is_bayesian:
         features = _as_ratings(features, rng)
     elif features["opt_out"] and features["answer"] == "choice" and features["kernel"] != "probit" and seed % 2:
@@ -336,6 +338,7 @@ def study_of(seed, is_bayesian=False):
     features["holdout"] |= features["holds_out_a_task"]
     features["exclude"] = features["panel"] and seed % 4 == 1
     has_room = features["mixing"] in ("fixed", "random", "classes")  # the twin integrates over two normals at most
+    has_room &= features["behaviour"] not in ("within", "tastes")
     features["hybrid"] = has_room and features["panel"] and seed % _SEEDS_PER_HYBRID == 5 and not is_bayesian
     if features["hybrid"] and features["weight"]:
         features["weight"] = "person"
@@ -344,5 +347,6 @@ def study_of(seed, is_bayesian=False):
     _draw_model(study, rng)
     if features["hybrid"]:
         _add_latent(study, rng)
+    add_behaviour(study, rng)
     _draw_answers(study, rng)
     return study

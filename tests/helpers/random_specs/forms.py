@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .behaviour import BehaviourTwin
 from .study import BRANDS, OPT_OUT, pick
 from .twin import Twin
 
@@ -46,6 +47,7 @@ def form_of(study, number=0):
     layout = pick(rng, "long", "long", "wide", *["unlabelled"] * (not needs_labels))
     layout = "long" if study.is_rated else layout
     opt_outs = {"long": ["blanks", "zeros", "flag"], "unlabelled": ["flag"], "wide": ["blanks"]}[layout]
+    opt_outs = [one for one in opt_outs if one != "zeros" or features["behaviour"] != "regret"]  # a 0 is compared with
     opt_outs += ["outside"] * 2 * (features["answer"] in ("choice", "rank"))
     opt_outs = ["outside"] if features["answer"] == "dual" else opt_outs
     return Form(
@@ -94,4 +96,5 @@ def twin_of(study, form):
     keys = keys_in_units(study, form)
     if keys["coefficients"].pop("b_brand", None):
         keys["coefficients"] |= {f"b_brand.{level}": "fixed" for level in effects}
-    return Twin(keys, with_units(utility, form), columns_in_units(study, form), study.features)
+    kind = BehaviourTwin if study.features["behaviour"] else Twin
+    return kind(keys, with_units(utility, form), columns_in_units(study, form), study.features)

@@ -272,10 +272,13 @@ class Twin:
 
     # Choices.
 
+    def functions(self):
+        return reference.FUNCTIONS | {"where": np.where}
+
     def utility(self, tastes):
         values = {name: _by_situation(value, self.person) for name, value in tastes.values.items()}
         columns = {name: np.asfortranarray(column) for name, column in self.columns.items()}
-        names = reference.FUNCTIONS | {"where": np.where, "tastes": values} | values | columns
+        names = self.functions() | {"tastes": values} | values | columns
         return np.broadcast_to(eval(self.text, names), (len(tastes.weights), *self.columns["alt"].shape))
 
     def _kernel(self, p, utility, offered):
@@ -347,6 +350,10 @@ class Twin:
 
     # Money.
 
+    def attending(self, tastes):
+        """The tastes of those who have money values."""
+        return tastes
+
     def slope(self, tastes, column):
         step = _DATA_STEP * self.columns[column].min() or 0.5
         up, down = (self.changed(**{column: self.columns[column] + move}).utility(tastes) for move in (step, -step))
@@ -361,6 +368,7 @@ class Twin:
 
     def values_of(self, tastes, column, levels=None, within=True):
         """Willingness to pay and its weights, both [sets, cells]: for a unit, or for one level over another."""
+        tastes = self.attending(tastes)
         if levels:
             gains = self.at_level(tastes, column, levels[0]) - self.at_level(tastes, column, levels[1])
         else:
@@ -381,6 +389,10 @@ class Twin:
         changes = shares - np.append(np.einsum("rs,rsj->j", weights, old_chances), shares[old:] * 0)
         if not with_surplus:
             return np.array([*shares, *changes, 0])
+        if (attending := self.attending(tastes)) is not tastes:
+            tastes = attending
+            weights = tastes.weights[:, self.person] * self.weights / self.weights.sum()
+            (_, old_log_sums), (chances, log_sums) = self.given(p, tastes), after.given(p, tastes)
         first_products = self.is_product.argmax(axis=1)
         gains = (log_sums - old_log_sums) / self.money(tastes)[:, np.arange(len(self.person)), first_products]
         if "attends" in self.text:  # those who ignore a price still pay it

@@ -20,7 +20,9 @@ def _utility(study, form):
         return {label: scaled.format(text) for label, text in by_label.items()}
     inside = re.sub(r"\bis_(\w+)", r'(alt == "\1")', study.inside)
     is_out = "out" if form.opt_out == "flag" else f'(alt == "{OPT_OUT}")'
-    vanishes = form.opt_out == "outside" or (form.opt_out != "blanks" and not re.search(r"log|boxcox|time1", inside))
+    vanishes = form.opt_out == "outside" or (
+        form.opt_out != "blanks" and not re.search(r"log|boxcox|time1|regret", inside)
+    )
     if not study.outside:
         text = inside
     elif form.layout == "unlabelled" and form.opt_out == "outside":
@@ -37,7 +39,7 @@ def _utility(study, form):
 def _long_table(study, form):
     table = pd.DataFrame({name: values.ravel() for name, values in columns_in_units(study, form).items()})
     table["out"] = (table["alt"] == OPT_OUT) * 1
-    is_blank = form.opt_out == "blanks" or (form.opt_out == "flag" and re.search(r"log|boxcox", study.inside))
+    is_blank = form.opt_out == "blanks" or (form.opt_out == "flag" and re.search(r"log|boxcox|regret", study.inside))
     table[["comfort", "brand"]] = table[["comfort", "brand"]].astype(object)
     table.loc[table["out"] == 1, ["cost", "time", "comfort", "brand"]] = np.nan if is_blank else 0
     table["brand"] = table["brand"].replace(0, "absent")

@@ -50,9 +50,9 @@ def _chi_square(title: str, subject: str, tested: "Tested | MixingTested") -> Sh
     return Sheet.of_cells(title, columns).remarked(warnings=tested.warnings)
 
 
-def of_mixing_test(tested: "MixingTested", spec: Spec) -> list[Sheet]:
+def of_mixing_test(tested: "MixingTested", run: StoredRun) -> list[Sheet]:
     columns = {
-        text_column("Coefficient"): list(map(Labels([spec]), tested.coefficients)),
+        text_column("Coefficient"): list(map(Labels([run.spec]), tested.coefficients)),
         Column("z"): [cells.fixed(one.z, decimals=2) for one in tested.coefficients.values()],
         Column("p (one-sided)"): [cells.p_value(one.p_value) for one in tested.coefficients.values()],
     }

@@ -21,7 +21,13 @@ _USUAL_DRAWS = 10_000  # of Krinsky-Robb, which cost next to nothing here
 _EQUALS = re.compile(r"(?<![<>!=])==?(?!=)(?=(?:[^`]*`[^`]*`)*[^`]*$)")  # outside backticks
 _DEFINITION = re.compile(r"\s*`?(?P<name>[^=<>!`]+?)`?\s*=(?!=)(?P<expression>.+)", re.DOTALL)
 # The ends of the range of a parameter of each role, at which the usual tests do not hold.
-_BOUNDARIES = {Role.SECOND: (0.0,), Role.SHARE: (0.0, 1.0), Role.CORRELATION: (-1.0, 1.0)}
+_BOUNDARIES = {
+    Role.SECOND: (0.0,),
+    Role.WITHIN: (0.0,),
+    Role.SHARE: (0.0, 1.0),
+    Role.IGNORED: (0.0, 1.0),
+    Role.CORRELATION: (-1.0, 1.0),
+}
 
 
 class Derived(NamedTuple):
@@ -138,7 +144,7 @@ def wald_test(run: StoredRun, restrictions: Sequence[str]) -> Tested:
             'of a difference, or the probability of a condition, as in "p = b_time.mean < 2 * b_cost".'
         )
     if not restrictions:
-        raise InputError('give a restriction to test, such as "b_time = 2 * b_cost".')
+        raise InputError('give a restriction to test, such as "b_time = 2 * b_cost", or --mixing.')
     vocabulary, _ = _vocabulary(run)
     differences = {name: node for text in restrictions for name, node in _differences(vocabulary, text).items()}
     estimates = estimates_of(run)

@@ -307,6 +307,7 @@ class Coefficient(Section):
     zero_bounded: bool = _key(False, "Uniform and triangular: the spread is the size of the mean.")
     mean_depends_on: Names = _key((), "Personal variables that shift the mean.")
     spread_depends_on: Names = _key((), "Personal variables that scale the spread.")
+    within: bool = _key(False, "It also varies between one person's situations.")
 
     @property
     def is_random(self) -> bool:
@@ -354,6 +355,7 @@ class Mixing(Section):
     classes: int | None = _key(None, "The number of latent classes.", ge=1, le=limits.CLASSES)
     shared: Names = _key((), "Coefficients that are the same in every class.")
     membership: Names = _key((), "Personal variables that class shares depend on.")
+    ignorable: Names | None = _key(None, "Coefficients that are 0 for some people, who ignore their attributes.")
 
 
 class Kernel(Section):
@@ -444,6 +446,7 @@ class Spec(Section):
     means: dict[Text, float] | None = _key(None, "The value of each `mean(...)`. Found in the data if omitted.")
     utility: PerAlternative = Field(description="One expression for all alternatives, or one each.")
     coefficients: dict[Text, Coefficient] = Field(min_length=1)
+    tastes: dict[Text, Expression] | None = _key(None, "Expressions in coefficients, reported as coefficients are.")
     latent: Annotated[dict[Text, Latent], BeforeValidator(_latent_in_full)] = _key({}, "Latent variables.")
     indicators: dict[Text, Indicator] = _key({}, "The columns that measure them, once for each person.")
     mixing: Mixing = Mixing()
@@ -477,10 +480,11 @@ class Spec(Section):
 
     @property
     def definitions(self) -> dict[str, str]:
-        """The variables that stand for an expression. A recoding is one only if its column has another name."""
+        """The variables and tastes that stand for an expression. A recoding does if its column has another name."""
         made = {name: one.made_column(name) for name, one in self.recodings.items()}
         aliases = {name: quote(column) for name, column in made.items() if column != name}
-        return {name: text for name, text in self.variables.items() if isinstance(text, str)} | aliases
+        written = {name: text for name, text in self.variables.items() if isinstance(text, str)}
+        return written | aliases | (self.tastes or {})
 
     @property
     def classes(self) -> int:
@@ -514,6 +518,15 @@ class Spec(Section):
         return bool(self.latent) or any(coefficient.is_random for coefficient in self.coefficients.values())
 
     @property
+    def varying_within(self) -> list[str]:
+        """The coefficients that differ between one person's situations."""
+        return [name for name, coefficient in self.coefficients.items() if coefficient.within]
+
+    @property
+    def ignorable(self) -> tuple[str, ...]:
+        return self.mixing.ignorable or ()
+
+    @property
     def is_hybrid(self) -> bool:
         return bool(self.latent or self.indicators)
 
@@ -526,7 +539,7 @@ class Spec(Section):
     @property
     def tastes_vary(self) -> bool:
         """Whether people differ in ways that the data do not show, so that one person's choices hang together."""
-        return self.has_random or self.classes > 1 or self.is_grid
+        return self.has_random or self.classes > 1 or self.is_grid or bool(self.ignorable)
 
     @property
     def holds_a_cut(self) -> bool:

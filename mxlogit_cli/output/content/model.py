@@ -39,6 +39,7 @@ def model(spec: Spec) -> Sheet:
         facts[f"Utility of {alternative}"] = expression
     for name, variable in spec.variables.items():
         facts[f"Variable {name}"] = variable if isinstance(variable, str) else _describe_recoding(variable)
+    facts |= {f"Taste {name}": expression for name, expression in (spec.tastes or {}).items()}
     for name, category in spec.categories.items():
         facts[f"Category {name}"] = describe_coding(category)
     for distribution, names in names_by_distribution(spec).items():
@@ -49,6 +50,8 @@ def model(spec: Spec) -> Sheet:
         facts[f"Indicator {name}"] = f"measures {', '.join(indicator.measures)}; {indicator.type.replace('_', ' ')}"
     for name, members in (spec.kernel.nests or {}).items():
         facts[f"Nest {name}"] = ", ".join(members)
+    facts["Varying within a person too"] = ", ".join(spec.varying_within)
+    facts["Ignored by some"] = ", ".join(spec.ignorable)
     facts["Classes"] = str(spec.mixing.classes or "")
     facts["Shared by classes"] = ", ".join(spec.mixing.shared)
     facts["Best-worst"] = spec.data.best_worst or ""

@@ -2,7 +2,7 @@
 
 import math
 
-from ...results.entry import Entry
+from ...results.entry import HELD, Entry
 from ...results.parameter import Meaning
 from ...results.run import Results
 from ...runs.files.stored import StoredRun
@@ -14,6 +14,8 @@ from .labels import Labels
 
 NORMALS_NOTE = "A parameter corr.a.b belongs to the underlying normals, before any sign or transformation."
 _ERRORS_NOTE = "A parameter corr.a.b is of the normal errors alone, without what they depend on, or any transformation."
+_WITHIN_NOTE = "These take in the variation within a person, as well as that between people."
+_IGNORING_NOTE = "Those who ignore a coefficient count with 0."
 _SAME_CORRELATION = 1e-6
 _SAME_VALUE = 1e-12  # relative: a mean over classes and covariates may differ by this from the one value that they have
 
@@ -41,12 +43,16 @@ def moments(run: StoredRun, labels: Labels, style: TableStyle) -> list[Sheet]:
     lines = [
         Line(labels(name), [moment(results, name, "mean"), moment(results, name, "sd")]) for name in results.implied
     ]
+    if run.spec.tastes:  # the held variables that they are made of show nothing
+        lines = [line for line in lines if not all(entry and entry.reason == HELD for entry in line.entries)] or lines
     title = "Coefficients over the population"
     if run.spec.latent:
         has_coefficients = len(results.implied) > len(run.spec.latent)
         title = f"{'Coefficients and latent' if has_coefficients else 'Latent'} variables over the population"
     corner = "" if run.spec.latent else "Coefficient"
-    return [entries.grid(title, ["Mean", "Std. dev."], lines, style._replace(beside=True), corner=corner)]
+    sheet = entries.grid(title, ["Mean", "Std. dev."], lines, style._replace(beside=True), corner=corner)
+    notes = [_WITHIN_NOTE] if run.spec.varying_within else []
+    return [sheet.remarked([*notes, _IGNORING_NOTE] if run.spec.ignorable else notes)]
 
 
 def correlations_differ(results: Results) -> bool:
@@ -85,7 +91,7 @@ def own_correlations(run: StoredRun, labels: Labels, style: TableStyle) -> list[
         return []
     title = "Correlations over the population" if run.spec.latent else "Correlations of the coefficients themselves"
     note = _ERRORS_NOTE if run.spec.latent else NORMALS_NOTE
-    return [_triangle(title, by_pair, labels, style).remarked([note] if correlations_differ(results) else [])]
+    return [_triangle(title, by_pair, labels, style).remarked([note] if has_correlations_of_normals(results) else [])]
 
 
 def correlations_of_normals(results: Results, labels: Labels, style: TableStyle) -> list[Sheet]:

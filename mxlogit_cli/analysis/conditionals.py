@@ -163,10 +163,8 @@ def _over_people(columns: dict[str, np.ndarray], weights: np.ndarray) -> Columns
     for row, values in zip(rows, columns.values(), strict=True):
         if (counts := ~np.isnan(values) & (weights > 0)).any():
             shares = weights[counts] / weights[counts].sum()
-            row[:] = (
-                shares @ values[counts],
-                *percentiles(values[counts], shares, levels, np.full(len(levels), NO_BAND)),
-            )
+            row[0] = shares @ values[counts] if np.isfinite(values[counts]).all() else np.nan
+            row[1:] = percentiles(values[counts], shares, levels, np.full(len(levels), NO_BAND))
     return {"name": list(columns)} | dict(zip(["mean", *QUANTILES], rows.T, strict=True))
 
 
@@ -182,14 +180,15 @@ def _value_columns(
     ):
         centres[target.name] = factor * mean
         columns[f"wtp.{target.name}.mean"] = factor * mean if figure.has_mean else mean * np.nan
-        columns[f"wtp.{target.name}.sd"] = abs(factor) * np.sqrt(variance) if figure.has_mean else mean * np.nan
+        columns[f"wtp.{target.name}.sd"] = abs(factor) * np.sqrt(variance) if figure.has_variance else mean * np.nan
         if not figure.has_mean:
             columns[f"wtp.{target.name}.median"] = factor * mean
             notes += [valuation.unit.why_no_mean(), "Each person's posterior median takes the place of their mean."]
-        if infinite := int(np.isinf(mean).sum()):
-            notes.append(
-                f"{valuation.unit.why_infinite('some tastes')}, so {counted(infinite, 'people')} have no figure."
-            )
+        elif not figure.has_variance:
+            notes.append("The values have no standard deviation, since what they are divided by comes too near 0.")
+    if infinite := int(np.isinf(means).any(axis=0).sum()):
+        why = valuation.unit.why_infinite("some tastes")
+        notes.append(f"{why}, so a figure is blank for {counted(infinite, 'people')}.")
     return columns, centres
 
 

@@ -139,7 +139,7 @@ def respond(
     by_log_column: Floats3,
     by_column: Floats3,
 ) -> None:
-    """Add up the derivatives of the probabilities in each change, and in its logarithm.
+    """Add up the derivatives of the probabilities in each change, and in its logarithm, weighted by panel.multiples.
 
     terms[people at hand, terms, padded sets] begin with those of the columns of panel.x after its first `fixed_terms`.
     Any further ones serve only the changes. `weights`, `fixed_utility` and `curved` are as for `average`.
@@ -154,6 +154,8 @@ def respond(
             for m in range(terms.shape[1]):
                 put(work.terms, m, load(terms[turn], m, first_set))
             for situation in range(panel.person_start[person], panel.person_start[person + 1]):
+                if not panel.multiples[situation]:  # it is of another group
+                    continue
                 low = panel.row_start[situation]
                 rows = panel.row_start[situation + 1] - low
                 before = scratch[0][:rows]
@@ -177,9 +179,7 @@ def respond(
                     for row in range(rows):
                         put(after, row, get(work.utility, row) + get(after, row) * step)
                     probabilities(response, situation, low, first_set, after, work.response)
-                    weight = load(weights, turn, first_set) * steepest * (1 / _UTILITY_STEP)
-                    if len(panel.multiples):
-                        weight *= panel.multiples[situation]
+                    weight = load(weights, turn, first_set) * steepest * (panel.multiples[situation] / _UTILITY_STEP)
                     for row in range(rows):
                         slope = (get(after, row) - get(before, row)) * weight
                         add_to(by_log_column[change], changes.alt[low + row], slope * level)

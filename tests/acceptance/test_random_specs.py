@@ -15,13 +15,14 @@ import pandas as pd
 import pytest
 import random_specs
 from numpy.testing import assert_allclose
+from random_specs import segments
 from random_specs.twin import PERCENTILES, quantiles, with_errors
 from scipy import stats
 from support import without_meanings
 
 from mxlogit_cli.results.run import Results
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("few_krinsky_robb_draws")]
 
 # Between them, these have every feature, and every pair of a kernel and a mixing, that the first two dozen have.
 SEEDS = [seed for seed in range(24) if seed not in (2, 4, 7, 10, 18)]
@@ -31,6 +32,11 @@ if asked := os.environ.get("MXLOGIT_TEST_SEEDS"):
     SEEDS = range(*map(int, asked.split(":")))
     BAYESIAN_SEEDS = SEEDS[::4]
     BEHAVIOUR_SEEDS = SEEDS[: len(SEEDS) // 3]
+
+
+@pytest.fixture
+def few_krinsky_robb_draws(monkeypatch):
+    monkeypatch.setattr("mxlogit_cli.analysis.common._USUAL_REPLICATIONS", 20)
 
 
 class Case:
@@ -50,6 +56,8 @@ class Case:
         stored = done.out if is_new else without_meanings(json.loads(done.out))  # as a release would
         assert Results.from_json(stored).as_dict() == json.loads(done.out)
         self.results = json.loads(self.form.unspell(done.out))
+        if not self.results["converged"] and "Heywood" in done.err:
+            pytest.skip("an indicator has no error left, and the twin's rule cannot integrate over a point")
         self.p = {name: entry["estimate"] for name, entry in self.results["parameters"].items()}
         self.covariance = self.read("run/covariance.csv").set_index("parameter").fillna(0)
         self.everything = random_specs.twin_of(self.study, self.form).filtered()
@@ -416,8 +424,29 @@ def check_other_commands(case):
         assert "is reproduced" in case.command("verify", "run").out
 
 
+def checks_of_segments(case):
+    """Those that suit the study. To save time, each of the usual seeds takes its turn at just some of them."""
+    features = case.features
+    has_values = features["behaviour"] != "regret"
+    has_surplus = has_values and not case.study.is_rated and has_log_sum_in_money(case)
+    checks = [segments.check_market, *[segments.check_importance_in_groups] * has_values]
+    checks += [functools.partial(segments.check_calibrated_scenario, has_surplus=has_surplus)] * (
+        not case.study.is_rated
+    )
+    checks += [segments.check_bundle] * (has_values and has_mean(case))
+    checks += [segments.check_calibrated_elasticities] * (not case.study.is_rated)
+    if has_values and not features["bayes"] and (features["panel"] or features["answer"] != "count"):
+        checks.append(functools.partial(segments.check_own_figures, has_mean=has_mean(case)))
+    checks += [segments.check_other_errors] * (features["mixing"] != "grid" and not features["bayes"])
+    checks += [segments.check_classes] * ("classes" in case.study.keys.get("mixing", {}))
+    if os.environ.get("MXLOGIT_TEST_SEEDS"):
+        return checks
+    turns = 6 if case.has_draws else 2
+    return checks[case.study.seed % turns :: turns]
+
+
 def run_checks(case, checks):
-    for check in checks:
+    for check in [*checks, *checks_of_segments(case)]:
         try:
             check(case)
         except AssertionError:  # the twin's own rule is coarse, to save time

@@ -136,6 +136,8 @@ class Simulator:
                 lambda draws, moves: getattr(figures(draws, moves), name), measured.own, self.before.variation
             )
 
+        if plan.attending is not None:
+            self._fitted.notes.append("The total, too, is of just those who attend to the cost.")
         by_set = np.array([figures(one, self.before.unmoved).by_person[0] for one in measured.own.draws])
         welfare = Welfare(
             unit=plan.unit,

@@ -213,29 +213,28 @@ class Money:
             signs.append(np.sign(values))
         return not np.ptp(signs, axis=0).any()
 
-    def _inverse_has_mean(self, d: int) -> bool:
+    def _inverse_has_moment(self, d: int, order: int) -> bool:
         """Whether random coefficient d keeps far enough from 0, for everyone and in every class."""
         model = self._bound.model
         distributions = map(model.at(self._bound.estimate).distribution, range(model.parameters.classes))
         family = model.parameters.families[d]
-        return all(
-            family.inverse_has_mean(np.abs(one.first[:, d]), np.abs(one.overall_second[:, d])) for one in distributions
-        )
+        parameters = ((np.abs(one.first[:, d]), np.abs(one.overall_second[:, d])) for one in distributions)
+        return all(family.inverse_has_moment(first, second, order) for first, second in parameters)
 
     @property
     def is_ever_zero(self) -> bool:
         """Whether money is worth exactly nothing to some people, as to a class that ignores the cost."""
         return bool(self._weights[self._values == 0].any())
 
-    def keeps_clear_of_zero(self, numerator: np.ndarray | None = None) -> bool:
-        """Whether random tastes keep it far enough from 0 for a ratio to have a mean, given the numerator's terms."""
+    def keeps_clear_of_zero(self, numerator: np.ndarray | None = None, order: int = 1) -> bool:
+        """Whether random tastes keep it far enough from 0 for a ratio to have a moment, given the numerator's terms."""
         utility = self._bound.model.utility
         drawn = self._sample.drawn
         if not drawn:
             return True
         factors = utility.common_factors(self.margin.terms)
         left = factors if numerator is None else factors - utility.common_factors(numerator)
-        if not all(self._inverse_has_mean(d) for d, k in drawn.items() if left[k] > 0):
+        if not all(self._inverse_has_moment(d, order) for d, k in drawn.items() if left[k] > 0):
             return False
         if len(self.margin.terms) == 1 and not self.margin.curves:
             return True

@@ -38,8 +38,8 @@ class Unit(Protocol):
     def amounts(self, gains: np.ndarray, losses: np.ndarray) -> np.ndarray:
         """Return the amounts [...] that make up for gains[...], given its margins' values losses[margins, ...]."""
 
-    def keeps_clear_of_zero(self, numerator: np.ndarray | None = None) -> bool:
-        """Return whether the amounts have a mean over tastes, given the terms of the gain."""
+    def keeps_clear_of_zero(self, numerator: np.ndarray | None = None, order: int = 1) -> bool:
+        """Return whether the amounts have a mean over tastes, or with order 2 a variance, given the gain's terms."""
 
     def why_no_mean(self) -> str: ...
 
@@ -109,7 +109,7 @@ class Levels:
                 amounts = np.where(is_nearer, found, amounts)
         return amounts
 
-    def keeps_clear_of_zero(self, numerator: np.ndarray | None = None) -> bool:
+    def keeps_clear_of_zero(self, numerator: np.ndarray | None = None, order: int = 1) -> bool:
         return not self._profiles.drawn
 
     def why_no_mean(self) -> str:

@@ -25,7 +25,6 @@ from .wtp_scales import Scales
 from .wtp_statistics import Statistics, statistic_names
 from .wtp_targets import Target
 
-
 AVERAGING = "The statistics are over"  # begins the note that says whom
 
 

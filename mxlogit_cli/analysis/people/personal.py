@@ -18,6 +18,7 @@ from .percentiles import NO_BAND, percentiles
 
 _QUARTILES = (0.25, 0.5, 0.75)
 _QUARTILE_GAP = 1.349  # between the outer quartiles of a standard normal
+_FAR_TAIL = 1e-9  # of a person's weight: so far out, a coefficient that only nears 0 may have been rounded to it
 
 
 class Personal(NamedTuple):
@@ -27,6 +28,7 @@ class Personal(NamedTuple):
     weights: np.ndarray  # [rows]
     values: Callable[[slice, list[np.ndarray]], np.ndarray]  # on some rows, at K coefficients[rows or 1, sets]
     has_mean: bool = True
+    has_variance: bool = True
 
 
 def of_implied(model: Model, name: str) -> Personal:
@@ -60,7 +62,8 @@ def of_target(bound: Bound, unit: Unit, target: Target) -> Personal:
         amounts = unit.amounts(gains, np.array(losses))
         return amounts if unit.attending is None else np.where(np.any(losses, axis=0), amounts, np.nan)
 
-    return Personal(people[rows], weights, values, unit.keeps_clear_of_zero(target.margin.terms))
+    has_mean, has_variance = (unit.keeps_clear_of_zero(target.margin.terms, order) for order in (1, 2))
+    return Personal(people[rows], weights, values, has_mean, has_variance)
 
 
 def _centres(figure: Personal, components: Sequence[Component], people: np.ndarray) -> np.ndarray:
@@ -72,27 +75,31 @@ def _centres(figure: Personal, components: Sequence[Component], people: np.ndarr
     values = np.hstack([np.broadcast_to(own, (len(turns), sets)) for own, sets in by_component])
     # A value that does not exist, since neither the attribute nor money matters, is left out.
     weights[np.isnan(values)] = 0
+    weights[np.isinf(values) & (weights < _FAR_TAIL * weights.sum(axis=1, keepdims=True))] = 0
     values[weights == 0] = 0
     weights /= np.bincount(turns, weights.sum(axis=1), len(people))[turns, None]
 
     centres = np.full((2, len(people)), np.nan)
     present, starts = np.unique(turns, return_index=True)
+    if not figure.has_variance:
+        by_turn = zip(present, np.split(values, starts[1:]), np.split(weights, starts[1:]), strict=False)
+        for turn, own, shares in by_turn:
+            if not np.isnan(shares).any():
+                low, median, high = percentiles(own.ravel(), shares.ravel(), _QUARTILES, np.full(3, NO_BAND))
+                centres[:, turn] = median, np.square((high - low) / _QUARTILE_GAP)
     if figure.has_mean:
         centres[0, present] = np.bincount(turns, (weights * values).sum(axis=1))[present]
+    if figure.has_variance:
         squares = (values - centres[0, turns, None]) ** 2
         centres[1, present] = np.bincount(turns, (weights * squares).sum(axis=1))[present]
-        return centres
-    for turn, own, shares in zip(present, np.split(values, starts[1:]), np.split(weights, starts[1:]), strict=False):
-        if not np.isnan(shares).any():
-            low, median, high = percentiles(own.ravel(), shares.ravel(), _QUARTILES, np.full(3, NO_BAND))
-            centres[:, turn] = median, np.square((high - low) / _QUARTILE_GAP)
     return centres
 
 
 def moments(figures: Sequence[Personal], components: Sequence[Component], people: np.ndarray) -> np.ndarray:
     """Return [2, figures, people]: the means and variances of a run of people, given their weighted tastes.
 
-    A figure that has no mean gets its median, and the variance of a normal with the same quartiles.
+    A figure that has no mean gets its median. One that has no variance gets that of a normal with the same quartiles,
+    by which its simulation error can be judged.
     """
     with np.errstate(all="ignore"):
         by_figure = np.array([_centres(figure, components, people) for figure in figures])

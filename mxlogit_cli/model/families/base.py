@@ -67,8 +67,8 @@ class Family(ABC):
     def starting_values(self, guess: Guess) -> tuple[float, float]:
         """Return the first and second parameters that centre the coefficient near the guess."""
 
-    def inverse_has_mean(self, first: np.ndarray, second: np.ndarray) -> bool:
-        """Return whether 1 / coefficient, and so a ratio to it, has a mean. The parameters come without signs."""
+    def inverse_has_moment(self, first: np.ndarray, second: np.ndarray, order: int) -> bool:
+        """Return whether a ratio to it has a mean (order 1) or a variance (2). The parameters come without signs."""
         return False
 
     def moments(self, first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

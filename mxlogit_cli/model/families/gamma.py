@@ -31,5 +31,5 @@ class Gamma(Family):
     def moments(self, first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return self.sign * first * second, first * second**2
 
-    def inverse_has_mean(self, first: np.ndarray, second: np.ndarray) -> bool:
-        return bool((first > 1).all())
+    def inverse_has_moment(self, first: np.ndarray, second: np.ndarray, order: int) -> bool:
+        return bool((first > order).all())

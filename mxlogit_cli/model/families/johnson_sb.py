@@ -24,6 +24,6 @@ class JohnsonSb(Family):
         share = min(max((guess.value - low) / (high - low), _LOWEST_SHARE), _HIGHEST_SHARE)
         return math.log(share / (1 - share)), _STARTING_SIGMA
 
-    def inverse_has_mean(self, first: np.ndarray, second: np.ndarray) -> bool:
+    def inverse_has_moment(self, first: np.ndarray, second: np.ndarray, order: int) -> bool:
         low, high = self.bounds
         return low * high >= 0

@@ -26,5 +26,5 @@ class Lognormal(Family):
         mean = np.exp(np.minimum(first + second**2 / 2, _LARGEST_EXPONENT))
         return self.sign * mean, mean**2 * np.expm1(np.minimum(second**2, _LARGEST_EXPONENT))
 
-    def inverse_has_mean(self, first: np.ndarray, second: np.ndarray) -> bool:
+    def inverse_has_moment(self, first: np.ndarray, second: np.ndarray, order: int) -> bool:
         return True

@@ -17,5 +17,5 @@ class Normal(Family):
     def moments(self, first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return self.sign * first, second**2
 
-    def inverse_has_mean(self, first: np.ndarray, second: np.ndarray) -> bool:
+    def inverse_has_moment(self, first: np.ndarray, second: np.ndarray, order: int) -> bool:
         return not second.any()

@@ -14,5 +14,5 @@ class Rayleigh(Exponential):
     def standard_quantile(s: np.ndarray, shape: float) -> np.ndarray:
         return np.sqrt(2 * Exponential.standard_quantile(s, shape))
 
-    def inverse_has_mean(self, first: np.ndarray, second: np.ndarray) -> bool:
-        return True
+    def inverse_has_moment(self, first: np.ndarray, second: np.ndarray, order: int) -> bool:
+        return order == 1

@@ -19,6 +19,6 @@ class Triangular(Uniform):
     def moments(self, first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return self.sign * first, second**2 / 6
 
-    def inverse_has_mean(self, first: np.ndarray, second: np.ndarray) -> bool:
-        """Its range may just touch 0, since its density vanishes there."""
-        return bool((first >= second).all())
+    def inverse_has_moment(self, first: np.ndarray, second: np.ndarray, order: int) -> bool:
+        """For a mean, its range may just touch 0, since its density vanishes there."""
+        return bool((first >= second if order == 1 else first > second).all())

@@ -25,5 +25,5 @@ class Uniform(Family):
     def moments(self, first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return self.sign * first, second**2 / 3
 
-    def inverse_has_mean(self, first: np.ndarray, second: np.ndarray) -> bool:
+    def inverse_has_moment(self, first: np.ndarray, second: np.ndarray, order: int) -> bool:
         return bool((first > second).all())

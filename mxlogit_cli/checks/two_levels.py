@@ -17,12 +17,6 @@ def problems(model: Model) -> Iterator[Problem]:
     if len(keys) > limits.WITHIN:
         message = f"{len(keys)} coefficients vary `within` a person, past the limit of {limits.WITHIN}."
         yield Problem(("coefficients",), f"{message} Each level of a category counts.")
-    if model.design.multiples is not None:
-        yield Problem(
-            ("data", "weight"),
-            "`within` needs one weight for each person, and `data.weight` differs between a person's situations. A "
-            "situation's probability is simulated, and a power of it would be biased. Use each person's mean weight.",
-        )
     if model.data.situations > model.data.people:
         return
     for d, key in keys.items():

@@ -27,7 +27,7 @@ pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("few_krinsky_robb_draws"
 # Between them, these have every feature, and every pair of a kernel and a mixing, that the first two dozen have.
 SEEDS = [seed for seed in range(24) if seed not in (2, 4, 7, 10, 18)]
 BAYESIAN_SEEDS = [3, 4]  # a dual response with a curve and a holdout; and correlated tastes in money space
-BEHAVIOUR_SEEDS = [0, 1, 2, 3]
+BEHAVIOUR_SEEDS = [0, 1, 3, 10]  # one of each behaviour; the last has no draws, and so tries `power`
 if asked := os.environ.get("MXLOGIT_TEST_SEEDS"):
     SEEDS = range(*map(int, asked.split(":")))
     BAYESIAN_SEEDS = SEEDS[::4]
@@ -358,7 +358,8 @@ def check_tastes(case):
 
         expected, errors = case.expected(functools.partial(twin.population_moments, name=name))
         assert_allclose([implied["mean"], implied["sd"]], expected, atol=2e-3 * np.abs(expected).max())
-        if not case.results["caveats"] and implied["mean_std_error"] and implied["sd_std_error"]:
+        has_twin = case.replicates or case.results["standard_errors"]["type"] != "bootstrap"
+        if has_twin and not case.results["caveats"] and implied["mean_std_error"] and implied["sd_std_error"]:
             assert_allclose([implied["mean_std_error"], implied["sd_std_error"]], errors, rtol=0.01)
 
 

@@ -257,6 +257,24 @@ def test_an_alternatives_label_is_not_taken_for_a_level_of_the_same_spelling(mxl
     assert "Size: 2" in shown and "b1: Car" in shown and "Size: Train" not in shown
 
 
+def test_a_levels_label_is_used_in_every_table(mxlogit, estimate):
+    data = panel(normal_tastes(60, [-1.0, 1.0], [0.7, 0]))
+    data |= {"size": (data["x2"] > 0) + 1, "area": data["id"] % 2}
+    spec = linear("fixed", "fixed", utility="b1 * x1 + b2 * size", categories={"size": 1}, mixing={"classes": 2})
+    spec["data"]["path"] = write_csv("d.csv", data)
+    estimate(spec | {"labels": {"size.2": "Large", "area.1": "Rural"}, "algorithm": {"starts": 1}})
+    for command, label in [
+        (["report", "run"], "Large"),
+        (["compare", "run", "run"], "Large"),
+        (["wtp", "run", "--cost", "x1"], "Large"),
+        (["conditionals", "run", "--part-worths"], "Large"),
+        (["derive", "run", "--odds-ratios"], "Large"),
+        (["predict", "run", "--by", "area"], "Rural"),
+    ]:
+        shown = mxlogit(*command, "--format", "markdown").out
+        assert label in shown and "size.2" not in shown and "b2.2" not in shown, command
+
+
 def test_bad_requests_for_documents(runs, mxlogit, monkeypatch):
     for arguments, message in [
         (["compare", "runs/logit", "-o", "t.pdf"], ".tex, .docx"),

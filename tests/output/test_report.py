@@ -17,6 +17,7 @@ from releases import FIXTURES
 from support import SPECS, fit, linear, normal_tastes, panel
 from viewers import in_browser
 
+from mxlogit_cli.analysis.money.importance import mean_part_worths
 from mxlogit_cli.analysis.people.members import members
 from mxlogit_cli.runs.files.stored import open_run
 
@@ -137,6 +138,20 @@ def test_the_plot_of_intervals_draws_each_at_its_values(runs):
             drawn[label.get_text()] = [*point.get_xdata(), *bar.get_xdata()]
     assert len(bands) > 1
     assert drawn == {name: [one["estimate"], one["ci_low"], one["ci_high"]] for name, one in entries.items()}
+
+
+def test_the_plotted_part_worths_are_centred_in_each_class(runs):
+    table = pd.DataFrame(mean_part_worths(open_run(Path("runs/classes"))).table).set_index(["group", "attribute"])
+    p = {name: entry["estimate"] for name, entry in runs["classes"]["parameters"].items()}
+    modes = table.loc[[("class2", "mode")]].set_index("level")["estimate"][["bus", "car", "train"]]
+    constants = np.array([0, p["class2.asc.car"], p["class2.asc.train"]])
+    np.testing.assert_allclose(modes, constants - constants.mean())
+    waits = table.loc[[("class1", "wait")]]
+    gaps = waits["level"].astype(float) - waits["level"].astype(float).mean()
+    np.testing.assert_allclose(waits["estimate"], gaps * p["b_wait"])
+    np.testing.assert_allclose(
+        waits["std_error"], gaps.abs() * runs["classes"]["parameters"]["b_wait"]["std_error"], 1e-3
+    )
 
 
 def test_a_sweep_gets_a_report_with_its_criteria_plotted(mxlogit):

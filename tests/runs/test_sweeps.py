@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pytest
 import yaml
+from scipy import stats
 from support import linear, panel, read_csv, write_csv
 from two_classes import DATA, TWO
 
@@ -93,6 +94,12 @@ def test_sweep_finds_the_number_of_classes(mxlogit, tmp_path):
     assert [row["parameters"] for row in rows] == [2, 5, 8] and "bic" in rows[1]["best"]
     assert rows[0]["cv_log_likelihood"] + 100 < rows[1]["cv_log_likelihood"] < rows[1]["log_likelihood"]
     assert read_csv(tmp_path / "out/sweep.csv")["bic"].tolist() == [row["bic"] for row in rows]
+    assert [row["caic"] for row in rows] == pytest.approx(
+        [row["parameters"] * (1 + np.log(len(set(DATA["id"])))) - 2 * row["log_likelihood"] for row in rows]
+    )
+    chances = np.array(list(read_csv(tmp_path / "out/classes=3/class_probabilities.csv").values())[1:])
+    entropy = 1 - stats.entropy(chances).mean() / np.log(3)
+    assert rows[0]["relative_entropy"] is None and rows[2]["relative_entropy"] == pytest.approx(entropy)
     mxlogit("verify", "out/classes=2")
     assert "--force" in mxlogit(*command, status=2).err
     assert json.loads(mxlogit(*command, "--resume").out)["rows"] == rows

@@ -131,6 +131,12 @@ def test_peoples_draws_go_with_those_of_the_parameters(results, mxlogit):
     assert np.allclose(spreads, drawn[spreads.index], rtol=0.4)  # which ranges over a factor of hundreds
     mxlogit("conditionals", "run", "-o", "c.csv")
     pd.testing.assert_frame_equal(pd.read_csv("c.csv")[list(people)], people)
+    mxlogit("conditionals", "run", "--cost", "x2", "-o", "c.csv")
+    prices = pd.read_parquet("run/posterior.parquet").set_index(["chain", "draw"])["b2"]
+    ratios = (tastes["b1"] / -tastes.join(prices, on=["chain", "draw"])["b2"]).groupby(tastes["person_number"])
+    np.testing.assert_allclose(
+        pd.read_csv("c.csv")[["wtp.x1.mean", "wtp.x1.sd"]].T, [ratios.mean(), ratios.std(ddof=0)]
+    )
     tastes[::-1].to_parquet("run/people_draws.parquet", index=False)
     assert "out of order" in mxlogit("predict", "run", "--conditional", status=2).err
 

@@ -2,7 +2,7 @@
 
 This is the contraction of Berry, Levinsohn and Pakes, as section 3 of Train (2007) applies it: each constant rises by
 the logarithm of its target over its share. Broyden's update learns how the shares really respond, so that it takes few
-steps, and does not overshoot where alternatives are close substitutes.
+steps. Where alternatives are close substitutes the contraction overshoots, and Newton's method then takes over.
 """
 
 import itertools
@@ -13,6 +13,7 @@ import numpy as np
 
 from ...data.choice_data import ChoiceData
 from ...errors import InputError, listing, suggestion
+from ...optimize.differences import jacobian
 from ..common import situation_weights
 from .scenario_texts import split_at_commas
 
@@ -26,7 +27,8 @@ _TOLERANCE = 1e-12
 _STALLED = 1e-9  # below this, a step that gains nothing has met the limit of rounding
 _LONGEST_STEP = 3.0  # in utility
 _MOST_STEPS = 300
-_DAMPING = 0.5  # of the contraction, each time that a step makes things worse
+_DAMPING = 0.5  # of a Newton step, each time that it makes things worse
+_SHORTEST_REACH = 1e-6  # of a Newton step: if even that gains nothing, the targets cannot be met
 
 
 def parse_targets(text: str) -> dict[str, float]:
@@ -113,23 +115,27 @@ class Calibration:
 
         shifts = self._shifts
         gaps = gaps_at(shifts)
-        damping = 1.0
+        reach = 1.0
+        is_newton = False
         for _ in range(_MOST_STEPS):
             size = np.abs(gaps).max()
-            if size < _TOLERANCE:
+            if size < _TOLERANCE or reach < _SHORTEST_REACH:
                 break
             step = self._by_gap @ gaps
-            step *= min(1.0, _LONGEST_STEP / np.abs(step).max())
+            step *= reach * _LONGEST_STEP / max(np.abs(step).max(), _LONGEST_STEP)
             new_gaps = gaps_at(shifts + step)
-            is_better = np.linalg.norm(new_gaps) <= np.linalg.norm(gaps)
+            is_better = np.linalg.norm(new_gaps) < np.linalg.norm(gaps)
             if size < _STALLED and np.abs(new_gaps).max() > size * _DAMPING:
                 break
             if is_better:
                 self._learn(step, gaps - new_gaps)
                 shifts, gaps = shifts + step, new_gaps
+                reach, is_newton = 1.0, False
+            elif is_newton:
+                reach *= _DAMPING
             else:
-                damping *= _DAMPING
-                self._by_gap = damping * np.eye(len(shifts))
+                self._by_gap = -np.linalg.pinv(jacobian(gaps_at, shifts))
+                is_newton = True
         if not np.abs(gaps).max() < _STALLED:
             worst = self._lots[1 + int(np.abs(gaps).argmax())]
             raise InputError(

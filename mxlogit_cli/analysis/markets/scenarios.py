@@ -188,6 +188,8 @@ class ScenarioMaker:
         doubts = layout.table.warnings[earlier:]
         if not is_met.any():
             raise InputError(" ".join([f"--remove {condition}: it is true of nothing that is on offer.", *doubts]))
+        if is_met.all():
+            raise InputError(f"--remove {condition}: it is true of everything on offer, and leaves nothing to choose.")
         self._warnings += doubts
         labels = listing(layout.labels[j] for j in np.unique(layout.alt[is_met]))
         self._notes.append(f"`{condition}` takes away {is_met.sum():,} of {len(is_met):,} offers, among {labels}.")

@@ -144,7 +144,7 @@ def _dominance(stated: Stated, profiles: Profiles, notes: list[str]) -> dict[str
     """Return how many situations have a dominated product, and one that dominates all, with the first's lines."""
     bound = stated.bound
     data = profiles.data
-    utilities = systematic_utilities(bound.model, np.tile(bound.typical, (data.people, 1)))
+    utilities = systematic_utilities(bound.model, np.tile(bound.typical, (data.situations, 1)))
     orders = {} if profiles.spec.data.rating else preferences.from_utilities(profiles, utilities)
     if profiles.attributes:
         notes += preferences.notes(profiles, orders, "the stated values")

@@ -81,7 +81,7 @@ class BehaviourTwin(Twin):
     def _at_normals(self, p, z, weights, errors=None):
         """errors[draws, people] go with the draws. Without them, each draw gets every node of the inner rule."""
         for name in self._within:  # there is just one, so its two normals can be added up
-            between = next(key for key in (f"{name}.sd", f"{name}.sigma") if key in p)
+            between = next(key for key in (f"{name}.sd", f"{name}.sigma") if f"{key}_within" in p)
             if errors is None:
                 nodes, inner_weights = reference.hermite_rule(1, _INNER_NODES * self.fineness)
                 errors = np.tile(nodes, (len(z), 1))

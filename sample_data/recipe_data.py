@@ -368,6 +368,62 @@ def clinic_export_rows(rng: Generator) -> Iterator[Row]:
         yield row | {f"Q{task['task']}": clinic_answer(task, b_wait, habit, rng) for task in tasks}
 
 
+# river.csv: a valuation study with a status quo, in two samples.
+
+RIVER_TRUTH = {
+    "asc_now.mean": -0.5,
+    "asc_now.sd": 1.2,
+    "b_fish.some": 0.6,
+    "b_fish.many": 1.0,
+    "b_paths.mean": 0.06,
+    "b_paths.sd": 0.1,
+    "b_flood.5": -0.7,
+    "b_flood.10": -1.5,
+    "b_tax": -0.02,
+    "b_tax_high": 0.008,
+}
+FISH_TO_VISITORS = 1.8  # those values are of residents, and visitors care so many times as much for fish
+RIVER_PEOPLE = {"residents": 300, "visitors": 200}
+RIVER_TASKS = 6  # for each person
+RIVER_LEVELS: dict[str, list[object]] = {
+    "fish": ["few", "some", "many"],
+    "paths": [0, 4, 8, 12],  # kilometres
+    "flood": [2, 5, 10],  # floods in a hundred years
+    "tax": [10, 25, 50, 80],  # euros a year
+}
+RIVER_NOW: Row = {"plan": "now", "fish": "few", "paths": 0, "flood": 10, "tax": 0}
+
+
+def river_task(tastes: dict[str, float], rng: Generator) -> list[Row]:
+    """A row for each of two plans, and one for the river as it is."""
+    rows = [{"plan": plan} | {name: rng.choice(levels) for name, levels in RIVER_LEVELS.items()} for plan in "AB"]
+    rows.append(RIVER_NOW)
+    utilities = [
+        tastes["asc_now"] * (row is RIVER_NOW)
+        + tastes.get(f"b_fish.{row['fish']}", 0.0)
+        + tastes.get(f"b_flood.{row['flood']}", 0.0)
+        + tastes["b_paths"] * row["paths"]
+        + tastes["b_tax"] * row["tax"]
+        for row in rows
+    ]
+    return with_flag(rows, "chosen", choose(utilities, rng))
+
+
+def river_rows(rng: Generator) -> Iterator[Row]:
+    samples = [sample for sample, people in RIVER_PEOPLE.items() for _ in range(people)]
+    for person, sample in enumerate(samples, start=1):
+        has_high_income = rng.random() < 0.4
+        tastes = dict(RIVER_TRUTH)
+        tastes["b_tax"] += has_high_income * RIVER_TRUTH["b_tax_high"]
+        for name in ("asc_now", "b_paths"):
+            tastes[name] = rng.normal(RIVER_TRUTH[f"{name}.mean"], RIVER_TRUTH[f"{name}.sd"])
+        for name in ("b_fish.some", "b_fish.many"):
+            tastes[name] *= FISH_TO_VISITORS if sample == "visitors" else 1
+        about = {"id": person, "sample": sample, "high_income": int(has_high_income)}
+        for task in range(1, RIVER_TASKS + 1):
+            yield from (about | {"task": task} | row for row in river_task(tastes, rng))
+
+
 DATA_SETS: dict[str, Callable[[Generator], Iterator[Row]]] = {
     "commute.csv": commute_rows,
     "coffee.csv": coffee_rows,
@@ -378,6 +434,7 @@ DATA_SETS: dict[str, Callable[[Generator], Iterator[Row]]] = {
     "drivers.csv": driver_rows,
     "clinic_design.csv": clinic_design_rows,
     "clinic_export.csv": clinic_export_rows,
+    "river.csv": river_rows,
 }
 
 

@@ -42,7 +42,7 @@ def all_variants() -> dict[str, Variant]:
         for kernel in every_kernel
         for variant in kernel.variants([LogitArgument] if kernel in for_logit_alone else response_arguments)
         # Two levels are rare under the other responses, and would double the build. They are translated when called.
-        if Within.__name__ not in variant.name or LogitArgument.__name__ in variant.name
+        if Within.__name__ not in variant.name or "-Logit-" in variant.name
     }
 
 

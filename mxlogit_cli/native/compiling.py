@@ -120,7 +120,8 @@ class Kernel:
         annotations = self._annotations | dict(zip(self._open_arguments.values(), open_types, strict=True))
         layout = Record(tuple, {name: layout_of(annotation) for name, annotation in annotations.items()})
         module = self._function.__module__.rpartition(".")[2]
-        name = "-".join([module, self._function.__name__, *(kind.__name__ for kind in open_types)])
+        kinds = (kind.__name__.removesuffix("Argument") for kind in open_types)  # a path on Windows must be short
+        name = "-".join([module, self._function.__name__, *kinds])
         return Variant(f"{name}-checked" if bounds.are_checked() else name, self._function, layout)
 
     def variants(self, any_types: Sequence[type]) -> Iterator[Variant]:

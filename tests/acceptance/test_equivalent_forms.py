@@ -65,7 +65,7 @@ def figures(form, random=False):
         "time": [*by_row(table)["time"], by_row(table, "std_error")["time", "mean"]],
         "brands": brands - brands[0],
         "surplus": [surplus["estimate"], surplus["std_error"]],
-        "shares": run.shares(**scenario).to_pandas()[["share", "std_error"]].to_numpy(),
+        "shares": quietly(run.shares, **scenario).to_pandas()[["share", "std_error"]].to_numpy(),
         "importance": run.importance().to_pandas().sort_values("attribute")["importance"],
         "test": [test["statistic"], test["df"]],
     }

@@ -1,6 +1,7 @@
 """Calibration, markets of products and welfare, against a logit that is worked out by hand."""
 
 import json
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -161,7 +162,8 @@ def test_a_market_goes_by_class_membership_and_by_peoples_own_tastes():
 
 
 def test_values_far_outside_the_design_get_a_warning(run):
-    run.shares(change="price = price * 1.2")  # any warning would be an error
+    with warnings.catch_warnings(action="error"):
+        run.shares(change="price = price * 1.2")
     with pytest.warns(UserWarning, match="`price` reaches 12, far outside the range of 1 to 4"):
         run.shares(change="b: price = price * 3")
     with pytest.warns(UserWarning, match="`time` reaches 20, far outside"):

@@ -82,7 +82,8 @@ def test_the_area_beside_the_demand_curve_where_money_has_no_one_value():
         return -integrate.quad(share, 0, 6)[0]
 
     for change in ("a: price = price + 6", "a: cost = cost + 0.6"):
-        surplus = run.surplus(change=change, cost="price")
+        with pytest.warns(UserWarning, match="far outside the range"):
+            surplus = run.surplus(change=change, cost="price")
         assert surplus["estimate"] == pytest.approx(area(estimates(run)), rel=1e-4)
         assert surplus["std_error"] == pytest.approx(delta_error(run, area), rel=0.02)
     for scenario in ({"remove": "a"}, {"change": ["a: price = 2", "a: time = 1"]}):

@@ -147,7 +147,8 @@ def test_separate_samples_get_poes_test():
     expected = 2 * min((gaps < 0).mean(), (gaps > 0).mean())
     assert test["method"] == "Poe" and 0.02 < expected < 0.8
     assert test["p_value"] == pytest.approx(expected, abs=0.02)
-    assert test["std_error"] == pytest.approx(gaps.std(), rel=0.04)
+    assert_allclose([test["ci_low"], test["ci_high"]], np.percentile(gaps, [2.5, 97.5]), atol=0.15 * gaps.std())
+    assert test["std_error"] == pytest.approx(np.hypot(*(delta_error(run, value_of_time) for run in runs)), rel=1e-3)
 
 
 def influences_on_value_of_time(run, columns):

@@ -38,6 +38,9 @@ RECIPES = [
         "latent-classes",
         "attitudes",
         "surveys",
+        "behaviour",
+        "forecast-study",
+        "valuation-study",
     )
 ]
 

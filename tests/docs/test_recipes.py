@@ -1,6 +1,7 @@
 """The recipes' data are what their script makes, and the recipes find the values that the data were made from."""
 
 import json
+import math
 import runpy
 
 import manual
@@ -27,6 +28,17 @@ def stated_in_recipe(page, name):
     """The values from which a recipe simulates its own data, under `start` in one of its specs."""
     specs = (block.text for block in manual.blocks(ROOT / f"docs/guide/{page}.md"))
     return yaml.safe_load(next(text for text in specs if text.startswith(f"# {name}\n")))["start"]
+
+
+def true_for_visitors():
+    truth = SCRIPT["RIVER_TRUTH"]
+    return truth | {name: truth[name] * SCRIPT["FISH_TO_VISITORS"] for name in ("b_fish.some", "b_fish.many")}
+
+
+def true_pooled():
+    """The same model as that of `scale.yaml`, with the scale itself as a parameter, and constants for each survey."""
+    truth = SCRIPT["COMMUTE_TRUTH"]
+    return without(truth, "log_scale.stated") | {"mu": math.exp(truth["log_scale.stated"]), "sp_train": 0, "sp_car": 0}
 
 
 def true_classes():
@@ -56,6 +68,8 @@ TRUTHS = {
         **{name: stated_in_recipe("behaviour", f"{name}.yaml") for name in ("within", "ignoring", "regret")},
         "flexible": without(stated_in_recipe("behaviour", "flexible.yaml"), "time1", "wait1"),  # which have either sign
     },
+    "forecast-study": {"pooled": true_pooled()},
+    "valuation-study": {"residents": SCRIPT["RIVER_TRUTH"], "visitors": true_for_visitors()},
     "latent-classes": {"classes": true_classes()},
     "attitudes": {"attitude": SCRIPT["CARS_TRUTH"], "without": {}},
     "surveys": {"clinic": SCRIPT["CLINIC_TRUTH"]},

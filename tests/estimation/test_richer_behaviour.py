@@ -96,7 +96,7 @@ def test_named_tastes_are_reported_as_the_coefficients_that_they_amount_to(unren
     assert own["estimate"] == pytest.approx(theirs["estimate"], abs=0.02)
     own, theirs = (quietly(run.conditionals).to_pandas()[["b1.mean", "b2.sd"]] for run in (named, usual))
     assert_allclose(own, theirs, atol=0.04)
-    assert "b2" in named.results["distributions"] and "Distributions" in named.report()
+    assert "b2" in named.results["distributions"] and "How tastes vary" in named.report()
 
 
 def with_taste(expression, **rest):

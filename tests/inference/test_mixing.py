@@ -62,9 +62,9 @@ def test_it_is_the_score_test_with_the_expectation_over_every_possible_answer(we
 @pytest.mark.slow
 @pytest.mark.parametrize("data", [{}, RANKED])
 def test_it_rejects_fixed_tastes_about_as_often_as_it_says(data):
-    samples = (panel(normal_tastes(60, [0.8, -0.5], [0, 0]), tasks=5, seed=seed) for seed in range(100))
+    samples = (panel(normal_tastes(60, [0.8, -0.5], [0, 0]), tasks=5, seed=seed) for seed in range(300))
     statistics = [at_estimates(linear("fixed", "fixed", data=data), columns)[0].statistic for columns in samples]
-    assert 1 <= (np.array(statistics) > stats.chi2.isf(0.05, 2)).sum() <= 11
+    assert 6 <= (np.array(statistics) > stats.chi2.isf(0.05, 2)).sum() <= 25  # a binomial's central 99%
     assert stats.kstest(statistics, stats.chi2(2).cdf).pvalue > 0.01
 
 

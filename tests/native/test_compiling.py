@@ -93,8 +93,8 @@ def test_shipped_bitcode_is_used_only_for_the_source_it_was_made_from(own_cache,
 def test_the_build_lists_every_response_and_needs_only_its_own_dependencies():
     names = all_variants()
     for response in ("Logit", "Nested", "Probit"):
-        assert f"integrate-integrate-{response}Argument-DrawnCurves-NoneType" in names
-        assert f"points-evaluate-{response}Argument" in names
+        assert f"integrate-integrate-{response}-DrawnCurves-NoneType" in names
+        assert f"points-evaluate-{response}" in names
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())
     for_build = project["tool"]["hatch"]["build"]["targets"]["wheel"]["hooks"]["custom"]["dependencies"]
     assert set(for_build) < set(project["project"]["dependencies"])

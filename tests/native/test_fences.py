@@ -128,9 +128,9 @@ SYSTEMS = {
 }
 # Between them these call all that any kernel does, and have the largest frames.
 TRIED = (
-    "integrate-integrate-ProbitArgument-DrawnCurves-NoneType",
+    "integrate-integrate-Probit-DrawnCurves-NoneType",
     "by_person-hessians",
-    "points-evaluate-NestedArgument",
+    "points-evaluate-Nested",
 )
 
 

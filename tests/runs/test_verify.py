@@ -19,7 +19,7 @@ def test_verify_after_a_move_and_after_tampering(write, mxlogit, tmp_path):
     (moved := tmp_path / "elsewhere").mkdir()
     for name in ("runs", "d.csv"):
         shutil.move(name, moved)
-    assert "is reproduced" in mxlogit("verify", moved / "runs/a").out
+    assert "is reproduced" in " ".join(mxlogit("verify", moved / "runs/a").out.split())
     results = json.loads((moved / "runs/a/results.json").read_text())
     results["parameters"]["b2"]["estimate"] += 0.01
     (moved / "runs/a/results.json").write_text(json.dumps(results))

@@ -12,6 +12,7 @@ MEAN = "mean"
 TOTAL = "total"
 
 _NOTABLE_NOISE = 0.02  # in a person's surplus, as a share of the gap between the outer percentiles
+SAME_SURPLUS = 1e-3  # relative: percentiles that are this close show only that everyone is alike
 
 
 def words(fitted: Fitted, before: Bound, unit: str) -> tuple[str, str]:
@@ -35,7 +36,8 @@ def statistics(fitted: Fitted, welfare: Welfare) -> Columns:
     if spread := welfare.percentiles:
         whose = {"group": [EVERYONE] * len(QUANTILES)} if "group" in parts[0] else {}
         parts.append(whose | {"statistic": list(QUANTILES), "estimate": spread.values} | spread.intervals())
-        if welfare.noise > _NOTABLE_NOISE * np.ptp(spread.values):
+        gap = np.ptp(spread.values)
+        if welfare.noise > _NOTABLE_NOISE * gap and gap > SAME_SURPLUS * np.abs(spread.values).max():
             fitted.notes.append(
                 f"One person's surplus has a simulation error of about {welfare.noise:.1g}, which also spreads the "
                 "percentiles out. The mean has far less."

@@ -165,6 +165,7 @@ def check_market(case):
     assert_allclose(printed("--first-choice")["share"], expected, atol=0.01 if case.has_draws else 1e-6)
 
 
+@np.errstate(invalid="ignore")  # an opt-out has no cost
 def check_bundle(case):
     """A programme of a shorter time and another brand, in each group."""
     twins = audiences(case.fitted)
@@ -190,6 +191,7 @@ def check_bundle(case):
     agree_in_groups(case, "bundle", in_groups(table, "estimate"), case.expected(figures)[..., None])
 
 
+@np.errstate(invalid="ignore")
 def check_own_figures(case, has_mean):
     """Each person's value of time, and their part-worths of the brands."""
     twin = case.fitted

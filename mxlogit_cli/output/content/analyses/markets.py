@@ -5,7 +5,7 @@ from typing import Any
 
 from ....analysis.common import Analysis
 from ....analysis.markets.predict import SHIFTS
-from ....analysis.markets.welfare import MEAN, TOTAL
+from ....analysis.markets.welfare import MEAN, SAME_SURPLUS, TOTAL
 from ....analysis.people.percentiles import QUANTILES
 from ....results.entry import Entry
 from ....runs.tables import Columns, as_records
@@ -23,7 +23,6 @@ _TIMES = ("before", "after", "change")
 _STATISTICS = {MEAN: "Mean", TOTAL: "Total"} | {
     name: "Median" if name == "median" else f"{level * 100:.0f}th percentile" for name, level in QUANTILES.items()
 }
-_SAME_VALUE = 1e-8  # relative
 _NOTES = {
     TOTAL: "The total adds up all the situations, each times its weight.",
     "median": "Percentiles are of each person's own mean.",
@@ -99,7 +98,7 @@ def _of_surplus(analysis: Analysis, title: str, table: Columns, labels: Labels, 
     """Return a sheet of everyone's surplus, and any of the groups'. Percentiles that all agree are left out."""
     records = as_records(of_everyone(table))
     spread = [record["estimate"] for record in records if record.get("statistic") in QUANTILES]
-    if spread and math.isclose(min(spread), max(spread), rel_tol=_SAME_VALUE):
+    if spread and math.isclose(min(spread), max(spread), rel_tol=SAME_SURPLUS):
         records = [record for record in records if record["statistic"] not in QUANTILES]
     lines = [Line(_surplus_label(record), [entry_of(analysis, record, "estimate")]) for record in records]
     first = entries.listed(title, "Value" if "value" in table else "", lines, style)

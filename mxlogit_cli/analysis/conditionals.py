@@ -60,7 +60,7 @@ def _moments(
 
 def _on_draws(bound: Bound, figures: Sequence[Personal], draws: Draws) -> _Posteriors:
     posterior = Posterior(bound.model, bound.estimate, draws.size, draws.stream)
-    population = Population(bound.model, draws.size, posterior, draws.stream)
+    population = Population(bound.model, draws.size, posterior, draws.stream, is_for_moments=True)
     sampler = population.sampler(bound.estimate)
     means, variances = _moments(figures, sampler.components, population.pieces(sampler.mixture))
     beliefs = posterior.at(bound.estimate)

@@ -25,6 +25,7 @@ from ..platform import threads
 
 _LEAST_PIECES = 2  # so that even a small job uses a second thread
 _SUMS_PER_BATCH = 4_000_000  # 32 MB: little beside the data, yet enough that making the draws again costs little
+_WIDENING = 0.6  # of the normals within a person, shared among them: a lognormal's variance lies far out in the tail
 _UNKNOWN = -1
 # Heavy-tailed draws have weights that are made to add up to 1, which biases a mean over fewer draws than this.
 _LEAST_HEAVY_TAILED = 128
@@ -135,8 +136,13 @@ class Population:
         count: int,
         posterior: Posterior | JointPosterior | None = None,
         stream: int = Stream.ANALYSING,
+        is_for_moments: bool = False,
     ) -> None:
-        """Those whom `posterior` knows, by id, get their tastes from it. It must have the same count of draws."""
+        """Those whom `posterior` knows, by id, get their tastes from it. It must have the same count of draws.
+
+        If it `is_for_moments`, more draws go to the tails within a person, and the weights add up to only about 1.
+        """
+        self._widening = 1 + is_for_moments * _WIDENING / max(len(model.parameters.within), 1)
         data = model.data
         self.model = model
         self._posterior = posterior
@@ -194,7 +200,7 @@ class Population:
             if not model.is_simulated:
                 return [Component(list(mixture.fixed[c]), shares[:, [c]], own) for c, own in enumerate(fixed_utilities)]
             by_class = []
-            errors = self._draws.further_normals(people, len(model.parameters.within))
+            errors, error_weights = self._errors_within(people)
             for c, (z, weights) in enumerate(self._draws_by_class(people, beliefs)):
                 values = coefficient_values(model, mixture.fixed[c], distributions[c], people, z, errors)
                 if beliefs and beliefs.tastes is not None:
@@ -203,10 +209,18 @@ class Population:
                 share = shares[:, [c]]
                 if len(model.parameters.membership_latent):  # a posterior's draws allow for that already
                     share = np.where(places[:, None] == _UNKNOWN, mixture.shares_given(people, values)[..., c], share)
-                by_class.append(Component(values, weights * share, fixed_utilities[c]))
+                by_class.append(Component(values, weights * (share * error_weights), fixed_utilities[c]))
             return by_class
 
         return Sampler(mixture, components)
+
+    def _errors_within(self, people: np.ndarray) -> tuple[np.ndarray, np.ndarray | float]:
+        """Return a situation's normals [people, W, padded count], and their weights [people, padded count] or 1."""
+        normals = self._draws.further_normals(people, len(self.model.parameters.within))
+        if self._widening == 1 or not normals.size:
+            return normals, 1.0
+        errors = self._widening * normals
+        return errors, np.prod(self._widening * np.exp((normals**2 - errors**2) / 2), axis=1)
 
     def of_class(self, sampler: Sampler, c: int | np.ndarray) -> Sampler:
         """Return the part of the tastes in one class, or some. Its weights add up to a person's chance of that."""

@@ -28,6 +28,7 @@ pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("few_krinsky_robb_draws"
 SEEDS = [seed for seed in range(24) if seed not in (2, 4, 7, 10, 18)]
 BAYESIAN_SEEDS = [3, 4]  # a dual response with a curve and a holdout; and correlated tastes in money space
 BEHAVIOUR_SEEDS = [0, 1, 3, 10]  # one of each behaviour; the last has no draws, and so tries `power`
+FARTHEST = {"mu": 50, "sigma": 3}  # of a lognormal
 if asked := os.environ.get("MXLOGIT_TEST_SEEDS"):
     SEEDS = range(*map(int, asked.split(":")))
     BAYESIAN_SEEDS = SEEDS[::4]
@@ -56,9 +57,10 @@ class Case:
         stored = done.out if is_new else without_meanings(json.loads(done.out))  # as a release would
         assert Results.from_json(stored).as_dict() == json.loads(done.out)
         self.results = json.loads(self.form.unspell(done.out))
-        if not self.results["converged"] and "Heywood" in done.err:
-            pytest.skip("an indicator has no error left, and the twin's rule cannot integrate over a point")
         self.p = {name: entry["estimate"] for name, entry in self.results["parameters"].items()}
+        is_far_out = any(value > FARTHEST.get(name.rpartition(".")[2], np.inf) for name, value in self.p.items())
+        if is_far_out or (not self.results["converged"] and "Heywood" in done.err):
+            pytest.skip("the fit has run off to a distribution that the twin's rule cannot integrate")
         self.covariance = self.read("run/covariance.csv").set_index("parameter").fillna(0)
         self.everything = random_specs.twin_of(self.study, self.form).filtered()
         if self.features["mixing"] == "grid":

@@ -116,6 +116,7 @@ def test_close_substitutes_are_calibrated_too():
         ({"calibrate": "a = 0.5", "first_choice": True}, "they jump"),
         ({"calibrate": "c = 0.6", "data": DATA.query("alt != 'c' or task <= 3")}, "on offer in only 0.5 of"),
         ({"calibrate": "b = 0.3, c = 0.3", "data": DATA.query("alt == 'a' or task <= 3")}, "one of them is on offer"),
+        ({"data": PRODUCTS}, "(?s)`income`.*give it as --market"),
         ({"market": PRODUCTS, "data": DATA}, "not both"),
         ({"market": PRODUCTS.assign(id=1)}, "people of its own"),
         ({"market": PRODUCTS.drop(columns="time")}, "lacks `time`, which the people cannot bring"),

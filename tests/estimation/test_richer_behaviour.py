@@ -33,6 +33,16 @@ def test_both_levels_are_recovered_and_both_enter_money_values():
 
 
 @pytest.mark.slow
+def test_with_no_spread_between_people_each_has_the_populations_long_tail():
+    spec = linear(TWICE | {"distribution": "lognormal"}, "fixed", hold={"b1.sigma": 0, "b1.sigma_within": 1.4})
+    run = run_of(spec, DATA)
+    people = run.conditionals().to_pandas()
+    whole = stats.lognorm(1.4, scale=np.exp(estimates(run)["b1.mu"]))
+    assert_allclose(people["b1.mean"], whole.mean(), rtol=0.02)
+    assert_allclose(people["b1.sd"], whole.std(), rtol=0.03)
+
+
+@pytest.mark.slow
 def test_ignoring_is_the_model_of_classes_that_hold_their_coefficients_at_0():
     tastes = normal_tastes(200, [2.0, -1.5], [0, 0])
     tastes[::3, 1] = 0

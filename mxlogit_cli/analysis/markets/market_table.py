@@ -11,7 +11,7 @@ from ...data.columns import wanted_columns
 from ...data.expressions.expansion import uses_alt
 from ...data.layout import Scenario
 from ...data.outside_option import with_outside_told_by
-from ...errors import InputError, refuse, suggestion
+from ...errors import InputError, Problem, SpecError, refuse, suggestion
 from ...model.responses import response_type
 from ...runs.files.stored import StoredRun
 from ...spec.schema import Spec
@@ -117,6 +117,17 @@ def _as_market(fitted: Fitted, label: str | None) -> np.ndarray | None:
     return positions
 
 
+def _as_market_without_people(fitted: Fitted, label: str | None) -> np.ndarray | None:
+    """Return what `_as_market` does, for new data without the run's people. A column that they lack may be a trait."""
+    try:
+        positions = _as_market(fitted, label)
+        refuse(name_problems(fitted.spec, fitted.table))
+    except SpecError as error:
+        advice = "If the file holds just the products, give it as --market: the people of the fit then bring the rest."
+        raise SpecError([*error.problems, Problem(("data",), advice)]) from None
+    return positions
+
+
 class Setting(NamedTuple):
     """What is on offer and to whom, as `predict` and `elasticities` are told it."""
 
@@ -144,6 +155,8 @@ class Setting(NamedTuple):
         fitted = Fitted(run, self.data, None if self.data is not None else also, method, selection=self.selection)
         if self.market is not None:
             offer_market(fitted, self.market)
+        elif run.spec.data.person and not fitted.spec.data.person:
+            return fitted, _as_market_without_people(fitted, self.label)
         return fitted, _as_market(fitted, self.label)
 
 

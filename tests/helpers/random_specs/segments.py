@@ -197,6 +197,8 @@ def check_own_figures(case, has_mean):
     twin = case.fitted
     options = ["--cost", case.column("cost"), "--part-worths"]
     people = case.table("conditionals", "run", *options)
+    if "row" in people:  # wide data without ids
+        people["row"] = case.read("data.csv")["task"].to_numpy()[people["row"] - 1]
     people = people.sort_values(people.columns[0])
     rows = np.unique(twin.person)
     posterior, _ = twin.posterior(case.p, twin.tastes(case.p, step=0.25))
@@ -241,6 +243,8 @@ def check_other_errors(case):
     """They are those that a fit would have given."""
     kind = "bhhh" if case.results["standard_errors"]["type"] == "robust" else "robust"
     names = [name for name, entry in case.results["parameters"].items() if entry["std_error"]]
+    if not names:
+        return
     found = case.json("derive", "run", *(f"`{name}`" for name in names), "--errors", kind)
     setting = ["--set", f"standard_errors={{type: {kind}}}"]
     again = case.command("estimate", "spec.yaml", *setting, "-o", "again", "--force", "--json", status=None)

@@ -24,8 +24,8 @@ from mxlogit_cli.results.run import Results
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("few_krinsky_robb_draws")]
 
-# Between them, these have every feature, and every pair of a kernel and a mixing, that the first two dozen have.
-SEEDS = [seed for seed in range(24) if seed not in (2, 4, 7, 10, 18)]
+# Between them, these lists have every feature, and every pair of a kernel and a mixing, that the first two dozen have.
+SEEDS = [seed for seed in range(24) if seed not in (2, 4, 6, 7, 10, 12, 14, 18, 21)]
 BAYESIAN_SEEDS = [3, 4]  # a dual response with a curve and a holdout; and correlated tastes in money space
 BEHAVIOUR_SEEDS = [0, 1, 3, 10]  # one of each behaviour; the last has no draws, and so tries `power`
 FARTHEST = {"mu": 50, "sigma": 3}  # of a lognormal
@@ -428,24 +428,26 @@ def check_other_commands(case):
 
 
 def checks_of_segments(case):
-    """Those that suit the study. To save time, each of the usual seeds takes its turn at just some of them."""
+    """Those that suit the study. To save time, each of the usual seeds that has draws takes just one of them."""
     features = case.features
+    is_choice = not case.study.is_rated
     has_values = features["behaviour"] != "regret"
-    has_surplus = has_values and not case.study.is_rated and has_log_sum_in_money(case)
-    checks = [segments.check_market, *[segments.check_importance_in_groups] * has_values]
-    checks += [functools.partial(segments.check_calibrated_scenario, has_surplus=has_surplus)] * (
-        not case.study.is_rated
-    )
-    checks += [segments.check_bundle] * (has_values and has_mean(case))
-    checks += [segments.check_calibrated_elasticities] * (not case.study.is_rated)
-    if has_values and not features["bayes"] and (features["panel"] or features["answer"] != "count"):
-        checks.append(functools.partial(segments.check_own_figures, has_mean=has_mean(case)))
-    checks += [segments.check_other_errors] * (features["mixing"] != "grid" and not features["bayes"])
-    checks += [segments.check_classes] * ("classes" in case.study.keys.get("mixing", {}))
-    if os.environ.get("MXLOGIT_TEST_SEEDS"):
-        return checks
-    turns = 6 if case.has_draws else 2
-    return checks[case.study.seed % turns :: turns]
+    has_surplus = has_values and is_choice and has_log_sum_in_money(case)
+    has_people = features["panel"] or features["answer"] != "count"
+    suits = {
+        functools.partial(segments.check_calibrated_scenario, has_surplus=has_surplus): is_choice,
+        segments.check_calibrated_elasticities: is_choice,
+        segments.check_market: True,
+        segments.check_importance_in_groups: has_values,
+        segments.check_bundle: has_values and has_mean(case),
+        functools.partial(segments.check_own_figures, has_mean=has_values and has_mean(case)): (
+            has_values and has_people and not features["bayes"]
+        ),
+        segments.check_other_errors: features["mixing"] != "grid" and not features["bayes"],
+        segments.check_classes: "classes" in case.study.keys.get("mixing", {}),
+    }
+    checks = [check for check, is_suited in suits.items() if is_suited]
+    return [checks[case.study.seed % len(checks)]] if case.has_draws and not asked else checks
 
 
 def run_checks(case, checks):

@@ -1,5 +1,7 @@
 """`--where`, `--weight`, `--by` and `--errors`, against the same figures got the long way."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +9,8 @@ from numpy.testing import assert_allclose
 from priced_survey import by_row, estimates, model, quietly, run_of, survey
 
 import mxlogit_cli
+
+pytestmark = pytest.mark.slow
 
 DATA = survey(spread=0.4).assign(stated=lambda data: (data["task"] > 2) * 1)
 POOLED = "exp(b_s * stated) * (b_p * price + b_i * price * income + b_t * time)"
@@ -29,6 +33,7 @@ def test_elasticities_of_real_choices_leave_out_the_stated_ones(run):
     assert b"400 of 1,200 situations where `stated == 0`" in real.schema.metadata[b"notes"]
 
 
+@pytest.mark.quick
 def test_a_weight_is_as_good_as_repeating_people(run):
     repeated = pd.concat([DATA, *(DATA.query("female == 1").eval(f"id = id + {n}000") for n in (1, 2))])
     weighted = run.shares(weight="1 + 2 * female", change="a: time = time + 0.5")
@@ -107,7 +112,7 @@ def test_every_command_that_shows_errors_takes_others_and_leaves_the_run_alone(m
     for name, *rest in [*commands, ["report", "--format", "markdown"], ["compare"]]:
 
         def figures(*options, name=name, rest=rest):
-            return [word for word in mxlogit(name, *options, *rest).out.split() if "." in word.strip(".")]
+            return re.findall(r"\d\.\d+\b(?! s\.)", mxlogit(name, *options, *rest).out)  # but for the seconds
 
         assert figures("bhhh/run", "--errors", "robust") == figures("robust/run") != figures("bhhh/run"), name
     assert before == {path: path.read_bytes() for path in (tmp_path / "bhhh").rglob("*.*")}

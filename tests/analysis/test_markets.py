@@ -12,6 +12,8 @@ from scipy import optimize
 
 import mxlogit_cli
 
+pytestmark = pytest.mark.slow
+
 DATA = survey()
 UTILITY = 'b_b * (alt == "b") + b_c * (alt == "c") + b_p * price + b_i * price * income + b_t * time'
 TARGETS = {"a": 0.6, "b": 0.3, "c": 0.1}
@@ -59,6 +61,7 @@ def surpluses(p, before, after):
 # Calibration.
 
 
+@pytest.mark.quick
 def test_the_constants_are_calibrated_anew_at_each_value_of_the_other_parameters(run):
     table = run.shares(calibrate=TARGETS, change=DEARER).to_pandas().set_index("when")
     assert_allclose(table.loc["before", "share"], list(TARGETS.values()), atol=1e-10)
@@ -71,7 +74,6 @@ def test_the_constants_are_calibrated_anew_at_each_value_of_the_other_parameters
     assert_allclose(table.loc["after", "std_error"], delta_error(run, after, step=1e-4), rtol=1e-3)
 
 
-@pytest.mark.slow
 def test_calibrated_intervals_agree_with_a_bootstrap():
     """Each replicate is a new fit, and so is independent of the delta method. 300 give an error to about 4%."""
     spec = model(UTILITY, standard_errors={"type": "bootstrap", "replications": 300})

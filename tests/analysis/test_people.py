@@ -8,6 +8,8 @@ from priced_survey import BRANDS, estimates, logit, model, quietly, run_of, surv
 
 import mxlogit_cli
 
+pytestmark = pytest.mark.slow
+
 DATA = survey(people=120, spread=0.7)
 TWO_CLASSES = {"mixing": {"classes": 2}, "algorithm": {"starts": 2}}
 UTILITY = "b_p * price + b_t * time + b_brand * brand"
@@ -42,6 +44,7 @@ def test_a_persons_value_is_the_mean_of_the_ratio_and_not_the_ratio_of_the_means
     assert not np.allclose(people["wtp.time.mean"], 60 * people["b_t.mean"] / people["b_p.mean"], rtol=0.01)
 
 
+@pytest.mark.quick
 def test_the_file_of_part_worths_has_every_level(run):
     people = run.conditionals(part_worths=True).to_pandas()
     chances = class_probabilities(run)

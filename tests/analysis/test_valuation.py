@@ -9,6 +9,8 @@ from scipy import stats
 
 import mxlogit_cli
 
+pytestmark = pytest.mark.slow
+
 DATA = survey()
 PLAIN = "b_p * price + b_t * time + b_brand * brand"
 RISKS = {1: 0.0, 2: -0.5, 5: -1.2, 10: -1.7}  # the utility of each level
@@ -57,6 +59,7 @@ def test_an_amount_beyond_the_levels_gets_a_warning(risky):
     assert by_row(table)["quick", "mean"] == pytest.approx(9 + beyond)
 
 
+@pytest.mark.quick
 def test_a_unit_that_people_like_is_given_up(risky):
     table = risky.wtp(unit="relief", attribute="time")
     assert by_row(table)["time", "mean"] == pytest.approx(estimates(risky)["b_t"] / estimates(risky)["b_g"])

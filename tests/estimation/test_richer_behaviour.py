@@ -10,12 +10,13 @@ from support import assert_within_errors, linear, normal_tastes, panel, warned
 
 import mxlogit_cli
 
+pytestmark = pytest.mark.slow
+
 DATA = panel(normal_tastes(40, [1.0, -0.8], [0, 0]), tasks=3)
 TWICE = {"distribution": "normal", "within": True}
 ELEVEN = panel(np.zeros((40, 11)))
 
 
-@pytest.mark.slow
 def test_both_levels_are_recovered_and_both_enter_money_values():
     people, tasks = 400, 10
     rng = np.random.default_rng(0)
@@ -32,7 +33,6 @@ def test_both_levels_are_recovered_and_both_enter_money_values():
     assert_allclose(found, [whole.mean(), *whole.ppf([0.05, 0.5, 0.95])], rtol=0.01)
 
 
-@pytest.mark.slow
 def test_with_no_spread_between_people_each_has_the_populations_long_tail():
     spec = linear(TWICE | {"distribution": "lognormal"}, "fixed", hold={"b1.sigma": 0, "b1.sigma_within": 1.4})
     run = run_of(spec, DATA)
@@ -42,7 +42,6 @@ def test_with_no_spread_between_people_each_has_the_populations_long_tail():
     assert_allclose(people["b1.sd"], whole.std(), rtol=0.03)
 
 
-@pytest.mark.slow
 def test_ignoring_is_the_model_of_classes_that_hold_their_coefficients_at_0():
     tastes = normal_tastes(200, [2.0, -1.5], [0, 0])
     tastes[::3, 1] = 0
@@ -79,6 +78,7 @@ def test_regret_is_the_same_in_long_and_in_wide_data_with_ragged_sets():
         long.surplus(change="a: price = price + 1", cost="price")
 
 
+@pytest.mark.quick
 def test_regret_between_two_alternatives_is_a_plain_logit():
     data = panel(normal_tastes(40, [1.0, -0.8], [0, 0]), alternatives=2)
     regret, plain = (
@@ -88,7 +88,6 @@ def test_regret_between_two_alternatives_is_a_plain_logit():
     assert estimates(regret) == pytest.approx(estimates(plain), rel=1e-4)
 
 
-@pytest.mark.slow
 def test_named_tastes_are_reported_as_the_coefficients_that_they_amount_to(unrendered_figures):
     """Two tastes made from two factors are two correlated normals."""
     tastes = normal_tastes(150, [1.0, -1.0], [0.8, 0.6]) @ [[1, 0.6], [0, 1]]

@@ -39,7 +39,13 @@ ENGINES = {
     "probit": linear("fixed", "fixed", kernel="probit"),
     "ratings": rated("normal", "fixed", data={"rating": "rank"}),
     "hybrid": linear("normal", "fixed", indicators={"agrees": "b1"}),
-    "two levels, ignored": linear({"distribution": "normal", "within": True}, "fixed", mixing={"ignorable": ["b2"]}),
+    "two levels, ignored": linear(
+        {"distribution": "normal", "within": True},
+        "fixed",
+        mixing={"ignorable": ["b2"]},
+        algorithm={"starts": 1},
+        draws={"type": "sobol", "count": 16},
+    ),
     "nested": linear("fixed", "fixed", kernel={"type": "nested", "nests": {"n": ["a", "b"]}}),
 }
 

@@ -109,11 +109,13 @@ def test_two_levels(name, monkeypatch):
 
 
 @pytest.mark.slow
-def test_two_levels_under_another_response():
-    spec = linear(twice("normal"), "fixed", "fixed", kernel=NESTS, draws=HALTON)
-    model, point, parameters = somewhere(spec, FEW)
+def test_two_levels_under_another_response(monkeypatch):
+    monkeypatch.setenv("MXLOGIT_CHECK_BOUNDS", "1")  # the random specs translate this very kernel, which is slow
+    data = ratings(normal_tastes(5, [0.8, -0.5], [0, 0]))
+    spec = rated(twice("normal"), "fixed", draws=HALTON)
+    model, point, parameters = somewhere(spec, data)
     likelihood = on_halton(model, point)
-    expected = reference.person_log_likelihoods(spec, FEW, parameters)
+    expected = reference.person_log_likelihoods(spec, data, parameters)
     np.testing.assert_allclose(likelihood(point.theta).by_person, expected, atol=2e-3)
     assert_scores_are_derivatives(likelihood, point.theta)
 
@@ -131,6 +133,7 @@ def test_a_coarse_inner_rule_adds_no_bias_and_its_error_is_measured(monkeypatch)
     assert abs(found.value - exact) < 3.5 * found.error
 
 
+@pytest.mark.slow
 def test_two_levels_do_not_depend_on_batches_or_threads(monkeypatch):
     model, point, _ = somewhere(TWO_LEVELS["regret"])
     solution = adapted(model, point, 64)

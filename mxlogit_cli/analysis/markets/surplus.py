@@ -19,6 +19,7 @@ from ..attributes.roles import Describes, Roles
 from ..fitted import Bound, Fitted
 from ..money.marginal_utility import Money
 
+UNITS_OF = "units of "  # before the name of the cost
 WITHHELD = "The change in consumer surplus is not given"
 
 
@@ -204,7 +205,7 @@ class Surplus:
             )
             return None if obstacle else Plan("utility")
 
-        unit = f"units of {money.cost.unit}"
+        unit = UNITS_OF + money.cost.unit
         changes = cost_changes(self._attributes, money, scenario)
         if not obstacle and changes is None and money.is_ignored.any():
             obstacle = "some people ignore the cost, and it is not clear how much more they would pay"

@@ -7,6 +7,7 @@ from ..fitted import Bound, Fitted
 from ..people.groups import EVERYONE
 from ..people.percentiles import QUANTILES
 from .simulator import Welfare
+from .surplus import UNITS_OF
 
 MEAN = "mean"
 TOTAL = "total"
@@ -18,14 +19,16 @@ SAME_SURPLUS = 1e-3  # relative: percentiles that are this close show only that 
 def words(fitted: Fitted, before: Bound, unit: str) -> tuple[str, str]:
     """Return the title of a surplus, and its unit for programs. Under `count`, a situation holds many choices."""
     data = before.model.data
+    label = (fitted.run.spec.labels or {}).get(unit.removeprefix(UNITS_OF))
+    shown = UNITS_OF + label if label and unit.startswith(UNITS_OF) else unit
     if data.total_counts is None:
-        return f"Change in consumer surplus per situation, in {unit}", unit
+        return f"Change in consumer surplus per situation, in {shown}", unit
     size = np.average(data.total_counts, weights=data.stated_weights)
     fitted.notes.append(
         f"The surplus is for one counted choice. A situation has a count of {size:,.4g} on average, so multiply by "
         "that for the surplus per situation."
     )
-    return f"Change in consumer surplus per counted choice, in {unit}", f"{unit}, per counted choice"
+    return f"Change in consumer surplus per counted choice, in {shown}", f"{unit}, per counted choice"
 
 
 def statistics(fitted: Fitted, welfare: Welfare) -> Columns:

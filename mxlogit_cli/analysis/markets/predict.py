@@ -151,7 +151,7 @@ class _Tables:
         summaries: dict[str, Columns] = {self._title: stacked(parts)}
         of_surplus: dict[str, Any] = {}
         if surplus:
-            title, unit = welfare.words(fitted, before.bound, surplus.unit)
+            title, unit = welfare.words(fitted, before.bound, surplus)
             summaries[title] = welfare.statistics(fitted, surplus)
             mean = surplus.mean.own.part([0])
             of_surplus["surplus"] = as_records({"estimate": mean.values} | mean.intervals())[0] | {"unit": unit}
@@ -166,7 +166,7 @@ class _Tables:
         values = nodes if all(isinstance(node, float) for node in nodes) else [point.value for point in points]
         shares = []
         surpluses = []
-        unit = ""
+        surplus = None  # of any point that has one
         for value, scenario in zip(values, scenarios, strict=True):
             outcome = simulator.outcome(scenario, money)  # one at a time, since each holds a copy of the data
             shown, labels = on_offer(self._fitted, [outcome.before.bound, outcome.after.bound])
@@ -175,15 +175,15 @@ class _Tables:
             shares.append(names | after.columns("share", bounds=SHARE_BOUNDS))
             if outcome.welfare:
                 surpluses.append(outcome.welfare.mean.rows(value=[value]) | outcome.welfare.mean.columns("estimate"))
-                unit = outcome.welfare.unit
+                surplus = outcome.welfare
             else:
                 surpluses.append(after.part([0]).rows(value=[value]))
         curve = stacked(shares)
         whose = f" of {points[0].alternative}" if points[0].alternative else ""
         summaries: dict[str, Columns] = {f"{self._title}, by the {points[0].name}{whose}": curve}
         of_surplus = {}
-        if unit:
-            title, unit = welfare.words(self._fitted, self._before, unit)
+        if surplus:
+            title, unit = welfare.words(self._fitted, self._before, surplus)
             summaries[title] = stacked(surpluses)
             of_surplus["surpluses"] = [record | {"unit": unit} for record in as_records(summaries[title])]
         return self._analysis(curve, summaries, outcome.shares, of_surplus)

@@ -20,7 +20,7 @@ from .surplus import Plan, Surplus
 class Welfare(NamedTuple):
     """A scenario's change in consumer surplus."""
 
-    unit: str
+    cost: str | None  # what it is in units of, or None if it is in utility
     mean: ByGroup  # [groups]: for one situation
     total: ByGroup | None  # [groups]: in money, over all the situations, each times its weight
     percentiles: Measured | None  # [QUANTILES] of people's own means
@@ -99,7 +99,7 @@ class Simulator:
         forecaster = self._forecaster
         bound = self._in_scenario(scenario)
         found = self._plan(money, bound, scenario)
-        plan = found or Plan(unit="")
+        plan = found or Plan()
         spread = bool(found) and (spread or each)
         baseline = Forecast(forecaster, self.before, plan.worth, by_person=spread, attending=plan.attending)
         before = self._baselines.setdefault(plan.worth is not None, baseline)
@@ -136,11 +136,9 @@ class Simulator:
                 lambda draws, moves: getattr(figures(draws, moves), name), measured.own, self.before.variation
             )
 
-        if plan.attending is not None:
-            self._fitted.notes.append("The total, too, is of just those who attend to the cost.")
         by_set = np.array([figures(one, self.before.unmoved).by_person[0] for one in measured.own.draws])
         welfare = Welfare(
-            unit=plan.unit,
+            cost=money.cost.unit if money else None,
             mean=measured.part(-1),
             total=ByGroup(measured.labels, beside("totals"), None) if money else None,
             percentiles=beside("percentiles") if spread else None,

@@ -19,7 +19,6 @@ from ..attributes.roles import Describes, Roles
 from ..fitted import Bound, Fitted
 from ..money.marginal_utility import Money
 
-UNITS_OF = "units of "  # before the name of the cost
 WITHHELD = "The change in consumer surplus is not given"
 
 
@@ -81,7 +80,6 @@ def cost_changes(attributes: Attributes, money: Money, scenario: Scenario) -> Co
 class Plan(NamedTuple):
     """How to measure a surplus. With neither `worth` nor `rises`, it is the change in the log-sum, in utility."""
 
-    unit: str
     worth: Worth | None = None  # of a unit of log-sum
     rises: np.ndarray | None = None  # [cells]: of the cost, for the area beside the demand curve
     charges: np.ndarray | float = 0.0  # [cells in the scenario]: rises of the cost that do not enter the log-sum
@@ -203,9 +201,8 @@ class Surplus:
                 if obstacle
                 else f"For consumer surplus in money, {hint}."
             )
-            return None if obstacle else Plan("utility")
+            return None if obstacle else Plan()
 
-        unit = UNITS_OF + money.cost.unit
         changes = cost_changes(self._attributes, money, scenario)
         if not obstacle and changes is None and money.is_ignored.any():
             obstacle = "some people ignore the cost, and it is not clear how much more they would pay"
@@ -214,7 +211,9 @@ class Surplus:
             fitted.notes += money.notes()
             earlier = _earlier_cells(self._before, after)
             charges = np.where(earlier >= 0, self._ignored_rises(money, changes)[earlier], 0.0)
-            return Plan(unit, worth=self._worth, charges=charges, attending=money.attending)
+            if money.attending is not None:
+                fitted.notes.append("The total, too, is of just those who attend to the cost.")
+            return Plan(worth=self._worth, charges=charges, attending=money.attending)
         earlier = _earlier_cells(self._before, after)
         has_same_offers = np.array_equal(earlier, np.arange(len(self._before.model.data.alt)))
         if not (changes and changes.are_all and has_same_offers):
@@ -226,7 +225,7 @@ class Surplus:
         if money.attending is not None:
             fitted.notes.append("It is over everyone. Those who ignore the cost still pay any rise in it.")
         self._ignored_rises(money, changes)
-        return Plan(unit, rises=changes.rises)
+        return Plan(rises=changes.rises)
 
     def _ignored_rises(self, money: Money, changes: CostChanges | None) -> np.ndarray:
         """Return the rises [cells] of the cost that are paid without affecting utility, with a note if any are."""

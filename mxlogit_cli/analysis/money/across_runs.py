@@ -110,13 +110,13 @@ class _Valued:
         return ids.tolist(), by_name
 
 
-def _by_poe(first: np.ndarray, second: np.ndarray, error: float, is_posterior: bool) -> dict[str, float]:
+def _by_poe(first: np.ndarray, second: np.ndarray) -> tuple[float, float, float]:
     """Return the interval and p-value of the second's replicates less the first's, over all their pairs."""
     with np.errstate(invalid="ignore"):
         gaps = np.subtract.outer(second[:_MOST_PAIRED], first[:_MOST_PAIRED]).ravel()
         low, high = np.quantile(gaps, INTERVAL_QUANTILES).tolist()
         p_value = min(1.0, 2 * min(float(np.mean(gaps <= 0)), float(np.mean(gaps >= 0))))
-        return _test(error, low, high, math.nan if is_posterior else p_value)
+        return low, high, p_value
 
 
 def _test(error: float, low: float, high: float, p_value: float) -> dict[str, float]:
@@ -172,7 +172,8 @@ def _tests(first: _Valued, second: _Valued, method: str) -> Iterator[dict[str, A
             if errors is None:
                 # The spread of a ratio's draws rests on the few that come near 0, so the values' own errors serve.
                 error = math.hypot(*(one.measured[name].errors[0, _PLACES[k]] for one in (first, second)))
-                test = _by_poe(first.replicated[name][:, k], second.replicated[name][:, k], error, is_posterior)
+                low, high, p_value = _by_poe(first.replicated[name][:, k], second.replicated[name][:, k])
+                test = _test(error, low, high, math.nan if is_posterior else p_value)
             else:
                 error = float(errors[k]) if errors[k] > _SAME_VALUE * abs(old) else math.nan
                 test = _test(error, gap - Z_95 * error, gap + Z_95 * error, two_sided_p_value(gap / error))

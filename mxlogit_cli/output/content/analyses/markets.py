@@ -1,11 +1,10 @@
 """Market shares and consumer surplus, as sheets."""
 
-import math
 from typing import Any
 
 from ....analysis.common import Analysis
 from ....analysis.markets.predict import SHIFTS
-from ....analysis.markets.welfare import MEAN, SAME_SURPLUS, TOTAL
+from ....analysis.markets.welfare import MEAN, TOTAL, are_alike
 from ....analysis.people.percentiles import QUANTILES
 from ....results.entry import Entry
 from ....runs.tables import Columns, as_records
@@ -98,7 +97,7 @@ def _of_surplus(analysis: Analysis, title: str, table: Columns, labels: Labels, 
     """Return a sheet of everyone's surplus, and any of the groups'. Percentiles that all agree are left out."""
     records = as_records(of_everyone(table))
     spread = [record["estimate"] for record in records if record.get("statistic") in QUANTILES]
-    if spread and math.isclose(min(spread), max(spread), rel_tol=SAME_SURPLUS):
+    if spread and are_alike(spread):
         records = [record for record in records if record["statistic"] not in QUANTILES]
     lines = [Line(_surplus_label(record), [entry_of(analysis, record, "estimate")]) for record in records]
     first = entries.listed(title, "Value" if "value" in table else "", lines, style)

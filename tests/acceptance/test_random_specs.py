@@ -4,23 +4,16 @@ The tolerances say how exact each figure is. Without draws, only finite differen
 """
 
 import functools
-import io
-import json
 import os
-import re
-from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import pytest
 import random_specs
 from numpy.testing import assert_allclose
 from random_specs import segments
-from random_specs.twin import PERCENTILES, quantiles, with_errors
+from random_specs.case import Case
+from random_specs.twin import PERCENTILES, quantiles
 from scipy import stats
-from support import without_meanings
-
-from mxlogit_cli.results.run import Results
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("few_krinsky_robb_draws")]
 
@@ -28,7 +21,6 @@ pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("few_krinsky_robb_draws"
 SEEDS = [seed for seed in range(24) if seed not in (2, 4, 6, 7, 10, 12, 14, 18, 21)]
 BAYESIAN_SEEDS = [3, 4]  # a dual response with a curve and a holdout; and correlated tastes in money space
 BEHAVIOUR_SEEDS = [0, 1, 3, 10]  # one of each behaviour; the last has no draws, and so tries `power`
-FARTHEST = {"mu": 50, "sigma": 3}  # of a lognormal
 if asked := os.environ.get("MXLOGIT_TEST_SEEDS"):
     SEEDS = range(*map(int, asked.split(":")))
     BAYESIAN_SEEDS = SEEDS[::4]
@@ -38,96 +30,6 @@ if asked := os.environ.get("MXLOGIT_TEST_SEEDS"):
 @pytest.fixture
 def few_krinsky_robb_draws(monkeypatch):
     monkeypatch.setattr("mxlogit_cli.analysis.common._USUAL_REPLICATIONS", 20)
-
-
-class Case:
-    """A study in one form, fitted, with its twin."""
-
-    def __init__(self, seed, mxlogit, is_bayesian=False):
-        self.study = random_specs.study_of(seed, is_bayesian)
-        self.form = random_specs.form_of(self.study)
-        self.features = self.study.features
-        self._mxlogit = mxlogit
-        print(self.features, self.form, sep="\n")
-        spec = random_specs.write(self.study, self.form, ".")
-        self.command("check", spec)
-        done = self.command("estimate", spec, "-o", "run", "--json", status=None)
-        assert done.status in (0, 3), done.err  # the analyses must be right about any estimates
-        is_new = self.features["hybrid"] or self.features["behaviour"] or is_bayesian
-        stored = done.out if is_new else without_meanings(json.loads(done.out))  # as a release would
-        assert Results.from_json(stored).as_dict() == json.loads(done.out)
-        self.results = json.loads(self.form.unspell(done.out))
-        self.p = {name: entry["estimate"] for name, entry in self.results["parameters"].items()}
-        is_far_out = any(value > FARTHEST.get(name.rpartition(".")[2], np.inf) for name, value in self.p.items())
-        if is_far_out or (not self.results["converged"] and "Heywood" in done.err):
-            pytest.skip("the fit has run off to a distribution that the twin's rule cannot integrate")
-        self.covariance = self.read("run/covariance.csv").set_index("parameter").fillna(0)
-        self.everything = random_specs.twin_of(self.study, self.form).filtered()
-        if self.features["mixing"] == "grid":
-            self.everything.grid = self.read("run/grid.csv")
-        self.fitted = self.everything.fitted()
-        self.has_tastes = self.features["mixing"] != "fixed" or self.features["hybrid"] or "mixing" in self.study.keys
-        self.has_draws = "draws" in self.study.keys or (is_bayesian and self.has_tastes)
-        self.replicates = self.read_replicates()
-        self.names_products = ["--label", "alt"] * (self.form.layout == "unlabelled")
-
-    def read_replicates(self):
-        """The parameters in each replicate that the analyses take, or None if they take the covariance."""
-        if self.features["bayes"]:
-            return self.draws("posterior").to_dict("records")
-        if self.results["standard_errors"]["type"] != "bootstrap":
-            return None
-        converged = self.read("run/bootstrap.csv").query("converged")
-        return None if converged.isna().any(axis=None) else converged.to_dict("records")
-
-    def draws(self, name):
-        """The first of each chain, which are those that an analysis takes if it is to take sixteen."""
-        return pd.read_parquet(f"run/{name}.parquet").rename(columns=self.form.unspell).query("draw == 0")
-
-    def command(self, *arguments, status=0):
-        spelled = (one if one.startswith("--") else self.form.spell(one) for one in map(str, arguments))
-        done = self._mxlogit(*spelled, status=status)
-        admitted = re.search(r"may move a standard error by ([\d.]+)%", " ".join(done.err.split()))
-        self.noise_of_errors = 2 * float(admitted[1]) / 100 if admitted else 0.03 * (1 + self.features["bayes"])
-        return done
-
-    def read(self, path):
-        return pd.read_csv(io.StringIO(self.form.unspell(Path(path).read_text())))
-
-    def table(self, *arguments):
-        self.command(*arguments, "-o", "table.csv")
-        return self.read("table.csv")
-
-    def json(self, *arguments):
-        return json.loads(self.form.unspell(self.command(*arguments, "--json").out))
-
-    def column(self, name, label="{alt}"):
-        return f"{name}_{label}" if self.form.layout == "wide" else name
-
-    def expected(self, function, **options):
-        """A function of the parameters at the estimates, and its standard errors, as [2, ...]."""
-        if self.replicates:
-            drawn = np.array([function(p) for p in self.replicates])
-            return np.array(
-                [drawn.mean(axis=0) if self.features["bayes"] else function(self.p), drawn.std(axis=0, ddof=1)]
-            )
-        return np.array(with_errors(function, self.p, self.covariance, **options))
-
-    def centre(self, function):
-        """The same without its errors."""
-        return self.expected(function)[0] if self.features["bayes"] else function(self.p)
-
-    def agrees(self, what, values, errors, twins, simulated=3e-3):
-        """With draws, a figure may be off by the share `simulated` of the largest, or a twentieth of its error."""
-        expected, expected_errors = twins
-        size = np.nanmax(np.abs(expected))
-        allowed = np.fmax(simulated * size, expected_errors / 20) if self.has_draws else 1e-4 * size
-        values, errors = (np.array(one, dtype=float).reshape(expected.shape) for one in (values, errors))
-        assert (np.abs(values - expected) <= allowed).all(), (what, values, expected)
-        allowed = (
-            (self.noise_of_errors, 1e-4 * size) if self.has_draws else (3e-3, 1e-5 * size)
-        )  # as docs/methods/accuracy.md promises
-        assert_allclose(errors, expected_errors, *allowed, err_msg=what)
 
 
 def by_cell(case, table):
@@ -195,21 +97,11 @@ def scenarios_of(case):
     yield options, after
 
 
-def has_log_sum_in_money(case):
-    is_one_value = case.features["cost"] not in ("log", "by alternative") and case.features["kernel"] != "probit"
-    return is_one_value and has_mean(case)
-
-
-def has_mean(case):
-    about = case.study.keys["coefficients"]["b_cost"]
-    return about == "fixed" or about["distribution"] != "normal" or not case.p["b_cost.sd"]
-
-
 def check_scenarios(case):
     twin = case.everything
     for number, (options, after) in enumerate(scenarios_of(case)):
         printed = case.json("predict", "run", *options, "--cost", case.column("cost"), *case.names_products)
-        has_log_sum = has_log_sum_in_money(case)
+        has_log_sum = case.has_log_sum_in_money
         expected = case.expected(functools.partial(twin.scenario, after=after, with_surplus=has_log_sum))
         found = np.hstack([shares_in(printed, after.labels, when) for when in ("after", "change")])
         case.agrees(f"shares under {options}", *found, expected[:, :-1], simulated=1e-3)
@@ -281,7 +173,7 @@ def check_percentiles(case, rows, values_at, with_their_errors):
         (median,) = quantiles(values, weights, [0.5 + 1e-7])
         is_common = weights[np.isclose(values, median, rtol=1e-7, atol=0)].sum() > 0.02
         width = 1e-9 if is_common or (case.replicates and not case.has_draws) else 0.1
-        step = None if has_mean(case) else 0.1  # a draw whose value of money crosses 0 leaps to the other end
+        step = None if case.has_mean else 0.1  # a draw whose value of money crosses 0 leaps to the other end
         _, error = case.expected(lambda p: quantiles(*values_at(p), [0.5], width), long_step=step)
         assert_allclose(found["std_error"]["median"], error, rtol=0.06 if case.has_draws else 3e-3)
 
@@ -313,7 +205,7 @@ def check_wtp(case):
             return twin.values_of(twin.scattered_tastes(p), name, levels, within)
 
         of_means = rows.loc[[statistic for statistic in ("mean", "class2.mean") if statistic in rows.index]]
-        if has_mean(case):
+        if case.has_mean:
             case.agrees(f"mean of {row_name}", of_means["estimate"], of_means["std_error"], case.expected(means))
         else:
             assert of_means["estimate"].isna().all()
@@ -432,17 +324,14 @@ def checks_of_segments(case):
     features = case.features
     is_choice = not case.study.is_rated
     has_values = features["behaviour"] != "regret"
-    has_surplus = has_values and is_choice and has_log_sum_in_money(case)
     has_people = features["panel"] or features["answer"] != "count"
     suits = {
-        functools.partial(segments.check_calibrated_scenario, has_surplus=has_surplus): is_choice,
+        segments.check_calibrated_scenario: is_choice,
         segments.check_calibrated_elasticities: is_choice,
         segments.check_market: True,
         segments.check_importance_in_groups: has_values,
-        segments.check_bundle: has_values and has_mean(case),
-        functools.partial(segments.check_own_figures, has_mean=has_values and has_mean(case)): (
-            has_values and has_people and not features["bayes"]
-        ),
+        segments.check_bundle: has_values and case.has_mean,
+        segments.check_own_figures: has_values and has_people and not features["bayes"],
         segments.check_other_errors: features["mixing"] != "grid" and not features["bayes"],
         segments.check_classes: "classes" in case.study.keys.get("mixing", {}),
     }

@@ -1,6 +1,6 @@
 """Checks of a fitted random study against its twin: audiences, calibration, markets, welfare and people's own figures.
 
-Each takes the `Case` of test_random_specs.py.
+Each takes a `case.Case`.
 """
 
 import functools
@@ -66,7 +66,8 @@ def calibrator(case, twin):
     return ["--calibrate", f"aa = {target}"], shift_at
 
 
-def check_calibrated_scenario(case, has_surplus):
+def check_calibrated_scenario(case):
+    has_surplus = case.features["behaviour"] != "regret" and case.has_log_sum_in_money
     twins = audiences(case.everything)
     option, shift_at = calibrator(case, twins[0])
     name = case.column("cost")
@@ -192,7 +193,7 @@ def check_bundle(case):
 
 
 @np.errstate(invalid="ignore")
-def check_own_figures(case, has_mean):
+def check_own_figures(case):
     """Each person's value of time, and their part-worths of the brands."""
     twin = case.fitted
     options = ["--cost", case.column("cost"), "--part-worths"]
@@ -214,7 +215,7 @@ def check_own_figures(case, has_mean):
         assert_allclose(found, expected, atol=(0.03 if case.has_draws else 2e-4) * np.abs(expected).max())
 
     found = people[f"wtp.{case.column('time')}.mean"]
-    if has_mean:
+    if case.has_mean:
         tastes = twin.attending(posterior)
         close(found, by_person(twin.slope(tastes, "time") / twin.money(tastes), tastes, counts))
     else:

@@ -434,9 +434,9 @@ class Run:
 
     def verify(self) -> dict[str, Any]:
         """Fit again and compare, with the keys of `verify --json`."""
-        from ..fitting.journal.tasks import Runner
+        from ..runs.estimate import in_this_process
         from ..runs.verify import Tolerances, verify
 
         if not self._stored.folder:
             raise InputError("only a run directory can be verified. Pass `out` to `estimate`.")
-        return self._computed(verify, None, Tolerances(), Runner)
+        return self._computed(verify, None, Tolerances(), in_this_process)

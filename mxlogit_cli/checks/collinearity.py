@@ -85,11 +85,11 @@ def _tangent(model: Model) -> _Tangent:
     plain = np.where((np.isnan(known) | (known == 0)) & ~utility.is_inner, unrelated, known)
     is_moved = utility.is_inner & (_has_free_centre(model) | np.isin(utility.names, model.parameters.random))
     point = plain + _INNER_MOVE * unrelated * is_moved
-    design = model.tangent_at(point)
-    if model.data.curves and not np.isfinite(design.x).all():
+    gram = ratings.cross_products(model, point)
+    if model.data.curves and np.isnan(gram).all():
         point = plain
-        design = model.tangent_at(point)
-    return _Tangent(point, utility.tangent_slopes(point[None])[0], ratings.cross_products(model, design))
+        gram = ratings.cross_products(model, point)
+    return _Tangent(point, utility.tangent_slopes(point[None])[0], gram)
 
 
 def _terms_of(model: Model, group: np.ndarray) -> np.ndarray:

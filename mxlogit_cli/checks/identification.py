@@ -39,7 +39,7 @@ def size_warnings(model: Model) -> Iterator[str]:
     people = counted(model.data.people, "people")
     consequence = "The fit may be slow, and its estimates and standard errors will mean little. Simplify the model."
     rests_on_people = spec.has_random or model.parameters.classes > 1 or spec.standard_errors.type in ("robust", "bhhh")
-    choices = len(model.design.chosen)
+    choices = model.extent.choices
     answers = "ratings" if spec.data.rating else "choices"
     of_indicators = 0 if model.data.indicators is None else int(np.isfinite(model.data.indicators).sum())
     correlations = int(model.parameters.with_role(Role.CORRELATION).sum())
@@ -120,21 +120,37 @@ def _separation_pattern(model: Model, is_ruled_out: np.ndarray, is_affected: np.
     return "the choice is predicted perfectly"
 
 
+def _where_weighted(model: Model, change: np.ndarray) -> np.ndarray:
+    """Return a change[rows] of utility with 0 for the choices that have no weight."""
+    design = model.design
+    return np.where(np.repeat(design.choice_weights(model.weights) == 0, np.diff(design.row_start)), 0.0, change)
+
+
+def _extremes_of_change(shard: Model, step: np.ndarray) -> tuple[float, float]:
+    change = _where_weighted(shard, shard.design.x @ step)
+    return change.min(initial=np.inf), change.max(initial=-np.inf)
+
+
+def _only_lowers_rejected(model: Model, step: np.ndarray) -> bool:
+    """Return whether a step[terms] lowers some rejected alternatives' utility, and raises none."""
+    extremes = np.array(model.shards.each(_extremes_of_change, step))
+    fall = -extremes[:, 0].min()
+    return not (fall < _LEAST_FALL or extremes[:, 1].max() > _RISE_SHARE * fall)
+
+
 def _ruled_out(model: Model, change: np.ndarray) -> np.ndarray | None:
-    """Return a mask [rows] of those that a change[rows] of utility decides, or None unless it shows separation."""
+    """Return a mask [rows] of those that a change[rows] of utility decides, or None if it harms a rating."""
     design = model.design
     if design.levels is not None:
         return ratings.perfectly_rated(model, change, _LEAST_FALL, _RISE_SHARE)
-    has_no_weight = np.repeat(design.choice_weights(model.weights) == 0, np.diff(design.row_start))
-    change = np.where(has_no_weight, 0.0, change)
-    fall = -change.min()
-    if fall < _LEAST_FALL or change.max() > _RISE_SHARE * fall:
-        return None
-    return change < -_INVOLVED_SHARE * fall
+    change = _where_weighted(model, change)
+    return change < _INVOLVED_SHARE * change.min()
 
 
 def _separation(model: Model, fit: plain_logit.PlainFit) -> Iterator[Problem]:
     """Yield a problem if coefficients would grow without end, because they predict some choices perfectly."""
+    if not model.spec.data.rating and not _only_lowers_rejected(model, fit.last_step):
+        return
     design = model.design
     is_ruled_out = _ruled_out(model, design.x @ fit.last_step)
     if is_ruled_out is None:
@@ -173,9 +189,13 @@ def _sign_warnings(model: Model, typical: np.ndarray) -> Iterator[str]:
             )
 
 
+def _warnings_about_offers(shard: Model) -> list[str]:
+    return list(shard.response.warnings_about_offers(shard.design_offers))
+
+
 def examine(model: Model) -> Examination:
     """Refuse a model that is not identified. Otherwise return plain logit's coefficients, and any warnings."""
-    if not len(model.design.x):
+    if not model.extent.rows:
         message = "no situation offers more than one alternative. Check `data.situation` and `available`."
         refuse([Problem(("data",), message)])
     of_answers = [*ratings.level_problems(model), *measurement.answer_problems(model)]
@@ -191,7 +211,8 @@ def examine(model: Model) -> Examination:
     fit = starting.fit_plain(model)
     refuse(_separation(model, fit))
     typical = starting.plain_coefficients(model, fit)
-    warnings += model.response.warnings_about_offers(model.design_offers)
+    first, *others = model.shards.each(_warnings_about_offers)
+    warnings += [warning for warning in first if all(warning in own for own in others)]  # each says "never"
     warnings += _sign_warnings(model, typical)
     warnings += ratings.warnings(model)
     refuse(measurement.problems(model, typical))

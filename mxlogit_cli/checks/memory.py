@@ -12,6 +12,7 @@ from ..platform import spilling
 _LIBRARY_BYTES = 2.5e8  # Python, the libraries and the compiled code
 _BYTES_PER_ROW = 26  # of the choices and the design, besides their columns
 _COPIES_OF_SCORES = 9  # the fit's, the check's four sets and their pool, and three for the Hessian
+_GATHERED_SCORES = 4  # the Hessian's and their errors, as they arrive and once they are joined
 # Matrices of D by D, for each person and class: the proposal and its movement, and more while the draws are placed.
 _KEPT_MATRICES = 3
 _MOST_MATRICES = 8
@@ -30,10 +31,14 @@ def memory_needed(model: Model) -> float:
     count = spec.draws.count or _USUAL_COUNT
     matrix = parameters.classes * dimensions**2
     per_person = max(_COPIES_OF_SCORES * len(parameters) + _KEPT_MATRICES * matrix, _MOST_MATRICES * matrix)
-    columns = model.design.x.nbytes + (0 if spilling.is_large(model.data.x) else model.data.x.nbytes)
-    needed = _LIBRARY_BYTES + columns + _BYTES_PER_ROW * len(model.data.x) + DOUBLE_BYTES * people * per_person
+    if not model.data.is_here:  # this process has only the proposals and the last scores
+        return _LIBRARY_BYTES + DOUBLE_BYTES * people * (_GATHERED_SCORES * len(parameters) + _KEPT_MATRICES * matrix)
+    rows = model.extent.rows
+    columns = DOUBLE_BYTES * rows * model.utility.term_count
+    columns += 0 if spilling.is_large(model.data.x) else model.data.x.nbytes
+    needed = _LIBRARY_BYTES + columns + _BYTES_PER_ROW * model.data.cells + DOUBLE_BYTES * people * per_person
     if model.data.curves:  # each class has a tangent of its own
-        needed += DOUBLE_BYTES * len(model.design.x) * model.utility.tangent_count * (parameters.classes + 1)
+        needed += DOUBLE_BYTES * rows * model.utility.tangent_count * (parameters.classes + 1)
     if model.is_simulated:
         needed += min(DOUBLE_BYTES * people * count * (dimensions + 1), spec.draws.memory_mb * 1e6)
     return needed + engine_of(spec).extra_bytes(model, count)

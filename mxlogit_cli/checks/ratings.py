@@ -6,7 +6,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..data.answers.rating import KEY
-from ..data.design import Design
 from ..data.ordinal import empty_levels
 from ..errors import Problem
 from ..likelihood.plain_logit import bohning_bound
@@ -18,11 +17,21 @@ from ..spec.expression import excerpt
 _FAR_FROM_ZERO = 20
 
 
-def cross_products(model: Model, design: Design) -> np.ndarray:
-    """Return the weighted cross products of a design's columns. Cuts that can all move together add a last column."""
-    if model.has_free_cuts:
+def _cross_products(shard: Model, coefficients: np.ndarray) -> np.ndarray:
+    design = shard.tangent_at(coefficients)
+    if shard.has_free_cuts:
         design = dataclasses.replace(design, x=np.column_stack([design.x, np.ones(len(design.x))]))
-    return bohning_bound(design, model.weights)
+    if shard.data.curves and not np.isfinite(design.x).all():
+        return np.full((design.x.shape[1],) * 2, np.nan)
+    return bohning_bound(design, shard.weights)
+
+
+def cross_products(model: Model, coefficients: np.ndarray) -> np.ndarray:
+    """Return the weighted cross products of the tangent's columns at coefficients[K], or NaN if a curve is undefined.
+
+    Cuts that can all move together add a last column.
+    """
+    return model.shards.total(_cross_products, coefficients)
 
 
 def of_moves(products: np.ndarray, slopes: np.ndarray) -> np.ndarray:

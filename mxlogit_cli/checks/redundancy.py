@@ -141,7 +141,7 @@ def _taste_slopes(model: Model, point: Point, people: _People, moves: _Moves) ->
 
 def _cross_products(model: Model, point: Point, people: _People, moves: _Moves) -> Iterator[np.ndarray]:
     """Yield the derivatives' cross products[moves, moves] over ever more people, skipping undefined curves."""
-    gram = None if model.data.curves else ratings.cross_products(model, model.design)
+    gram = None if model.data.curves else ratings.cross_products(model, model.parameters.units)
     total: np.ndarray | float = 0.0
     for begin in range(0, len(people.rows), _PEOPLE_AT_ONCE):
         some = _People(*(part[begin : begin + _PEOPLE_AT_ONCE] for part in people))
@@ -149,10 +149,7 @@ def _cross_products(model: Model, point: Point, people: _People, moves: _Moves) 
         all_slopes = np.concatenate(_taste_slopes(model, point, some, moves))
         for tastes, taste_slopes in zip(all_tastes, all_slopes, strict=True):
             if model.data.curves:
-                tangent = model.tangent_at(tastes)
-                if not np.isfinite(tangent.x).all():
-                    continue
-                gram = ratings.cross_products(model, tangent)
+                gram = ratings.cross_products(model, tastes)
             slopes = model.utility.tangent_slopes(tastes[None])[0] @ taste_slopes
             assert gram is not None
             own = ratings.of_moves(gram, slopes)

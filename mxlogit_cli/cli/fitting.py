@@ -22,12 +22,15 @@ if TYPE_CHECKING:
     from ..results.sweep import Sweep
     from ..runs.estimate import MakeRunner
     from ..runs.files.stored import StoredRun
-    from ..runs.watcher import Watcher
     from ..spec.loading.source import Source
 
 # Each fold is a further fit for every value, so a larger number is taken for a mistake.
 _MOST_FOLDS = 1000
 _STYLE_OF_MOOD = {"good": Style.GOOD, "doubtful": Style.DOUBTFUL, "bad": Style.BAD}
+
+
+def _note(text: str) -> None:
+    terminal.warn([text], label="note")
 
 
 @contextlib.contextmanager
@@ -36,37 +39,32 @@ def _ready_to_fit(
     workers: int | None,
     scheduler: str | None,
     worker_timeout: str | None,
-    quiet: bool,
-    live: bool = True,
-) -> Iterator[tuple["MakeRunner", "Watcher"]]:
-    """Set up the threads or the cluster, and the display of progress, for as long as the block lasts."""
-    from ..output import progress
+) -> Iterator["MakeRunner"]:
+    """Set up the threads or the cluster, for as long as the block lasts."""
     from ..runs import cluster
 
     if worker_timeout is not None and not workers and not scheduler:
         raise InputError("--worker-timeout goes with --scheduler or --workers.")
     timeout = options.USUAL_WORKER_TIMEOUT if worker_timeout is None else worker_timeout
-    patience = cluster.Patience(seconds_of("--worker-timeout", timeout), lambda text: terminal.warn([text]))
-    with (
-        cluster.runners(threads, workers, scheduler, patience) as make_runner,
-        progress.watching(quiet, live) as watcher,
-    ):
-        yield make_runner, watcher
+    patience = cluster.Patience(seconds_of("--worker-timeout", timeout), lambda text: terminal.warn([text]), _note)
+    with cluster.runners(threads, workers, scheduler, patience) as make_runner:
+        yield make_runner
 
 
 def _exit_after_fit(converged: bool) -> typer.Exit:
     return typer.Exit(ExitStatus.DONE if converged else ExitStatus.NOT_CONVERGED)
 
 
-def _read_study(
-    spec: Path, settings: Sequence[str], data: Path | None, thread_count: int | None
-) -> tuple["Study", "Source"]:
+def _read_study(spec: Path, settings: Sequence[str], data: Path | None, has_workers: bool) -> tuple["Study", "Source"]:
     """Return the study, and the spec's source, which gives later errors their lines."""
     from ..estimation.inputs import read_inputs
     from ..estimation.study import prepare
-    from ..platform import threads
 
-    threads.use(thread_count)
+    if has_workers:
+        from ..estimation.by_workers.reading import read_by_workers
+
+        if found := read_by_workers(spec, settings, data, _note):
+            return prepare(*found), found[0].source
     inputs = read_inputs(spec, settings, data)
     return prepare(inputs), inputs.source
 
@@ -109,25 +107,26 @@ def estimate(
       mxlogit estimate specs/logit.yaml --set standard_errors=hessian
     """
     start_clock(max_time)
-    study, source = _read_study(spec, settings or (), data, threads)
-    terminal.warn(study.warnings)
-
+    from ..output.progress import watching
     from ..runs.directory.run_folder import default_folder
     from ..runs.estimate import into_folder
 
-    if not quiet:
-        _tell_what_was_read(study)
-    with _ready_to_fit(threads, workers, scheduler, worker_timeout, quiet) as (make_runner, watcher), source.locating():
-        folder = out or default_folder(spec.stem, resume)
-        run = into_folder(
-            study,
-            folder,
-            spec_file=spec,
-            resume=resume,
-            force=force,
-            make_runner=make_runner,
-            watcher=watcher,
-        )
+    with _ready_to_fit(threads, workers, scheduler, worker_timeout) as make_runner:
+        study, source = _read_study(spec, settings or (), data, has_workers=bool(workers or scheduler))
+        terminal.warn(study.warnings)
+        if not quiet:
+            _tell_what_was_read(study)
+        with watching(quiet, live=True) as watcher, source.locating():
+            folder = out or default_folder(spec.stem, resume)
+            run = into_folder(
+                study,
+                folder,
+                spec_file=spec,
+                resume=resume,
+                force=force,
+                make_runner=make_runner,
+                watcher=watcher,
+            )
 
     if as_json:
         print(run.texts["results.json"], end="")
@@ -174,9 +173,13 @@ def sweep(
       mxlogit sweep specs/logit.yaml --over mixing.classes=1..2 -o runs/classes
     """
     start_clock(max_time)
+    from ..output.progress import watching
     from ..runs.sweep.sweeping import run as run_sweep
 
-    with _ready_to_fit(threads, workers, scheduler, worker_timeout, quiet) as (make_runner, watcher):
+    with (
+        _ready_to_fit(threads, workers, scheduler, worker_timeout) as make_runner,
+        watching(quiet, live=True) as watcher,
+    ):
         folder, summary = run_sweep(
             spec,
             over,
@@ -247,6 +250,7 @@ def verify(
     Examples:
       mxlogit verify runs/mixed
     """
+    from ..output.progress import watching
     from ..runs.files.stored import read_run
     from ..runs.verify import Tolerances
     from ..runs.verify import verify as verify_run
@@ -257,7 +261,7 @@ def verify(
         std_errors=std_error_tolerance,
         log_likelihood=log_likelihood_tolerance,
     )
-    with _ready_to_fit(threads, workers, scheduler, worker_timeout, quiet, live=False) as (make_runner, _):
+    with _ready_to_fit(threads, workers, scheduler, worker_timeout) as make_runner, watching(quiet, live=False):
         outcome = verify_run(stored, data, tolerances, make_runner)
 
     if as_json:

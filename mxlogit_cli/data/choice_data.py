@@ -6,12 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from ..platform import spilling
+from ..platform import spilling, threads
+from ..platform.sharing import Pieces, Sharded
 from .expressions.curves import Curve
 from .offsets import ranges, starts_of
 
 # By a covariate's name in the spec, and then by the name of each of its columns. A category has several.
 CovariateColumns = dict[str, dict[str, np.ndarray]]
+_Index = np.ndarray | slice
+
+# The plain arrays of a ChoiceData, by what they have an item for.
+BY_ROW = ("alt", "rank", "table_row", "is_worst", "shares")
+BY_SITUATION = ("stated_weights", "relative_weights", "total_counts", "is_held_out")
+BY_PERSON = ("person_ids", "weights", "indicators")
 
 _COUNT_ROUNDING = 1e-6
 _AFTER_EVERY_RANK = np.iinfo(np.int32).max
@@ -68,10 +75,15 @@ class ChoiceData:
         weights = self.weights[self.person_of_situation]
         return weights if self.relative_weights is None else weights * self.relative_weights
 
+    @property
+    def has_one_weight_each(self) -> bool:
+        """Whether a person's weight is the stated weight of all their situations."""
+        return self.relative_weights is None and self.total_counts is None and self.grouped is None
+
     @functools.cached_property
     def stated_person_weights(self) -> np.ndarray:
         """[people]: the mean of the stated weights of each person's situations."""
-        if self.relative_weights is None and self.total_counts is None and self.grouped is None:
+        if self.has_one_weight_each:
             return self.weights
         return np.add.reduceat(self.stated_weights, self.person_start[:-1]) / np.diff(self.person_start)
 
@@ -81,7 +93,21 @@ class ChoiceData:
 
     @property
     def situations(self) -> int:
-        return len(self.row_start) - 1
+        return int(self.person_start[-1])
+
+    @property
+    def cells(self) -> int:
+        return len(self.x)
+
+    @property
+    def is_here(self) -> bool:
+        """Whether this process holds its rows. If not, Dask's workers do."""
+        return True
+
+    @property
+    def first_table_rows(self) -> np.ndarray:
+        """[people]: where each first appears in the table."""
+        return np.minimum.reduceat(self.table_row, self.row_start[self.person_start[:-1]])
 
     @property
     def cluster_count(self) -> int:
@@ -103,7 +129,7 @@ class ChoiceData:
         return (self.rank > 0) & (rank == best_rank[self.situation_of_row])
 
     def at_rest(self) -> "ChoiceData":
-        """A copy that holds less memory, for when the design has been made and is what a fit will read."""
+        """A copy that holds less memory, since a fit reads the columns only to make its design."""
         return replace(self, x=spilling.spilled(self.x))  # that also leaves the cached properties behind
 
     def rank_with_unranked_last(self) -> np.ndarray:
@@ -113,11 +139,14 @@ class ChoiceData:
     def is_same_as(self, other: "ChoiceData") -> bool:
         return all(_are_equal(getattr(self, field.name), getattr(other, field.name)) for field in fields(self))
 
-    def _taken(self, rows: np.ndarray, situations: np.ndarray, people: np.ndarray) -> dict[str, Any]:
+    def _sizes(self, situations: _Index) -> np.ndarray:
+        """Return the number of rows of each of some situations."""
+        return self.row_start[1:][situations] - self.row_start[:-1][situations]
+
+    def _taken(self, rows: _Index, situations: _Index, people: _Index) -> dict[str, Any]:
         """Return the fields for some rows, situations and people. The caller adds `person_start`."""
-        indices = dict.fromkeys(("alt", "rank", "table_row", "is_worst", "shares"), rows)
-        indices |= dict.fromkeys(("stated_weights", "relative_weights", "total_counts", "is_held_out"), situations)
-        indices |= dict.fromkeys(("person_ids", "weights", "indicators"), people)
+        indices = dict.fromkeys(BY_ROW, rows) | dict.fromkeys(BY_SITUATION, situations)
+        indices |= dict.fromkeys(BY_PERSON, people)
         taken = {name: getattr(self, name)[index] for name, index in indices.items() if getattr(self, name) is not None}
         covariates = {}
         for name, columns in self.covariates.items():
@@ -125,7 +154,7 @@ class ChoiceData:
         return taken | {
             "x": spilling.taken(self.x, rows),
             "curves": [curve.on(rows) for curve in self.curves],
-            "row_start": np.concatenate([[0], np.cumsum(np.diff(self.row_start)[situations])]),
+            "row_start": np.concatenate([[0], np.cumsum(self._sizes(situations))]),
             "clusters": np.unique(self.clusters[people], return_inverse=True)[1],
             "covariates": covariates,
         }
@@ -150,13 +179,25 @@ class ChoiceData:
         """Keep only these people, who are in rising order. Nothing is made that is as long as all the rows."""
         situation_counts = np.diff(self.person_start)[people]
         situations = ranges(self.person_start[people], situation_counts)
-        rows = ranges(self.row_start[situations], np.diff(self.row_start)[situations])
+        rows = ranges(self.row_start[situations], self._sizes(situations))
         person_start = np.concatenate([[0], np.cumsum(situation_counts)])
         return replace(self, **self._taken(rows, situations, people), person_start=person_start)
 
+    def _run_of(self, people: slice) -> "ChoiceData":
+        """Keep only a run of the people. Its long arrays are views of these."""
+        person_start = self.person_start[people.start : people.stop + 1]
+        situations = slice(person_start[0], person_start[-1])
+        rows = slice(self.row_start[situations.start], self.row_start[situations.stop])
+        taken = self._taken(rows, situations, people)
+        return replace(self, **taken, person_start=person_start - person_start[0], grouped=None)
+
+    def shards(self, count: int) -> Sharded["ChoiceData"]:
+        """Return the data of so many even runs of the people."""
+        return Pieces((self,) if count == 1 else tuple(map(self._run_of, threads.slices(self.people, count))))
+
     def as_people(self, situations: np.ndarray) -> "ChoiceData":
         """Return these situations, which may be repeated, each as the only one of a person who is like its own."""
-        rows = ranges(self.row_start[situations], np.diff(self.row_start)[situations])
+        rows = ranges(self.row_start[situations], self._sizes(situations))
         taken = self._taken(rows, situations, self.person_of_situation[situations])
         return replace(self, **taken, person_start=np.arange(len(situations) + 1))
 

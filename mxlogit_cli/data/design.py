@@ -28,6 +28,20 @@ class Worst(NamedTuple):
     chosen: np.ndarray | None = None  # [choices] into cells
 
 
+class Extent(NamedTuple):
+    """How large a design is. Those of several designs add up."""
+
+    rows: int
+    choices: int
+    with_multiples: int  # how many of the choices have one
+    squares: np.ndarray  # [terms]: the sum of each column's
+
+    @property
+    def column_sizes(self) -> np.ndarray:
+        """[terms]: the typical difference between alternatives, or 0."""
+        return np.sqrt(self.squares / max(self.rows, 1))
+
+
 @dataclass(frozen=True)
 class Design:
     """A row for each rejected alternative; rows are grouped by choice, and choices by person.
@@ -46,8 +60,12 @@ class Design:
 
     @property
     def column_sizes(self) -> np.ndarray:
-        """[terms]: the typical difference between alternatives, or 0."""
-        return np.sqrt(np.einsum("rm,rm->m", self.x, self.x) / max(len(self.x), 1))
+        return self.extent.column_sizes
+
+    @property
+    def extent(self) -> Extent:
+        with_multiples = 0 if self.multiples is None else len(self.multiples)
+        return Extent(len(self.x), len(self.chosen), with_multiples, np.einsum("rm,rm->m", self.x, self.x))
 
     @property
     def rows_per_person(self) -> np.ndarray:

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from ..errors import Problem
-from ..likelihood.base import Evaluation
 from ..likelihood.plain_logit import bohning_bound
+from ..likelihood.summed import Total
 from ..model.model import Model
 from ..model.parameters.table import NONE, Role
 from ..model.parameters.values import Point
@@ -15,10 +15,14 @@ from ..spec.schema import Spec
 from .em.mixed import MixedEm
 
 
+def _bound_by_terms(shard: Model) -> np.ndarray:
+    return bohning_bound(shard.design, shard.weights)
+
+
 def _bound(model: Model, point: Point) -> np.ndarray:
     """Return Böhning's bound [theta, theta]. No class's weight exceeds 1, so the whole sample's serves for each."""
     parameters = model.parameters
-    by_terms = bohning_bound(model.design, model.weights)
+    by_terms = model.shards.total(_bound_by_terms)
     term_slopes = model.utility.slopes(model.at(point).fixed) * parameters.signs
     bound = np.zeros((len(parameters) + 1, len(parameters) + 1))  # the last row and column take what is not free
     for places, slopes in zip(parameters.place[parameters.fixed_index], term_slopes, strict=True):
@@ -56,7 +60,7 @@ class Gem(MixedEm):
     def moved_directly(self, model: Model) -> np.ndarray:
         return model.parameters.with_role(Role.FIXED)
 
-    def direct_step(self, model: Model, start: Point) -> Callable[[Evaluation], np.ndarray]:
+    def direct_step(self, model: Model, start: Point) -> Callable[[Total], np.ndarray]:
         is_fixed = self.moved_directly(model)
 
         def invert() -> np.ndarray:

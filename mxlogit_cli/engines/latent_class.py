@@ -8,16 +8,19 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from ..errors import Problem
-from ..likelihood.exact import ClassPass, Exact
+from ..likelihood.base import Evaluation
+from ..likelihood.exact import Exact
+from ..likelihood.summed import Summed, Total
 from ..model.model import Model
 from ..model.responses import is_logit
 from ..optimize import ascent
 from ..optimize.loop import Loop
+from ..platform import sharing
 from ..spec.schema import Spec
 from .base import Effort
 from .em.iteration import EmEngine, EmOptions, Iteration
 from .em.share_step import update_shares
-from .solution import Solution
+from .solution import Solution, exact_likelihood
 
 _UNCAPPED_STEPS = 200
 _ROUGH_STEPS = 8  # enough to tell promising starts from poor ones
@@ -36,51 +39,51 @@ class LatentClassOptions(EmOptions):
 
 class _Evaluated(NamedTuple):
     value: float
-    gradient: np.ndarray
-    by_class: ClassPass
+    gradient: np.ndarray  # [theta]
+    curvature: np.ndarray  # [theta, theta], or empty if it was not asked for
 
 
-class _WeightedLogits:
-    """The M-step's objective: every class's logit under weights[people, classes]. Shared coefficients tie them."""
+def _weighted_logits(likelihood: Exact, evaluation: Evaluation, theta: np.ndarray, curvature: str | None) -> _Evaluated:
+    """Return a shard's part of the M-step's objective: every class's logit under the evaluation's posterior.
 
-    def __init__(self, likelihood: Exact, weights: np.ndarray) -> None:
-        self._likelihood = likelihood
-        self._weights = weights
-        self._size = len(likelihood.model.parameters) + 1  # the last place takes what is held
-        self._places = likelihood.slot_places % self._size
-
-    def __call__(self, theta: np.ndarray, with_information: bool = False) -> _Evaluated:
-        values = self._likelihood.values(theta)
-        by_class = self._likelihood.by_class(values, self._weights if with_information else None)
-        by_slot = (self._weights.T[:, None] @ by_class.slopes) @ by_class.chain
-        gradient = np.bincount(self._places.ravel(), by_slot.ravel(), self._size)[:-1]
-        return _Evaluated(float(np.vdot(self._weights, by_class.log_likelihoods)), gradient, by_class)
-
-    def curvature(self, by_class: ClassPass, is_newton: bool) -> np.ndarray:
-        """Return the information [theta, theta] (Gauss-Newton's where coefficients multiply), or else BHHH's."""
-        if is_newton:
-            by_terms = by_class.information
-        else:
-            by_terms = (by_class.slopes.mT * self._weights.T[:, None]) @ by_class.slopes
-        by_slots = by_class.chain.mT @ by_terms @ by_class.chain
-        cells = self._places[:, :, None] * self._size + self._places[:, None]
-        total = np.bincount(cells.ravel(), by_slots.ravel(), self._size**2).reshape(self._size, self._size)
-        return total[:-1, :-1] + (_NEWTON_RIDGE if is_newton else _BHHH_RIDGE) * np.eye(self._size - 1)
+    Shared coefficients tie the classes. The `curvature` is BHHH's unless it is `newton`, which gives the information
+    (Gauss-Newton's where coefficients multiply).
+    """
+    weights = evaluation.posterior * evaluation.weights[:, None]
+    size = len(theta) + 1  # the last place takes what is held
+    places = likelihood.slot_places % size
+    by_class = likelihood.by_class(likelihood.values(theta), weights if curvature == "newton" else None)
+    by_slot = (weights.T[:, None] @ by_class.slopes) @ by_class.chain
+    value = float(np.vdot(weights, by_class.log_likelihoods))
+    gradient = np.bincount(places.ravel(), by_slot.ravel(), size)[:-1]
+    if not curvature:
+        return _Evaluated(value, gradient, np.empty(0))
+    by_terms = by_class.information
+    if curvature != "newton":
+        by_terms = (by_class.slopes.mT * weights.T[:, None]) @ by_class.slopes
+    by_slots = by_class.chain.mT @ by_terms @ by_class.chain
+    cells = places[:, :, None] * size + places[:, None]
+    matrix = np.bincount(cells.ravel(), by_slots.ravel(), size**2).reshape(size, size)
+    return _Evaluated(value, gradient, matrix[:-1, :-1])
 
 
-def _fit_logits(likelihood: Exact, theta: np.ndarray, posterior: np.ndarray, steps: int) -> np.ndarray:
+def _fit_logits(likelihood: Summed, theta: np.ndarray, evaluation: Total, steps: int) -> np.ndarray:
     """Return theta after at most `steps` iterations, each of which raises the weighted log-likelihood."""
     optimizer = LatentClassOptions.of(likelihood.model).inner_optimizer
-    is_newton = optimizer == "newton"
-    objective = _WeightedLogits(likelihood, posterior * likelihood.model.weights[:, None])
-    current = objective(theta, with_information=is_newton)
+    ridge = (_NEWTON_RIDGE if optimizer == "newton" else _BHHH_RIDGE) * np.eye(len(theta))
+    shards = likelihood.model.shards
+
+    def objective(trial: np.ndarray, curvature: str | None = None) -> _Evaluated:
+        return sharing.added(shards.counting(_weighted_logits, likelihood.parts, evaluation.parts, trial, curvature))
+
+    current = objective(theta, optimizer)
     if optimizer == "bfgs":
-        return ascent.maximise(objective, theta, current, objective.curvature(current.by_class, is_newton), steps)
+        return ascent.maximise(objective, theta, current, current.curvature + ridge, steps)
     for steps_left in range(steps, 0, -1):
-        step = np.linalg.solve(objective.curvature(current.by_class, is_newton), current.gradient)
+        step = np.linalg.solve(current.curvature + ridge, current.gradient)
         if not step @ current.gradient > _NEGLIGIBLE_GAIN:
             break
-        trial_objective = functools.partial(objective, with_information=is_newton and steps_left > 1)
+        trial_objective = functools.partial(objective, curvature=optimizer if steps_left > 1 else None)
         higher = ascent.line_search(trial_objective, theta, current, step)
         if higher is None:
             break
@@ -110,12 +113,12 @@ class LatentClass(EmEngine):
             )
 
     def climb(self, model: Model, start: Solution, loop: Loop, effort: Effort) -> Solution:
-        likelihood = Exact(model, start.point)
+        likelihood = exact_likelihood(model, start.point)
 
         def update(theta: np.ndarray, steps: int) -> np.ndarray:
-            posterior = likelihood(theta).posterior
+            evaluation = likelihood(theta)
             with np.errstate(all="ignore"):
-                return update_shares(likelihood, _fit_logits(likelihood, theta, posterior, steps), posterior)
+                return update_shares(likelihood, _fit_logits(likelihood, theta, evaluation, steps), evaluation)
 
         options = LatentClassOptions.of(model)
         cap = options.inner_iterations

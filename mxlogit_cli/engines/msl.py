@@ -6,11 +6,13 @@ import numpy as np
 
 from ..likelihood import hessian
 from ..likelihood.base import Evaluation
+from ..likelihood.summed import Total
 from ..model.boundary import floors_passed
 from ..model.model import Model
 from ..optimize import ascent
 from ..optimize.curvature import curvature_of, made_positive, newton_statistic
 from ..optimize.loop import Loop, LoopState
+from ..platform import sharing
 from .base import ROUGH_TOLERANCE, TOLERANCE, Effort, Engine
 from .newton import Newton
 from .solution import Solution, msl_likelihood, settled_gain
@@ -86,6 +88,13 @@ class Search(LoopState):
         return cls(theta, information, Run.begin(theta, information))
 
 
+def _most_suspect_gain(first: Evaluation, current: Evaluation) -> float:
+    """Return the most that any suspect has gained since the climb began, or -inf if nobody is one."""
+    is_suspect = current.effective_draws < np.minimum(_SUSPECT_SHARE * first.effective_draws, _FEW_EFFECTIVE_DRAWS)
+    gains = current.weights * (current.by_person - first.by_person)
+    return float(gains[is_suspect].max(initial=-np.inf))
+
+
 class _Climber:
     def __init__(self, model: Model, start: Solution, loop: Loop) -> None:
         self.model = model
@@ -98,29 +107,28 @@ class _Climber:
         self._newton = Newton(self.likelihood, start)
         first = self.likelihood(start.point.theta)
         self.first_value = first.value
-        self._first_by_person = first.by_person
-        self._suspect_below = None  # [people]: effective draws. Plain draws have nowhere better to go
-        if start.proposals and np.isfinite(first.value):
-            self._suspect_below = np.minimum(_SUSPECT_SHARE * first.effective_draws, _FEW_EFFECTIVE_DRAWS)
+        # What suspects are judged by. Plain draws have nowhere better to go.
+        self._first = first.parts if start.proposals and np.isfinite(first.value) else None
 
     def _is_under_floor(self, theta: np.ndarray, share: float = 1.0) -> bool:
         return self.model.has_floor and floors_passed(self.model.parameters, theta, self._pins, share) is not None
 
-    def _is_trusted(self, evaluation: Evaluation) -> bool:
+    def _is_trusted(self, evaluation: Total) -> bool:
         gain = evaluation.value - self.first_value
-        if self._suspect_below is None or not gain > 0:
+        if self._first is None or not gain > 0:
             return True
-        gains = evaluation.weights * (evaluation.by_person - self._first_by_person)
-        is_suspect = evaluation.effective_draws < self._suspect_below
-        return gains[is_suspect].max(initial=0) < _TRUSTED_GAIN + _TRUSTED_SHARE_OF_GAIN * gain
+        return self._most_suspect_gain(evaluation) < _TRUSTED_GAIN + _TRUSTED_SHARE_OF_GAIN * gain
 
-    def _has_outrun_draws(self, run: Run, current: Evaluation, measure: float) -> bool:
-        if self._suspect_below is None or not self.model.draws_may_rise:
+    def _most_suspect_gain(self, evaluation: Total) -> float:
+        return max(sharing.each(_most_suspect_gain, self._first, evaluation.parts))
+
+    def _has_outrun_draws(self, run: Run, current: Total, measure: float) -> bool:
+        if self._first is None or not self.model.draws_may_rise:
             return False
         gain = current.value - self.first_value
         if gain > settled_gain(self.model) and measure / 2 < _LEFT_OVER_SHARE * gain:
             return True
-        return run.steps >= _MOST_SUSPECT_STEPS and bool((current.effective_draws < self._suspect_below).any())
+        return run.steps >= _MOST_SUSPECT_STEPS and self._most_suspect_gain(current) > -np.inf
 
     def stuck_tolerance(self, value: float) -> float:
         return _KINKED_TOLERANCE if self.model.has_kinks else max(self.tolerance, _ROUNDING * abs(value))
@@ -142,14 +150,14 @@ class _Climber:
     def _line_search(
         self,
         theta: np.ndarray,
-        current: Evaluation,
+        current: Total,
         step: np.ndarray,
-    ) -> tuple[tuple[np.ndarray, Evaluation] | None, bool]:
+    ) -> tuple[tuple[np.ndarray, Total] | None, bool]:
         """Return a higher point that can be trusted, if there is one, and whether the draws or a floor set a limit."""
         untrusted = []
         trials = []
 
-        def where_trusted(trial: np.ndarray) -> Evaluation:
+        def where_trusted(trial: np.ndarray) -> Total:
             if self._is_under_floor(trial, _TRUSTED_SHARE_OF_FLOOR):
                 return self.likelihood.impossible()
             trials.append(trial)

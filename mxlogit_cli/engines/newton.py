@@ -7,13 +7,11 @@ import math
 
 import numpy as np
 
-from ..integration.integrator import Integrator
 from ..kernels.forms import Link
 from ..likelihood import hessian
-from ..likelihood.base import Likelihood
-from ..likelihood.simulated import Following
+from ..likelihood.summed import Summed
 from ..optimize.curvature import made_positive
-from .solution import Solution
+from .solution import Solution, on_draws
 
 # Further from the top than this measure, the Hessian misleads. With a skewed coefficient it changes faster.
 _FARTHEST = 1.0
@@ -40,7 +38,7 @@ def steps_to_target(measure_before: float, measure: float, target: float, slowes
 class Newton:
     """For a climb on a solution's draws."""
 
-    def __init__(self, likelihood: Likelihood, solution: Solution) -> None:
+    def __init__(self, likelihood: Summed, solution: Solution) -> None:
         model = likelihood.model
         self._likelihood = likelihood
         is_skewed = any(family.link is not Link.IDENTITY for family in model.parameters.families)
@@ -50,8 +48,7 @@ class Newton:
             divisor = 2 ** math.ceil(math.log2(self.cost / _WANTED_COST))  # Sobol sets come in powers of 2
             counts = np.maximum(solution.draws // divisor, np.minimum(solution.draws, _LEAST_COUNT))
             self.cost *= np.mean(counts) / np.mean(solution.draws)
-            integrator = Integrator(model, model.spec.draws, counts, kept_bytes=0)
-            self._likelihood = Following(integrator, likelihood.anchor, solution.proposals)
+            self._likelihood = on_draws(model, solution, counts, kept_bytes=0)
 
     def pays(self, steps: int, measure_before: float, measure: float, target: float) -> bool:
         """Return whether the top is near, and steps like the last would take longer to bring the measure to its target.

@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from ..errors import Problem
-from ..likelihood.base import Evaluation
+from ..likelihood.summed import Total
 from ..model.model import Model
 from ..model.parameters.table import NONE
 from ..model.parameters.values import Point
@@ -77,7 +77,7 @@ class RecursiveEm(MixedEm):
     def moved_directly(self, model: Model) -> np.ndarray:
         return np.isin(np.arange(len(model.parameters)), list(_contracted_constants(model)))
 
-    def direct_step(self, model: Model, start: Point) -> Callable[[Evaluation], np.ndarray]:
+    def direct_step(self, model: Model, start: Point) -> Callable[[Total], np.ndarray]:
         constants = _contracted_constants(model)
         places = list(constants)
         scale = model.parameters.scale[places]
@@ -85,7 +85,7 @@ class RecursiveEm(MixedEm):
         observed = weights @ model.data.x[:, list(constants.values())][model.design.chosen]
         observed_others = weights.sum() - observed.sum()
 
-        def contraction(evaluation: Evaluation) -> np.ndarray:
+        def contraction(evaluation: Total) -> np.ndarray:
             """Log observed less log predicted share, against the alternatives that have no constant."""
             shortfall = evaluation.gradient[places] / scale  # a constant's gradient is observed less predicted
             log_ratios = np.log(observed / (observed - shortfall))

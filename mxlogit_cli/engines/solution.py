@@ -10,13 +10,14 @@ import numpy as np
 from ..integration.integrator import Integrator
 from ..integration.proposals.affine import Proposals
 from ..integration.proposals.movement import Follower
-from ..likelihood.base import Likelihood
 from ..likelihood.exact import Exact
-from ..likelihood.simulated import ForEm, for_msl
+from ..likelihood.simulated import ForEm, Simulated, for_msl
+from ..likelihood.summed import Summed
 from ..model import pilot
 from ..model.boundary import Boundary
 from ..model.model import Estimate, Model
 from ..model.parameters.values import Point
+from ..platform.sharing import Pieces
 from ..state import State
 
 # New draws have new noise, and fitting that alone gains a little: some for a start, and some for each parameter.
@@ -45,7 +46,7 @@ class Solution(State):
     # Its draws.
     count: int = 0  # the most that a person has
     counts: np.ndarray | None = None  # [people], if some have fewer
-    proposals: Proposals = ()
+    proposals: Pieces[Proposals] | None = None  # for each shard
     anchor: Point | None = None  # where the proposals were fitted
 
     # The work so far.
@@ -70,19 +71,6 @@ class Solution(State):
     def draws(self) -> int | np.ndarray:
         """How many everyone has, or [people]."""
         return self.count if self.counts is None else np.minimum(self.counts, self.count)
-
-    def proposals_at(self, model: Model, point: Point) -> Proposals:
-        """Return its proposals once they have followed the parameters to a point, or none if they cannot."""
-        if not self.proposals or not self.anchor:
-            return self.proposals
-        at_anchor = model.at(self.anchor)
-        at_point = model.at(point)
-        with np.errstate(all="ignore"):
-            followed = tuple(
-                Follower(proposal, at_anchor.distribution(c).normals).follow(at_point.distribution(c).normals)[0]
-                for c, proposal in enumerate(self.proposals)
-            )
-        return followed if all(proposal.is_finite for proposal in followed) else ()
 
     def climbed(
         self,
@@ -111,6 +99,20 @@ class Solution(State):
         )
 
 
+def followed(shard: Model, proposals: Proposals | None, anchor: Point | None, point: Point) -> Proposals:
+    """Return a shard's proposals once they have followed the parameters to a point, or none if they cannot."""
+    if not proposals or not anchor:
+        return proposals or ()
+    at_anchor = shard.at(anchor)
+    at_point = shard.at(point)
+    with np.errstate(all="ignore"):
+        moved = tuple(
+            Follower(proposal, at_anchor.distribution(c).normals).follow(at_point.distribution(c).normals)[0]
+            for c, proposal in enumerate(proposals)
+        )
+    return moved if all(proposal.is_finite for proposal in moved) else ()
+
+
 def settled_gain(model: Model) -> float:
     """Return the gain past which a climb has ended far from where its draws were placed, so they are placed again."""
     return max(_NOISE_GAIN + _NOISE_GAIN_PER_PARAMETER * len(model.parameters), pilot.near_gain(model))
@@ -125,28 +127,50 @@ class _FrozenDraws:
 
     @classmethod
     def of(cls, model: Model, solution: Solution) -> "_FrozenDraws":
-        objects = (model.weights, solution.anchor, solution.point.orders, solution.counts, *solution.proposals)
-        return cls(objects, (solution.count, len(solution.proposals), threading.get_ident()))
+        objects = (model.weights, solution.anchor, solution.point.orders, solution.counts, solution.proposals)
+        return cls(objects, (solution.count, threading.get_ident()))
 
     def __eq__(self, other: object) -> bool:
         assert isinstance(other, _FrozenDraws)
         return self.values == other.values and all(map(operator.is_, self.objects, other.objects))
 
 
-def msl_likelihood(model: Model, solution: Solution) -> Likelihood:
-    """Return the log-likelihood on the solution's draws, if the model needs any."""
+def exact_likelihood(model: Model, anchor: Point) -> Summed:
+    return Summed(model, anchor, model.shards.keep(Exact, anchor))
+
+
+def _for_msl(
+    shard: Model, anchor: Point, proposals: Proposals | None, counts: int | np.ndarray, kept_bytes: float | None
+) -> Simulated:
+    return for_msl(Integrator(shard, shard.spec.draws, counts, kept_bytes=kept_bytes), anchor, proposals or ())
+
+
+def on_draws(model: Model, solution: Solution, counts: int | np.ndarray, kept_bytes: float | None = None) -> Summed:
+    """Return MSL's log-likelihood on the solution's proposals, with so many draws for everyone, or counts[people]."""
     anchor = solution.anchor or solution.point
+    shards = model.shards
+    return Summed(model, anchor, shards.keep(_for_msl, anchor, solution.proposals, shards.cut(counts), kept_bytes))
+
+
+def msl_likelihood(model: Model, solution: Solution) -> Summed:
+    """Return the log-likelihood on the solution's draws, if the model needs any."""
     if not model.is_simulated:
-        return Exact(model, anchor)
-    likelihood = for_msl(Integrator(model, model.spec.draws, solution.draws), anchor, solution.proposals)
+        return exact_likelihood(model, solution.anchor or solution.point)
+    likelihood = on_draws(model, solution, solution.draws)
     # A check asks for the very point at which a climb ended, and need not pay for it again.
     likelihood.recent = model.cached("recent evaluations", _FrozenDraws.of(model, solution), dict)
     return likelihood
 
 
-def em_likelihood(model: Model, solution: Solution, saves: bool = False) -> Likelihood:
+def _for_em(shard: Model, anchor: Point, proposals: Proposals | None, counts: int | np.ndarray, saves: bool) -> ForEm:
+    with np.errstate(all="ignore"):
+        return ForEm(Integrator(shard, shard.spec.draws, counts), anchor, proposals or (), saves)
+
+
+def em_likelihood(model: Model, solution: Solution, saves: bool = False) -> Summed:
     """Return the log-likelihood as EM climbs it. With `saves`, each evaluation keeps every draw's log-likelihood."""
     anchor = solution.anchor or solution.point
     if not model.is_simulated:
-        return Exact(model, anchor)
-    return ForEm(Integrator(model, model.spec.draws, solution.draws), anchor, solution.proposals, saves)
+        return exact_likelihood(model, anchor)
+    shards = model.shards
+    return Summed(model, anchor, shards.keep(_for_em, anchor, solution.proposals, shards.cut(solution.draws), saves))

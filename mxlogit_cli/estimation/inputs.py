@@ -89,7 +89,7 @@ def read_inputs(
         unreadable = list(file_options(spec))
         if unreadable or (data is None and not spec.data.path):
             refuse(problems + unreadable)
-        origin = source.folder / Path(spec.data.path or "").expanduser() if data is None else data
+        origin = path_of_data(spec, source) if data is None else data
         try:
             used = wanted_columns(spec)
             wanted = used if has_choices and not all_columns else None
@@ -103,6 +103,17 @@ def read_inputs(
         refuse(problems)
     fingerprints = [Fingerprint(origin), *(fingerprint for _, fingerprint in joined)]
     return Inputs(spec, source, table, origin, fingerprints, [record for record, _ in joined])
+
+
+def sound_spec(given: Path, settings: Sequence[str], has_other_data: bool) -> tuple[Spec, Source] | None:
+    """Return a spec and its source, or None if it has problems, which `read_inputs` reports with those of the data."""
+    spec, source, schema_problems = read_spec(given, settings)
+    has_problems = _spec_problems(spec, schema_problems, has_other_data) or any(file_options(spec))
+    return None if has_problems else (spec, source)
+
+
+def path_of_data(spec: Spec, source: Source) -> Path:
+    return source.folder / Path(spec.data.path or "").expanduser()
 
 
 def respecified(inputs: Inputs, given: Path, settings: Sequence[str], has_other_data: bool) -> Inputs:

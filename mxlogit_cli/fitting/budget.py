@@ -45,7 +45,7 @@ def _work_per_draw(model: Model) -> float:
     per_person += _PER_INDICATOR * len(model.spec.indicators)
     per_row = _PER_ROW * model.response.relative_cost + _PER_ROW_AND_TERM * model.utility.term_count
     per_situation = _PER_NODE_AND_DIMENSION * len(model.parameters.within)
-    of_choices = node_count(model) * (len(model.design.x) * per_row + model.data.situations * per_situation)
+    of_choices = node_count(model) * (model.extent.rows * per_row + model.data.situations * per_situation)
     return model.parameters.classes * (model.data.people * per_person + of_choices)
 
 

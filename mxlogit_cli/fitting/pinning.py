@@ -35,7 +35,7 @@ def pinned(fresh: FreshDraws, gives_benefit_of_doubt: bool) -> Solution | None:
         trial = fresh.likelihood(on_edge.theta)
         allowance = _NEGLIGIBLE_LOSS
         if gives_benefit_of_doubt:
-            allowance += _NOISE_MULTIPLE * trial.error_of(trial.by_set - current.by_set)
+            allowance += _NOISE_MULTIPLE * trial.error_of_gap(current)
         if current.value - trial.value < allowance:
             point = on_edge
             boundary = with_edge
@@ -53,7 +53,7 @@ def off_the_floor(fresh: FreshDraws) -> Solution | None:
         return None
     current = fresh.evaluation
     slopes = ways * current.gradient
-    noise = np.std([one_set.gradient for one_set in current.sets], axis=0, ddof=1)
+    noise = current.set_gradients.std(axis=0, ddof=1)
     is_worth_it = slopes**2 > 2 * _NEGLIGIBLE_LOSS * np.diag(current.outer_product)  # by Newton's step
     rises = (slopes > _NOISE_MULTIPLE * noise) & is_worth_it
     if not rises.any():

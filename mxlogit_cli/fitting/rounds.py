@@ -16,14 +16,17 @@ import numpy as np
 from ..engines import climber_of
 from ..engines.base import Effort, Engine
 from ..engines.msl import Msl
-from ..engines.solution import Solution, msl_likelihood, settled_gain
+from ..engines.solution import Solution, followed, msl_likelihood, settled_gain
 from ..integration.integrator import integrands
 from ..integration.proposals.adaptation import adapt
+from ..integration.proposals.affine import Proposals
 from ..integration.proposals.movement import turned
 from ..model import pilot
 from ..model.boundary import floors_passed
 from ..model.collapse import has_collapsed
 from ..model.model import Model
+from ..model.parameters.values import Point
+from ..platform import sharing
 from . import budget
 from .journal.states import FIRST_COUNT, Rounds, Stage
 from .journal.tasks import Journal, Kind, Task
@@ -81,20 +84,32 @@ def _is_settled(model: Model, solution: Solution) -> bool:
     return not model.is_adaptive or solution.gain < settled_gain(model)
 
 
+def _placed(
+    shard: Model, proposals: Proposals, counts: int | np.ndarray, point: Point, reordered: Point | None, are_near: bool
+) -> Proposals:
+    """Return a shard's proposals fitted at a point, or at the same tastes `reordered`. They begin at that point."""
+    if reordered:
+        before = shard.at(point)
+        after = shard.at(reordered)
+        proposals = tuple(turned(one, before.distribution(c), after.distribution(c)) for c, one in enumerate(proposals))
+    return adapt(shard, reordered or point, counts, proposals, previous_are_near=are_near)
+
+
 def _with_draws_placed(model: Model, solution: Solution) -> Solution:
     """Return the solution with each person's proposal fitted to their posterior at its point."""
-    proposals = solution.proposals_at(model, solution.point)
-    values = model.at(solution.point)
-    reordered = None if solution.boundary else values.reordered()
-    if reordered:  # the Cholesky factor is pivoted anew, which changes what z and theta mean
-        proposals = tuple(
-            turned(proposal, values.distribution(c), model.at(reordered).distribution(c))
-            for c, proposal in enumerate(proposals)
-        )
-        solution = replace(solution, estimate=reordered, information=None)
+    reordered = None if solution.boundary else model.at(solution.point).reordered()
     are_near = _is_settled(model, solution) and not solution.drifted
-    proposals = adapt(model, solution.point, solution.draws, proposals, previous_are_near=are_near)
+    shards = model.shards
+    arrived = shards.keep(followed, solution.proposals, solution.anchor, solution.point)
+    counts = shards.cut(solution.draws)
+    proposals = sharing.fetched(_placed, shards.models, arrived, counts, solution.point, reordered, are_near)
+    if reordered:  # the Cholesky factor is pivoted anew, which changes what z and theta mean
+        solution = replace(solution, estimate=reordered, information=None)
     return replace(solution, proposals=proposals, anchor=solution.point)
+
+
+def _is_inside(shard: Model, point: Point) -> bool:
+    return integrands(shard, shard.at(point)) is not None
 
 
 def _with_gain_confirmed(model: Model, solution: Solution) -> Solution:
@@ -106,7 +121,7 @@ def _with_gain_confirmed(model: Model, solution: Solution) -> Solution:
     value_before = solution.value - solution.gain
     for _ in range(_MOST_RETREATS):
         evaluation = msl_likelihood(model, placed)(placed.point.theta)
-        if evaluation.value > value_before - _FALSE_GAIN_NOISES * np.sqrt(evaluation.rough_variances.sum()):
+        if evaluation.value > value_before - _FALSE_GAIN_NOISES * np.sqrt(evaluation.rough_variance):
             break
         halfway = solution.point.theta + solution.pins.is_free * (began_at - solution.point.theta) / 2
         solution = replace(solution, estimate=solution.point.moved_to(halfway))
@@ -151,7 +166,7 @@ def _pilot_stage(tracker: Tracker, rounds: Rounds) -> Rounds:
 
     reached = sample_tracker.run_rounds(Rounds(start, Stage.APPROACH, rounds.effort), step).solution
     solution = replace(rounds.solution, estimate=sample.carry(reached.point, model))
-    if not integrands(model, model.at(solution.point)):  # a curve is undefined there for someone outside the sample
+    if not all(model.shards.each(_is_inside, solution.point)):  # a curve is undefined for someone outside the sample
         return replace(rounds, stage=Stage.APPROACH)
     return Rounds(solution, Stage.FINISH, rounds.effort)
 

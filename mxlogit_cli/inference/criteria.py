@@ -52,7 +52,7 @@ def information_criteria(log_likelihood: float, parameters: int, size: float) ->
 def describe_weights(data: "ChoiceData") -> Weights:
     """Return a summary of the weights. Someone of weight 0 is not in the sample."""
     by_person = data.as_given.stated_person_weights
-    by_situation = data.as_given.stated_weights
+    by_situation = by_person if data.as_given.has_one_weight_each else data.as_given.stated_weights
     by_situation = by_situation[by_situation > 0]
     return Weights(
         people=(by_person > 0).sum(),

@@ -5,18 +5,19 @@ import math
 import numpy as np
 
 from ..data.choice_data import ChoiceData
+from ..data.design import Design
 from ..data.offsets import ranges
+from ..engines.solution import exact_likelihood
 from ..fitting import budget
 from ..integration.draws import CHECKING_STREAMS, Stream, analysis_count
 from ..integration.proposals.adaptation import adapt
-from ..integration.proposals.affine import Proposals
 from ..likelihood import plain_logit
-from ..likelihood.exact import Exact
-from ..likelihood.pooled import Pooled, PooledEvaluation
+from ..likelihood.pooled import Pooled, PooledTotal
 from ..likelihood.posterior import JointPosterior, Posterior
 from ..model.model import Estimate, Model
 from ..model.parameters.values import Point, point_of
 from ..native.buffers import WIDTH
+from ..platform import sharing
 from ..results.run import ChoiceFit, Holdout
 from .population import Population
 from .replicates import Replicates
@@ -96,25 +97,25 @@ def holdout_score(model: Model, estimate: Estimate, held_out: ChoiceData, draws:
     )
 
 
-def accurate_likelihood(model: Model, point: Estimate) -> PooledEvaluation:
+def accurate_likelihood(model: Model, point: Estimate) -> PooledTotal:
     """Return the log-likelihood of a simulated model at a point that no fit has placed draws for."""
     assert isinstance(point, Point)
     count = _FIRST_DRAWS
-    proposals: Proposals = ()
+    proposals = model.shards.keep(adapt, point, count)
     while True:
-        proposals = adapt(model, point, count, proposals)
         evaluation = Pooled(model, point, proposals, count, CHECKING_STREAMS)(point.theta)
         next_work = budget.pass_work(model, count * _DRAW_GROWTH) * len(CHECKING_STREAMS)
         is_affordable = next_work < _WORK_SHARE * budget.unit(model)
         if evaluation.error <= _WANTED_ERROR or not is_affordable:
             return evaluation
         count *= _DRAW_GROWTH
+        proposals = model.shards.keep(adapt, point, count, proposals)
 
 
 def log_likelihood_at(model: Model, point: Point) -> tuple[float, float]:
     """Return the log-likelihood of unweighted data at any point, and its simulation error."""
     if not model.is_simulated:
-        return Exact(model, point)(point.theta).value, 0.0
+        return exact_likelihood(model, point)(point.theta).value, 0.0
     evaluation = accurate_likelihood(model, point)
     return evaluation.value, evaluation.error
 
@@ -151,25 +152,36 @@ def _distinct_sets(model: Model) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return members, others + 1, np.bincount(set_of_choice, design.choice_weights(data.weights))
 
 
+def _design_of_constants(shard: Model) -> Design:
+    return shard.design.with_columns(np.eye(len(shard.data.alternatives))[shard.data.alt, 1:])
+
+
 def _of_best_and_worst(model: Model) -> float:
     alternatives = len(model.data.alternatives)
-    if len(model.design.x) * alternatives**2 > _MOST_PRODUCTS:
+    if model.extent.rows * alternatives**2 > _MOST_PRODUCTS:
         return math.nan
-    design = model.design.with_columns(np.eye(alternatives)[model.data.alt, 1:])
-    return plain_logit.fit(design, model.data.weights, design.column_sizes, np.full(alternatives - 1, np.nan)).value
+    designs = model.shards.keep(_design_of_constants)
+    sizes = sharing.total(getattr, designs, "extent").column_sizes
+    return plain_logit.fit(
+        designs, model.shards.cut(model.data.weights), sizes, np.full(alternatives - 1, np.nan)
+    ).value
+
+
+def _wins(shard: Model) -> np.ndarray:
+    """Return the weight [alternatives] of the choices of each."""
+    data = shard.data
+    return np.bincount(data.alt[shard.design.chosen], shard.design.choice_weights(data.weights), len(data.alternatives))
 
 
 def constants_log_likelihood(model: Model) -> float:
     """Return that of a logit with only constants, on the same choice sets; NaN if Zermelo's iteration is too slow."""
-    data = model.data
-    design = model.design
-    if design.worst:
+    if model.spec.data.worst:
         return _of_best_and_worst(model)
-    wins = np.bincount(data.alt[design.chosen], design.choice_weights(data.weights), len(data.alternatives))
+    wins = model.shards.total(_wins)
     is_chosen = wins > 0  # the odds of any other are 0
-    if design.levels is not None:  # the cuts alone give each level its share
+    if model.spec.data.rating:  # the cuts alone give each level its share
         return float(wins[is_chosen] @ np.log(wins[is_chosen] / wins.sum()))
-    members, sizes, weights = _distinct_sets(model)
+    members, sizes, weights = map(sharing.end_to_end, zip(*model.shards.each(_distinct_sets), strict=True))
     starts = np.cumsum(sizes) - sizes
     odds = is_chosen.astype(float)
     value = -math.inf

@@ -120,8 +120,13 @@ class DrawSet:
         keys: np.ndarray,
         stream: int = 0,
         parts: Parts | None = None,
+        first_choice: int = 0,
     ) -> None:
-        """keys[people] select each person's stretch of the sequence. `parts` are mixtures for adaptive nodes."""
+        """keys[people] select each person's stretch of the sequence. `parts` are mixtures for adaptive nodes.
+
+        The keys of the choices' uniforms count from `first_choice`.
+        """
+        self._first_choice = first_choice
         self.count = count
         self.dimensions = dimensions
         self._options = options
@@ -170,18 +175,19 @@ class DrawSet:
         return nodes, log_weights
 
     def uniforms(
-        self, panel: Panel, people: np.ndarray, dimensions: int, taken: int = 0
+        self, panel: Panel, people: np.ndarray, dimensions: int, taken: int = 0, first_key: int | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return uniforms[slots, dimensions, padded count] for these people's situations, and slots[situations].
 
-        They are independent of those in the first `taken` dimensions.
+        They are independent of those in the first `taken` dimensions. A panel that is not of choices has a `first_key`.
         """
         begins = panel.person_start[people]
         situations = ranges(begins, panel.person_start[people + 1] - begins)
         slots = np.empty(len(panel.row_start) - 1, dtype=np.int64)
         slots[situations] = np.arange(len(situations))
         uniforms = np.empty((len(situations), dimensions, padded(self.count)))
-        self._fill_uniform(situations, self.dimensions + taken, uniforms, shuffled=True)
+        keys = situations + (self._first_choice if first_key is None else first_key)
+        self._fill_uniform(keys, self.dimensions + taken, uniforms, shuffled=True)
         return uniforms, slots
 
     def further_normals(self, people: np.ndarray, dimensions: int) -> np.ndarray:

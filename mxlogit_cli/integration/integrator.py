@@ -131,7 +131,10 @@ class Integrator:
         stream: int = Stream.FITTING,
         kept_bytes: float | None = None,
     ) -> None:
-        """`counts` is the draws for everyone, or counts[people]. Draws are stored for reuse up to `kept_bytes`."""
+        """`counts` is the draws for everyone, or counts[people]. Draws are stored for reuse up to `kept_bytes`.
+
+        That is for the whole sample, and a shard takes its share.
+        """
         self.model = model
         self._options = options
         self._stream = stream
@@ -165,26 +168,26 @@ class Integrator:
         part._active = self._active[people]
         return part
 
-    def batches(self) -> list[slice]:
-        """Return slices for `of` that cover everyone, and keep the arrays of a pass small."""
-        return [slice(None)] if self._by_choice else threads.batches(self.units)
-
     def _keys(self) -> np.ndarray:
         """Return keys[units], which select each unit's stretch of the sequence of draws."""
-        if "halton" not in self._options.type or self._by_choice:
-            return np.arange(self.units)
-        data = self.model.data  # other packages number people as they appear in the file
-        first_appearance = np.minimum.reduceat(data.table_row, data.row_start[data.person_start[:-1]])
-        return np.argsort(np.argsort(first_appearance))
+        place = self.model.place
+        if self._by_choice:
+            return place.first_choice + np.arange(self.units)
+        if "halton" not in self._options.type:
+            return place.first_person + np.arange(self.units)
+        assert place.order_in_file is not None  # other packages number people as they appear in the file
+        return place.order_in_file
 
     def _make_draw_sets(self, parts: Parts | None) -> dict[int, DrawSet]:
         model = self.model
         keys = self._keys()
         # Mixtures differ by class, and so then do the nodes.
-        budget = (self._kept_bytes or 0) / (model.parameters.classes if parts else 1)
+        budget = (self._kept_bytes or 0) * model.place.share / (model.parameters.classes if parts else 1)
         draw_sets = {}
         for count in np.unique(self._counts).tolist():
-            draw_sets[count] = DrawSet(self._options, count, len(model.parameters.random), keys, self._stream, parts)
+            draw_sets[count] = DrawSet(
+                self._options, count, len(model.parameters.random), keys, self._stream, parts, model.place.first_choice
+            )
             if budget:
                 units = np.flatnonzero(self._counts == count)
                 share = len(units) * count / self._counts.sum()
@@ -229,7 +232,8 @@ class Integrator:
         person_start = self._situations.person_start[self._active.start : self._active.stop + 1]
         situations = self._situations._replace(person_start=person_start)
         taken = self.model.response.simulated_dimensions
-        shifts, slots = piece.draw_set.uniforms(situations, piece.draws.people, len(members), taken)
+        first_key = self.model.place.first_situation
+        shifts, slots = piece.draw_set.uniforms(situations, piece.draws.people, len(members), taken, first_key)
         return within.compiled_within(members, tastes, distribution, situations, shifts, slots)
 
     def _pieces(self, units: np.ndarray, counts: list[int]) -> list[np.ndarray]:
@@ -273,7 +277,7 @@ class Integrator:
         threads.for_each(with_draws, self._pieces(units, list(draw_sets)))
 
     def _count_pass(self) -> None:
-        if self._active.start == 0:  # the batches together are one pass
+        if self.model.place.first_person == self._active.start == 0:  # the shards and batches together are one pass
             self.model.tally["passes"] += 1
 
     def _placement(self, proposal: AffineProposal | None) -> Placement:

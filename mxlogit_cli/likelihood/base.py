@@ -1,4 +1,4 @@
-"""What every engine asks of a model: the log-likelihood and the scores at a point; equations (2) and (3)."""
+"""Some people's log-likelihoods and scores at a point; equations (2) and (3)."""
 
 import functools
 from abc import ABC, abstractmethod
@@ -12,8 +12,6 @@ from ..model.model import Model
 from ..model.parameters.distribution import Distribution
 from ..model.parameters.values import ParameterValues, Point
 from ..platform import threads
-
-_REMEMBERED = 2  # where a step began and where it ended
 
 
 class ClassIntegrals(NamedTuple):
@@ -67,9 +65,18 @@ class Evaluation:
         return self._scores
 
     @property
-    def rough_variances(self) -> np.ndarray:
-        """The simulation variances [people] of the weighted log-likelihoods, for random draws. Sobol's have less."""
-        return self.weights**2 / self.effective_draws
+    def rough_variance(self) -> float:
+        """The simulation variance of `value`, for random draws. Sobol's have less."""
+        return float((self.weights**2 / self.effective_draws).sum())
+
+    @property
+    def total_effective_draws(self) -> float:
+        return float(self.effective_draws.sum())
+
+    @property
+    def members(self) -> np.ndarray:
+        """[classes]: the weight of the people, each shared among the classes by their posterior."""
+        return self.weights @ self.posterior
 
     @functools.cached_property
     def gradient(self) -> np.ndarray:
@@ -85,39 +92,23 @@ class Evaluation:
 
 
 class Likelihood(ABC):
-    """The log-likelihood as a function of theta. It caches its latest results, so an engine's state need not."""
+    """The log-likelihood of one shard, or of a whole model in this process. Engines take the shards' `Summed`."""
 
     def __init__(self, model: Model, anchor: Point) -> None:
         """`anchor` gives the order of theta's angles, and is the point at which any proposals were fitted."""
         self.model = model
         self.anchor = anchor
-        self.recent: dict[bytes, Evaluation] = {}  # oldest first
 
     def __call__(self, theta: np.ndarray) -> Evaluation:
-        key = theta.tobytes()
-        evaluation = self.recent.pop(key, None)
-        if evaluation is None:
-            if len(self.recent) >= _REMEMBERED:
-                del self.recent[next(iter(self.recent))]
-            with np.errstate(all="ignore"):
-                evaluation = self.evaluate(theta)
-        self.recent[key] = evaluation
-        return evaluation
-
-    def keep_only(self, theta: np.ndarray) -> None:
-        """Drop the cached results at all other points."""
-        for key in self.recent.keys() - {theta.tobytes()}:
-            del self.recent[key]
+        with np.errstate(all="ignore"):
+            return self.evaluate(theta)
 
     @abstractmethod
     def evaluate(self, theta: np.ndarray) -> Evaluation:
-        """Return the evaluation at theta, without the cache."""
-
-    def point(self, theta: np.ndarray) -> Point:
-        return self.anchor.moved_to(theta)
+        """Return the evaluation at theta, which may overflow."""
 
     def values(self, theta: np.ndarray) -> ParameterValues:
-        return self.model.at(self.point(theta))
+        return self.model.at(self.anchor.moved_to(theta))
 
     def impossible(self) -> Evaluation:
         """Return an evaluation with the value -inf and scores of 0, for parameters outside the model."""

@@ -59,7 +59,7 @@ def _panel_pass(
     weights: np.ndarray | None,
 ) -> SetPass:
     """Return `set_pass` for sets that share the panel's columns."""
-    model.tally["passes"] += 1
+    model.tally["passes"] += model.place.first_person == 0  # the shards together are one pass
     sets = len(coefficients)
     term_count = model.utility.tangent_count
     response = model.response_argument(response_values)

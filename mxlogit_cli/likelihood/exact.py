@@ -63,12 +63,11 @@ class Exact(Likelihood):
         information = plain_logit.information(self.model.design, weights[:, 0], terms)
         return self.by_class(values)._replace(information=information[None])
 
-    def logit_information(self, theta: np.ndarray) -> np.ndarray:
-        """Return minus the Hessian, from one pass, for logit without curves; equation (16b).
+    def logit_information(self, theta: np.ndarray, evaluation: Evaluation) -> np.ndarray:
+        """Return minus the Hessian where the evaluation is, from one pass, for logit without curves; equation (16b).
 
         Unlike `second_order`, it sums over people before going to theta, and so never holds a Hessian for each person.
         """
-        evaluation = self(theta)
         values = self.values(theta)
         weights = evaluation.posterior * self.model.weights[:, None]  # [people, classes]
         by_class = self._with_information(values, weights)

@@ -6,10 +6,12 @@ import numpy as np
 
 from ..model.model import Model
 from ..optimize import differences
-from .base import Likelihood
+from ..platform import sharing
+from ..platform.sharing import Kept
 from .exact import Exact
 from .second_order import second_order
 from .simulated import Simulated
+from .summed import Summed
 
 # What the formula costs, in passes for the gradient. These were fitted to timings of 6 to 43 coefficients.
 _LEAST_PASSES = 2.5
@@ -46,15 +48,20 @@ def uses_formula(model: Model) -> bool:
     return has_formula(model) and formula_cost(model) < len(model.parameters) + _LEAST_PASSES
 
 
-def by_formula(likelihood: Likelihood, theta: np.ndarray) -> np.ndarray:
+def _as_only_set(likelihood: Simulated) -> list[Simulated]:
+    return [likelihood]
+
+
+def by_formula(likelihood: Summed, theta: np.ndarray) -> np.ndarray:
     """Return minus the Hessian of one of MSL's likelihoods, for a model that `has_formula`."""
-    if isinstance(likelihood, Exact):
-        return likelihood.logit_information(theta)
-    assert isinstance(likelihood, Simulated)
-    return -second_order([likelihood], theta).hessian
+    model = likelihood.model
+    if not model.is_simulated:
+        parts = model.shards.counting(Exact.logit_information, likelihood.parts, theta, likelihood(theta).parts)
+        return sharing.added(parts)
+    return -second_order(model, Kept(_as_only_set, likelihood.parts), likelihood.point(theta)).hessian
 
 
-def information(likelihood: Likelihood, theta: np.ndarray) -> np.ndarray:
+def information(likelihood: Summed, theta: np.ndarray) -> np.ndarray:
     """Return minus the Hessian [theta, theta] for any model, by the formula or by differences."""
     if uses_formula(likelihood.model) and np.isfinite(likelihood(theta).value):
         return by_formula(likelihood, theta)

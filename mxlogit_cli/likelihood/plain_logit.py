@@ -2,13 +2,14 @@
 
 import functools
 import operator
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..data.design import Design
-from ..platform import threads
+from ..platform import sharing, threads
+from ..platform.sharing import Kept, Pieces, Sharded
 
 _BLOCK_CELLS = 1 << 18  # 2 MB of the design, so that it and its products stay in the cache
 _LEAST_WEIGHT = 1e-300  # guards a division for people of weight 0
@@ -75,17 +76,18 @@ def _sum_by_choice(x: Any, starts: np.ndarray) -> Any:
     return membership @ x
 
 
-def _blocks(design: Design, weights: np.ndarray) -> Iterator[_Block]:
+def _blocks(design: Design, weights: np.ndarray) -> list[_Block]:
     choice_weights = design.choice_weights(weights)
     if (sparse_x := _as_sparse(design.x)) is not None:
-        yield _Block(sparse_x, design.row_start[:-1], np.diff(design.row_start), choice_weights)
-        return
+        return [_Block(sparse_x, design.row_start[:-1], np.diff(design.row_start), choice_weights)]
+    blocks = []
     choices = len(design.chosen)
     step = max(1, _BLOCK_CELLS * choices // max(design.x.size, 1))
     for begin in range(0, choices, step):
         edges = design.row_start[begin : begin + step + 1]
         x = design.x[edges[0] : edges[-1]]
-        yield _Block(x, edges[:-1] - edges[0], np.diff(edges), choice_weights[begin : begin + step])
+        blocks.append(_Block(x, edges[:-1] - edges[0], np.diff(edges), choice_weights[begin : begin + step]))
+    return blocks
 
 
 def _logit(utility: np.ndarray, starts: np.ndarray, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -114,7 +116,7 @@ def _derivatives(blocks: list[_Block], terms: np.ndarray) -> Derivatives:
 
 def information(design: Design, weights: np.ndarray, terms: np.ndarray) -> np.ndarray:
     """Return minus the Hessian [terms, terms] at the coefficients terms[terms], under weights[people]."""
-    return _derivatives(list(_blocks(design, weights)), terms).information
+    return _derivatives(_blocks(design, weights), terms).information
 
 
 def scores(design: Design, terms: np.ndarray) -> np.ndarray:
@@ -168,14 +170,21 @@ def newton(
     return PlainFit(terms, covariance, step, current.value)
 
 
-def fit(design: Design, weights: np.ndarray, sizes: np.ndarray, known: np.ndarray) -> PlainFit:
+def _sampled(blocks: list[_Block], shard: int) -> list[_Block]:
+    return blocks[shard % _BLOCKS_PER_SAMPLED :: _BLOCKS_PER_SAMPLED]
+
+
+def fit(
+    design: Design | Sharded[Design], weights: np.ndarray | Sharded[np.ndarray], sizes: np.ndarray, known: np.ndarray
+) -> PlainFit:
     """Fit the terms where known[terms] is NaN, by Newton's method. sizes[terms] are their columns' typical values."""
     is_free = np.isnan(known) & (sizes > 0)
     scale = np.where(is_free, 1 / np.where(is_free, sizes, 1), 0.0)
     terms = np.nan_to_num(known)
-    blocks = list(_blocks(design, weights))
-    if len(blocks) > 2 * _BLOCKS_PER_SAMPLED:
-        on_sample = newton(functools.partial(_derivatives, blocks[::_BLOCKS_PER_SAMPLED]), terms, sizes, scale)
+    blocks: Kept = Kept(_blocks, design, weights)
+    if sharing.total(len, blocks) > 2 * _BLOCKS_PER_SAMPLED:
+        sample: Kept = Kept(_sampled, blocks, Pieces(tuple(range(len(blocks)))))
+        on_sample = newton(functools.partial(sharing.total, _derivatives, sample), terms, sizes, scale)
         if (np.diag(on_sample.covariance) * sizes**2).max() < _LARGEST_SAMPLE_VARIANCE:
             terms = on_sample.terms
-    return newton(functools.partial(_derivatives, blocks), terms, sizes, scale)
+    return newton(functools.partial(sharing.total, _derivatives, blocks), terms, sizes, scale)

@@ -1,5 +1,7 @@
 """The likelihood on several fresh, independent sets of adaptive draws. Their differences show its noise."""
 
+import functools
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,9 +11,12 @@ from ..integration.integrator import Integrator
 from ..integration.proposals.affine import Proposals
 from ..model.model import Model
 from ..model.parameters.values import Point
+from ..platform import sharing
+from ..platform.sharing import Kept, Sharded
 from ..platform.threads import in_blocks
 from .base import Evaluation
-from .simulated import for_msl
+from .simulated import Simulated, for_msl
+from .summed import Total
 
 
 def _weighted_sum(shares: np.ndarray, *scores: np.ndarray) -> np.ndarray:
@@ -22,23 +27,61 @@ def _weighted_sum(shares: np.ndarray, *scores: np.ndarray) -> np.ndarray:
 class PooledEvaluation(Evaluation):
     """The mean of several sets' likelihoods. Each set's scores are weighted by its share of a person's likelihood."""
 
-    def __init__(self, sets: Sequence[Evaluation]) -> None:
+    def __init__(self, likelihoods: Sequence[Simulated], theta: np.ndarray) -> None:
+        sets = [likelihood(theta) for likelihood in likelihoods]
         self.sets = sets
         self.by_set = np.column_stack([one_set.by_person for one_set in sets])  # [people, sets]
 
         def pooled_scores(shares: np.ndarray) -> np.ndarray:
             return in_blocks(_weighted_sum, shares, *(one_set.scores for one_set in sets))
 
-        super().__init__(sets[0].weights, self.by_set - np.log(len(sets)), pooled_scores)
+        with np.errstate(all="ignore"):
+            super().__init__(sets[0].weights, self.by_set - np.log(len(sets)), pooled_scores)
 
-    def error_of(self, by_set: np.ndarray) -> float:
-        """Return the simulation standard error of the weighted total of by_set[people, sets], averaged over sets."""
-        return float(np.sqrt(self.weights**2 @ by_set.var(axis=1, ddof=1) / len(self.sets)))
+    def variance(self, other: "PooledEvaluation | None" = None) -> float:
+        """Return the simulation variance of `value`, or of its gap to another's on the same draws."""
+        by_set = self.by_set - other.by_set if other else self.by_set
+        return float(self.weights**2 @ by_set.var(axis=1, ddof=1) / len(self.sets))
 
     @property
+    def set_gradients(self) -> np.ndarray:
+        """[sets, theta]."""
+        return np.array([one_set.gradient for one_set in self.sets])
+
+    @property
+    def set_scores(self) -> np.ndarray:
+        """[people, sets, theta]."""
+        return np.stack([one_set.scores for one_set in self.sets], axis=1)
+
+
+class PooledTotal(Total):
+    @functools.cached_property
     def error(self) -> float:
-        """The standard error of `value`."""
-        return self.error_of(self.by_set)
+        """The simulation standard error of `value`."""
+        return math.sqrt(sharing.total(PooledEvaluation.variance, self.parts))
+
+    def error_of_gap(self, other: "PooledTotal") -> float:
+        """Return the simulation standard error of its value less another's on the same draws."""
+        return math.sqrt(sharing.total(PooledEvaluation.variance, self.parts, other.parts))
+
+    @property
+    def set_gradients(self) -> np.ndarray:
+        return self._sum("set_gradients")
+
+    @property
+    def by_set(self) -> np.ndarray:
+        return self._gathered("by_set")
+
+    @property
+    def set_scores(self) -> np.ndarray:
+        return self._gathered("set_scores")
+
+
+def _sets(
+    shard: Model, anchor: Point, proposals: Proposals, counts: int | np.ndarray, streams: range, kept_bytes: float
+) -> list[Simulated]:
+    options = adaptive_options(shard.spec)
+    return [for_msl(Integrator(shard, options, counts, stream, kept_bytes), anchor, proposals) for stream in streams]
 
 
 class Pooled:
@@ -48,20 +91,18 @@ class Pooled:
         self,
         model: Model,
         anchor: Point,
-        proposals: Proposals,
+        proposals: Sharded[Proposals],
         counts: int | np.ndarray,
         streams: range,
         kept_bytes: float = 0.0,
     ) -> None:
         """There is a set for each stream. Together they may keep `kept_bytes` of their draws."""
-        options = adaptive_options(model.spec)
+        shards = model.shards
         self.passes = 0  # so far, each over one set
-        self.sets = [
-            for_msl(Integrator(model, options, counts, stream, kept_bytes / len(streams)), anchor, proposals)
-            for stream in streams
-        ]
+        self.sets = shards.keep(_sets, anchor, proposals, shards.cut(counts), streams, kept_bytes / len(streams))
+        self._shards = shards
+        self._set_count = len(streams)
 
-    def __call__(self, theta: np.ndarray) -> PooledEvaluation:
-        self.passes += len(self.sets)
-        with np.errstate(all="ignore"):
-            return PooledEvaluation([likelihood.evaluate(theta) for likelihood in self.sets])
+    def __call__(self, theta: np.ndarray) -> PooledTotal:
+        self.passes += self._set_count
+        return PooledTotal(self._shards, Kept(PooledEvaluation, self.sets, theta.copy()))

@@ -6,7 +6,7 @@ the entries times their second derivatives. That takes differences of the chain 
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,10 +14,11 @@ from ..integration.integrator import Integrand, integrands
 from ..kernels.logit_hessian.by_person import Derivatives
 from ..model.model import Model
 from ..model.parameters.entries import add_entry_slopes, entries_of, entry_jacobian
-from ..model.parameters.values import ParameterValues
+from ..model.parameters.values import ParameterValues, Point
 from ..native.buffers import DOUBLE_BYTES
 from ..optimize.differences import jacobian
-from ..platform import threads
+from ..platform import sharing, threads
+from ..platform.sharing import Pieces, Sharded
 from .base import mix, summed_outer
 from .simulated import Simulated
 
@@ -29,10 +30,18 @@ class SecondOrder(NamedTuple):
     """The Hessian and scores pooled over some sets of draws, and what is needed to measure their simulation error."""
 
     hessian: np.ndarray  # [theta, theta]
-    scores: np.ndarray  # [people, theta]
     set_hessians: np.ndarray  # [sets, groups, theta, theta]
+    scores: np.ndarray  # [people, theta]
     score_errors: np.ndarray  # [people, theta]: half the first set's scores less the last's
     variances: np.ndarray  # [people]: the squared norm of that half difference for their weighted Hessians
+
+
+class _OfShard(NamedTuple):
+    """A shard's part of that. Sums are for each set and then for the sets pooled, and for the groups that it has."""
+
+    hessians: np.ndarray  # [groups, sets + 1, theta, theta]
+    chained: np.ndarray | None  # [groups, sets + 1, classes, 1 + entries], if the Hessians still lack `_bends`
+    by_person: tuple[np.ndarray, ...]  # the last three fields of a SecondOrder
 
 
 class _OneSet(NamedTuple):
@@ -80,8 +89,20 @@ def _sums_by_group(groups: np.ndarray, weights: np.ndarray, by_person: np.ndarra
     return np.tensordot(in_group * weights, by_person, axes=1)
 
 
+def _bends(model: Model, point: Point, chained: np.ndarray) -> np.ndarray:
+    """Return the term [..., theta, theta] for the entries' nonlinearity, from sums of `_OneSet.chained`, [..., C, n].
+
+    Everyone has to have the same chain rule.
+    """
+
+    def gradients(theta: np.ndarray) -> np.ndarray:
+        return _chain_rule(model.at(point.moved_to(theta)), chained.reshape(-1, *chained.shape[-2:])).ravel()
+
+    return jacobian(gradients, point.theta).reshape(*chained.shape[:-2], len(point.theta), -1)
+
+
 class _Totals:
-    """Accumulates the Hessians over batches of people, in *coordinates*.
+    """Accumulates a shard's Hessians over batches of people, in *coordinates*.
 
     The coordinates are theta, unless there is one class and everyone has the same chain rule. They are then that
     class's entries, and only the sums are carried to theta.
@@ -142,16 +163,17 @@ class _Totals:
     def _gradients(self, theta: np.ndarray) -> np.ndarray:
         """Return the gradients [(sets + 1) * groups * theta] at theta, with the derivatives in the entries held."""
         values = self._model.at(self._values.point.moved_to(theta))
-        if not self._is_by_person:
-            return _chain_rule(values, self._chained.reshape(-1, *self._chained.shape[2:])).ravel()
         by_set = (_chain_rule(values, chained) for chained in self._chained)
         return np.ravel([_sums_by_group(self._groups, self._model.weights, scores) for scores in by_set])
 
-    def finished(self) -> SecondOrder:
+    def finished(self, with_people: bool) -> _OfShard:
         hessians = _in_basis(self._hessians, self._to_theta)
-        hessians += jacobian(self._gradients, self._values.point.theta).reshape(hessians.shape)
-        hessians = np.nan_to_num((hessians + hessians.mT) / 2, posinf=0.0, neginf=0.0)
-        return SecondOrder(hessians[-1].sum(axis=0), self._scores, hessians[:-1], self._score_errors, self._variances)
+        if self._is_by_person:
+            hessians += jacobian(self._gradients, self._values.point.theta).reshape(hessians.shape)
+        chained = None if self._is_by_person else self._chained.swapaxes(0, 1)
+        people = slice(None if with_people else 0)
+        by_person = (self._scores[people], self._score_errors[people], self._variances[people])
+        return _OfShard(hessians.swapaxes(0, 1), chained, by_person)
 
 
 def _by_class(
@@ -169,25 +191,51 @@ def _by_class(
     return derivatives
 
 
-def second_order(
-    likelihoods: Sequence[Simulated],
-    theta: np.ndarray,
-    groups: np.ndarray | None = None,
-    axes: np.ndarray | None = None,
-) -> SecondOrder:
-    """Return the Hessian and scores of one or more of MSL's likelihoods pooled, for a model that `has_formula`.
-
-    groups[people] number the groups in rising order from 0. The variances are along axes[theta, n], or 0 without them.
-    """
+def _of_shard(
+    likelihoods: Sequence[Simulated], theta: np.ndarray, groups: np.ndarray, axes: np.ndarray | None
+) -> _OfShard:
     model = likelihoods[0].model
     values = likelihoods[0].values(theta)
     by_class = integrands(model, values)
     assert by_class, "no climb ends outside the model"
-    totals = _Totals(model, values, len(likelihoods), np.zeros(model.data.people, int) if groups is None else groups)
+    totals = _Totals(model, values, len(likelihoods), np.broadcast_to(groups, model.data.people) - np.min(groups))
     with np.errstate(all="ignore"):
         for people in threads.slices(model.data.people, -(-model.data.people // totals.batch_size)):
             own_values = values.of(people)
             jacobians = [entry_jacobian(own_values, c) for c in range(len(by_class))] if totals.are_in_theta else None
             sets = [_mixed(own_values, _by_class(one, values, by_class, people), jacobians) for one in likelihoods]
             totals.add(people, sets, axes)
-        return totals.finished()
+        return totals.finished(with_people=axes is not None)
+
+
+def added_by_group(by_shard: Sequence[np.ndarray], groups: Any) -> np.ndarray:
+    """Return sums [groups, ...] from those of each shard's own groups. `groups` are as `Shards.cut` gives them."""
+    if not isinstance(groups, Pieces):
+        return sharing.added(by_shard)
+    total = np.zeros((groups.values[-1][-1] + 1, *by_shard[0].shape[1:]))
+    for sums, own in zip(by_shard, groups.values, strict=True):
+        total[own[0] : own[-1] + 1] += sums
+    return total
+
+
+def second_order(
+    model: Model,
+    sets: Sharded[list[Simulated]],
+    point: Point,
+    groups: int | np.ndarray = 0,
+    axes: np.ndarray | None = None,
+) -> SecondOrder:
+    """Return the Hessian of one or more of MSL's likelihoods pooled, for a model that `has_formula`.
+
+    groups[people] number the groups in rising order from 0. The variances are along axes[theta, n]. Without those, no
+    figures are given for the people.
+    """
+    own_groups = model.shards.cut(groups)
+    parts = model.shards.counting(_of_shard, sets, point.theta, own_groups, axes)
+    with np.errstate(all="ignore"):
+        hessians = added_by_group([part.hessians for part in parts], own_groups)
+        if chained := [part.chained for part in parts if part.chained is not None]:
+            hessians = hessians + _bends(model, point, added_by_group(chained, own_groups))
+        hessians = np.nan_to_num((hessians + hessians.mT) / 2, posinf=0.0, neginf=0.0).swapaxes(0, 1)
+    by_person = map(sharing.end_to_end, zip(*(part.by_person for part in parts), strict=True))
+    return SecondOrder(hessians[-1].sum(axis=0), hessians[:-1], *by_person)

@@ -5,7 +5,7 @@ import functools
 import numpy as np
 
 from .. import limits
-from ..integration.integrator import Integrand, Integrator, Request, integrands
+from ..integration.integrator import Integrator, Request, integrands
 from ..integration.proposals.affine import AffineProposal, Proposals, times
 from ..integration.proposals.movement import Follower, held_still
 from ..kernels.integrate import Memory
@@ -16,6 +16,7 @@ from ..platform.threads import in_blocks
 from .base import ClassIntegrals, Evaluation, Likelihood, mix
 
 _MOST_REUSED_BYTES = 5e8  # past this, EM evaluates the choices again and does not keep every draw's likelihood
+_EVERYONE = slice(None)
 
 
 # Where some people's draws are: their proposal, if any, and `ClassIntegrals.sensitivity`.
@@ -41,7 +42,7 @@ class Simulated(Likelihood):
         values = self.model.at(self.anchor)
         return [values.distribution(c).normals for c in range(self.model.parameters.classes)]
 
-    def place(self, c: int, distribution: Distribution, people: slice) -> _Placed:
+    def place(self, c: int, distribution: Distribution, people: slice = _EVERYONE) -> _Placed:
         """Return these people's proposal in class c, given their `distribution`, and the draws' sensitivity."""
         return self.proposals[c].of(people) if self.proposals else None, None
 
@@ -57,27 +58,16 @@ class Simulated(Likelihood):
         saved: list[np.ndarray] | None = None,
     ) -> list[ClassIntegrals]:
         """Return a pass for each class, or [] if the values are outside the model. `saved` is for REUSE and WEIGH."""
-        return self._passes(integrands(self.model, values) or [], slice(None), memory, saved)
-
-    def _passes(
-        self,
-        class_integrands: list[Integrand],
-        people: slice,
-        memory: Memory,
-        saved: list[np.ndarray] | None,
-    ) -> list[ClassIntegrals]:
-        integrator = self.integrator.of(people)
         classes = []
-        for c, of_everyone in enumerate(class_integrands):
-            integrand = of_everyone.of(people)
+        for c, integrand in enumerate(integrands(self.model, values) or []):
             try:
-                proposal, sensitivity = self.place(c, integrand.distribution, people)
+                proposal, sensitivity = self.place(c, integrand.distribution)
             except np.linalg.LinAlgError:
                 return []
             request = self._request._replace(memory=memory)
             if memory is not Memory.FORGET:
                 request = request._replace(saved=saved[c] if saved else self.integrator.blank_save())
-            integrals = integrator.integrate(integrand, proposal, request)
+            integrals = self.integrator.integrate(integrand, proposal, request)
             classes.append(ClassIntegrals(integrals, integrand.distribution, request.saved, sensitivity))
         return classes
 
@@ -102,25 +92,16 @@ class Simulated(Likelihood):
         return values.by_theta(total)
 
     def evaluate(self, theta: np.ndarray) -> Evaluation:
-        """Return the evaluation at theta. It goes in batches, since a large panel's sums would dominate memory."""
         values = self.values(theta)
-        class_integrands = integrands(self.model, values) or []
-        people = self.model.data.people
-        joint = np.empty((people, len(class_integrands)))
-        scores = np.empty((people, len(theta)))
-        effective_draws = np.empty(people)
-        for batch in [slice(None)] if self._keeps_classes else self.integrator.batches():
-            classes = self._passes(class_integrands, batch, self._memory, self._saved)
-            if not classes:
-                return self.impossible()
-            own_values = values.of(batch)
-            log_likelihoods = np.column_stack([one.integrals.log_likelihood for one in classes])
-            joint[batch] = log_likelihoods + np.log(own_values.shares_outside_draws)
-            _, posterior = mix(joint[batch])
-            scores[batch] = self.scores(own_values, classes, posterior)
-            effective_draws[batch] = (posterior.T * [one.integrals.sums.effective_draws for one in classes]).sum(axis=0)
+        classes = self.by_class(values, self._memory, self._saved)
+        if not classes:
+            return self.impossible()
+        log_likelihoods = np.column_stack([one.integrals.log_likelihood for one in classes])
+        joint = log_likelihoods + np.log(values.shares_outside_draws)
+        _, posterior = mix(joint)
+        scores = np.ascontiguousarray(self.scores(values, classes, posterior))  # now, so that the sums can be let go
         evaluation = Evaluation(self.model.weights, joint, lambda posterior: scores)
-        evaluation.effective_draws = effective_draws
+        evaluation.effective_draws = (posterior.T * [one.integrals.sums.effective_draws for one in classes]).sum(axis=0)
         if self._keeps_classes:
             evaluation.classes = classes
         return evaluation
@@ -133,7 +114,7 @@ class Following(Simulated):
         super().__init__(integrator, anchor, proposals)
         self._request = Request(by_s=True, moments=True)
 
-    def place(self, c: int, distribution: Distribution, people: slice) -> _Placed:
+    def place(self, c: int, distribution: Distribution, people: slice = _EVERYONE) -> _Placed:
         return Follower(self.proposals[c].of(people), self._anchors[c].of(people)).follow(distribution.normals)
 
     def _distribution_slopes(self, one_class: ClassIntegrals) -> DistributionSlopes:
@@ -181,13 +162,13 @@ class ForEm(Simulated):
         self._request = Request(moments=True)
         self._keeps_classes = True
         saved_bytes = DOUBLE_BYTES * integrator.count * integrator.units * self.model.parameters.classes
-        fits_memory = saved_bytes <= min(limits.usable_memory(), _MOST_REUSED_BYTES)
+        fits_memory = saved_bytes / self.model.place.share <= min(limits.usable_memory(), _MOST_REUSED_BYTES)
         if proposals and self.model.parameters.in_density.all() and fits_memory:
             # No draw's coefficients ever change, so the choices need evaluating only once.
             self._saved = [one_class.saved for one_class in self.by_class(self.model.at(anchor), Memory.SAVE)]
             self._memory = Memory.REUSE
 
-    def place(self, c: int, distribution: Distribution, people: slice) -> _Placed:
+    def place(self, c: int, distribution: Distribution, people: slice = _EVERYONE) -> _Placed:
         if self.proposals:
             return held_still(self.proposals[c].of(people), self._anchors[c].of(people), distribution.normals), None
         np.linalg.inv(distribution.factor)  # the scores need the inverse, so a singular point is outside the model

@@ -12,6 +12,7 @@ from ..model.model import Model
 from ..model.parameters.values import natural_values
 from ..native.buffers import WIDTH
 from ..optimize.stacked_ascent import Heights
+from ..platform import sharing
 from .base import mix
 from .coefficient_sets import chain_to_slots, set_pass, slot_index
 
@@ -43,7 +44,7 @@ def _points_per_pass(model: Model) -> int:
     return min(points, _POINTS_IN_LARGE_PANEL) if cells > _LARGE_PANEL_CELLS else points
 
 
-class Stacked:
+class _OfShard:
     def __init__(self, model: Model) -> None:
         self._model = model
         self._slot_index = slot_index(model)
@@ -135,9 +136,19 @@ class Stacked:
         is_finite = np.isfinite(values) & np.isfinite(curvatures).all(axis=(1, 2))
         return Heights(np.where(is_finite, values, -np.inf), gradients, curvatures)
 
-    def __call__(self, thetas: np.ndarray) -> Heights:
-        """Evaluate at thetas[points, theta]. The curvature is that of EM's M-step, by BHHH within each class."""
+    def heights(self, thetas: np.ndarray) -> Heights:
         step = self._points_per_pass
         with np.errstate(all="ignore"):
             passes = [self._one_pass(thetas[first : first + step]) for first in range(0, len(thetas), step)]
         return Heights(*map(np.concatenate, zip(*passes, strict=True)))
+
+
+class Stacked:
+    def __init__(self, model: Model) -> None:
+        self._shards = model.shards
+        self._parts = model.shards.keep(_OfShard)
+
+    def __call__(self, thetas: np.ndarray) -> Heights:
+        """Evaluate at thetas[points, theta]. The curvature is that of EM's M-step, by BHHH within each class."""
+        with np.errstate(all="ignore"):
+            return sharing.added(self._shards.counting(_OfShard.heights, self._parts, thetas))

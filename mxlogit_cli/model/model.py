@@ -3,6 +3,7 @@
 import copy
 import dataclasses
 import functools
+import operator
 from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar, overload
@@ -10,12 +11,15 @@ from typing import Any, TypeVar, overload
 import numpy as np
 
 from ..data.answers import kind_of
+from ..data.answers.choice import Choice
 from ..data.choice_data import ChoiceData
-from ..data.design import Design, make_design
+from ..data.design import Design, Extent, make_design
 from ..data.expressions.formulas import Formulas
 from ..kernels.curves import DrawnCurves
 from ..kernels.response import ResponseArgument
 from ..kernels.utility import Panel
+from ..platform import sharing, spilling, threads
+from ..platform.sharing import Kept, Pieces, Sharded
 from ..spec.filled import FilledSpec
 from .curves import CurveColumns
 from .grid import Grid, GridShares, GridValues
@@ -25,10 +29,51 @@ from .parameters.free import Parameters
 from .parameters.values import ParameterValues, Point
 from .responses import is_simulated, response_type
 from .responses.base import Offers
+from .shards import Place, Shards, shard_count
 from .utility import Utility
 
 T = TypeVar("T")
 Estimate = Point | GridShares
+
+# The cached properties that hold the rows in some form.
+_MADE_FROM_ROWS = ("_flat_design", "design", "_curve_columns", "response_argument", "_shard_data", "_shard_designs")
+
+
+def _flat_design(data: ChoiceData, answers: Choice, repeats: bool, centring: Centring | None) -> Design:
+    """Return the design with 0 for every curve."""
+    data = dataclasses.replace(data)  # so that its cached properties do not outlive this
+    design = make_design(data, answers.choices(data), repeats)
+    spilling.release(data.x)
+    return dataclasses.replace(design, x=design.x - centring.means) if centring else design
+
+
+def _as_shard(
+    blank: "Model",
+    data: ChoiceData,
+    design: Design,
+    parameters: Parameters,
+    weights: np.ndarray,
+    place: Place,
+    cache: dict[str, tuple[Any, Any]],
+) -> "Model":
+    shard = blank._copy()
+    shard.data = data
+    shard._flat_design = design
+    shard.parameters = parameters
+    shard.weights = weights
+    shard.place = place
+    shard.tally = Counter()
+    shard._cache = cache
+    return shard
+
+
+def _new_cache(design: Design) -> dict[str, tuple[Any, Any]]:
+    return {}
+
+
+def _null_log_likelihood(shard: "Model") -> float:
+    alternatives = shard.answers.options_per_choice(shard.data, shard.design)
+    return -float(shard.design.choice_weights(shard.data.weights) @ np.log(alternatives))
 
 
 class Model:
@@ -54,6 +99,8 @@ class Model:
         self.response = response_type(spec)(spec.kernel, data.alternatives)
         # A choice that counts several times needs new draws each time, since a power of one draw is biased.
         self.repeats_choices = self.response.simulated_dimensions > 0 and spec.has_random
+        self.is_simulated = is_simulated(spec)
+        self.place = Place()  # which differs only for a shard
         self.centring = centring_for(spec, formulas, data, self.utility) if units is None else centring
         if units is None:
             units = self.units_at(reference)
@@ -61,7 +108,6 @@ class Model:
         self.parameters.centring = self.centring
         self.reported = self.grid.reported if spec.is_grid else [one.meaning for one in self.parameters.table]
         self.reported_names = [meaning.name for meaning in self.reported]
-        self.is_simulated = is_simulated(spec)
         # Engines see weights with mean 1, so that tolerances mean the same for any survey. Counts keep their size.
         self.weight_scale = float(data.stated_person_weights.mean())
         self.weights = data.weights / self.weight_scale
@@ -126,9 +172,10 @@ class Model:
 
     @functools.cached_property
     def _flat_design(self) -> Design:
-        """With 0 for every curve."""
-        design = make_design(self.data, self.answers.choices(self.data), self.repeats_choices)
-        return dataclasses.replace(design, x=self.centred(design.x))
+        """With 0 for every curve. A large fit does without it, since each shard has its own."""
+        if self.shard_count == 1:
+            return self._shard_designs.at(0)
+        return _flat_design(self.data, self.answers, self.repeats_choices, self.centring)
 
     @functools.cached_property
     def design(self) -> Design:
@@ -194,7 +241,7 @@ class Model:
     @functools.cached_property
     def term_sizes(self) -> np.ndarray:
         """[terms]: the typical difference between alternatives, or 0."""
-        return self.design.column_sizes
+        return self.design.column_sizes if self.data.curves else self.extent.column_sizes
 
     def units_at(self, coefficients: np.ndarray | None) -> np.ndarray:
         """Return the size [K] at which each coefficient moves utility by about 1; with curves, near coefficients[K]."""
@@ -220,8 +267,63 @@ class Model:
     @property
     def null_log_likelihood(self) -> float:
         """With every available alternative equally likely."""
-        alternatives = self.answers.options_per_choice(self.data, self.design)
-        return -float(self.design.choice_weights(self.data.weights) @ np.log(alternatives))
+        return self.shards.total(_null_log_likelihood)
+
+    @functools.cached_property
+    def shard_count(self) -> int:
+        return shard_count(self.spec, self.formulas, self.data.people, self.data.cells)
+
+    @functools.cached_property
+    def _shard_data(self) -> Sharded[ChoiceData]:
+        return self.data.shards(self.shard_count)
+
+    @functools.cached_property
+    def _shard_designs(self) -> Sharded[Design]:
+        return Kept(_flat_design, self._shard_data, self.answers, self.repeats_choices, self.centring)
+
+    @functools.cached_property
+    def _shard_extents(self) -> tuple[Extent, ...]:
+        return sharing.each(operator.attrgetter("extent"), self._shard_designs)
+
+    @functools.cached_property
+    def extent(self) -> Extent:
+        """Of the whole design."""
+        return sharing.added(self._shard_extents)
+
+    @functools.cached_property
+    def _places(self) -> Pieces[Place]:
+        data = self.data
+        order = None
+        if "halton" in self.spec.draws.type:
+            order = np.argsort(np.argsort(sharing.joined(operator.attrgetter("first_table_rows"), self._shard_data)))
+        places = []
+        first_choice = 0
+        for people, extent in zip(threads.slices(data.people, self.shard_count), self._shard_extents, strict=True):
+            share = (people.stop - people.start) / data.people
+            own_order = None if order is None else order[people]
+            places.append(Place(people.start, int(data.person_start[people.start]), first_choice, share, own_order))
+            first_choice += extent.choices
+        return Pieces(tuple(places))
+
+    @functools.cached_property
+    def shards(self) -> Shards:
+        """The same model on each run of its people. A fit makes every pass over the data through these."""
+        blank = self._copy()
+        for name in (*_MADE_FROM_ROWS, "_places", "grid", "data", "parameters", "weights", "_cache"):
+            vars(blank).pop(name, None)
+        bounds = threads.slices(self.data.people, self.shard_count)
+        parameters = Pieces(tuple(map(self.parameters.of, bounds)))
+        weights = Pieces(tuple(self.weights[people] for people in bounds))
+        designs = self._shard_designs
+        caches: Kept = self.cached("caches of shards", designs, lambda: Kept(_new_cache, designs))
+        models: Kept = Kept(_as_shard, blank, self._shard_data, designs, parameters, weights, self._places, caches)
+        return Shards(models, bounds, self.tally)
+
+    def put_at_rest(self) -> None:
+        """Let go of what the checks have made of a large model's rows, and a fit does not read."""
+        if self.shard_count > 1:
+            for name in ("_flat_design", "design", "_curve_columns", "response_argument"):
+                vars(self).pop(name, None)
 
     def cached(self, slot: str, key: Any, make: Callable[[], T]) -> T:
         """Return what `make` gives. Each slot keeps its latest value, which is made again if the key changes."""
@@ -240,20 +342,24 @@ class Model:
         self.data = other.data
         if self.centring or other.centring:  # which depends on more than the choices
             return True
+        for name in (*_MADE_FROM_ROWS, "shards"):
+            vars(self).pop(name, None)
+        self._cache.clear()
         self._flat_design = other._flat_design
-        vars(self).pop("design", None)
+        if self.shard_count == other.shard_count:
+            self._shard_designs = other._shard_designs
         return True
 
     def __getstate__(self) -> dict[str, Any]:
         """Return what is sent to a Dask worker, which rebuilds the rest."""
-        rebuilt = ("_flat_design", "design", "_curve_columns", "response_argument")
-        kept = {name: value for name, value in vars(self).items() if name not in rebuilt}
+        kept = {name: value for name, value in vars(self).items() if name not in (*_MADE_FROM_ROWS, "shards")}
         return kept | {"_cache": {}}
 
     def _copy(self) -> "Model":
         """Return a shallow copy. `copy.copy` would go through `__getstate__`, and lose the design and the cache."""
         other = object.__new__(Model)
         vars(other).update(vars(self))
+        vars(other).pop("shards", None)  # they would not show what is changed in the copy
         return other
 
     def with_own_cache(self) -> "Model":
@@ -265,6 +371,7 @@ class Model:
     def reweighted(self, multiples: np.ndarray) -> "Model":
         """Return the same model with person n counted multiples[n] times."""
         other = self._copy()
+        other._shard_designs = self._shard_designs  # and so their draws, even if neither has been made yet
         other.weights = self.weights * multiples
         other.parameters = copy.copy(self.parameters)
         other.parameters.people_weights = other.weights / other.weights.sum()

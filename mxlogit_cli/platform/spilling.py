@@ -25,9 +25,15 @@ def spilled(array: np.ndarray) -> np.ndarray:
         return array
 
 
-def taken(array: np.ndarray, rows: np.ndarray) -> np.ndarray:
+def release(array: np.ndarray) -> None:
+    """Give back the memory of the pages that have been read, if the array is a spilled one or a part of one."""
+    owner = array.base.base if isinstance(array.base, np.ndarray) else array.base
+    if isinstance(owner, mmap.mmap) and hasattr(mmap, "MADV_DONTNEED"):
+        owner.madvise(mmap.MADV_DONTNEED)
+
+
+def taken(array: np.ndarray, rows: np.ndarray | slice) -> np.ndarray:
     """Return array[rows], and release a spilled array's pages, since scattered rows bring nearly all of them in."""
     result = array[rows]
-    if isinstance(array.base, mmap.mmap) and hasattr(mmap, "MADV_DONTNEED"):
-        array.base.madvise(mmap.MADV_DONTNEED)
+    release(array)
     return result

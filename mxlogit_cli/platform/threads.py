@@ -106,18 +106,29 @@ def for_each(work: Callable[[T], None], pieces: Sequence[T]) -> None:
             task.result()
 
 
-def in_order(function: Callable[[T], R], pieces: Sequence[T]) -> Iterator[R]:
-    """Yield function(piece) for every piece in order, computed on threads a few at a time to save memory."""
+def side_by_side(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
+    """Return function(item) for every item, computed on threads. If the items are few, each may use threads too."""
     results: dict[int, R] = {}
     error_handling: Any = np.geterr()  # each thread has its own
+    threads_for_each = 1 if len(items) >= _PIECES_AT_ONCE * count() else count()
 
     def work(number: int) -> None:
-        with np.errstate(**error_handling):
-            results[number] = function(pieces[number])
+        before = count()
+        use(threads_for_each)
+        try:
+            with np.errstate(**error_handling):
+                results[number] = function(items[number])
+        finally:
+            use(before)
 
+    for_each(work, range(len(items)))
+    return [results[number] for number in range(len(items))]
+
+
+def in_order(function: Callable[[T], R], pieces: Sequence[T]) -> Iterator[R]:
+    """Yield function(piece) for every piece in order, computed on threads a few at a time to save memory."""
     for numbers in slices(len(pieces), len(pieces) // (_PIECES_AT_ONCE * count())):
-        for_each(work, range(len(pieces))[numbers])
-        yield from map(results.pop, range(len(pieces))[numbers])
+        yield from side_by_side(function, pieces[numbers])
 
 
 def slices(size: int, pieces: int) -> list[slice]:

@@ -1,30 +1,36 @@
 """The main job: have a study fitted, and keep the run in a folder or in memory."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from ..errors import InputError
 from ..estimation.estimators.base import Outcome
 from ..estimation.study import Study
 from ..fitting.journal.tasks import Journal, Runner
+from ..model.model import Model
 from . import going_on
 from .directory import run_folder
 from .files import iteration_log, run_files
 from .files.stored import StoredRun, open_run, read_run
 from .watcher import Watcher
 
-MakeRunner = Callable[[Journal], Runner]
+MakeRunner = Callable[[Journal, Sequence[Model]], Runner]
+"""Gives a runner for the tasks that fit these models."""
 
 
-def result_files(study: Study, make_runner: MakeRunner = Runner) -> dict[str, str | bytes]:
+def in_this_process(journal: Journal, models: Sequence[Model]) -> Runner:
+    return Runner(journal)
+
+
+def result_files(study: Study, make_runner: MakeRunner = in_this_process) -> dict[str, str | bytes]:
     """Fit, and give the contents of each of the run's files but its spec."""
     journal = Journal()
-    outcome = study.work_out(make_runner(journal))
+    outcome = study.work_out(make_runner(journal, [study.model]))
     log = iteration_log.header(study.model.reported_names) + iteration_log.lines(journal.rows)
     return run_files.result_files(study, outcome) | {iteration_log.FILE: log}
 
 
-def in_memory(study: Study, make_runner: MakeRunner = Runner) -> StoredRun:
+def in_memory(study: Study, make_runner: MakeRunner = in_this_process) -> StoredRun:
     contents = result_files(study, make_runner) | {"spec.yaml": run_files.spec_text(study, None)}
     texts = {name: own for name, own in contents.items() if isinstance(own, str)}
     binaries = {name: own for name, own in contents.items() if isinstance(own, bytes)}
@@ -49,7 +55,7 @@ def into_folder(
     spec_file: Path | None = None,
     resume: bool = False,
     force: bool = False,
-    make_runner: MakeRunner = Runner,
+    make_runner: MakeRunner = in_this_process,
     watcher: Watcher | None = None,
 ) -> StoredRun:
     """Fit, and return the run. Its results are written twice: as soon as there are estimates, and at the end."""
@@ -73,6 +79,6 @@ def into_folder(
             place.publish({**results, **run_files.input_files(study, folder, spec_file)}, journal)
 
         with journal.saving(earlier.log if earlier else iteration_log.header(study.model.reported_names)):
-            runner = make_runner(journal)
+            runner = make_runner(journal, [study.model])
             publish(study.work_out(runner, publish, earlier_seconds))
     return read_run(folder)

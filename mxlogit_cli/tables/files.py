@@ -62,7 +62,7 @@ _FORMATS_OF_OPTION = {
     "sheet": (FileFormat.EXCEL, FileFormat.R),
 }
 # What the readers and decompressors raise on a file that is damaged, cut short or closed to the user.
-_READING_ERRORS = (
+READING_ERRORS = (
     OSError,
     EOFError,
     ValueError,
@@ -80,10 +80,7 @@ _PLAIN_SAMPLE_CHARACTERS = 1 << 20
 def read_table(source: Path | Any, options: Data, wanted: Wanted | None = None) -> Table:
     """Read a file or a frame. Columns that `wanted` rejects may be left unread."""
     table = _read_file(source, options, wanted) if isinstance(source, Path) else from_frame(source)
-    table.decimal = options.decimal
-    table.ids = frozenset(fold(name) for name in (options.person, options.situation_column) if name)
-    if options.na_values is not None:
-        table.missing = options.na_values
+    table.take_options(options)
     if not len(table):
         raise InputError(f"{table.name}: there are no rows of data.")
     drop_extra_rows(table)
@@ -103,7 +100,7 @@ def _read_file(path: Path, options: Data, wanted: Wanted | None) -> Table:
         return _read_as(file_format, path, options, wanted)
     except FileNotFoundError:
         raise _no_such_file(path) from None
-    except _READING_ERRORS as error:
+    except READING_ERRORS as error:
         raise InputError(f"{path}: cannot be read: {error}. Check that the file is whole.") from None
 
 
@@ -125,6 +122,13 @@ def _read_as(file_format: FileFormat, path: Path, options: Data, wanted: Wanted 
             return read_r(path, options, wanted)
 
 
+def is_parquet(path: Path, options: Data) -> bool:
+    """Return whether a file or folder is read as Parquet, with no option that would be refused for that."""
+    file_format = FileFormat(options.format) if options.format else _detect_format(path)
+    is_misread = any(getattr(options, option) for option in _inapplicable_options(file_format))
+    return file_format is FileFormat.PARQUET and not is_misread
+
+
 def sheet_names(path: Path) -> list[str]:
     """Return the names of a workbook's sheets or of an R file's frames. Any other file has none."""
     try:
@@ -132,7 +136,7 @@ def sheet_names(path: Path) -> list[str]:
         if file_format is FileFormat.R:
             return [name for name in frames_in(path) if name]
         return workbook_sheets(path) if file_format is FileFormat.EXCEL else []
-    except _READING_ERRORS:  # reading the data will say why
+    except READING_ERRORS:  # reading the data will say why
         return []
 
 

@@ -21,16 +21,20 @@ def _blocks(path: Path) -> Iterator[bytes]:
             yield block + file.readline(_HASH_BLOCK_BYTES) if block.endswith(b"\r") else block
 
 
+def _of_files(path: Path) -> str:
+    digest = hashlib.sha256()
+    for file in data_files(path):
+        for block in _blocks(file):
+            digest.update(block)
+    return digest.hexdigest()
+
+
 class Fingerprint:
     """The SHA-256 of a file, of a folder's files end to end, or of a frame saved as Parquet."""
 
     def __init__(self, source: Path | Any) -> None:
         self._path = source if isinstance(source, Path) else None
-        digest = hashlib.sha256(b"" if self._path else frame_as_parquet(source))
-        for path in data_files(self._path) if self._path else ():
-            for block in _blocks(path):
-                digest.update(block)
-        self.sha256 = digest.hexdigest()
+        self.sha256 = _of_files(self._path) if self._path else hashlib.sha256(frame_as_parquet(source)).hexdigest()
 
     @functools.cached_property
     def as_converted(self) -> tuple[str, ...]:

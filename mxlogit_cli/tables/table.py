@@ -12,6 +12,7 @@ import pyarrow as pa
 
 from ..errors import InputError
 from ..spec.encoding import FALLBACK_ENCODING
+from ..spec.schema import Data
 from .values import cells
 from .values.decimal_marks import ColumnsInUse, has_plain_points, infer_mark
 from .values.labels import Labels
@@ -104,6 +105,13 @@ class Table:
 
     def __len__(self) -> int:
         return len(self.lines)
+
+    def take_options(self, options: Data) -> None:
+        """Take from the spec how cells are to be read."""
+        self.decimal = options.decimal
+        self.ids = frozenset(fold(name) for name in (options.person, options.situation_column) if name)
+        if options.na_values is not None:
+            self.missing = options.na_values
 
     def has(self, name: str) -> bool:
         return fold(name) in self._places_of_folded_name

@@ -133,11 +133,11 @@ class Questionnaire:
         model, point = self._on(self._simulated_people(count))
         if model.is_simulated:
             # The noise of one set of draws would add to its own square, but not to its product with another's.
-            pooled = Pooled(model, point, adapt(model, point, _DRAWS), _DRAWS, CHECKING_STREAMS[:2])
-            first, second = pooled(point.theta).sets
+            pooled = Pooled(model, point, model.shards.keep(adapt, point, _DRAWS), _DRAWS, CHECKING_STREAMS[:2])
+            first, second = pooled(point.theta).set_scores.swapaxes(0, 1)
         else:
-            first = second = Exact(model, point)(point.theta)
-        product = first.scores.T @ second.scores / count
+            first = second = Exact(model, point)(point.theta).scores
+        product = first.T @ second / count
         batch = self._in_reported_terms(model, point, (product + product.T) / 2)[None]
         if not earlier:
             return Information(batch, count)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...likelihood.base import Likelihood
+from ...likelihood.summed import Summed
 from ...model.collapse import has_collapsed
 from ...model.responses import response_type
 from ...optimize.acceleration import Momentum, Update, accelerated_step
@@ -57,7 +57,7 @@ class EmState(LoopState):
 class Iteration:
     def __init__(
         self,
-        likelihood: Likelihood,
+        likelihood: Summed,
         update: Update,
         rough_steps: int,
         accelerates: bool,
@@ -78,7 +78,7 @@ class Iteration:
         evaluation = self._likelihood(theta)
         if not np.isfinite(evaluation.value):
             return False
-        return self._first_cover is None or bool(evaluation.effective_draws.mean() > least_share * self._first_cover)
+        return self._first_cover is None or evaluation.total_effective_draws > least_share * self._first_cover
 
     def _move(self, state: EmState) -> tuple[np.ndarray, Momentum]:
         if self._last_update and state.converged:
@@ -117,7 +117,7 @@ class Iteration:
         first = likelihood(theta)
         first_value = first.value
         if start.proposals and not has_collapsed(likelihood.values(theta)):
-            self._first_cover = first.effective_draws.mean()
+            self._first_cover = first.total_effective_draws
         del first  # it can be large
 
         if effort is Effort.ROUGH:

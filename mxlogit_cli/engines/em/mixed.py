@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import Problem, listing
-from ...likelihood.base import Evaluation
-from ...likelihood.simulated import Simulated
+from ...likelihood.summed import Total
 from ...model.model import Model
 from ...model.parameters.table import Role
 from ...model.parameters.values import Point
@@ -45,7 +44,7 @@ class MixedEm(EmEngine):
         """Return a mask[theta] of the parameters that `direct_step` moves."""
 
     @abstractmethod
-    def direct_step(self, model: Model, start: Point) -> Callable[[Evaluation], np.ndarray]:
+    def direct_step(self, model: Model, start: Point) -> Callable[[Total], np.ndarray]:
         """Return a function from an evaluation to the change in those parameters."""
 
     def obstacle(self, spec: Spec) -> str | None:
@@ -98,12 +97,11 @@ class MixedEm(EmEngine):
     def climb(self, model: Model, start: Solution, loop: Loop, effort: Effort) -> Solution:
         is_direct = self.moved_directly(model)
         is_numerical = self._moved_numerically(model)
-        direct_step = self.direct_step(model, start.point)
+        direct_step = self.direct_step(model, start.point) if is_direct.any() else None
         likelihood = em_likelihood(model, start, saves=bool(is_numerical.any()))
         density_step = DensityStep(likelihood)
         choice_step = None
         if is_numerical.any():
-            assert isinstance(likelihood, Simulated)
             choice_step = ChoiceStep(likelihood, is_numerical, start.point.theta, self.inner_steps(model))
 
         def update(theta: np.ndarray) -> np.ndarray:
@@ -112,7 +110,7 @@ class MixedEm(EmEngine):
             if not np.isfinite(evaluation.value):
                 return theta
             updated = theta.copy()
-            if is_direct.any():
+            if direct_step:
                 updated[is_direct] += direct_step(evaluation)
             try:
                 if choice_step:
@@ -122,7 +120,7 @@ class MixedEm(EmEngine):
                 return theta
             if not np.isfinite(updated).all():
                 return theta
-            return update_shares(likelihood, updated, evaluation.posterior)
+            return update_shares(likelihood, updated, evaluation)
 
         options = MixedOptions.of(model)
         return Iteration(likelihood, update, _ROUGH_STEPS, options.acceleration, options.stopping).climb(

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...likelihood.base import Likelihood
+from ...likelihood.summed import Summed
 from ...model.parameters.free import Parameters
 from ...model.parameters.values import Point, point_of
 from ...optimize.curvature import score_statistic
@@ -30,7 +30,7 @@ def _spread_products(parameters: Parameters, values: np.ndarray) -> np.ndarray:
     return values[parameters.second_index[:, parameters.pairs]].prod(axis=2)
 
 
-def _papers_form(likelihood: Likelihood, theta: np.ndarray) -> np.ndarray:
+def _papers_form(likelihood: Summed, theta: np.ndarray) -> np.ndarray:
     """Return the reported values, with variances and covariances in place of spreads and correlations."""
     parameters = likelihood.model.parameters
     values = np.append(likelihood.values(theta).reported_unsorted(), 0.0)
@@ -39,7 +39,7 @@ def _papers_form(likelihood: Likelihood, theta: np.ndarray) -> np.ndarray:
     return values[:-1]
 
 
-def from_papers_form(likelihood: Likelihood, values: np.ndarray) -> Point:
+def from_papers_form(likelihood: Summed, values: np.ndarray) -> Point:
     parameters = likelihood.model.parameters
     values = np.append(values, 0.0)
     variances = np.unique(parameters.second_index[:, parameters.has_normal])
@@ -64,9 +64,7 @@ def _vector_epsilon(earlier: Nearness, before: np.ndarray, step: np.ndarray) -> 
     return Nearness(measure, last_step=step, limit=limit)
 
 
-def nearness(
-    rule: str, likelihood: Likelihood, old_theta: np.ndarray, theta: np.ndarray, earlier: Nearness
-) -> Nearness:
+def nearness(rule: str, likelihood: Summed, old_theta: np.ndarray, theta: np.ndarray, earlier: Nearness) -> Nearness:
     """Apply a rule of `algorithm.stopping` after a step."""
     if rule == "scores":
         return Nearness(score_statistic(likelihood(theta)))

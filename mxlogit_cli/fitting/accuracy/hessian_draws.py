@@ -1,5 +1,6 @@
 """Which Hessian a fit gets, and raising its draws until the standard errors are accurate."""
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -25,6 +26,8 @@ _NEGLIGIBLE_MOVE = 0.05  # in standard errors, on average over the axes: about w
 # A Hessian costs many times what a gradient does, so its draws stop rising once their mean is this share of the cap.
 _MEAN_SHARE_OF_CAP = 0.02
 _LEAST_CAP_ON_MEAN = 4096
+
+_refit = functools.partial(adapt, previous_are_near=True)
 
 
 def is_as_published(model: Model, solution: Solution) -> bool:
@@ -88,7 +91,7 @@ def accurate_information(fresh: FreshDraws, information: Information, work_left:
         if affordable < allocation.LEAST_GROWTH * mean:
             return Improvement(information, work, lacks_work=True)
         if (counts > fresh.counts // 2).any():  # more draws repay better proposals
-            proposals = adapt(model, solution.point, 2 * counts, proposals, previous_are_near=True)
+            proposals = model.shards.keep(_refit, solution.point, model.shards.cut(2 * counts), proposals)
         information = on_fresh_draws(model, solution, proposals, counts, fresh.evaluation)
         work += work_of(model, counts)
     return Improvement(information, work)

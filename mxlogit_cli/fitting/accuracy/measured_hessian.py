@@ -1,20 +1,26 @@
 """Minus the Hessian at a solution, with its simulation noise; "The Hessian" in docs/methods/mathematics.md."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from ...data.offsets import starts_of
 from ...engines.solution import Solution, msl_likelihood
 from ...integration.draws import Stream
 from ...integration.proposals.affine import Proposals
 from ...likelihood import hessian
 from ...likelihood.base import Evaluation
 from ...likelihood.pooled import Pooled, PooledEvaluation
-from ...likelihood.second_order import second_order
+from ...likelihood.second_order import added_by_group, second_order
+from ...likelihood.simulated import Simulated
+from ...likelihood.summed import Total
 from ...model.boundary import FAR_OUT, SEPARATING_SIZE, Boundary, is_far_out
 from ...model.model import Model
 from ...optimize import differences
 from ...optimize.curvature import Curvature, curvature_of
+from ...platform import sharing
+from ...platform.sharing import Sharded
 from ...state import State
 
 _DIVERGING_Z = 2  # by the scores, a diverging parameter is fewer standard errors than this from 0
@@ -92,12 +98,17 @@ def _group_starts(people: int, size: int) -> np.ndarray:
     return np.arange(groups) * people // groups
 
 
+def _groups(people: int, size: int) -> np.ndarray:
+    """Return each person's group, [people]."""
+    return np.searchsorted(_group_starts(people, size), np.arange(people), side="right") - 1
+
+
 def group_sums(by_person: np.ndarray) -> np.ndarray:
     """Return the sums [groups, theta] of by_person[people, theta]."""
     return np.add.reduceat(by_person, _group_starts(*by_person.shape))
 
 
-def _steps(model: Model, current: Evaluation, boundary: Boundary) -> tuple[np.ndarray, np.ndarray]:
+def _steps(model: Model, current: Total, boundary: Boundary) -> tuple[np.ndarray, np.ndarray]:
     """Return the steps[theta, n] of the differences: those in the free directions, and those off the edges."""
 
     def within(mask: np.ndarray) -> np.ndarray:
@@ -120,7 +131,7 @@ def _falls(before: PooledEvaluation, after: PooledEvaluation) -> tuple[np.ndarra
 
 
 def on_fresh_draws(
-    model: Model, solution: Solution, proposals: Proposals, counts: np.ndarray, nearby: Evaluation
+    model: Model, solution: Solution, proposals: Sharded[Proposals], counts: np.ndarray, nearby: Total
 ) -> Information:
     """Return minus the Hessian on two independent sets of counts[people] draws, from proposals fitted at the solution.
 
@@ -132,14 +143,13 @@ def on_fresh_draws(
 
 
 def _by_formula(
-    model: Model, solution: Solution, proposals: Proposals, counts: np.ndarray, nearby: Evaluation
+    model: Model, solution: Solution, proposals: Sharded[Proposals], counts: np.ndarray, nearby: Total
 ) -> Information:
     point = solution.point
     pins = solution.pins
-    starts = _group_starts(len(counts), len(point.theta))
-    groups = np.searchsorted(starts, np.arange(len(counts)), side="right") - 1
+    groups = _groups(len(counts), len(point.theta))
     free_axes, _ = _steps(model, nearby, pins)  # each is the same share of a standard error
-    pooled = second_order(Pooled(model, point, proposals, counts, _STREAMS).sets, point.theta, groups, free_axes)
+    pooled = second_order(model, Pooled(model, point, proposals, counts, _STREAMS).sets, point, groups, free_axes)
 
     first, second = pooled.set_hessians
     bias = (first + second).sum(axis=0) / 2 - pooled.hessian  # as in `_falls`
@@ -150,23 +160,49 @@ def _by_formula(
     )
 
 
-def _by_differences(model: Model, solution: Solution, proposals: Proposals, counts: np.ndarray) -> Information:
+class _Falls(NamedTuple):
+    """How far a shard's gradient falls along each of some steps."""
+
+    total: np.ndarray  # [theta, steps]
+    errors: np.ndarray  # [its groups, theta, steps]
+    bias: np.ndarray  # [theta, steps]
+    variances: np.ndarray  # [people]
+    score_errors: np.ndarray  # [people, theta]
+
+
+def _falls_along(
+    sets: list[Simulated],
+    current: PooledEvaluation,
+    theta: np.ndarray,
+    free_steps: np.ndarray,
+    edge_steps: np.ndarray,
+    groups: np.ndarray,
+) -> _Falls:
+    has_kinks = sets[0].model.has_kinks
+    starts = starts_of(groups)[:-1]
+    by_step = []
+    variances = np.zeros(len(groups))
+    for k, step in enumerate([*free_steps.T, *edge_steps.T]):
+        before = PooledEvaluation(sets, theta - step) if has_kinks else current
+        fall, errors, bias = _falls(before, PooledEvaluation(sets, theta + step))
+        by_step.append(np.vstack([fall, np.add.reduceat(errors, starts), bias]) / (2 if has_kinks else 1))
+        if k < free_steps.shape[1]:
+            variances += ((errors @ free_steps) ** 2).sum(axis=1)
+    falls = np.stack(by_step, axis=2)
+    first, second = current.sets
+    return _Falls(falls[0], falls[1:-1], falls[-1], variances, (first.scores - second.scores) / 2)
+
+
+def _by_differences(model: Model, solution: Solution, proposals: Sharded[Proposals], counts: np.ndarray) -> Information:
     theta = solution.point.theta
     kept_bytes = _BYTES_PER_MB * model.spec.draws.memory_mb
     likelihood = Pooled(model, solution.point, proposals, counts, _STREAMS, kept_bytes)
     current = likelihood(theta)
-    free_steps, edge_steps = _steps(model, current, solution.pins)
-
-    falls = []  # for each step, [1 + sources, theta]: the fall of the gradient, and then its errors
-    variances = np.zeros(len(counts))
-    for k, step in enumerate([*free_steps.T, *edge_steps.T]):
-        before = likelihood(theta - step) if model.has_kinks else current
-        fall, errors, bias = _falls(before, likelihood(theta + step))
-        falls.append(np.vstack([fall, group_sums(errors), bias]) / (2 if model.has_kinks else 1))
-        if k < free_steps.shape[1]:
-            variances += ((errors @ free_steps) ** 2).sum(axis=1)
-
-    matrices = differences.from_falls(np.stack(falls, axis=2), np.hstack([free_steps, edge_steps]))
-    first, second = current.sets
-    score_errors = (first.scores - second.scores) / 2
-    return Information(theta, matrices[0], matrices[1:], current.scores, score_errors, variances, counts)
+    steps = _steps(model, current, solution.pins)
+    groups = model.shards.cut(_groups(len(counts), len(theta)))
+    parts = model.shards.counting(_falls_along, likelihood.sets, current.parts, theta, *steps, groups)
+    totals, errors, biases, variances, score_errors = zip(*parts, strict=True)
+    falls = np.concatenate([[sharing.added(totals)], added_by_group(errors, groups), [sharing.added(biases)]])
+    matrices = differences.from_falls(falls, np.hstack(steps))
+    by_person = (current.scores, sharing.end_to_end(score_errors), sharing.end_to_end(variances))
+    return Information(theta, matrices[0], matrices[1:], *by_person, counts)

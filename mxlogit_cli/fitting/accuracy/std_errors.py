@@ -70,8 +70,11 @@ def curvature_for_errors(model: Model, information: Information, is_free: np.nda
 
 def cluster_sums(model: Model, by_person: np.ndarray) -> np.ndarray:
     """Return the weighted sums [clusters, n] of by_person[people, n]."""
+    weighted = by_person * model.weights[:, None]
+    if np.array_equal(model.data.clusters, np.arange(len(weighted))):  # as without `data.cluster`
+        return weighted
     sums = np.zeros((model.data.cluster_count, by_person.shape[1]))
-    np.add.at(sums, model.data.clusters, by_person * model.weights[:, None])
+    np.add.at(sums, model.data.clusters, weighted)
     return sums
 
 

@@ -6,6 +6,7 @@ from ...data.design import Design
 from ...likelihood import plain_logit, plain_ordered
 from ...model.model import Model
 from ...model.responses.ordered import OrderedLogit
+from ...platform import sharing
 
 
 def fit(
@@ -19,6 +20,16 @@ def fit(
     return plain_ordered.fit(design, weights, known, next(anchors, None))
 
 
-def scores(design: Design, terms: np.ndarray) -> np.ndarray:
+def fit_terms(model: Model, weights: np.ndarray, known: np.ndarray) -> plain_logit.PlainFit:
+    """Fit the terms of the model's own design where known[terms] is NaN, under weights[people]."""
+    if model.spec.data.rating:
+        return fit(model, model.design, weights, model.term_sizes, known)
+    shards = model.shards
+    return plain_logit.fit(shards.keep(getattr, "design"), shards.cut(weights), model.term_sizes, known)
+
+
+def scores(model: Model, terms: np.ndarray) -> np.ndarray:
     """Return the scores [people, terms], without the people's weights."""
-    return (plain_logit if design.levels is None else plain_ordered).scores(design, terms)
+    if model.spec.data.rating:
+        return plain_ordered.scores(model.design, terms)
+    return sharing.joined(plain_logit.scores, model.shards.keep(getattr, "design"), terms)

@@ -22,7 +22,7 @@ def _pulls(model: Model, pooled: plain_logit.PlainFit) -> np.ndarray:
     return model.cached(
         "pulls",
         model.weights.tobytes(),
-        lambda: plain.scores(model.design, pooled.terms) @ pooled.covariance,
+        lambda: plain.scores(model, pooled.terms) @ pooled.covariance,
     )
 
 
@@ -50,5 +50,5 @@ def split_people(model: Model, pooled: plain_logit.PlainFit, known: np.ndarray, 
     directions /= np.linalg.norm(directions, axis=1, keepdims=True)
     appeal = _leanings(model, pooled) @ directions.T + _SIZE_NOISE * rng.standard_normal(classes)
     weights = (np.eye(classes)[appeal.argmax(axis=1)] + _LEAST_MEMBERSHIP / classes) * model.weights[:, None]
-    terms = [plain.fit(model, model.design, members, model.term_sizes, known).terms for members in weights.T]
+    terms = [plain.fit_terms(model, members, known).terms for members in weights.T]
     return Split(np.array(terms), weights.sum(axis=0) / weights.sum())

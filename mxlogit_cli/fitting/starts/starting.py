@@ -116,7 +116,7 @@ def stated_centres(model: Model) -> np.ndarray:
 def fit_plain(model: Model) -> plain_logit.PlainFit:
     """Fit plain logit with a coefficient on each term. For willingness-to-pay space, that is preference space."""
     known_terms = model.utility.known_values(known_coefficients(model))
-    return plain.fit(model, model.design, model.weights, model.term_sizes, known_terms)
+    return plain.fit_terms(model, model.weights, known_terms)
 
 
 def matching_coefficients(model: Model, fit: plain_logit.PlainFit, known: np.ndarray) -> np.ndarray:

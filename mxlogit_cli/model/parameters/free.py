@@ -1,5 +1,6 @@
 """Which parameters are estimated and how they make up theta, and the values given under `start` and `hold`."""
 
+import copy
 from collections.abc import Iterator, Mapping
 
 import numpy as np
@@ -118,7 +119,6 @@ class Parameters(ParameterTable):
         super().__init__(spec, formulas, data, units, response)
         self.people_weights = data.weights / data.weights.sum()  # for the mean of shares that differ by person
         self.has_shifts = bool(self.mean_shifts.names or self.spread_shifts.names)
-        self.typical_person = _typical_person(self)
         self.is_logarithmic = np.array([parameter.is_logarithmic for parameter in self.table])
         self.held_values = resolve(self, "hold", spec.hold)
         self.is_held = np.isin(np.arange(len(self.table)), list(self.held_values))
@@ -156,6 +156,21 @@ class Parameters(ParameterTable):
         self.spec_names_classes |= any(
             name.startswith(prefixes) and name not in self.names for name in (*spec.start, *spec.hold)
         )
+
+        self.of_typical_person: Parameters | None = None  # if latent variables have covariates
+        if (typical := _typical_person(self)) is not None:
+            self.of_typical_person = self.of(typical)
+
+    def of(self, people: slice | np.ndarray) -> "Parameters":
+        """Return the same parameters, with only some people's covariates and indicators."""
+        part = copy.copy(self)
+        part.people_weights = self.people_weights[people]
+        # They are copied, so that their layout in memory, and with it any rounding, is the same on a worker.
+        part.mean_shifts = self.mean_shifts._replace(columns=self.mean_shifts.columns[people].copy())
+        part.spread_shifts = self.spread_shifts._replace(columns=self.spread_shifts.columns[people].copy())
+        part.membership_columns = self.membership_columns[people].copy()
+        part.measurement = self.measurement.of(people)
+        return part
 
     def __len__(self) -> int:
         return len(self.free)

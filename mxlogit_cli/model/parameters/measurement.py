@@ -129,6 +129,10 @@ class Measurement:
                 slots[is_given, i] = own
         return slots
 
+    def of(self, people: slice | np.ndarray) -> "Measurement":
+        """Return the same indicators with only some people's answers."""
+        return Measurement(self.measures, self._argument.answers[people]) if self.measures else self
+
     def unanswered(self) -> "Measurement":
         """Return the same indicators with every answer blank."""
         return Measurement(self.measures, np.full(self._argument.answers.shape, np.nan))

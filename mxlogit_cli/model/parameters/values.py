@@ -132,11 +132,10 @@ class ParameterValues(Mixture):
 
     def distribution(self, c: int) -> Distribution:
         distribution = self._whole_distribution(c)
-        if (typical := self.parameters.typical_person) is None:
+        if (of_typical := self.parameters.of_typical_person) is None:
             return distribution
-        return distribution._replace(
-            origin=self.of(typical)._whole_distribution(c).first[0] * self.parameters.is_latent
-        )
+        typical = ParameterValues(of_typical, self.point)
+        return distribution._replace(origin=typical._whole_distribution(c).first[0] * self.parameters.is_latent)
 
     def own_distribution(self, c: int) -> Distribution:
         """Return class c's distribution without what its normals take from latent variables."""
@@ -171,8 +170,8 @@ class ParameterValues(Mixture):
     ) -> None:
         """Add to `out` the derivatives in class c's distribution."""
         parameters = self.parameters
-        if slopes.by_origin is not None and parameters.typical_person is not None:
-            typical = self.of(parameters.typical_person)
+        if slopes.by_origin is not None and parameters.of_typical_person is not None:
+            typical = ParameterValues(parameters.of_typical_person, self.point)
             by_first = slopes.by_origin * parameters.is_latent
             of_origin = DistributionSlopes(by_first, np.zeros_like(by_first), np.zeros_like(slopes.by_factor))
             typical.add_distribution_slopes(out, c, typical.own_distribution(c), of_origin)

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ...errors import InputError
+from ...estimation.choices import Choices, read_choices
 from ...estimation.identity import Identity
 from ...estimation.inputs import read_inputs, respecified
-from ...estimation.study import Choices, Study, prepare, read_choices
+from ...estimation.study import Study, prepare
 from ...fitting.journal.tasks import Journal, Kind, Record, Task
 from ...inference.likelihood_ratio import NamedFit
 from ...results.run import Results
@@ -144,7 +145,7 @@ def run(
         journal = place.journal(identity, [INDEX, TABLE], resume, force, watcher)
         journal.header.members = claims
         with journal.saving():
-            runner = make_runner(journal)
+            runner = make_runner(journal, [study.model for study in studies])
             fits = runner.results(Kind.SWEEP_VALUE, _fit_value, studies, {k: k for k in range(len(studies))})
             for name, study, fitted in zip(names, studies, fits, strict=True):
                 sweep_members.publish(folder / name, study, dict(fitted.files), claims[name], spec)

@@ -1,0 +1,1 @@
+"""A large Parquet table, read by Dask's workers so that no process holds all its rows."""

@@ -113,7 +113,7 @@ def likelihood_workloads(spec: Spec) -> tuple[Workload, Workload]:
     likelihood = msl_likelihood(study.model, Solution(point, count=draws))
     size = len(study.model.design.x) * draws
     return (
-        Workload(lambda: likelihood.evaluate(point.theta), size),
+        Workload(lambda: likelihood.evaluations(point.theta).at(0), size),
         Workload(lambda: hessian.by_formula(likelihood, point.theta), size),
     )
 

@@ -1,7 +1,5 @@
 """An example of an engine, for mxlogit_cli/engines: plain BHHH steps with a line search."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from ..model.model import Model
@@ -12,7 +10,6 @@ from .base import ROUGH_TOLERANCE, Effort, Engine
 from .solution import Solution, msl_likelihood
 
 
-@dataclass(frozen=True)
 class BhhhState(LoopState):
     theta: np.ndarray
     measure: float = np.inf

@@ -34,7 +34,7 @@ def _numbers(table: Table, place: int) -> np.ndarray | None:
 
 def _column(table: Table, place: int, is_id: bool) -> np.ndarray:
     """[table rows]: numbers as numbers, and ids and the rest as text."""
-    column = table.columns[place]
+    column = table.as_stored(place) if is_id else table.columns[place]
     name = table.header[place]
     value_labels = table.value_labels.get(place, {})
     # The file has no room for value labels, so they replace the codes wherever the spec goes by them.

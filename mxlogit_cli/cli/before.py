@@ -124,8 +124,10 @@ def check(spec: options.SpecFile, data: options.Data = None, settings: options.S
     from ..estimation.inputs import read_inputs
     from ..estimation.study import prepare
     from ..output.content import understood
+    from ..platform import threads
 
-    study = prepare(read_inputs(spec, settings or (), data))
+    with threads.using(None):
+        study = prepare(read_inputs(spec, settings or (), data))
     terminal.say(f"{spec} is ready to estimate.", terminal.Style.GOOD)
     terminal.show(understood.sheets(study))
     terminal.warn(study.warnings)

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 from ..errors import InputError
 from ..output.terminal import tell
+from ..platform import allocator
 from ..runs import signals
 from . import streams
 from .exit_status import ExitStatus, after_signal
@@ -67,6 +68,8 @@ def _set_up_process() -> None:
     for name in _BLAS_THREAD_VARIABLES:
         os.environ[name] = "1"  # before numpy starts a pool that would sit idle
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")  # its own keeps a gigabyte of a large table
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")  # looking for them reads every installed package's record
+    allocator.keep_freed_memory()
     gc.set_threshold(_GARBAGE_THRESHOLD)
     signals.listen()
 

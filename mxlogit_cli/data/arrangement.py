@@ -64,8 +64,9 @@ def lay_out(spec: Spec, table: Table, scenario: Scenario) -> Layout:
         alt = np.tile(np.arange(len(codes)), len(entries.row))
         entries = _Entries(*(np.repeat(values, len(codes)) for values in entries))
 
-    order = np.lexsort((alt, entries.situation_key))
-    starts_a_situation = np.append(False, np.diff(entries.situation_key[order]) != 0)  # the first is number 0
+    order = _order_of_cells(entries.situation_key, alt)
+    keys = entries.situation_key[order]
+    starts_a_situation = np.append(False, keys[1:] != keys[:-1])  # the first is number 0
     situation = np.cumsum(starts_a_situation, dtype=np.int32)
     alt = alt[order] if codes else places_in_runs(situation)
     layout = Layout(
@@ -83,6 +84,13 @@ def lay_out(spec: Spec, table: Table, scenario: Scenario) -> Layout:
     if options.outside and options.is_long:
         layout = _with_outside_option(layout, options.outside)
     return _with_added_alternatives(layout) if scenario.added else layout
+
+
+def _order_of_cells(situation_key: np.ndarray, alt: np.ndarray) -> np.ndarray | slice:
+    """Return what sorts some cells by situation and alternative. Most files are in that order already."""
+    before, after = situation_key[:-1], situation_key[1:]
+    is_sorted = ((before < after) | ((before == after) & (alt[:-1] <= alt[1:]))).all()
+    return slice(None) if is_sorted else np.lexsort((alt, situation_key))
 
 
 def _refuse_unknown_alternatives(spec: Spec, table: Table, codes: dict[str, str], rows: np.ndarray) -> None:
@@ -203,10 +211,12 @@ def _refuse_uneven_people(table: Table, options: Data, size: int, rows: np.ndarr
 
 def _identify(table: Table, options: Data, rows: np.ndarray) -> _Entries:
     """Find each row's person and situation. Without ids, each row is a situation and each situation a person."""
-    situation = table.labels(options.situation_column).codes[rows] if options.situation_column else rows
-    person = table.labels(options.person).codes[rows] if options.person else situation
+    taken = slice(None) if len(rows) == len(table) else rows
+    situation = table.labels(options.situation_column).codes[taken] if options.situation_column else rows
+    person = table.labels(options.person).codes[taken] if options.person else situation
     # Situation ids may restart for each person, so it takes both to tell situations apart.
-    situation_key = person.astype(np.int64) * (len(table) + 1) + situation
+    situation_key = np.multiply(person, len(table) + 1, dtype=np.int64)
+    situation_key += situation
     return _Entries(rows, person, situation_key)
 
 

@@ -124,9 +124,15 @@ class ChoiceData:
     @functools.cached_property
     def chosen(self) -> np.ndarray:
         """[rows]: whether it is the best ranked of its situation."""
+        if self.rank.max(initial=0) <= 1:  # as for any answer but a ranking
+            return self.rank > 0
         rank = self.rank_with_unranked_last()
         best_rank = np.minimum.reduceat(rank, self.row_start[:-1])
         return (self.rank > 0) & (rank == best_rank[self.situation_of_row])
+
+    def plain_copy(self) -> "ChoiceData":
+        """Return the same arrays, all in this process, without the cached properties."""
+        return replace(self)
 
     def at_rest(self) -> "ChoiceData":
         """A copy that holds less memory, since a fit reads the columns only to make its design."""

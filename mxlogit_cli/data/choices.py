@@ -5,7 +5,8 @@ import dataclasses
 import numpy as np
 
 from ..errors import Problem, refuse
-from ..spec.expression import ALT, Node, quote
+from ..platform import threads
+from ..spec.expression import ALT, Name, Node, quote
 from ..spec.schema import Spec
 from ..spec.terms import Term, TermSum
 from ..spec.uses import covariates
@@ -14,7 +15,7 @@ from .answers import kind_of
 from .arrangement import lay_out
 from .checks.advice import DROP
 from .checks.coding_checks import with_outside_levels
-from .checks.row_faults import refuse_error_cells
+from .checks.row_faults import is_computable, refuse_error_cells
 from .choice_data import ChoiceData, CovariateColumns
 from .expressions.categories import dummies, with_levels
 from .expressions.curves import make_curves
@@ -29,6 +30,8 @@ from .layout import Layout, Scenario
 from .offsets import starts_of
 from .people import person_clusters, person_covariate, person_ids, stated_weights
 from .product_columns import columns_outside_lacks, opt_out_with_rows
+
+_ROWS_AT_ONCE = 1 << 14  # of the columns, which then stay in the cache
 
 
 def build_choices(
@@ -172,6 +175,23 @@ def _choice_data(layout: Layout, formulas: Formulas) -> ChoiceData:
     )
 
 
+def _is_sound_column(table: Table, node: Node) -> bool:
+    """Return whether an expression is just a long column, in which nothing is missing or huge and so needs no check."""
+    return isinstance(node, Name) and len(table) > _ROWS_AT_ONCE and is_computable(table.numbers(node.name))
+
+
+def _copy_columns(layout: Layout, nodes: dict[int, Node], x: np.ndarray) -> None:
+    """Fill some columns of x[cells, terms], by blocks of cells. One column at a time would pass over all of x each."""
+    numbers = {column: layout.table.numbers(node.name) for column, node in nodes.items() if isinstance(node, Name)}
+
+    def copy(cells: slice) -> None:
+        rows = layout.row[cells].astype(np.intp)
+        for column, values in numbers.items():
+            x[cells, column] = values[rows]
+
+    threads.for_each(copy, threads.slices(len(x), len(x) // _ROWS_AT_ONCE) if numbers else [])
+
+
 def term_matrix(
     layout: Layout,
     terms: list[Term],
@@ -183,9 +203,12 @@ def term_matrix(
     column_of_term = {term: column for column, term in enumerate(terms)}
     for cells, utility in zip(layout.cells_by_utility(len(utilities)), utilities, strict=True):
         rows = slice(None) if len(utilities) == 1 else cells  # a slice is faster to write through
-        for term, node in utility.items():
-            if term.inner:
-                continue
+        left = {term: node for term, node in utility.items() if not term.inner}
+        if len(utilities) == 1:
+            plain = {term: node for term, node in left.items() if _is_sound_column(layout.table, node)}
+            _copy_columns(layout, {column_of_term[term]: node for term, node in plain.items()}, x)
+            left = {term: node for term, node in left.items() if term not in plain}
+        for term, node in left.items():
             values = layout.values(node, cells) if must_be_finite else evaluate(node, layout.table, layout.row[cells])
             x[rows, column_of_term[term]] = values
     return x

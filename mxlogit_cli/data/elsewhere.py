@@ -40,7 +40,7 @@ def end_to_end(parts: Sequence[dict[str, Any]]) -> dict[str, Any]:
 
 
 def _fields_of_people(data: ChoiceData, people: np.ndarray) -> dict[str, Any]:
-    return vars(dataclasses.replace(data.of_people(people)))
+    return vars(data.of_people(people))
 
 
 def _gathered(name: str) -> Any:
@@ -74,6 +74,9 @@ class ChoicesElsewhere(ChoiceData):
     @property
     def is_here(self) -> bool:
         return False
+
+    def plain_copy(self) -> ChoiceData:
+        return self._whole.plain_copy()
 
     def shards(self, count: int) -> Sharded[ChoiceData]:
         if count not in self._by_count:

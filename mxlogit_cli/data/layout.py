@@ -98,7 +98,9 @@ class Layout:
 
     def rows_in_use(self) -> np.ndarray:
         """Return [table rows]: whether the row has a cell."""
-        return np.bincount(self.row, minlength=len(self.table)) > 0
+        is_used = np.zeros(len(self.table), dtype=bool)
+        is_used[self.row] = True
+        return is_used
 
     def cells_by_alternative(self) -> list[np.ndarray]:
         """List the cell numbers of each labelled alternative."""
@@ -112,11 +114,13 @@ class Layout:
 
     def shares_situation_with(self, marked: np.ndarray) -> np.ndarray:
         """Return [cells]: whether the cell's situation has a marked cell."""
-        return self._situations_with(marked)[self.situation]
+        return self._situations_with(marked)[self.situation] if marked.any() else marked.copy()
 
     def _situations_with(self, marked: np.ndarray) -> np.ndarray:
         """Return [situations]: whether it has a marked cell."""
-        return np.bincount(self.situation[marked], minlength=self.situation_count) > 0
+        has_one = np.zeros(self.situation_count, dtype=bool)
+        has_one[self.situation[marked]] = True
+        return has_one
 
     def keep(self, marked: np.ndarray) -> None:
         """Remove every cell that is not marked."""
@@ -147,7 +151,8 @@ class Layout:
         """Drop every situation that has a marked cell, and count it under the reason."""
         is_dropped = self._situations_with(marked)
         self.dropped[reason] += int(is_dropped.sum())
-        self.keep(~is_dropped[self.situation])
+        if is_dropped.any():
+            self.keep(~is_dropped[self.situation])
 
     def values(self, node: Node, cells: np.ndarray) -> np.ndarray:
         """Evaluate an expression at these cells, and note those at which it is not finite as lacking."""

@@ -35,7 +35,6 @@ _LARGEST_LOSS = 0.95  # no step may take more than this share of anyone's likeli
 _ROUNDING = 1e-13  # a fall this small is not one
 
 
-@dataclass(frozen=True)
 class GridState(LoopState):
     estimate: GridShares
     value: float = -np.inf

@@ -1,6 +1,6 @@
 """Maximum (simulated) likelihood: runs of BHHH or Newton steps, corrected by BFGS, and checked by the Hessian."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -52,7 +52,6 @@ _SADDLE_STEPS = (0.3, 0.03)  # a long step and a short one, tried each way along
 _SADDLE_RISE = 1e-7  # more than rounding
 
 
-@dataclass(frozen=True)
 class Run(LoopState):
     """A run of quasi-Newton steps."""
 
@@ -70,7 +69,6 @@ class Run(LoopState):
         return cls(theta, ascent.no_secants(len(theta)), None if information is None else made_positive(information))
 
 
-@dataclass(frozen=True)
 class Search(LoopState):
     """Runs, until the Hessian confirms a maximum."""
 

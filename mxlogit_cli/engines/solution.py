@@ -25,7 +25,6 @@ _NOISE_GAIN = 1
 _NOISE_GAIN_PER_PARAMETER = 0.1
 
 
-@dataclass(frozen=True)
 class Solution(State):
     estimate: Estimate
 

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -27,7 +27,6 @@ _BARRED = -1e18  # an overlap that no matching would choose
 _MOST_LOST_SHARE = 0.05
 
 
-@dataclass(frozen=True)
 class Replicate(State):
     """Its fields are part of the checkpoint's format; see docs/reference/versions.md."""
 

@@ -4,8 +4,6 @@ A mixture transforms the nodes before the affine proposal places them. So it mov
 the data needs to know nothing of it. Its components are called parts.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from ..kernels.parts import Shapes, scratch_buffers, spread
@@ -26,7 +24,6 @@ _LEAST_COUNT = WIDTH / _SHARES.min()  # with fewer draws, some part would not ge
 _SLICE_WIDTH = 0.45  # a slice's standard deviation; wider slices take more passes to separate
 
 
-@dataclass(frozen=True, eq=False)
 class Parts(State):
     people: np.ndarray  # [mixtures], in rising order
     centre: np.ndarray  # [mixtures, PARTS, D]

@@ -1,7 +1,6 @@
 """The edge of a model, where a spread is 0 or a covariance is singular; "Boundaries" in docs/methods/mathematics.md."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +20,6 @@ FAR_OUT = 4  # in theta, and so in units of utility: odds of over 50 to 1 on a t
 SEPARATING_SIZE = 40
 
 
-@dataclass(frozen=True)
 class Boundary(State):
     """The elements of theta that are pinned to keep a fit on the boundary. The rest are free."""
 

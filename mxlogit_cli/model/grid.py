@@ -1,7 +1,6 @@
 """A fixed grid of coefficient values. What is estimated is the share of people at each point."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,7 +14,6 @@ from .parameters.values import ParameterValues, Point
 _ZERO = 1e-12  # relative to its axis: a point that is 0 but for rounding
 
 
-@dataclass(frozen=True)
 class GridShares(State):
     """The estimate of a grid. Points that are not listed have no share."""
 

@@ -41,7 +41,7 @@ _MADE_FROM_ROWS = ("_flat_design", "design", "_curve_columns", "response_argumen
 
 def _flat_design(data: ChoiceData, answers: Choice, repeats: bool, centring: Centring | None) -> Design:
     """Return the design with 0 for every curve."""
-    data = dataclasses.replace(data)  # so that its cached properties do not outlive this
+    data = data.plain_copy()  # so that its cached properties do not outlive this
     design = make_design(data, answers.choices(data), repeats)
     spilling.release(data.x)
     return dataclasses.replace(design, x=design.x - centring.means) if centring else design

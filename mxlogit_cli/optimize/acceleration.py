@@ -1,7 +1,6 @@
 """Anderson and SQUAREM acceleration of a fixed-point iteration such as EM, which keep its ascent monotone."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -19,7 +18,6 @@ _REACH = 4.0
 _TINY = 1e-300  # guards a division where a step is exactly 0
 
 
-@dataclass(frozen=True)
 class Momentum(State):
     history: np.ndarray  # [steps, 2, size]: where each recent update ended, and how far it moved
     reach: float = _REACH

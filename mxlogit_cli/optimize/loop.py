@@ -5,17 +5,16 @@ stopped anywhere can resume from its last state, with identical results.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import field
 from typing import TypeVar
 
 from ..state import State
 
 
-@dataclass(frozen=True, kw_only=True)
 class LoopState(State):
     """What passes from one iteration to the next. An engine adds its own fields."""
 
-    is_done: bool = False
+    is_done: bool = field(default=False, kw_only=True)
 
 
 S = TypeVar("S", bound=LoopState)

@@ -13,7 +13,6 @@ import operator
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
 from typing import Any, Generic, Protocol, TypeVar
 
 import numpy as np
@@ -36,7 +35,6 @@ class Sharded(ABC, Generic[T]):
         """Return one shard's value, in this process."""
 
 
-@dataclass(frozen=True, eq=False)
 class Pieces(Sharded[T], State):
     """Values that this process holds. A worker is sent its own once, and has None in place of the others."""
 

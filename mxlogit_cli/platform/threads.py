@@ -83,7 +83,7 @@ def using(threads: int | None) -> Iterator[None]:
         use(before)
 
 
-def for_each(work: Callable[[T], None], pieces: Sequence[T]) -> None:
+def for_each(work: Callable[[T], object], pieces: Sequence[T]) -> None:
     """Call `work` on every piece, the calling thread taking its share."""
     waiting = deque(pieces)
 

@@ -76,7 +76,8 @@ def into_folder(
 
         def publish(outcome: Outcome) -> None:
             results = run_files.result_files(study, outcome, journal.header.carried_over)
-            place.publish({**results, **run_files.input_files(study, folder, spec_file)}, journal)
+            files = {**results, **run_files.input_files(study, folder, spec_file)}
+            place.publish(files, None if outcome.complete else journal)  # at the end it is about to be removed
 
         with journal.saving(earlier.log if earlier else iteration_log.header(study.model.reported_names)):
             runner = make_runner(journal, [study.model])

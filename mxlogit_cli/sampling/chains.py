@@ -5,7 +5,7 @@ draws.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -49,7 +49,6 @@ _SCATTER = 0.25
 _RETREATS = 12
 
 
-@dataclass(frozen=True)
 class Sample(State):
     """The draws from a posterior. Its fields are part of the checkpoint's format; see docs/reference/versions.md."""
 
@@ -80,7 +79,6 @@ def have_converged(r_hat: np.ndarray, effective_draws: np.ndarray) -> bool:
     return bool((r_hat < MOST_R_HAT).all() and (effective_draws >= LEAST_EFFECTIVE_DRAWS).all())
 
 
-@dataclass(frozen=True)
 class Chains(State):
     """A run between two batches of sweeps."""
 

@@ -5,8 +5,6 @@ underlying normal, or that mean's shift by a covariate. All are in the standard 
 standardised too.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from ..model.model import Model
@@ -19,7 +17,6 @@ _STARTING_SHRINKAGE = 0.99
 _RIDGE = 1e-13  # lets correlations be factored that rounding has made singular
 
 
-@dataclass(frozen=True)
 class Positions(State):
     """The parameters of some chains, with those that are held. It serves for derivatives in them too."""
 

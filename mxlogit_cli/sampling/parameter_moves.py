@@ -6,7 +6,6 @@ begins, and in which the posterior's curvature is about 1 in every direction.
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +18,6 @@ from .target import Target
 from .tuning import Pace
 
 
-@dataclass(frozen=True)
 class Curvature(State):
     """The log posterior's mean curvature, as warm-up has found it."""
 

@@ -1,6 +1,6 @@
 """The Hamiltonian move of each person's z, with the parameters held still; equation (29)."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -21,7 +21,6 @@ _SEEDS = 2**63
 _NO_SQUARES = np.empty((0, 0, 0))
 
 
-@dataclass(frozen=True)
 class PeopleLessons(State):
     """Sums over the chains, and over some moves of warm-up."""
 
@@ -36,7 +35,6 @@ class PeopleLessons(State):
         return cls(0, np.zeros(shape), np.zeros(shape[:2]), np.zeros(shape))
 
 
-@dataclass(frozen=True)
 class PeopleTuning(State):
     shapes: np.ndarray  # [people, D, D]: roots of the inverse of each one's mean curvature
     pace: Pace

@@ -4,7 +4,7 @@ A sweep moves each person, then stretches and turns the parameters, and then tak
 the posterior as it is, and each is quick where another is slow.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -24,7 +24,6 @@ _STRETCH = (2.6, 0.85, 8)
 _TURN = (2.3, 0.75, 8)
 
 
-@dataclass(frozen=True)
 class Tuning(State):
     people: PeopleTuning
     stretch: Pace
@@ -40,7 +39,6 @@ class Tuning(State):
         return cls(PeopleTuning.first(target), Pace.first(1, *_STRETCH), Pace.first(1, *_TURN), curvature)
 
 
-@dataclass(frozen=True)
 class Lessons(State):
     """Sums over some sweeps of warm-up. The last three are as in a `Curvature`."""
 

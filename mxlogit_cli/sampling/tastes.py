@@ -1,6 +1,6 @@
 """What a run keeps of each person's tastes: their moments, and a number of draws that does not grow with the run."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -30,7 +30,6 @@ def most_kept(model: Model) -> int:
     return int(np.clip(_MOST_NUMBERS // numbers, *_MOST_KEPT_RANGE))
 
 
-@dataclass(frozen=True)
 class KeptTastes(State):
     """Its fields are part of the checkpoint's format; see docs/reference/versions.md."""
 

@@ -3,7 +3,7 @@
 A *mover* is whatever takes one trajectory: a person, or all the parameters together.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,7 +13,6 @@ _FIRST_SIZE = 0.3
 _LARGEST_SIZE = 1.3  # leapfrog steps on a standard normal run off at 2
 
 
-@dataclass(frozen=True)
 class Pace(State):
     """Lengths are in whitened coordinates, in which a trajectory swings a normal posterior right round in 2π."""
 

@@ -22,6 +22,7 @@ from .readers.statistical_files import read_sas, read_spss, read_stata
 from .readers.text.text_files import read_text
 from .readers.workbooks import read_workbook, set_aside_uncalculated, workbook_sheets
 from .table import Table, Wanted
+from .values import cells
 from .values.spelling import fold
 
 
@@ -85,6 +86,9 @@ def read_table(source: Path | Any, options: Data, wanted: Wanted | None = None) 
         raise InputError(f"{table.name}: there are no rows of data.")
     drop_extra_rows(table)
     set_aside_uncalculated(table)
+    if table.read_again:  # it is a large text file
+        table.columns = {place: cells.as_integers(column) for place, column in table.columns.items()}
+        cells.release_memory()
     return table
 
 

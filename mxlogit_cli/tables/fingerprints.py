@@ -3,6 +3,7 @@
 import functools
 import hashlib
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -34,7 +35,17 @@ class Fingerprint:
 
     def __init__(self, source: Path | Any) -> None:
         self._path = source if isinstance(source, Path) else None
-        self.sha256 = _of_files(self._path) if self._path else hashlib.sha256(frame_as_parquet(source)).hexdigest()
+        if self._path:  # a large file takes a while, which is spent beside whatever comes next
+            self._hashing = ThreadPoolExecutor(1).submit(_of_files, self._path)
+        else:
+            self.sha256 = hashlib.sha256(frame_as_parquet(source)).hexdigest()
+
+    @functools.cached_property
+    def sha256(self) -> str:
+        return self._hashing.result()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"_path": self._path, "sha256": self.sha256}
 
     @functools.cached_property
     def as_converted(self) -> tuple[str, ...]:

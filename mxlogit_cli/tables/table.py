@@ -1,6 +1,7 @@
 """The columns of a data file, found by name and read as numbers or labels."""
 
 import enum
+import weakref
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -90,6 +91,9 @@ class Table:
     made: dict[int, Sources | None] = field(default_factory=dict)
     is_excluded: np.ndarray | None = None  # [rows]: those of the people whom `data.exclude` leaves out, if any
     lost_people: dict[str, int] = field(default_factory=dict)  # by a joined file's name: those who found no partner
+    # For a large text file: a function from a place and some lines to their text, and the places whose text is let go.
+    read_again: Callable[[int, np.ndarray], pa.ChunkedArray] | None = None
+    held_as_numbers: frozenset[int] = frozenset()
 
     def __post_init__(self) -> None:
         self._numbers: dict[int, np.ndarray] = {}
@@ -265,12 +269,13 @@ class Table:
                 self.note(f"{_DECIMAL_COMMAS} in {Path(partner.table.name).name}")
         if place not in self._numbers:
             values = self.plain_numbers(place)
+            is_plain = values is not None
             if values is None:
                 values = self._parse_distinct_cells(place)
             else:
                 self._blank_missing_codes(place, values)
             self._numbers[place] = values
-            self._keep_one_copy(place, values)
+            self._keep_one_copy(place, values, is_plain)
         return self._numbers[place]
 
     def _gathered_numbers(self, sources: Sources) -> np.ndarray:
@@ -285,11 +290,26 @@ class Table:
         for code in self._missing_codes(place):
             values[values == code] = np.nan
 
-    def _keep_one_copy(self, place: int, values: np.ndarray) -> None:
+    def _keep_one_copy(self, place: int, values: np.ndarray, is_plain: bool) -> None:
         """If a column's numbers are just as they were stored, let them stand for the stored ones too."""
-        if self.columns[place].type == pa.float64() and place not in self.stored_numbers and not np.isnan(values).any():
+        column = self.columns[place]
+        can_be_read_again = self.read_again and is_plain and cells.is_text(column) and place not in self.made
+        if (column.type == pa.float64() or can_be_read_again) and place not in self.stored_numbers:
+            if np.isnan(values).any():
+                return
+            if can_be_read_again:
+                self._columns_in_use().take_quick_looks()
+                self.held_as_numbers |= {place}
             self.columns[place] = cells.sharing_memory(values)
-        cells.release_memory()
+            del column
+            cells.release_memory()
+
+    def as_stored(self, place: int) -> pa.ChunkedArray:
+        """Return a column as the file spells it, in which `1.50` is not `1.5`."""
+        if self.read_again and place in self.held_as_numbers:
+            self.columns[place] = self.read_again(place, self.lines)
+            self.held_as_numbers -= {place}
+        return self.columns[place]
 
     def plain_numbers(self, place: int) -> np.ndarray | None:
         """Return floats[rows] the fast way, which takes every point for a decimal mark; or None if that will not do."""
@@ -309,7 +329,7 @@ class Table:
 
     def _typed_text(self, place: int) -> pa.ChunkedArray:
         """Return a column without the cells that a workbook holds as numbers, which have no decimal mark."""
-        column = self.columns[place]
+        column = self.as_stored(place)
         if place not in self.stored_numbers:
             return column
         is_text = np.isnan(self.stored_numbers[place])
@@ -320,8 +340,9 @@ class Table:
         if self._in_use is None:
             places = self.columns if self._number_places is None else self._number_places
             own_places = [place for place in places if not self.is_joined(place)]
-            texts = [self._typed_text(place) for place in own_places if cells.is_text(self.columns[place])]
-            self._in_use = ColumnsInUse(texts)
+            texts = [one for one in own_places if one in self.held_as_numbers or cells.is_text(self.columns[one])]
+            table = weakref.proxy(self)  # a cycle would keep a large table in memory
+            self._in_use = ColumnsInUse(lambda: map(table._typed_text, texts))
         return self._in_use
 
     def _parse_distinct_cells(self, place: int) -> np.ndarray:
@@ -400,7 +421,7 @@ class Table:
         """Return a column as labels. `007` stays apart from `7`, but `7.0` does not."""
         place = self.place(name)
         if place not in self._labels:
-            distinct = cells.distinct_cells(self.columns[place], FALLBACK_ENCODING)
+            distinct = cells.distinct_cells(self.as_stored(place), FALLBACK_ENCODING)
             names = list(map(without_zero_decimals, distinct.names))
             missing = {"", *self.missing, *self._missing_labels(place, names)}
             keys = [None if label in missing else label for label in names]
@@ -491,7 +512,7 @@ class Table:
 
     def cell(self, name: str, row: int) -> str:
         """Return one cell as a line of text, for a message."""
-        value = self.columns[self.place(name)][int(row)].as_py()
+        value = self.as_stored(self.place(name))[int(row)].as_py()
         return cells.as_text(value, FALLBACK_ENCODING).replace("\n", "\\n")
 
     def where(self, rows: Sequence[int] | np.ndarray) -> str:

@@ -6,6 +6,7 @@ from support import linear, normal_tastes, panel, study_of
 from mxlogit_cli.engines.solution import Solution
 from mxlogit_cli.fitting.starts import starting
 from mxlogit_cli.integration.proposals.adaptation import adapt
+from mxlogit_cli.platform import sharing
 
 DATA = panel(normal_tastes(12, [0.8, 0.5, -0.6], [0.4, 0.3, 0.3]), tasks=5, alternatives=5, ragged=True)
 HALTON = {"type": "halton", "count": 37}
@@ -70,7 +71,9 @@ def somewhere(spec, data=DATA):
 
 
 def adapted(model, point, count):
-    return Solution(point, count=count, proposals=adapt(model, point, count), anchor=point)
+    return Solution(
+        point, count=count, proposals=sharing.fetched(adapt, model.shards.models, point, count), anchor=point
+    )
 
 
 def assert_scores_are_derivatives(likelihood, theta):

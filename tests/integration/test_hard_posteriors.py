@@ -12,6 +12,7 @@ from mxlogit_cli.engines.solution import Solution, em_likelihood, msl_likelihood
 from mxlogit_cli.integration.proposals.adaptation import adapt
 from mxlogit_cli.likelihood.pooled import Pooled
 from mxlogit_cli.model.parameters.values import point_of
+from mxlogit_cli.platform.sharing import Pieces
 
 pytestmark = pytest.mark.slow
 
@@ -111,7 +112,7 @@ def at_the_truth():
     model = study_of(SPECS["willingness to pay"], choices("willingness to pay")).model
     truth = dict(zip(NAMES, TRUTH, strict=True))
     point = point_of(model.parameters, np.array([truth[name] for name in model.parameters.names]))
-    return model, point, adapt(model, point, 1024)
+    return model, point, Pieces((adapt(model, point, 1024),))
 
 
 def test_mixtures_halve_the_noise_on_a_curved_ridge_and_leave_the_integral_alone():
@@ -122,7 +123,7 @@ def test_mixtures_halve_the_noise_on_a_curved_ridge_and_leave_the_integral_alone
     proposals = adapt(model, point, 1024)
     assert len(proposals[0].parts.people) == PEOPLE
     mixed, single = (
-        Pooled(model, point, some, 1024, range(100, 124))(point.theta)
+        Pooled(model, point, Pieces((some,)), 1024, range(100, 124))(point.theta)
         for some in (proposals, (replace(proposals[0], parts=None),))
     )
     assert mixed.value == pytest.approx(single.value, abs=4 * np.hypot(mixed.error, single.error))
@@ -140,7 +141,7 @@ def test_mixtures_in_sixteen_dimensions_beat_one_ellipse_and_do_not_decay():
     for _ in range(4):  # as when a fit places its draws again
         proposals = adapt(model, point, 1024, proposals, previous_are_near=True)
     mixed, single = (
-        Pooled(model, point, some, 1024, range(100, 116))(point.theta)
+        Pooled(model, point, Pieces((some,)), 1024, range(100, 116))(point.theta)
         for some in (proposals, (replace(proposals[0], parts=None),))
     )
     assert mixed.value == pytest.approx(single.value, abs=4 * np.hypot(mixed.error, single.error))

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import reference
 from likelihood_cases import ALL, CURVED, DATA, HALTON, NESTS, adapted, assert_scores_are_derivatives, of, somewhere
+from shared_fits import cut_into
 from support import linear, normal_tastes, panel, rated, ratings, take
 
 from mxlogit_cli.engines.solution import Solution, msl_likelihood
@@ -13,7 +14,6 @@ from mxlogit_cli.likelihood import hessian
 from mxlogit_cli.likelihood.pooled import Pooled
 from mxlogit_cli.model.parameters.values import point_of
 from mxlogit_cli.optimize import differences
-from mxlogit_cli.platform import threads
 
 RANKED = {"choice": None, "rank": "rank"}
 REGRET = "regret(b1, x1) + regret(b2 + 0.1 * z, x2, exp(b3)) + b3 * x3 + regret(b1, x3 * x3, 0.5)"
@@ -134,12 +134,13 @@ def test_a_coarse_inner_rule_adds_no_bias_and_its_error_is_measured(monkeypatch)
 
 
 @pytest.mark.slow
-def test_two_levels_do_not_depend_on_batches_or_threads(monkeypatch):
+def test_two_levels_do_not_depend_on_shards_or_threads(monkeypatch):
     model, point, _ = somewhere(TWO_LEVELS["regret"])
-    solution = adapted(model, point, 64)
-    whole = msl_likelihood(model, solution).evaluate(point.theta)
-    monkeypatch.setattr(threads, "_PEOPLE_PER_BATCH", 5)
+    whole = msl_likelihood(model, Solution(point, count=64))(point.theta)
+    assert np.isfinite(whole.value)
+    cut_into(monkeypatch, 4)
+    model, point, _ = somewhere(TWO_LEVELS["regret"])
     monkeypatch.setattr("mxlogit_cli.integration.integrator._CELLS_PER_PIECE", 100)
-    batched = msl_likelihood(model, solution).evaluate(point.theta)
+    batched = msl_likelihood(model, Solution(point, count=64))(point.theta)
     np.testing.assert_allclose(batched.by_person, whole.by_person, rtol=1e-12)
     np.testing.assert_allclose(batched.scores, whole.scores, rtol=1e-9, atol=1e-12)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import reference
 from likelihood_cases import ALL, DATA, HALTON, MODELS, adapted, of, somewhere
+from shared_fits import cut_into
 from support import fit, linear, normal_tastes, panel, study_of, values
 
 from mxlogit_cli.engines import newton
@@ -64,7 +65,7 @@ def test_with_reordered_angles_mixtures_and_counts_that_differ():
     model, point, _ = somewhere(linear("normal", "lognormal", "normal", mixing=ALL, start={"b2.sigma": 1.0}))
     point = point_of(model.parameters, model.at(point).reported(), orders=np.array([[2, 0, 1]]))
     solution = adapted(model, point, 1024)
-    assert isinstance(solution.proposals[0].parts, Parts)
+    assert isinstance(solution.proposals.at(0)[0].parts, Parts)
     counts = 128 << np.arange(model.data.people) % 3
     solution = Solution(point, count=512, counts=counts, proposals=solution.proposals, anchor=point)
     assert_is_the_gradients_derivative(msl_likelihood(model, solution), point.theta - 0.03)
@@ -92,6 +93,7 @@ def test_it_is_the_second_derivative_of_the_plain_likelihood():
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["wtp", "covariates", "mixture", "membership", "on an edge"])
 def test_its_noise_is_measured_as_that_of_differences_is_in_batches_of_any_size(name, monkeypatch):
+    cut_into(monkeypatch, 1 if name == "wtp" else 2)
     model, point, _ = somewhere(SIMULATED.get(name, MODELS["normals"]), BY_SITUATION)
     boundary = None
     if name == "on an edge":

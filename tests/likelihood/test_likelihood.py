@@ -19,7 +19,6 @@ from support import linear, normal_tastes, panel
 from mxlogit_cli.engines.solution import Solution, em_likelihood, msl_likelihood
 from mxlogit_cli.model.families import FAMILIES
 from mxlogit_cli.model.parameters.values import point_of
-from mxlogit_cli.platform import threads
 
 
 def evaluated(model, point, count):
@@ -102,18 +101,3 @@ def test_probit_probabilities_against_scipy(scale):
             assert value == pytest.approx(
                 stats.norm.logcdf(utility[chosen] - utility[~chosen], scale=np.linalg.norm(gaps))[0], abs=1e-9
             )
-
-
-@pytest.mark.parametrize(
-    "name", ["covariates", "mixture", "mixed in a curve", "mixed network", "mixed probit", "probit"]
-)
-def test_batches_of_people_give_what_one_pass_does(name, monkeypatch):
-    model, point, _ = somewhere((MODELS | PROBITS)[name])
-    solution = adapted(model, point, 512) if model.is_adaptive else Solution(point, count=64)
-    whole = msl_likelihood(model, solution).evaluate(point.theta + 0.05)
-    outer_product = whole.outer_product
-    monkeypatch.setattr(threads, "_PEOPLE_PER_BATCH", 5)
-    batched = msl_likelihood(model, solution).evaluate(point.theta + 0.05)
-    for field in ("by_person", "scores", "effective_draws"):
-        np.testing.assert_allclose(getattr(batched, field), getattr(whole, field), rtol=1e-10, atol=1e-12)
-    np.testing.assert_allclose(batched.outer_product, outer_product, rtol=1e-9, atol=1e-11)

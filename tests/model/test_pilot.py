@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 from likelihood_cases import of
+from shared_fits import cut_into
 from support import assert_within_errors, fit, linear, normal_tastes, panel, study_of, values
 
 from mxlogit_cli.fitting.journal.time_left import Phase
 from mxlogit_cli.fitting.starts import starting
 from mxlogit_cli.likelihood import plain_logit
 from mxlogit_cli.model import pilot
-from mxlogit_cli.platform import threads
 from mxlogit_cli.runs.estimate import into_folder
 from mxlogit_cli.runs.watcher import Watcher
 
@@ -41,7 +41,7 @@ def test_a_fit_that_begins_on_a_sample_ends_where_the_usual_one_does(request, mo
     spec = linear(of("normal", mean_depends_on=["z"]), of("lognormal", sign="negative"), "fixed", data={"weight": "w"})
     usual = fit(spec, data)
     sizes = request.getfixturevalue("small_samples")
-    monkeypatch.setattr(threads, "_PEOPLE_PER_BATCH", 500)
+    cut_into(monkeypatch, 3)
     piloted = fit(spec, data, threads=1)
     assert sizes == [300] and piloted["iterations"] < usual["iterations"]
     assert_within_errors(piloted, values(usual), 0.15)

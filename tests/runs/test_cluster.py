@@ -12,12 +12,17 @@ from pathlib import Path
 
 import numpy as np
 import psutil
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 import staged
-from jobs import ENGINES, FIT, bootstrap, launch, outcome
-from support import read_csv, script_in_docs, values
+import yaml
+from jobs import DATA, ENGINES, FIT, bootstrap, launch, outcome
+from shared_fits import cut_into
+from support import linear, read_csv, script_in_docs, values
 
-from mxlogit_cli.runs import cluster
+from mxlogit_cli.runs.cluster import clients, connection
+from mxlogit_cli.runs.watcher import Watcher
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("small_job")]
 
@@ -44,7 +49,7 @@ def test_a_cluster_without_workers_is_waited_for_but_not_for_ever(empty_cluster,
     assert "warning: The Dask cluster has no workers" in message and "has had no workers for 0.05 s" in message
 
     # A worker arrives once the wait has been announced.
-    monkeypatch.setattr(cluster, "_QUIET_SECONDS", 0.05)
+    monkeypatch.setattr(connection, "QUIET_SECONDS", 0.05)
     monkeypatch.setattr("mxlogit_cli.output.terminal.tell", lambda warning: empty_cluster.scale(1))
     mxlogit(*command)
     assert json.loads(Path("run/results.json").read_text())["standard_errors"]["replications"] == 4
@@ -52,8 +57,8 @@ def test_a_cluster_without_workers_is_waited_for_but_not_for_ever(empty_cluster,
 
 @pytest.mark.oldest
 def test_losing_the_scheduler_is_explained_and_resumed(empty_cluster, mxlogit, monkeypatch):
-    monkeypatch.setattr(cluster, "_QUIET_SECONDS", 0.05)
-    monkeypatch.setattr(cluster, "_CONNECTION_SECONDS", 1)
+    monkeypatch.setattr(connection, "QUIET_SECONDS", 0.05)
+    monkeypatch.setattr(clients, "_CONNECTION_SECONDS", 1)
     with monkeypatch.context() as patch:
         patch.setattr("mxlogit_cli.output.terminal.tell", lambda warning: empty_cluster.close())
         message = mxlogit(*FIT, "--scheduler", empty_cluster.scheduler_address, status=2).err
@@ -63,7 +68,7 @@ def test_losing_the_scheduler_is_explained_and_resumed(empty_cluster, mxlogit, m
 
 @pytest.mark.oldest
 def test_faults_in_joining_a_cluster_are_explained(mxlogit, monkeypatch):
-    monkeypatch.setattr(cluster, "_CONNECTION_SECONDS", 0.2)
+    monkeypatch.setattr(clients, "_CONNECTION_SECONDS", 0.2)
     assert "goes with --scheduler" in mxlogit(*FIT, "--worker-timeout", "1m", status=2).err
     with socket.socket() as unanswered:
         unanswered.bind(("127.0.0.1", 0))
@@ -81,11 +86,11 @@ def test_faults_in_joining_a_cluster_are_explained(mxlogit, monkeypatch):
 def test_the_local_cluster_admits_only_the_holder_of_its_key():
     from distributed import Client
 
-    with cluster._local_client(1) as client:
+    with clients.local_client(1) as client:
         address = client.scheduler.address
         assert address.startswith("tls://127.0.0.1:") and client.submit(abs, -1).result() == 1
         assert all(worker.startswith("tls://127.0.0.1:") for worker in client.nthreads())
-        for other_address, security in [(address, cluster.temporary_security()), (address.replace("tls", "tcp"), None)]:
+        for other_address, security in [(address, clients.temporary_security()), (address.replace("tls", "tcp"), None)]:
             with pytest.raises((OSError, RuntimeError)):
                 Client(other_address, security=security, timeout=0.3, set_as_default=False)
 
@@ -143,11 +148,19 @@ def test_local_workers_give_the_same_bits(write, mxlogit):
     assert outcome("spread") == outcome("alone")
 
 
-def test_a_real_scheduler_survives_a_killed_worker(write, mxlogit, tmp_path):
+HOLDINGS_ON_WORKER = "len(__import__('mxlogit_cli.runs.cluster.holdings', fromlist=['_'])._HOLDINGS)"
+
+
+def test_a_real_scheduler_survives_killed_workers(write, mxlogit, tmp_path, monkeypatch):
+    """One is killed among a bootstrap's replicates, and another in the middle of a fit that is shared by people."""
     from distributed import Client
 
-    write(ENGINES["latent_class"] | bootstrap(120))
+    write(ENGINES["latent_class"] | bootstrap(40))
     mxlogit("estimate", "s.yaml", "-o", "alone")
+    pq.write_table(pa.table(DATA), "d.parquet", row_group_size=500)
+    Path("large.yaml").write_text(yaml.safe_dump(linear("normal", "fixed", data={"path": "d.parquet"})))
+    cut_into(monkeypatch, 4)
+    mxlogit("estimate", "large.yaml", "-o", "large_alone")
     (remote := tmp_path / "remote").mkdir()
     common = [
         "--host",
@@ -168,18 +181,26 @@ def test_a_real_scheduler_survives_a_killed_worker(write, mxlogit, tmp_path):
 
     processes = [
         start("scheduler", "--port", "0"),
-        *(start("worker", "--nthreads", "1", "--no-nanny") for _ in range(2)),
+        *(start("worker", "--nthreads", "1", "--no-nanny") for _ in range(3)),
     ]
     try:
         with Client(scheduler_file=tmp_path / "scheduler.json", timeout=60) as client:
-            client.wait_for_workers(2, timeout=60)
+            client.wait_for_workers(3, timeout=60)
             command = ["estimate", "s.yaml", "-o", "spread", "--scheduler", "scheduler.json"]
             job = staged.launch(*command, at=("bootstrap", 5), send=signal.SIGKILL, to=processes[1].pid)
             processes.append(job)
             assert job.wait() == 0 and processes[1].wait() == -signal.SIGKILL
+
+            monkeypatch.setattr(connection, "QUIET_SECONDS", 0.05)
+            monkeypatch.setattr(Watcher, "iteration", lambda self, row: row.iteration == 2 and processes[2].kill())
+            message = mxlogit("estimate", "large.yaml", "-o", "large_spread", *command[-2:], "-q").err
+            assert message.count("A Dask worker was lost") == 1 and "by itself" not in message
+            # The last worker lets go of its shards once the fit has ended.
+            while any(client.run(eval, HOLDINGS_ON_WORKER).values()):
+                time.sleep(0.05)
     finally:
         for process in processes:
             process.kill()
             process.communicate()
-    assert outcome("spread") == outcome("alone")
+    assert outcome("spread") == outcome("alone") and outcome("large_spread") == outcome("large_alone")
     assert np.array_equal(read_csv("spread/bootstrap.csv")["class1.b1"], read_csv("alone/bootstrap.csv")["class1.b1"])

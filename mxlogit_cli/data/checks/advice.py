@@ -6,7 +6,6 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from ...spec.expression import quote
 from ...spec.schema import Data
@@ -64,7 +63,7 @@ def as_missing(table: Table, columns: Collection[str], marker: str) -> str:
 def _holds(table: Table, place: int, number: float) -> bool:
     values = cells.plain_numbers(table.columns[place])
     if values is None:
-        texts = cells.texts(pc.unique(table.columns[place]), "utf-8")
+        texts = cells.texts(table.columns[place].unique(), "utf-8")
         values = np.array([parse_number(text, table.decimal or ".") for text in texts])
     return bool((values == number).any())
 
@@ -75,6 +74,8 @@ def _markers_to_keep(table: Table) -> list[str]:
         return list(table.missing)
     usual = pa.array(USUAL_MARKERS, pa.large_binary())
     found: set[str] = set()
+    import pyarrow.compute as pc  # which is slow to import
+
     for column in filter(cells.is_text, table.columns.values()):
         as_bytes = column.cast(pa.large_binary())
         found.update(cells.texts(pc.unique(as_bytes.filter(pc.is_in(as_bytes, usual))), "utf-8"))

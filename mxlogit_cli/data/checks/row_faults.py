@@ -40,14 +40,19 @@ def refuse_missing(table: Table, options: Data, rows: np.ndarray, node: Node, re
     raise InputError(f"{table.name}: {_why_not_finite(node, table, row)}.{more_like_it(len(np.unique(rows)))} {remedy}")
 
 
+def is_computable(values: np.ndarray) -> bool:
+    """Return whether some values are all finite, and none too large to fit with."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        return bool(values @ values < _LARGEST_SUM_OF_SQUARES)
+
+
 def refuse_huge(table: Table, rows: np.ndarray, cells: np.ndarray, node: Node, values: np.ndarray) -> None:
     """Refuse the values of `node` at some cells if they are too large to fit with. `rows` has every cell's row."""
-    with np.errstate(over="ignore", invalid="ignore"):
-        if values @ values < _LARGEST_SUM_OF_SQUARES:
-            return
-        sizes = np.where(np.isfinite(values), np.abs(values), 0.0)
-        if sizes @ sizes < _LARGEST_SUM_OF_SQUARES:
-            return
+    if is_computable(values):
+        return
+    sizes = np.where(np.isfinite(values), np.abs(values), 0.0)
+    if is_computable(sizes):
+        return
     row = rows[cells[sizes.argmax()]]
     subject = f"column `{node.name}`" if isinstance(node, Name) else f"`{excerpt(node)}`"
     inputs = "" if isinstance(node, Name) else _inputs(node, table, row)

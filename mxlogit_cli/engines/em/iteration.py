@@ -44,7 +44,6 @@ class EmEngine(Engine):
         return super().defaults(spec) | {"max_iterations": _MAX_ITERATIONS}
 
 
-@dataclass(frozen=True)
 class EmState(LoopState):
     theta: np.ndarray
     momentum: Momentum

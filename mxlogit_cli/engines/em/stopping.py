@@ -1,7 +1,5 @@
 """EM's stopping rules. But for `scores`, they are the papers' and look at the last steps."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from ...likelihood.summed import Summed
@@ -14,7 +12,6 @@ _TRAIN_STATISTIC = 1e-4  # Train's (2007) bound on his score statistic, which is
 _LEAST_SIZE = 1e-12  # guards a relative change in a parameter that is 0
 
 
-@dataclass(frozen=True)
 class Nearness(State):
     """How near a rule finds the end to be."""
 

@@ -10,7 +10,6 @@ Whatever else goes wrong, the table is read in this process, which either succee
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -201,10 +200,9 @@ def read_by_workers(
             filled = defaults.with_defaults(spec)
             if obstacle := next(_obstacles(filled, stored), None):
                 raise _Unshareable(obstacle)
-            with ThreadPoolExecutor(1) as beside:  # this process would only be waiting
-                fingerprint = beside.submit(Fingerprint, path)
-                found = _Reading(filled, stored).table_and_choices()
+            fingerprint = Fingerprint(path)
+            found = _Reading(filled, stored).table_and_choices()
     except _Unshareable as reason:
         note(f"This process reads all of {path} by itself, because {str(reason).rstrip('.')}.")
         return None
-    return found and (Inputs(spec, source, found[0], path, [fingerprint.result()], []), found[1])
+    return found and (Inputs(spec, source, found[0], path, [fingerprint], []), found[1])

@@ -1,7 +1,6 @@
 """The check of a simulated fit on fresh, independent draws; equation (15) of docs/methods/mathematics.md."""
 
 import functools
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -26,7 +25,6 @@ _OTHER_SETS = len(CHECKING_STREAMS) - 1
 NOISE_MULTIPLE = 2  # a movement is at least this many standard deviations, as in a 95% interval
 
 
-@dataclass(frozen=True)
 class Accuracy(State):
     value: float  # the log-likelihood on the fresh draws, with weights of mean 1
     error: float  # its standard error

@@ -1,6 +1,5 @@
 """Minus the Hessian at a solution, with its simulation noise; "The Hessian" in docs/methods/mathematics.md."""
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -34,7 +33,6 @@ _LEAST_GROUPS = 4
 _MOST_ERROR_CELLS = 2_000_000  # a model of very many parameters gets fewer groups
 
 
-@dataclass(frozen=True)
 class Information(State):
     theta: np.ndarray  # where it was measured
     matrix: np.ndarray  # [theta, theta]

@@ -4,7 +4,6 @@ A `Standing` is in the user's terms, so every later version can go on from it. `
 of this version's method, and let a climb go on to the very same bits.
 """
 
-from dataclasses import dataclass
 from enum import StrEnum
 
 import numpy as np
@@ -30,7 +29,6 @@ def first_count(model: Model) -> int:
     return (draws.count or min(FIRST_COUNT, draws.cap)) if model.is_simulated else 0
 
 
-@dataclass(frozen=True)
 class Standing(State):
     """Where a start stands. Its fields are part of the checkpoint's format; see docs/reference/versions.md."""
 
@@ -78,7 +76,6 @@ class Standing(State):
         )
 
 
-@dataclass(frozen=True)
 class StoredFit(State):
     """A finished run that a fit goes on from, in place of its starts. Its fields are in the checkpoint's format."""
 
@@ -101,7 +98,6 @@ class Stage(StrEnum):
     DONE = "done"
 
 
-@dataclass(frozen=True)
 class Check(State):
     """What fresh draws say of a solution."""
 
@@ -109,7 +105,6 @@ class Check(State):
     information: Information
 
 
-@dataclass(frozen=True)
 class Rounds(State):
     """A climb between two rounds."""
 
@@ -128,7 +123,6 @@ class Rounds(State):
     lacks_work: bool = False  # the last would have raised some draws, but for the budget
 
 
-@dataclass(frozen=True)
 class Working(State):
     """A climb between two steps."""
 

@@ -5,7 +5,6 @@ the parameters, so those that end at the same height found it independently.
 """
 
 import itertools
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -42,7 +41,6 @@ _MOST_WAVES = 8
 _MOST_CLASS_WAVES = 64
 
 
-@dataclass(frozen=True)
 class Searched(State):
     """The state of a search. Its fields are part of the checkpoint's format; see docs/reference/versions.md.
 

@@ -1,7 +1,5 @@
 """Starting values: from plain logit, and at random around it. K counts the coefficients."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from ...engines import engine_of
@@ -48,7 +46,6 @@ _HALVES_NOISE = 0.7
 _LEAST_SHARE = 0.1  # of an equal share. A class with less has too few people to learn from
 
 
-@dataclass(frozen=True)
 class Classes(State):
     """A fit of latent classes with no random coefficients."""
 

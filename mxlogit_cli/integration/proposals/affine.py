@@ -1,7 +1,7 @@
 """The importance-sampling proposal z = centre + root @ node, and the posterior means that a pass on its draws gives."""
 
 import functools
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,7 +18,6 @@ def times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
     return np.einsum("nij,nj->ni", matrices, vectors)
 
 
-@dataclass(frozen=True)
 class AffineProposal(State):
     """The distribution that each person's draws of z come from, in one class."""
 

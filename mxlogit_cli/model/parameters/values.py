@@ -2,7 +2,6 @@
 
 import functools
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -24,7 +23,6 @@ _LARGEST_LOG_GROWTH = 50
 _SMALLEST_SHARE = 1e-300  # keeps its logarithm finite
 
 
-@dataclass(frozen=True)
 class Point(State):
     """Values of the free parameters. Theta's angles mean nothing without their order, so the two travel together."""
 

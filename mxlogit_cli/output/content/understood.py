@@ -71,7 +71,9 @@ def _cells(values: np.ndarray) -> list[str]:
 def _choice_shares(data: ChoiceData) -> Sheet:
     times_available = np.bincount(data.alt, minlength=len(data.alternatives))
     totals = np.ones(data.situations) if data.total_counts is None else data.total_counts
-    times_chosen = np.bincount(data.alt, data.observed * totals[data.situation_of_row], len(data.alternatives))
+    rows = np.flatnonzero(data.chosen if data.shares is None else data.shares)
+    counts = totals[data.situation_of_row[rows]] * (1.0 if data.shares is None else data.shares[rows])
+    times_chosen = np.bincount(data.alt[rows], counts, len(data.alternatives))
     is_whole = np.allclose(times_chosen, times_chosen.round())
     columns = {
         text_column("Alternative"): data.alternatives,

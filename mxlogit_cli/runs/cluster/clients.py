@@ -18,6 +18,13 @@ from ...errors import InputError
 _CONNECTION_SECONDS = 10  # a scheduler that is running answers well within this
 # Dask's web pages ask for no key, and show the cluster's logs to anyone.
 _NO_WEB_PAGES: dict[str, list[str]] = {"distributed.scheduler.http.routes": [], "distributed.worker.http.routes": []}
+# These only feed those pages, and would take a few percent of the cores.
+_NO_MONITORS: dict[str, Any] = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.admin.system-monitor.interval": "10s",
+    "distributed.admin.tick.interval": "1s",
+}
 
 _ROLES = ("client", "scheduler", "worker")
 _NEW_CERTIFICATE = "openssl req -x509 -newkey rsa:2048 -nodes -days 365 -subj /CN=mxlogit -keyout key.pem -out cert.pem"
@@ -70,7 +77,7 @@ def local_client(workers: int) -> Iterator[Any]:
 
     security = temporary_security()
     with (
-        dask.config.set(_NO_WEB_PAGES),
+        dask.config.set(_NO_WEB_PAGES | _NO_MONITORS),
         distributed.LocalCluster(
             n_workers=workers,
             threads_per_worker=1,

@@ -7,7 +7,6 @@ join, the shards are dealt anew, and each worker makes again whatever it is next
 import contextlib
 import functools
 import itertools
-import pickle
 import queue
 import threading
 import uuid
@@ -62,7 +61,7 @@ class DaskCrew:
                     self._message(member, function, arguments, own, stays_as)
                     for member, own in zip(self._members, runs, strict=False)
                 ]
-                answers = list(map(pickle.loads, self._exchange(messages) or ()))
+                answers = list(map(holdings.unpacked, self._exchange(messages) or ()))
                 if answers and None not in answers:
                     values = Pieces(tuple(itertools.chain.from_iterable(answers)))
                     if stays_as is not None:
@@ -98,8 +97,8 @@ class DaskCrew:
 
     def _message(
         self, member: _Member, function: Callable[..., Any], arguments: Sequence[Any], own: range, stays_as: int | None
-    ) -> bytes:
-        """Return a pickled call for a member's own shards, with whatever it does not hold yet."""
+    ) -> np.ndarray:
+        """Return a packed call for a member's own shards, with whatever it does not hold yet."""
         dropped = member.holds.difference(self._numbers.values())
         member.holds -= dropped
         new: list[tuple[int, type[Sharded], Sequence[Any]]] = []
@@ -109,7 +108,7 @@ class DaskCrew:
         member.calls += 1
         if stays_as is not None:
             member.holds.add(stays_as)
-        return pickle.dumps(call, pickle.HIGHEST_PROTOCOL)
+        return holdings.packed(call)
 
     def _as_held(self, argument: Any, member: _Member, own: range, new: list[Any]) -> Any:
         """Return what stands for an argument in a call, and add to `new` whatever the member needs to make it."""
@@ -127,14 +126,14 @@ class DaskCrew:
             new.append((number, type(argument), recipe))
         return Held(number)
 
-    def _exchange(self, messages: list[bytes]) -> list[bytes] | None:
+    def _exchange(self, messages: list[np.ndarray]) -> list[np.ndarray] | None:
         """Return the first members' answers to a message each, or None if any member is lost meanwhile."""
         connection = self._connection
         futures = [
             connection.submit(holdings.answer, member.lease, message, workers=[member.address])
             for member, message in zip(self._members, messages, strict=False)
         ]
-        outcome: queue.SimpleQueue[list[bytes] | BaseException] = queue.SimpleQueue()
+        outcome: queue.SimpleQueue[list[np.ndarray] | BaseException] = queue.SimpleQueue()
 
         def gather() -> None:
             try:

@@ -24,7 +24,7 @@ class Held(NamedTuple):
 
 
 class Call(NamedTuple):
-    """A message to a worker. It is pickled here, so that Dask sees only bytes."""
+    """A message to a worker."""
 
     serial: int  # how many calls the worker has had before
     dropped: list[int]  # the numbers of what it may let go
@@ -70,25 +70,40 @@ class _Holdings:
 _HOLDINGS: dict[str, _Holdings] = {}
 
 
-def _drop_when_released(worker: Any, key: str) -> None:
-    while key in worker.state.tasks and worker.status.name != "closed":
-        time.sleep(_LEASE_SECONDS)
-    del _HOLDINGS[key]
+def _watch_lease(key: str) -> None:
+    """Have the holdings dropped once the worker no longer has the task of this key."""
+    from distributed import get_worker
+
+    worker = get_worker()
+
+    def watch() -> None:
+        while key in worker.state.tasks and worker.status.name != "closed":
+            time.sleep(_LEASE_SECONDS)
+        _HOLDINGS.pop(key, None)
+
+    threading.Thread(target=watch, daemon=True).start()
 
 
 def lease(key: str, thread_count: int, version: str) -> str:
     """Make room for a fit's shards, for as long as Dask keeps this task. It drops it even if the fit is killed."""
-    from distributed import get_worker
-
     refuse_other_version(version)
     allocator.keep_freed_memory()
     importlib.import_module(_FITTING_MODULE)
     _HOLDINGS[key] = _Holdings(thread_count)
-    threading.Thread(target=_drop_when_released, args=(get_worker(), key), daemon=True).start()
+    _watch_lease(key)
     return key
 
 
-def answer(key: str, message: bytes) -> bytes:
-    """Return the pickled values of a pickled call for this worker's shards, or of None if it has lost them."""
+def packed(value: object) -> np.ndarray:
+    """Return a value pickled as an array of bytes. Dask neither looks inside that, nor copies it."""
+    return np.frombuffer(pickle.dumps(value, pickle.HIGHEST_PROTOCOL), np.uint8)
+
+
+def unpacked(message: np.ndarray) -> Any:
+    return pickle.loads(message.data)
+
+
+def answer(key: str, message: np.ndarray) -> np.ndarray:
+    """Return the values of a call for this worker's shards, or None if it has lost them. Both are `packed`."""
     holdings = _HOLDINGS.get(key)
-    return pickle.dumps(holdings and holdings.answer(pickle.loads(message)), pickle.HIGHEST_PROTOCOL)
+    return packed(holdings and holdings.answer(unpacked(message)))

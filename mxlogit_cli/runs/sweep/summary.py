@@ -3,7 +3,6 @@
 import itertools
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 from ...estimation.identity import Identity
@@ -18,7 +17,6 @@ from ...state import State
 from .stored_sweep import INDEX, TABLE
 
 
-@dataclass(frozen=True)
 class FoldScore(State):
     """Its fields are part of the checkpoint's format; see docs/reference/versions.md."""
 

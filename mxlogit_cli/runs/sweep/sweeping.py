@@ -2,7 +2,6 @@
 
 import dataclasses
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 
 from ...errors import InputError
@@ -27,7 +26,6 @@ from .stored_sweep import INDEX, TABLE, read_sweep
 from .summary import Member, summarise
 
 
-@dataclass(frozen=True)
 class SweepFit(State):
     """Its fields are part of the checkpoint's format; see docs/reference/versions.md."""
 

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from ...errors import InputError
 from ...spec.encoding import FALLBACK_ENCODING
 from ..table import RowUnit, Table
+from ..values.arrow_functions import called
 from ..values.cells import as_text
 
 # The message follows a column's name, and is formatted with the date's place in the file.
@@ -77,8 +77,8 @@ def _row_out_of_range(column: pa.ChunkedArray) -> int | None:
     if not pa.types.is_temporal(column.type) or pa.types.is_interval(column.type) or column.null_count == len(column):
         return None
     ticks = column.cast(pa.int32() if column.type.bit_width == 32 else pa.int64())
-    for extreme in pc.min_max(ticks).values():
-        row = pc.index(ticks, extreme).as_py()
+    for extreme in called("min_max", ticks).values():
+        row = ticks.index(extreme).as_py()
         try:
             column[row].as_py()
         except OverflowError:
@@ -109,7 +109,7 @@ def _simplified(column: pa.ChunkedArray) -> pa.ChunkedArray:
 
 def _spells_text(column: pa.ChunkedArray) -> bool:
     """Say whether a column of bytes is text, and not ids of which decoding and trimming could make two into one."""
-    values = pc.unique(column).drop_null().to_pylist()
+    values = column.unique().drop_null().to_pylist()
     texts = {as_text(value, FALLBACK_ENCODING) for value in values}
     if pa.types.is_fixed_size_binary(column.type) and len(texts) < len(values):
         return False
@@ -118,8 +118,10 @@ def _spells_text(column: pa.ChunkedArray) -> bool:
 
 def _spelled(column: pa.ChunkedArray, spell: Callable[[bytes], str]) -> pa.ChunkedArray:
     """Turn a column of bytes into text, spelling each distinct value once."""
-    values = pc.unique(column).drop_null()
+    values = column.unique().drop_null()
     spellings = pa.array([spell(value) for value in values.to_pylist()], pa.large_string())
+    import pyarrow.compute as pc  # which is slow to import
+
     return pc.take(spellings, pc.index_in(column, values))
 
 

@@ -10,6 +10,7 @@ import pyarrow as pa
 from ...errors import InputError
 from ...spec.schema import Data
 from ..table import Table, Wanted
+from ..values.cells import sharing_memory
 from ..values.labels import Labels
 from ..values.spelling import fold
 from . import parquet_files
@@ -34,8 +35,7 @@ class Rows(NamedTuple):
     numbers: np.ndarray  # [rows] in the whole table, from 0
 
     def taken(self, rows: np.ndarray) -> "Rows":
-        indices = pa.Array.from_buffers(pa.int64(), len(rows), [None, pa.py_buffer(rows.astype(np.int64))])
-        return Rows(self.columns.take(indices), self.numbers[rows])
+        return Rows(self.columns.take(sharing_memory(rows)), self.numbers[rows])
 
 
 def in_order(pieces: list[Rows]) -> Rows:

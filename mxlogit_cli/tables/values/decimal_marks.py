@@ -1,13 +1,13 @@
 """Deciding a text column's decimal mark: from its own cells, or else from the other columns of numbers in use."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from ...spec.encoding import FALLBACK_ENCODING
 from . import cells
+from .arrow_functions import called
 from .numerals import DecimalEvidence, decimal_evidence, parse_number
 
 # In most columns one of the first cells proves the mark, and then the others need not be looked at one by one.
@@ -21,20 +21,25 @@ _LEAST_TELLING_WHOLE = 100
 class ColumnsInUse:
     """What the columns of text that are used as numbers show. Each thing is worked out once, if it is needed."""
 
-    def __init__(self, columns: Sequence[pa.ChunkedArray]) -> None:
+    def __init__(self, columns: Callable[[], Iterable[pa.ChunkedArray]]) -> None:
+        """`columns` gives them whenever they are looked at, so that they need not be held."""
         self._columns = columns
+
+    def take_quick_looks(self) -> tuple[bool, bool]:
+        """Return `have_commas` and `soon_prove_points`, and remember them for when some columns have been let go."""
+        return self.have_commas, self.soon_prove_points
 
     @functools.cached_property
     def have_commas(self) -> bool:
-        return any(cells.count_character(column, ",") for column in self._columns)
+        return any(cells.count_character(column, ",") for column in self._columns())
 
     @functools.cached_property
     def soon_prove_points(self) -> bool:
-        return any(map(_first_cells_prove_points, self._columns))
+        return any(map(_first_cells_prove_points, self._columns()))
 
     @functools.cached_property
     def proven_marks(self) -> list[str]:
-        return sorted({mark for column in self._columns if (mark := _proven_mark(column))})
+        return sorted({mark for column in self._columns() if (mark := _proven_mark(column))})
 
 
 def has_plain_points(column: pa.ChunkedArray, others: ColumnsInUse, points_are_usual: bool) -> bool:
@@ -75,7 +80,7 @@ def infer_mark(
 def _proven_mark(column: pa.ChunkedArray) -> str | None:
     if not cells.count_character(column, ".") and not cells.count_character(column, ","):
         return None
-    return decimal_evidence(cells.texts(pc.unique(column), FALLBACK_ENCODING)).mark
+    return decimal_evidence(cells.texts(called("unique", column), FALLBACK_ENCODING)).mark
 
 
 def _look_grouped(distinct_cells: Sequence[str]) -> bool:

@@ -29,10 +29,12 @@ class Labels:
 
         There is a key for each name. A key of None means missing.
         """
-        counts = np.bincount(self.codes[self.codes >= 0], minlength=len(keys))
-        spelling_of_key: dict[str | None, str] = {}
-        for code in np.argsort(-counts, kind="stable").tolist():
-            spelling_of_key.setdefault(keys[code], self.names[code])
+        spelling_of_key = dict(zip(keys, self.names, strict=True))
+        if len(spelling_of_key) < len(keys):
+            counts = np.bincount(self.codes[self.codes >= 0], minlength=len(keys))
+            spelling_of_key = {}
+            for code in np.argsort(-counts, kind="stable").tolist():
+                spelling_of_key.setdefault(keys[code], self.names[code])
         spelling_of_key.pop(None, None)
 
         distinct_keys = list(spelling_of_key)
@@ -41,9 +43,10 @@ class Labels:
         new_code_of_key = {distinct_keys[place]: new_code for new_code, place in enumerate(order)}
 
         new_codes = [new_code_of_key.get(key, ABSENT) for key in keys]
-        new_codes.append(ABSENT)
-        codes = np.array(new_codes, dtype=np.int32)[self.codes]
-        return Labels(codes, [spellings[place] for place in order])
+        names = [spellings[place] for place in order]
+        if new_codes == list(range(len(keys))):  # which spares a pass over the rows
+            return Labels(self.codes, names)
+        return Labels(np.array([*new_codes, ABSENT], dtype=np.int32)[self.codes], names)
 
     def ignoring_case(self) -> "Labels":
         """Join the labels that differ only in letter case or stray spaces."""
@@ -56,7 +59,7 @@ class Labels:
 
     def by_row(self, places: np.ndarray) -> np.ndarray:
         """Return [rows] from places[names], with ABSENT where the label is missing."""
-        return np.append(places, ABSENT)[self.codes]
+        return np.append(places, ABSENT).astype(np.int32)[self.codes]
 
 
 def natural_order(names: Sequence[str]) -> np.ndarray:

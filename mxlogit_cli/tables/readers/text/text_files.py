@@ -1,6 +1,7 @@
 """Reading delimited text: with Arrow where the file is regular, and otherwise row by row."""
 
 import contextlib
+import functools
 import io
 import itertools
 from collections.abc import Iterator
@@ -9,12 +10,12 @@ from typing import IO, NamedTuple
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.csv
 
 from ....spec.schema import Data
 from ...table import Table, Wanted
-from ...values.cells import to_mask
+from ...values.arrow_functions import called
+from ...values.cells import sharing_memory, to_mask
 from ..rows import NumberedRow, from_rows, wanted_places
 from .compression import open_decompressed
 from .dialect import Dialect, detect_dialect
@@ -25,6 +26,8 @@ from .quoted_lines import checked_rows, continuation_lines
 _BLOCK_BYTES = 1 << 22
 # Given a path with one of these endings, Arrow would decompress the file even if it is plain.
 _COMPRESSED_SUFFIXES = (".gz", ".bz2")
+# The text of so long a column is let go once it has been converted, and is read again in the rare case of a need.
+_LEAST_ROWS_TO_READ_AGAIN = 500_000
 _COUNTED_BYTES = 1 << 18  # at a time: few enough to stay in the cache
 
 
@@ -68,6 +71,8 @@ def read_text(path: Path, options: Data, wanted: Wanted | None) -> Table:
         table, continuations = _read_with_arrow(path, dialect, wanted) or _read_row_by_row(path, dialect, wanted)
 
     table.detected = dialect.findings()
+    if len(table) >= _LEAST_ROWS_TO_READ_AGAIN and path.is_file():
+        table.read_again = functools.partial(_read_again, path, dialect)
     if len(table):
         last_line = int(table.lines[-1])
         filled_lines = len(table) + sum(line < last_line for line in continuations)
@@ -77,6 +82,13 @@ def read_text(path: Path, options: Data, wanted: Wanted | None) -> Table:
     # Where the comma is the decimal mark, files are separated by something else.
     table.points_are_usual = dialect.delimiter == ","
     return table
+
+
+def _read_again(path: Path, dialect: Dialect, place: int, lines: np.ndarray) -> pa.ChunkedArray:
+    """Return the text of one column on lines[rows]."""
+    wanted = dialect.header[place].__eq__
+    whole, _ = _read_with_arrow(path, dialect, wanted) or _read_row_by_row(path, dialect, wanted)
+    return whole.columns[place].take(sharing_memory(np.searchsorted(whole.lines, lines)))
 
 
 @contextlib.contextmanager
@@ -117,7 +129,7 @@ def _read_with_arrow(path: Path, dialect: Dialect, wanted: Wanted | None) -> _Re
 
     may_have_empty_rows = all(column.null_count for column in parsed.columns)
     if may_have_empty_rows:
-        is_filled = pc.is_valid(pc.coalesce(*parsed.columns))
+        is_filled = called("is_valid", called("coalesce", *parsed.columns))
         parsed = parsed.filter(is_filled)
         lines = lines[to_mask(is_filled)]
     columns = dict(zip(places, parsed.columns, strict=True))

@@ -3,6 +3,9 @@
 With them, a slip such as an extra zero ends in a message, and not in a run that exhausts time or memory.
 """
 
+import os
+import sys
+
 from .platform import control_groups
 
 # Reading a spec. Aliases and variables that refer to each other can make a short text grow exponentially.
@@ -43,9 +46,15 @@ ELASTICITY_ROWS = 1_000_000  # unless the alternatives are named; with all of th
 _USABLE_SHARE = 0.5
 
 
-def usable_memory() -> float:
-    """Return the bytes that one array may take: half of what the machine or the job's control group has."""
+def _machine_memory() -> int:
+    if sys.platform == "linux":  # which spares an import
+        return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
     import psutil
 
+    return psutil.virtual_memory().total
+
+
+def usable_memory() -> float:
+    """Return the bytes that one array may take: half of what the machine or the job's control group has."""
     limit = control_groups.memory_limit(control_groups.ROOT, control_groups.MEMBERSHIP)
-    return min(psutil.virtual_memory().total, limit) * _USABLE_SHARE
+    return min(_machine_memory(), limit) * _USABLE_SHARE

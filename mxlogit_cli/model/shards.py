@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -12,9 +12,6 @@ from ..platform import sharing
 from ..platform.sharing import Kept, Pieces, Sharded
 from ..spec.schema import Spec
 from .responses import is_simulated, response_type
-
-if TYPE_CHECKING:
-    from .model import Model
 
 T = TypeVar("T")
 
@@ -59,7 +56,7 @@ class Place(NamedTuple):
     order_in_file: np.ndarray | None = None  # [people]: each one's place among everyone, if the draws need it
 
 
-def _with_tally(shard: "Model", function: Callable[..., T], *arguments: Any) -> tuple[T, Counter[str]]:
+def _with_tally(shard: Any, function: Callable[..., T], *arguments: Any) -> tuple[T, Counter[str]]:
     """Return the function's value, and the passes that the shard has made since it was last asked."""
     value = function(*arguments)
     tally = shard.tally.copy()
@@ -68,9 +65,9 @@ def _with_tally(shard: "Model", function: Callable[..., T], *arguments: Any) -> 
 
 
 class Shards:
-    """A model as a smaller one for each run of its people. platform/sharing.py says how functions are called."""
+    """A Model as a smaller one for each run of its people. platform/sharing.py says how functions are called."""
 
-    def __init__(self, models: Sharded["Model"], bounds: list[slice], tally: Counter[str]) -> None:
+    def __init__(self, models: Sharded[Any], bounds: list[slice], tally: Counter[str]) -> None:
         self.models = models
         self._bounds = bounds
         self._tally = tally

@@ -9,6 +9,7 @@ import os
 import numpy as np
 import pytest
 import random_specs
+from jobs import cut_into, stand_in_for_dask
 from numpy.testing import assert_allclose
 from random_specs import segments
 from random_specs.case import Case
@@ -315,8 +316,12 @@ def check_other_commands(case):
     case.command("compare", "run", "run")
     has_values = not case.has_draws and case.features["behaviour"] != "regret"
     case.command("report", "run", *["--cost", case.column("cost")] * has_values, "--format", "markdown")
-    if not case.has_draws:
-        assert "is reproduced" in case.command("verify", "run").out
+    if asked or not case.has_draws:  # the fit is made again in shards, on workers
+        with pytest.MonkeyPatch.context() as patch:
+            cut_into(patch, 2)
+            stand_in_for_dask(patch)
+            noise = ["--estimate-tolerance", 0.5, "--std-error-tolerance", 0.2, "--log-likelihood-tolerance", 0.5]
+            assert "is reproduced" in case.command("verify", "run", "--workers", 2, *noise * case.has_draws).out
 
 
 def checks_of_segments(case):

@@ -8,11 +8,11 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 import yaml
-from shared_fits import cut_into, stand_in_for_dask
+from jobs import cut_into, stand_in_for_dask
 from support import linear, normal_tastes, panel, take
 
-from mxlogit_cli.data.elsewhere import ChoicesElsewhere
 from mxlogit_cli.estimation.by_workers import reading
+from mxlogit_cli.estimation.by_workers.elsewhere import ChoicesElsewhere
 from mxlogit_cli.tables import files
 
 pytestmark = pytest.mark.slow

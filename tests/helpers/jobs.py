@@ -1,14 +1,17 @@
 """Small jobs for every engine, and what must be the same in a run however its work was stopped or spread."""
 
+import contextlib
 import json
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 from support import linear, normal_tastes, panel, rated, read_csv
 
 from mxlogit_cli.runs import signals
 from mxlogit_cli.runs.checkpoint.journal import SavedJournal
+from mxlogit_cli.runs.cluster import clients, holdings
 
 FIT = ["estimate", "spec.yaml", "-o", "run", "-q"]  # for the fixture `small_job`
 _TASTES = normal_tastes(120, [1.0, -0.8], [1.0, 0])
@@ -80,3 +83,67 @@ def launch(*arguments, **options):
     return subprocess.Popen(
         [sys.executable, "-m", "mxlogit_cli", *map(str, arguments)], stderr=subprocess.PIPE, text=True, **options
     )
+
+
+def cut_into(monkeypatch, count):
+    """Give every model that may have shards this many, and have workers read a Parquet table of any size."""
+
+    def shard_count(spec, formulas, people, cells):
+        return 1 if spec.is_grid or spec.is_bayesian else min(count, people)
+
+    monkeypatch.setattr("mxlogit_cli.model.model.shard_count", shard_count)
+    monkeypatch.setattr("mxlogit_cli.estimation.by_workers.reading.shard_count", shard_count)
+    monkeypatch.setattr("mxlogit_cli.estimation.by_workers.reading._LEAST_ROWS", 0)
+
+
+class _Future:
+    def __init__(self, value):
+        self.value = value
+
+    def result(self):
+        return self.value
+
+    def add_done_callback(self, callback):
+        callback(self)
+
+
+class StandIn:
+    """Dask's client, with workers in this process. It runs all our own code for a cluster, and pickles every call.
+
+    `before_call` is told of each call to a worker for its shards, by the count of them so far.
+    """
+
+    def __init__(self):
+        self.addresses = []
+        self.calls = 0
+        self.whole_tasks = 0
+        self.before_call = lambda calls: None
+        self.scheduler = SimpleNamespace(ncores=lambda: dict.fromkeys(self.addresses, 1))
+
+    def sync(self, function):
+        return function()
+
+    def submit(self, function, *arguments, **options):
+        if function is holdings.answer:
+            self.calls += 1
+            self.before_call(self.calls)
+        self.whole_tasks += "workers" not in options
+        return _Future(function(*(one.value if isinstance(one, _Future) else one for one in arguments)))
+
+    def gather(self, futures):
+        return [future.value for future in futures]
+
+
+def stand_in_for_dask(monkeypatch):
+    """Return the client that `--workers` gets from now on."""
+    client = StandIn()
+
+    @contextlib.contextmanager
+    def local_client(workers):
+        client.addresses = [f"worker {number}" for number in range(workers)]
+        yield client
+
+    monkeypatch.setattr(clients, "local_client", local_client)
+    monkeypatch.setattr(holdings, "_HOLDINGS", {})
+    monkeypatch.setattr(holdings, "_watch_lease", lambda key: None)
+    return client

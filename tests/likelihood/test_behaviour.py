@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 import reference
+from jobs import cut_into
 from likelihood_cases import ALL, CURVED, DATA, HALTON, NESTS, adapted, assert_scores_are_derivatives, of, somewhere
-from shared_fits import cut_into
 from support import linear, normal_tastes, panel, rated, ratings, take
 
 from mxlogit_cli.engines.solution import Solution, msl_likelihood

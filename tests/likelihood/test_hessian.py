@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 import reference
+from jobs import cut_into
 from likelihood_cases import ALL, DATA, HALTON, MODELS, adapted, of, somewhere
-from shared_fits import cut_into
 from support import fit, linear, normal_tastes, panel, study_of, values
 
 from mxlogit_cli.engines import newton

@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
+from jobs import cut_into
 from likelihood_cases import of
-from shared_fits import cut_into
 from support import assert_within_errors, fit, linear, normal_tastes, panel, study_of, values
 
 from mxlogit_cli.fitting.journal.time_left import Phase

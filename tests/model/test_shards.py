@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
+from jobs import cut_into
 from likelihood_cases import MODELS, PROBITS, somewhere
-from shared_fits import cut_into
 from support import linear, normal_tastes, panel, study_of
 
 from mxlogit_cli.engines.solution import Solution, msl_likelihood

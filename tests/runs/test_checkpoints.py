@@ -217,4 +217,4 @@ def test_what_a_replicate_lost_is_saved_with_it():
     before.commit(Task(Kind.REPLICATE, 0), Record(Replicate(1.0, True, lost=(2, 5))), [], finished=True)
     after = Journal()
     records.load_entries(after, json.loads(json.dumps(records.as_entries(before))), keep_working=True)
-    assert after.finished == before.finished
+    assert repr(after.finished) == repr(before.finished)

@@ -17,8 +17,7 @@ import pyarrow.parquet as pq
 import pytest
 import staged
 import yaml
-from jobs import DATA, ENGINES, FIT, bootstrap, launch, outcome
-from shared_fits import cut_into
+from jobs import DATA, ENGINES, FIT, bootstrap, cut_into, launch, outcome
 from support import linear, read_csv, script_in_docs, values
 
 from mxlogit_cli.runs.cluster import clients, connection

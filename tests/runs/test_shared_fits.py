@@ -4,8 +4,7 @@ import json
 from pathlib import Path
 
 import pytest
-from jobs import ENGINES, bootstrap, outcome, stop_after_steps
-from shared_fits import cut_into, stand_in_for_dask
+from jobs import ENGINES, bootstrap, cut_into, outcome, stand_in_for_dask, stop_after_steps
 from support import linear, values
 
 from mxlogit_cli.runs.cluster import holdings

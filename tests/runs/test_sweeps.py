@@ -9,7 +9,7 @@ from scipy import stats
 from support import linear, panel, read_csv, write_csv
 from two_classes import DATA, TWO
 
-from mxlogit_cli.estimation import study
+from mxlogit_cli.estimation import choices
 from mxlogit_cli.estimation.estimators import maximum_likelihood
 from mxlogit_cli.fitting.starts import starting
 from mxlogit_cli.runs.sweep import cross_validation
@@ -42,7 +42,7 @@ def calls_of(monkeypatch, module, name):
 
 def test_the_data_are_prepared_once_unless_the_key_can_change_them(sweep, mxlogit, monkeypatch):
     readings = calls_of(monkeypatch, files, "read_table")
-    buildings = calls_of(monkeypatch, study, "build_choices")
+    buildings = calls_of(monkeypatch, choices, "build_choices")
     sweep("mixing.classes=1..3")
     assert len(readings) == len(buildings) == 1
     assert "is reproduced" in mxlogit("verify", "sweep/classes=3").out

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...data import elsewhere
 from ...data.arrangement import FILTERED, rows_not_filtered
 from ...data.checks.coding_checks import base_slope_warnings
 from ...data.checks.ranges import Distinct, telling_values
@@ -28,6 +27,7 @@ from ...tables.table import Table
 from ...tables.values.labels import ABSENT
 from ..choices import settled_spec
 from ..sample_hashes import Answers, answers_in
+from . import elsewhere
 
 
 class Scan(NamedTuple):

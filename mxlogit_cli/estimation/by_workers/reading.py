@@ -14,7 +14,6 @@ from pathlib import Path
 
 import numpy as np
 
-from ...data import elsewhere
 from ...data.checks.name_checks import name_problems
 from ...data.checks.ranges import code_warnings
 from ...data.choice_data import ChoiceData
@@ -36,7 +35,7 @@ from .. import defaults
 from ..choices import Choices
 from ..inputs import Inputs, path_of_data, sound_spec
 from ..sample_hashes import sample_hash
-from . import parts
+from . import elsewhere, parts
 from .parts import Part, Plan, Report, Settled
 
 _LEAST_ROWS = 500_000  # fewer are read in less time than the workers take to start

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ..platform import sharing, threads
-from ..platform.sharing import Pieces, Sharded
-from .choice_data import BY_PERSON, BY_ROW, BY_SITUATION, ChoiceData
+from ...data.choice_data import BY_PERSON, BY_ROW, BY_SITUATION, ChoiceData
+from ...platform import sharing, threads
+from ...platform.sharing import Pieces, Sharded
 
 _ONLY_ON_WORKERS = ("x", "row_start", *BY_ROW, *BY_SITUATION)
 

@@ -25,6 +25,7 @@ from measures import (
     papers,
     scale,
     speed,
+    workers,
 )
 from tools.harness import REPOSITORY
 from tools.in_process import available_cores, has_avx512, translate_kernels
@@ -60,6 +61,7 @@ BENCHMARKS = [
     against_peers.latent_class,
     against_commit.against_release,
     against_commit.long_jobs,
+    speed.start_up,
     speed.kernel,
     speed.engines,
     speed.commands,
@@ -71,6 +73,9 @@ BENCHMARKS = [
     bayes.hierarchical_bayes,
     analyses.many_levels,
     scale.scale,
+    workers.shared_fit,
+    workers.worker_memory,
+    workers.worker_traffic,
     many_coefficients.many_coefficients,
     honesty.draws,
     honesty.seeds,

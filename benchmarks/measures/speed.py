@@ -1,6 +1,8 @@
 """The kernel, the engines and the commands, each beside a yardstick from the same run."""
 
+import functools
 import json
+import statistics
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
@@ -8,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow
 import pyarrow.csv
+import pyarrow.parquet
 from inputs import designs, real_specs
 from tools import in_process
 from tools.harness import BENCHMARKS_FOLDER, RUN_FOLDER, SCRATCH, Spec, Timed, estimate, mxlogit, spec_file, timed
@@ -16,6 +19,8 @@ from tools.markdown_table import Row, table
 # Each figure is a median. The shorter the thing that is timed, the noisier it is, and the more repeats it can afford.
 KERNEL_TURNS = 5
 COMMAND_REPEATS = 3
+LARGE_FILE_TURNS = 7
+START_UP_TURNS = 15
 
 LARGE_FILE_PEOPLE = 125_000  # with 10 choices among 4 alternatives, which makes five million rows
 USUAL_REPLICATES = 100
@@ -113,20 +118,44 @@ def commands() -> str:
     return table(["Seconds for", "estimate", "predict", "conditionals", "elasticities", "wtp", "report"], rows)
 
 
-def _reading_row(label: str, run: Timed) -> Row:
-    return [label, f"{run.seconds:.1f}", f"{run.megabytes:,.0f}"]
-
-
 def large_file() -> str:
-    """Reading and checking a large CSV file, beside pyarrow only reading it."""
+    """Reading and checking a large file, beside pyarrow only reading it. They take turns."""
     panel = designs.normal_panel(LARGE_FILE_PEOPLE)
     path = SCRATCH / "large.csv"
     pyarrow.csv.write_csv(pyarrow.table(panel.columns), path)
-    checking = mxlogit("check", spec_file(panel.spec), "--data", path)
-    reading = timed([sys.executable, "-c", f"import pyarrow.csv; pyarrow.csv.read_csv({str(path)!r})"])
+    pyarrow.parquet.write_table(pyarrow.table(panel.columns), path.with_suffix(".parquet"))
+    by_turn = [
+        (
+            timed([sys.executable, "-c", f"import pyarrow.csv; pyarrow.csv.read_csv({str(path)!r})"]),
+            mxlogit("check", spec_file(panel.spec), "--data", path),
+            mxlogit("check", spec_file(panel.spec), "--data", path.with_suffix(".parquet")),
+        )
+        for _ in range(LARGE_FILE_TURNS)
+    ]
+    runs = list(map(statistics.median_high, zip(*by_turn, strict=True)))
+    labels = ("pyarrow, only reading the CSV", "`mxlogit check`, on the CSV", "`mxlogit check`, on its Parquet copy")
+    rows = [
+        [label, f"{run.seconds:.1f}", f"{run.seconds / runs[0].seconds:.1f}", f"{run.megabytes:,.0f}"]
+        for label, run in zip(labels, runs, strict=True)
+    ]
     size = f"{len(panel.columns['id']):,} rows, {path.stat().st_size / 1e6:.0f} MB"
-    rows = [_reading_row("`mxlogit check`", checking), _reading_row("pyarrow, only reading", reading)]
-    return table([size, "Process (s)", "Peak MB"], rows)
+    return table([size, "Process (s)", "Over pyarrow", "Peak MB"], rows)
+
+
+def start_up() -> str:
+    """What a small fit does before its first pass over the draws. Each step includes those above it."""
+    libraries = "import numpy.random, pyarrow.csv, pydantic.fields, yaml, typer, llvmlite.binding, filelock"
+    at_once = "import os; os.environ['OPENBLAS_NUM_THREADS'] = '1'; {}; os._exit(0)"  # as the command starts and ends
+    package = f"{libraries}, mxlogit_cli.cli.app, mxlogit_cli.runs.estimate"
+    codes = {"Python alone": "pass", "Importing the libraries": libraries, "And mxlogit": package}
+    steps = {
+        label: functools.partial(timed, [sys.executable, "-c", at_once.format(code)]) for label, code in codes.items()
+    }
+    steps["The whole command"] = functools.partial(estimate, real_specs.HALTON_600)
+    by_turn = [[step().seconds for step in steps.values()] for _ in range(START_UP_TURNS)]
+    seconds = np.median(by_turn, axis=0)
+    rows = [[label, f"{own:.2f}", f"{own / seconds[-1]:.0%}"] for label, own in zip(steps, seconds, strict=True)]
+    return table(["Electricity, 600 Halton draws", "Process (s)", "Of the whole"], rows)
 
 
 class _Bootstrap(NamedTuple):

@@ -27,7 +27,7 @@ TIMED_OUT = -1  # the status of a process that passed its time limit
 _USUAL_TIME_LIMIT_SECONDS = 3600  # only there to end a process that hangs
 _STATUSES_WITH_RESULTS = (0, 3)  # converged, and not converged
 # The system counts peak memory in bytes on macOS, and elsewhere in units of 1,024 bytes.
-_MEMORY_UNITS_PER_MB = 1e6 if sys.platform == "darwin" else 1e6 / 1024
+MEMORY_UNITS_PER_MB = 1e6 if sys.platform == "darwin" else 1e6 / 1024
 
 # A child's peak memory starts at its parent's, so a small process does the starting and the measuring.
 _MEASURING_SCRIPT = f"""
@@ -79,7 +79,7 @@ def timed(
     status, seconds, peak_memory, processor_seconds = measurer.stderr.split()
     return Timed(
         seconds=float(seconds),
-        megabytes=int(peak_memory) / _MEMORY_UNITS_PER_MB,
+        megabytes=int(peak_memory) / MEMORY_UNITS_PER_MB,
         output=measurer.stdout,
         status=int(status),
         processor_seconds=float(processor_seconds),

@@ -12,15 +12,19 @@ import numpy as np
 
 from mxlogit_cli import Run
 from mxlogit_cli.analysis import fitted, uncertainty
+from mxlogit_cli.cli import main
 from mxlogit_cli.engines.solution import Solution, msl_likelihood
 from mxlogit_cli.estimation.inputs import read_inputs
 from mxlogit_cli.estimation.study import prepare
 from mxlogit_cli.fitting.starts.starting import starting_point
 from mxlogit_cli.likelihood import hessian
+from mxlogit_cli.model import shards
 from mxlogit_cli.native import buffers, elementary, lanes, machine_code
 from mxlogit_cli.native.arguments import Floats2
 from mxlogit_cli.native.compiling import Kernel
 from mxlogit_cli.platform import cores, threads
+from mxlogit_cli.runs.cluster import holdings
+from mxlogit_cli.runs.cluster.crew import DaskCrew
 from mxlogit_cli.runs.estimate import in_memory
 from mxlogit_cli.sampling import diagnostics
 from tools.harness import Results, Spec
@@ -89,6 +93,29 @@ def fit(spec: Spec, columns: Any = None, thread_count: int | None = None) -> Res
     study = prepare(read_inputs(spec, data=columns))
     results = in_memory(study).results.as_dict()
     return results | {"passes": study.model.tally["passes"]}
+
+
+def run_command(arguments: list[str]) -> None:
+    """Run a command as its own process would, but return afterwards."""
+    main._set_up_process()
+    assert main.run(arguments) == 0
+
+
+@contextlib.contextmanager
+def calls_to_workers() -> Iterator[list[tuple[str, int, int]]]:
+    """Note each call to the workers of a shared fit: its function's name, and the bytes sent and received."""
+    calls = []
+    exchange = DaskCrew._exchange
+
+    def noting(crew: DaskCrew, messages: list[np.ndarray]) -> list[np.ndarray] | None:
+        answers = exchange(crew, messages)
+        call = holdings.unpacked(messages[0])
+        function = call.arguments[1] if call.function is shards._with_tally else call.function
+        calls.append((getattr(function, "__name__", ""), sum(map(len, messages)), sum(map(len, answers or ()))))
+        return answers
+
+    with mock.patch.object(DaskCrew, "_exchange", noting):
+        yield calls
 
 
 def effective_draws(draws: np.ndarray) -> np.ndarray:

@@ -24,7 +24,7 @@ from ..inference.findings.sample_findings import sample_warnings
 from ..inference.functions import Vocabulary, functions_in_spec
 from ..inference.nulls import null_values
 from ..model.model import Model
-from ..platform import clock, sharing, threads
+from ..platform import clock, threads
 from ..results.sample import Sample
 from ..spec.expression import Node
 from ..spec.filled import METHOD_SECTIONS, FilledSpec
@@ -139,8 +139,7 @@ def prepare(inputs: Inputs, choices: Choices | None = None) -> Study:
     choices = choices or read_choices(inputs)
     from_data = {name: value for name, value in choices.spec if name not in ("mixing", *METHOD_SECTIONS)}
     spec = defaults.with_defaults(inputs.spec).model_copy(update=from_data)
-    # The checks are made where the rows are, since they take less time than sending them would.
-    with naming_suspects(choices.suspicions), inputs.source.locating(), sharing.kept_here(choices.data.is_here):
+    with naming_suspects(choices.suspicions), inputs.source.locating():
         model = model_to_fit(spec, choices.formulas, choices.data, inputs.table)
         derived = functions_in_spec(spec, Vocabulary(model.reported_names, spec.classes))
         null_values(model, derived)  # which refuses a faulty `against`

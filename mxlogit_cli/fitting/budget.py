@@ -11,6 +11,7 @@ import numpy as np
 from ..integration.within import node_count
 from ..likelihood import hessian
 from ..model.model import Model
+from ..native.buffers import WIDTH
 
 # The seconds that one draw of one person takes, in one class. They were fitted to timings of twelve models, with 1 to
 # 25 random coefficients, and are right to a factor of two.
@@ -22,6 +23,9 @@ _PER_NODE_AND_DIMENSION = 6e-9  # of the integral within a situation
 _PER_INDICATOR = 5e-9
 _PER_PAIR_OF_DIMENSIONS = 0.5e-9
 _DRAWS_PER_PERSON = 64  # each person's own matrices cost as much as this many further draws
+
+# A call to Dask's workers takes 20 ms by itself, and a step makes two. On a fast core, this work takes 150 ms.
+_LEAST_SHARED_WORK = 1.0
 
 USUAL = 1.0  # the default of `draws.budget`
 # A budget of 1 is this many seconds. For a large panel it is this many passes over so many draws instead, which is
@@ -52,6 +56,12 @@ def _work_per_draw(model: Model) -> float:
 def pass_work(model: Model, counts: float | np.ndarray) -> float:
     """Return the work of one gradient, on so many draws for everyone, or on counts[people]."""
     return _work_per_draw(model) * (float(np.mean(counts)) + _DRAWS_PER_PERSON)
+
+
+def is_worth_sharing(model: Model, counts: float | np.ndarray) -> bool:
+    """Return whether a pass on so many draws is long enough to gain from other processes."""
+    work = pass_work(model, counts) if model.is_simulated else _work_per_draw(model) * WIDTH
+    return model.shard_count > 1 and work >= _LEAST_SHARED_WORK
 
 
 def affordable_count(model: Model, passes: float, work: float) -> float:

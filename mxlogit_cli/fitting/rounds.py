@@ -132,6 +132,8 @@ def _with_gain_confirmed(model: Model, solution: Solution) -> Solution:
 def _one_round(tracker: Tracker, solution: Solution, engine: Engine, effort: Effort) -> Solution:
     """Place any adaptive draws, and return where the engine's climb on them ends."""
     model = tracker.model
+    if budget.is_worth_sharing(model, solution.draws):  # as a hard fit becomes once its draws have risen
+        sharing.engage()
     if model.is_adaptive:
         tracker.announce(Phase.PLACING)
         solution = _with_gain_confirmed(model, solution)

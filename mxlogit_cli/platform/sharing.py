@@ -105,25 +105,26 @@ class Crew(Protocol):
 
 class _Caller(threading.local):
     crew: Crew | None = None
+    is_engaged = False
 
 
 _caller = _Caller()
 
 
 @contextlib.contextmanager
-def using(crew: Crew | None) -> Iterator[None]:
-    """Run a block in which the calling thread has this crew do any work that has several shards."""
-    before = _caller.crew
+def using(crew: Crew) -> Iterator[None]:
+    """Run a block in which the calling thread has this crew at hand. It gets no work until `engage` is called."""
     _caller.crew = crew
+    engage(False)
     try:
         yield
     finally:
-        _caller.crew = before
+        _caller.crew = None
 
 
-def kept_here(is_so: bool) -> contextlib.AbstractContextManager[None]:
-    """Return a context in which, if it `is_so`, this process works on the shards even though it has a crew."""
-    return using(None if is_so else _caller.crew)
+def engage(is_so: bool = True) -> None:
+    """From now on have any crew work on the shards, or no longer. They make again whatever they need."""
+    _caller.is_engaged = is_so
 
 
 def here(function: Callable[..., T], arguments: Sequence[Any], numbers: range) -> list[T]:
@@ -135,7 +136,7 @@ def _run(function: Callable[..., T], arguments: Sequence[Any], stays: bool) -> P
     count = shard_count(arguments)
     if count == 1:
         return Pieces((call(function, arguments, 0),))
-    if _caller.crew:
+    if _caller.crew and _caller.is_engaged:
         return _caller.crew.run(function, arguments, stays)
     return Pieces(tuple(here(function, arguments, range(count))))
 

@@ -33,10 +33,11 @@ def test_a_released_run_opens_in_every_command_and_verifies(folder, mxlogit):
     assert runs_in(folder)
     for run in runs_in(folder):
         results = results_of(run)
+        is_rated = folder.name == "ratings"
         assert "is reproduced" in mxlogit("verify", run).out
         for command, *options in (
             ["predict", "--conditional"],
-            ["predict", "--change", "a: price = price + 1", "--price", "b_price"],
+            ["predict", "--change", *(["price = 2"] if is_rated else ["a: price = price + 1", "--price", "b_price"])],
             ["elasticities"],
             ["wtp", "--price", "b_price"],
             ["simulate"],
@@ -63,6 +64,8 @@ def test_resuming_a_released_run_that_is_finished_changes_nothing(folder, mxlogi
 def test_a_released_checkpoint_resumes_to_the_finished_run(folder, mxlogit):
     case, log = CASES[folder.name], folder / "iterations.csv"
     logged = log.read_text() if log.exists() else None
+    is_sampled = case.spec == "bayes"  # its log has every tenth sweep, and another machine may draw other chains
+    noise = 0.5 if is_sampled else 0.1
     mxlogit(*case.command(Path()), "-o", folder, "--resume")
     assert not (folder / "checkpoint.npz").exists()
     if logged:
@@ -72,13 +75,14 @@ def test_a_released_checkpoint_resumes_to_the_finished_run(folder, mxlogit):
             iterations = rows["iteration"][rows["start"] == start]
             steps = np.diff(iterations, prepend=0)
             is_search = rows["engine"][rows["start"] == start] == "search"  # its rows stand for whole climbs
-            assert (steps[~is_search] == 1).all() and (steps[is_search] >= 0).all()
-    for resumed, finished in zip(runs_in(folder), runs_in(Path("format-1/runs", case.spec)), strict=True):
+            assert (steps[~is_search] == (10 if is_sampled else 1)).all() and (steps[is_search] >= 0).all()
+    earliest = min(Path().glob(f"format-*/runs/{case.spec}"))
+    for resumed, finished in zip(runs_in(folder), runs_in(earliest), strict=True):
         ours, theirs = results_of(resumed), results_of(finished)
         assert ours["converged"] and ours["complete"]
-        assert ours["log_likelihood"] == pytest.approx(theirs["log_likelihood"], abs=0.1)
+        assert ours["log_likelihood"] == pytest.approx(theirs["log_likelihood"], abs=noise)
         for name, error in values(theirs, "std_error").items():
-            assert values(ours)[name] == pytest.approx(values(theirs)[name], abs=0.1 * (error or 0.01))
+            assert values(ours)[name] == pytest.approx(values(theirs)[name], abs=noise * (error or 0.01))
         assert "is reproduced" in mxlogit("verify", resumed).out
 
 

@@ -86,7 +86,7 @@ def launch(*arguments, **options):
 
 
 def cut_into(monkeypatch, count):
-    """Give every model that may have shards this many, and have workers read a Parquet table of any size."""
+    """Give every model that may have shards this many, and have workers take a fit or a table of any size."""
 
     def shard_count(spec, formulas, people, cells):
         return 1 if spec.is_grid or spec.is_bayesian else min(count, people)
@@ -94,6 +94,7 @@ def cut_into(monkeypatch, count):
     monkeypatch.setattr("mxlogit_cli.model.model.shard_count", shard_count)
     monkeypatch.setattr("mxlogit_cli.estimation.by_workers.reading.shard_count", shard_count)
     monkeypatch.setattr("mxlogit_cli.estimation.by_workers.reading._LEAST_ROWS", 0)
+    monkeypatch.setattr("mxlogit_cli.fitting.budget._LEAST_SHARED_WORK", 0)
 
 
 class _Future:

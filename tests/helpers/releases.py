@@ -48,6 +48,11 @@ CASES = {
     "bootstrap": Case("bootstrap", ("bootstrap", 3)),
     "sweep": Case("sweep", ("values", 1)),
     "sweep-folds": Case("sweep", ("folds", 3)),
+    # From version 0.3.0 on.
+    "bayes": Case("bayes", (1, 20)),
+    "hybrid": Case("hybrid", (1, 3)),
+    "ratings": Case("ratings", (1, 2)),
+    "ignorable": Case("ignorable", ("starts", 1)),
 }
 
 
@@ -104,7 +109,7 @@ def spec_keys():
 def output_layouts(scratch):
     """The columns of every table and the keys of every JSON output, from fresh fits in the folder `scratch`."""
     tables, keys = {}, {}
-    for name in ("rising-draws", "latent-class", "grid", "bootstrap", "nested", "sweep"):
+    for name in ("rising-draws", "latent-class", "grid", "bootstrap", "nested", "sweep", "bayes", "hybrid", "ratings"):
         printed = call(*CASES[name].command(), "-o", scratch / name, "--json", "--quiet")
         keys[name] = key_paths(json.loads(printed))
         for path in sorted((scratch / name).glob("*.csv")):
@@ -116,6 +121,8 @@ def output_layouts(scratch):
         ["conditionals"],
         ["elasticities"],
         ["wtp", "--price", "b_price"],
+        ["importance"],
+        ["derive", "ratio = class1.b1 / class1.b_price"],
         ["simulate"],
     ):
         label = " ".join([command, *options])
@@ -136,10 +143,12 @@ def interface(scratch):
 
 
 def write_fixtures(folder, parts):
+    """Each of `parts` is `interface`, or `runs` or `checkpoints` with any cases after it, as in `runs:msl,gem`."""
+    chosen = {kind: names.split(",") if names else CASES for kind, _, names in (one.partition(":") for one in parts)}
     for name, case in CASES.items():
-        if "runs" in parts and name == case.spec:
+        if name in chosen.get("runs", ()) and name == case.spec:
             call(*case.command(), "-o", folder / "runs" / name, "--quiet")
-        if "checkpoints" in parts:
+        if name in chosen.get("checkpoints", ()):
             out = folder / "checkpoints" / name
             process = staged.launch(*case.command(), "-o", out, at=case.stop_after, send=signal.SIGTERM)
             assert "add --resume" in process.communicate()[1], name

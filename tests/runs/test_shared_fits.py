@@ -4,9 +4,10 @@ import json
 from pathlib import Path
 
 import pytest
-from jobs import ENGINES, bootstrap, cut_into, outcome, stand_in_for_dask, stop_after_steps
-from support import linear, values
+from jobs import DATA, ENGINES, bootstrap, cut_into, outcome, stand_in_for_dask, stop_after_steps
+from support import linear, study_of, values
 
+from mxlogit_cli.fitting import budget
 from mxlogit_cli.runs.cluster import holdings
 
 pytestmark = pytest.mark.slow
@@ -101,6 +102,18 @@ def test_tasks_are_handed_out_whole_once_there_are_as_many_as_workers(write, est
     assert not client.whole_tasks
     estimate("s.yaml", "--workers", 3, out="by_task")
     assert client.whole_tasks and outcome("by_task") == outcome("by_people")
+
+
+def test_a_hard_fit_moves_to_the_workers_once_its_draws_have_risen(write, estimate, client, monkeypatch):
+    cut_into(monkeypatch, 3)
+    write(linear("normal", "fixed", draws={"accuracy": 0.001}))
+    assert estimate("s.yaml", out="alone")["simulation"]["mean_count"] > 400
+    estimate("s.yaml", "--workers", 2, out="throughout")
+    calls = client.calls
+    model = study_of(linear("normal", "fixed"), DATA).model
+    monkeypatch.setattr(budget, "_LEAST_SHARED_WORK", budget.pass_work(model, 300))
+    estimate("s.yaml", "--workers", 2, out="later")
+    assert 0 < client.calls - calls < calls and outcome("later") == outcome("alone")
 
 
 def test_a_small_fit_starts_no_workers_and_says_so(write, mxlogit, client):

@@ -194,6 +194,7 @@ def read_by_workers(
         return None
     if not stored or stored.rows < _LEAST_ROWS:
         return None
+    sharing.engage()
     try:
         with source.locating():
             filled = defaults.with_defaults(spec)
@@ -203,5 +204,6 @@ def read_by_workers(
             found = _Reading(filled, stored).table_and_choices()
     except _Unshareable as reason:
         note(f"This process reads all of {path} by itself, because {str(reason).rstrip('.')}.")
-        return None
+        found = None
+    sharing.engage(found is not None)
     return found and (Inputs(spec, source, found[0], path, [fingerprint], []), found[1])

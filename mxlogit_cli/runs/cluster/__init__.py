@@ -42,4 +42,4 @@ def runners(
         with sharing.using(DaskCrew(connection)):
             yield functools.partial(DaskRunner, connection)
     if connection.was_passed_over:
-        patience.note("The workers were not used, since this fit is a single task that would not gain from them.")
+        patience.note("The workers were not used, since this fit is one task that would not gain from being shared.")

@@ -25,6 +25,8 @@ _NO_MONITORS: dict[str, Any] = {
     "distributed.admin.system-monitor.interval": "10s",
     "distributed.admin.tick.interval": "1s",
 }
+# The terminal sends it to the workers too, and each would print a traceback. This process stops them.
+_DEAF_TO_CONTROL_C = "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"
 
 _ROLES = ("client", "scheduler", "worker")
 _NEW_CERTIFICATE = "openssl req -x509 -newkey rsa:2048 -nodes -days 365 -subj /CN=mxlogit -keyout key.pem -out cert.pem"
@@ -85,6 +87,7 @@ def local_client(workers: int) -> Iterator[Any]:
             security=security,
             dashboard_address=None,
             memory_limit=0,
+            preload=[_DEAF_TO_CONTROL_C],
             silence_logs=logging.CRITICAL,
             scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
         ) as cluster,

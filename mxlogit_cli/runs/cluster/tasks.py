@@ -4,9 +4,11 @@ import queue
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from ...fitting import budget
+from ...fitting.journal.states import first_count
 from ...fitting.journal.tasks import Finished, Journal, Runner, Task, Work
 from ...model.model import Model
-from ...platform import threads
+from ...platform import sharing, threads
 from .connection import THIS_VERSION, Connection, refuse_other_version
 
 
@@ -34,19 +36,20 @@ class DaskRunner(Runner):
         """`models` are those that its tasks fit."""
         super().__init__(journal)
         self._connection = connection
-        self._has_shards = all(model.shard_count > 1 for model in models)
+        self._are_large = all(budget.is_worth_sharing(model, first_count(model)) for model in models)
         self._can_send_rows = all(model.data.is_here for model in models)
         connection.has_fitted = True
-        if self._has_shards:  # the workers will surely be needed, and their start is no part of the fit's time
-            with connection.explaining_failure():
+        if self._are_large:
+            sharing.engage()
+            with connection.explaining_failure():  # they are started now, since that is no part of the fit's time
                 connection.workers()
 
     def _leads(self, tasks: int) -> bool:
-        """Return whether to run so many tasks from this process. The workers then take its shards, if it has any."""
+        """Return whether to run so many tasks from this process. The workers then take its shards, if it is large."""
         if tasks <= 1 or not self._can_send_rows:
             return True
         with self._connection.explaining_failure():
-            return self._has_shards and tasks < len(self._connection.workers())
+            return self._are_large and tasks < len(self._connection.workers())
 
     def _run(self, work: Work, shared: Any, items: dict[Task, Any]) -> Iterator[Finished]:
         # A task that was under way in an earlier process has logged rows, and goes on here from where it stood.

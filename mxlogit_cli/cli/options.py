@@ -183,7 +183,7 @@ Workers = Annotated[
         min=1,
         max=_MOST_IN_PARALLEL,
         metavar="N",
-        help="Run starts and replicates on a local Dask cluster.",
+        help="Share the work among N local Dask workers.",
     ),
 ]
 Scheduler = Annotated[

@@ -3,7 +3,6 @@
 import copy
 import dataclasses
 import functools
-import operator
 from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar, overload
@@ -11,15 +10,14 @@ from typing import Any, TypeVar, overload
 import numpy as np
 
 from ..data.answers import kind_of
-from ..data.answers.choice import Choice
 from ..data.choice_data import ChoiceData
-from ..data.design import Design, Extent, make_design
+from ..data.design import Design, Extent
 from ..data.expressions.formulas import Formulas
 from ..kernels.curves import DrawnCurves
 from ..kernels.response import ResponseArgument
 from ..kernels.utility import Panel
-from ..platform import sharing, spilling, threads
-from ..platform.sharing import Kept, Pieces, Sharded
+from ..platform import sharing
+from ..platform.sharing import Kept, Pieces
 from ..spec.filled import FilledSpec
 from .curves import CurveColumns
 from .grid import Grid, GridShares, GridValues
@@ -29,22 +27,15 @@ from .parameters.free import Parameters
 from .parameters.values import ParameterValues, Point
 from .responses import is_simulated, response_type
 from .responses.base import Offers
-from .shards import Place, Shards, shard_count
+from .shard_rows import Place, ShardRows, flat_design
+from .shards import Shards, shard_count
 from .utility import Utility
 
 T = TypeVar("T")
 Estimate = Point | GridShares
 
-# The cached properties that hold the rows in some form.
-_MADE_FROM_ROWS = ("_flat_design", "design", "_curve_columns", "response_argument", "_shard_data", "_shard_designs")
-
-
-def _flat_design(data: ChoiceData, answers: Choice, repeats: bool, centring: Centring | None) -> Design:
-    """Return the design with 0 for every curve."""
-    data = data.plain_copy()  # so that its cached properties do not outlive this
-    design = make_design(data, answers.choices(data), repeats)
-    spilling.release(data.x)
-    return dataclasses.replace(design, x=design.x - centring.means) if centring else design
+_WHOLE_DESIGN = ("_flat_design", "design", "_curve_columns", "response_argument")  # cached, and as large as the rows
+_MADE_FROM_ROWS = (*_WHOLE_DESIGN, "_rows", "shards")
 
 
 def _as_shard(
@@ -56,6 +47,7 @@ def _as_shard(
     place: Place,
     cache: dict[str, tuple[Any, Any]],
 ) -> "Model":
+    """Return a shard's model, from a `blank` that has all that does not depend on the people."""
     shard = blank._copy()
     shard.data = data
     shard._flat_design = design
@@ -68,6 +60,7 @@ def _as_shard(
 
 
 def _new_cache(design: Design) -> dict[str, tuple[Any, Any]]:
+    """Return an empty cache. The argument only makes one for each shard."""
     return {}
 
 
@@ -174,8 +167,8 @@ class Model:
     def _flat_design(self) -> Design:
         """With 0 for every curve. A large fit does without it, since each shard has its own."""
         if self.shard_count == 1:
-            return self._shard_designs.at(0)
-        return _flat_design(self.data, self.answers, self.repeats_choices, self.centring)
+            return self._rows.designs.at(0)
+        return flat_design(self.data, self.answers, self.repeats_choices, self.centring)
 
     @functools.cached_property
     def design(self) -> Design:
@@ -274,56 +267,35 @@ class Model:
         return shard_count(self.spec, self.formulas, self.data.people, self.data.cells)
 
     @functools.cached_property
-    def _shard_data(self) -> Sharded[ChoiceData]:
-        return self.data.shards(self.shard_count)
-
-    @functools.cached_property
-    def _shard_designs(self) -> Sharded[Design]:
-        return Kept(_flat_design, self._shard_data, self.answers, self.repeats_choices, self.centring)
-
-    @functools.cached_property
-    def _shard_extents(self) -> tuple[Extent, ...]:
-        return sharing.each(operator.attrgetter("extent"), self._shard_designs)
+    def _rows(self) -> ShardRows:
+        return ShardRows(self.data, self.shard_count, self.answers, self.repeats_choices, self.centring)
 
     @functools.cached_property
     def extent(self) -> Extent:
         """Of the whole design."""
-        return sharing.added(self._shard_extents)
-
-    @functools.cached_property
-    def _places(self) -> Pieces[Place]:
-        data = self.data
-        order = None
-        if "halton" in self.spec.draws.type:
-            order = np.argsort(np.argsort(sharing.joined(operator.attrgetter("first_table_rows"), self._shard_data)))
-        places = []
-        first_choice = 0
-        for people, extent in zip(threads.slices(data.people, self.shard_count), self._shard_extents, strict=True):
-            share = (people.stop - people.start) / data.people
-            own_order = None if order is None else order[people]
-            places.append(Place(people.start, int(data.person_start[people.start]), first_choice, share, own_order))
-            first_choice += extent.choices
-        return Pieces(tuple(places))
+        return sharing.added(self._rows.extents)
 
     @functools.cached_property
     def shards(self) -> Shards:
         """The same model on each run of its people. A fit makes every pass over the data through these."""
         blank = self._copy()
-        for name in (*_MADE_FROM_ROWS, "_places", "grid", "data", "parameters", "weights", "_cache"):
-            vars(blank).pop(name, None)
-        bounds = threads.slices(self.data.people, self.shard_count)
-        parameters = Pieces(tuple(map(self.parameters.of, bounds)))
-        weights = Pieces(tuple(self.weights[people] for people in bounds))
-        designs = self._shard_designs
-        caches: Kept = self.cached("caches of shards", designs, lambda: Kept(_new_cache, designs))
-        models: Kept = Kept(_as_shard, blank, self._shard_data, designs, parameters, weights, self._places, caches)
-        return Shards(models, bounds, self.tally)
+        blank._forget(*_WHOLE_DESIGN, "_rows", "grid", "data", "parameters", "weights", "_cache")
+        rows = self._rows
+        parameters = Pieces(tuple(map(self.parameters.of, rows.bounds)))
+        weights = Pieces(tuple(self.weights[people] for people in rows.bounds))
+        places = rows.places(with_order_in_file="halton" in self.spec.draws.type)
+        caches: Kept = self.cached("caches of shards", rows, lambda: Kept(_new_cache, rows.designs))
+        models: Kept = Kept(_as_shard, blank, rows.data, rows.designs, parameters, weights, places, caches)
+        return Shards(models, rows.bounds, self.tally)
+
+    def _forget(self, *names: str) -> None:
+        for name in names:
+            vars(self).pop(name, None)
 
     def put_at_rest(self) -> None:
         """Let go of what the checks have made of a large model's rows, and a fit does not read."""
         if self.shard_count > 1:
-            for name in ("_flat_design", "design", "_curve_columns", "response_argument"):
-                vars(self).pop(name, None)
+            self._forget(*_WHOLE_DESIGN)
 
     def cached(self, slot: str, key: Any, make: Callable[[], T]) -> T:
         """Return what `make` gives. Each slot keeps its latest value, which is made again if the key changes."""
@@ -342,24 +314,23 @@ class Model:
         self.data = other.data
         if self.centring or other.centring:  # which depends on more than the choices
             return True
-        for name in (*_MADE_FROM_ROWS, "shards"):
-            vars(self).pop(name, None)
+        self._forget(*_MADE_FROM_ROWS)
         self._cache.clear()
         self._flat_design = other._flat_design
         if self.shard_count == other.shard_count:
-            self._shard_designs = other._shard_designs
+            self._rows = other._rows
         return True
 
     def __getstate__(self) -> dict[str, Any]:
         """Return what is sent to a Dask worker, which rebuilds the rest."""
-        kept = {name: value for name, value in vars(self).items() if name not in (*_MADE_FROM_ROWS, "shards")}
+        kept = {name: value for name, value in vars(self).items() if name not in _MADE_FROM_ROWS}
         return kept | {"_cache": {}}
 
     def _copy(self) -> "Model":
         """Return a shallow copy. `copy.copy` would go through `__getstate__`, and lose the design and the cache."""
         other = object.__new__(Model)
         vars(other).update(vars(self))
-        vars(other).pop("shards", None)  # they would not show what is changed in the copy
+        other._forget("shards")  # they would not show what is changed in the copy
         return other
 
     def with_own_cache(self) -> "Model":
@@ -371,7 +342,7 @@ class Model:
     def reweighted(self, multiples: np.ndarray) -> "Model":
         """Return the same model with person n counted multiples[n] times."""
         other = self._copy()
-        other._shard_designs = self._shard_designs  # and so their draws, even if neither has been made yet
+        other._rows = self._rows  # and so the shards' draws, even if neither has been made yet
         other.weights = self.weights * multiples
         other.parameters = copy.copy(self.parameters)
         other.parameters.people_weights = other.weights / other.weights.sum()

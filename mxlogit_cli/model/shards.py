@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -20,7 +20,10 @@ T = TypeVar("T")
 _LEAST_PRODUCTS = 6e7  # for a shard: several milliseconds, which is ten times its overhead in Python
 _LEAST_SHARDS = 8  # a pass that is too short for so many takes little longer than a message to a worker does
 _SHARDS_PER_ROOT = 4  # their number grows as the root of the work, so that both their size and their number do
-_LEAST_PEOPLE = 48  # in a shard, so that the few whose draws are raised most do not make them very unequal
+# Of a shard's people. A few of them may have most of the draws, and would make small shards very unequal. So there are
+# more than the least number of shards only if each then has the second of these.
+_LEAST_PEOPLE = 8
+_USUAL_PEOPLE = 48
 _MOST_PEOPLE = 16_384  # in a shard, whose temporary arrays then take a few MB each
 _PRODUCTS_PER_PAIR = 4  # of a person's random coefficients
 _LANES = 16  # a model without draws pays for so many
@@ -40,20 +43,10 @@ def shard_count(spec: Spec, formulas: Formulas, people: int, cells: int) -> int:
     per_cell = len(formulas.terms) * response_type(spec).relative_cost * (_NODES_WITHIN if spec.varying_within else 1)
     per_draw = cells * per_cell + people * _PRODUCTS_PER_PAIR * dimensions**2
     shares = spec.classes * 2 ** len(spec.ignorable) * draws * per_draw / _LEAST_PRODUCTS
-    count = min(shares, _SHARDS_PER_ROOT * math.sqrt(shares), people / _LEAST_PEOPLE)
-    if count < _LEAST_SHARDS:
+    if shares < _LEAST_SHARDS or people < _LEAST_SHARDS * _LEAST_PEOPLE:
         return 1
+    count = max(min(shares, _SHARDS_PER_ROOT * math.sqrt(shares), people / _USUAL_PEOPLE), _LEAST_SHARDS)
     return 2 ** max(math.floor(math.log2(count)), math.ceil(math.log2(people / _MOST_PEOPLE)))
-
-
-class Place(NamedTuple):
-    """Where a shard lies in the whole sample. Its draws are those that its people would have there."""
-
-    first_person: int = 0
-    first_situation: int = 0
-    first_choice: int = 0
-    share: float = 1.0  # of the people
-    order_in_file: np.ndarray | None = None  # [people]: each one's place among everyone, if the draws need it
 
 
 def _with_tally(shard: Any, function: Callable[..., T], *arguments: Any) -> tuple[T, Counter[str]]:

@@ -16,7 +16,7 @@ def test_only_a_large_or_hard_fit_is_cut_up_and_no_shard_is_very_small_or_large(
         return shard_count(model.spec, model.formulas, people, 40 * people)
 
     assert count(1000) == count(1_000_000, algorithm="bayes") == 1
-    assert count(400, dimensions=20) == count(400, draws={"count": 16384}) == 8
+    assert count(400, dimensions=20) == count(200, draws={"count": 16384}) == 8
     assert count(100_000) == 32 and 10_000_000 / count(10_000_000) < 16_384
 
 

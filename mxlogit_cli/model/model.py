@@ -54,7 +54,7 @@ def _as_shard(
     shard.parameters = parameters
     shard.weights = weights
     shard.place = place
-    shard.tally = Counter()
+    shard.tally = blank.tally if place.share == 1 else Counter()
     shard._cache = cache
     return shard
 

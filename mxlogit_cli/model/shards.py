@@ -86,6 +86,8 @@ class Shards:
 
     def counting(self, function: Callable[..., T], *arguments: Any) -> list[T]:
         """Return function(*arguments) for each shard, and add the passes that were made to the whole model's tally."""
+        if len(self._bounds) == 1:  # which has the whole model's own tally
+            return [sharing.call(function, arguments, 0)]
         values, tallies = zip(*sharing.each(_with_tally, self.models, function, *arguments), strict=True)
         for tally in tallies:
             self._tally.update(tally)

@@ -11,7 +11,6 @@ import contextlib
 import functools
 import operator
 import threading
-from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, Generic, Protocol, TypeVar
 
@@ -23,16 +22,16 @@ from . import threads
 T = TypeVar("T")
 
 
-class Sharded(ABC, Generic[T]):
-    """One value for each shard."""
+class Sharded(Generic[T]):
+    """One value for each shard. It is not an ABC, since every argument is tested for it, and that would be slow."""
 
-    @abstractmethod
     def __len__(self) -> int:
         """Return the number of shards."""
+        raise NotImplementedError
 
-    @abstractmethod
     def at(self, number: int) -> T:
         """Return one shard's value, in this process."""
+        raise NotImplementedError
 
 
 class Pieces(Sharded[T], State):
@@ -53,7 +52,7 @@ def shard_count(arguments: Sequence[Any]) -> int:
 
 def call(function: Callable[..., T], arguments: Sequence[Any], number: int) -> T:
     """Return the function's value for one shard."""
-    return function(*(one.at(number) if isinstance(one, Sharded) else one for one in arguments))
+    return function(*[one.at(number) if isinstance(one, Sharded) else one for one in arguments])
 
 
 class Kept(Sharded[T]):

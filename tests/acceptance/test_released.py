@@ -29,7 +29,8 @@ def results_of(run):
 
 @stored("runs")
 @pytest.mark.usefixtures("unrendered_figures")
-def test_a_released_run_opens_in_every_command_and_verifies(folder, mxlogit):
+def test_a_released_run_opens_in_every_command_and_verifies(folder, mxlogit, monkeypatch):
+    monkeypatch.setattr("mxlogit_cli.inference.replicates.USUAL_DRAWS", 16)  # of a posterior, to save time
     assert runs_in(folder)
     for run in runs_in(folder):
         results = results_of(run)

@@ -49,9 +49,10 @@ def test_a_coefficient_that_is_named_like_a_class_belongs_to_none():
 def test_a_released_run_keeps_every_value_and_gains_the_meanings(path):
     written = json.loads(path.read_text())
     read = Results.from_json(path.read_text())
-    assert all(entry.coefficient or entry.part for entry in read.parameters.values())
+    assert all(entry.coefficient or entry.part or entry.indicator for entry in read.parameters.values())
     assert all(entry.nest for entry in read.parameters.values() if entry.name.endswith(".lambda"))
-    kept = json.loads(without_meanings(read.as_dict()))
+    is_without = written["versions"]["mxlogit"] in ("0.1.0", "0.2.0")
+    kept = json.loads(without_meanings(read.as_dict())) if is_without else read.as_dict()
     assert {key: kept[key] for key in written} == written
 
 

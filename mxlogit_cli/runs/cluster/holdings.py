@@ -1,5 +1,6 @@
 """A worker's side of a fit that is shared out by people: what it holds of its shards, and its answers to calls."""
 
+import contextlib
 import importlib
 import pickle
 import threading
@@ -59,7 +60,8 @@ class _Holdings:
             self._held.pop(number, None)
         for number, kind, arguments in call.new:
             self._held[number] = kind(*self._resolved(arguments))
-        with threads.using(self._thread_count), np.errstate(**call.on_float_errors):
+        threads.use(self._thread_count)
+        with np.errstate(**call.on_float_errors):
             values = sharing.here(call.function, self._resolved(call.arguments), call.shards)
         if call.stays_as is not None:
             self._held[call.stays_as] = Pieces(with_gaps(values, call.shards, call.shard_count))
@@ -71,15 +73,18 @@ _HOLDINGS: dict[str, _Holdings] = {}
 
 
 def _watch_lease(key: str) -> None:
-    """Have the holdings dropped once the worker no longer has the task of this key."""
+    """Hold BLAS to one thread while the worker has the task of this key, and then have the holdings dropped."""
     from distributed import get_worker
 
     worker = get_worker()
+    settings = contextlib.ExitStack()
+    settings.enter_context(threads.single_blas())
 
     def watch() -> None:
         while key in worker.state.tasks and worker.status.name != "closed":
             time.sleep(_LEASE_SECONDS)
         _HOLDINGS.pop(key, None)
+        settings.close()
 
     threading.Thread(target=watch, daemon=True).start()
 

@@ -91,8 +91,8 @@ class Table:
     made: dict[int, Sources | None] = field(default_factory=dict)
     is_excluded: np.ndarray | None = None  # [rows]: those of the people whom `data.exclude` leaves out, if any
     lost_people: dict[str, int] = field(default_factory=dict)  # by a joined file's name: those who found no partner
-    # For a large text file: a function from a place and some lines to their text, and the places whose text is let go.
-    read_again: Callable[[int, np.ndarray], pa.ChunkedArray] | None = None
+    # For a large text file: by place, a function from some lines to their text; and the places whose text is let go.
+    read_again: dict[int, Callable[[np.ndarray], pa.ChunkedArray]] = field(default_factory=dict)
     held_as_numbers: frozenset[int] = frozenset()
 
     def __post_init__(self) -> None:
@@ -292,22 +292,21 @@ class Table:
 
     def _keep_one_copy(self, place: int, values: np.ndarray, is_plain: bool) -> None:
         """If a column's numbers are just as they were stored, let them stand for the stored ones too."""
-        column = self.columns[place]
-        can_be_read_again = self.read_again and is_plain and cells.is_text(column) and place not in self.made
-        if (column.type == pa.float64() or can_be_read_again) and place not in self.stored_numbers:
-            if np.isnan(values).any():
-                return
-            if can_be_read_again:
-                self._columns_in_use().take_quick_looks()
-                self.held_as_numbers |= {place}
-            self.columns[place] = cells.sharing_memory(values)
-            del column
-            cells.release_memory()
+        is_text = cells.is_text(self.columns[place])
+        can_be_read_again = is_text and is_plain and place in self.read_again and place not in self.made
+        loses_nothing = can_be_read_again or self.columns[place].type == pa.float64()
+        if not loses_nothing or place in self.stored_numbers or np.isnan(values).any():
+            return
+        if can_be_read_again:
+            self._columns_in_use().take_quick_looks()
+            self.held_as_numbers |= {place}
+        self.columns[place] = cells.sharing_memory(values)
+        cells.release_memory()
 
     def as_stored(self, place: int) -> pa.ChunkedArray:
         """Return a column as the file spells it, in which `1.50` is not `1.5`."""
-        if self.read_again and place in self.held_as_numbers:
-            self.columns[place] = self.read_again(place, self.lines)
+        if place in self.held_as_numbers:
+            self.columns[place] = self.read_again[place](self.lines)
             self.held_as_numbers -= {place}
         return self.columns[place]
 

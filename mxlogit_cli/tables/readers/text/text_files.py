@@ -72,7 +72,7 @@ def read_text(path: Path, options: Data, wanted: Wanted | None) -> Table:
 
     table.detected = dialect.findings()
     if len(table) >= _LEAST_ROWS_TO_READ_AGAIN and path.is_file():
-        table.read_again = functools.partial(_read_again, path, dialect)
+        table.read_again = {place: functools.partial(_read_again, path, dialect, place) for place in table.columns}
     if len(table):
         last_line = int(table.lines[-1])
         filled_lines = len(table) + sum(line < last_line for line in continuations)

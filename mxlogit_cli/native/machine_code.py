@@ -3,6 +3,7 @@
 import ctypes
 import functools
 import os
+import weakref
 from collections.abc import Callable
 from typing import Any
 
@@ -76,13 +77,25 @@ def simplify(module: Any) -> None:
     _optimise(module, target_machine(), _SPEED_LEVEL, vectorises=False)
 
 
+def parsed(parse: Callable[[Any, Any], Any], code: bytes | str) -> Any:
+    """Return the module that one of LLVM's parsers makes of some code, in a context of its own.
+
+    A context frees its modules. If both were garbage in one cycle, as in a traceback, the context might go first, and
+    freeing the module again would crash. So the context is held from outside for as long as the module lives.
+    """
+    context = llvm.create_context()
+    module = parse(code, context)
+    weakref.finalize(module, lambda: context)
+    return module
+
+
 def for_machine(bitcode: bytes, machine: Any) -> Any:
     """Return the module in some simplified bitcode, made ready for a target machine, whichever system translated it.
 
     That is sound between 64-bit, little-endian systems. They lay out a kernel's types alike, and its bitcode has no
     calling convention or operation of any one of them; see symbols.py.
     """
-    module = llvm.parse_bitcode(bitcode, llvm.create_context())
+    module = parsed(llvm.parse_bitcode, bitcode)
     module.triple = machine.triple
     module.data_layout = str(machine.target_data)
     _optimise(module, machine, _FINISHING_LEVEL, vectorises=True)

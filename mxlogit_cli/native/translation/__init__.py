@@ -7,7 +7,7 @@ import llvmlite.binding as llvm
 
 from .. import symbols
 from ..arguments import Record
-from ..machine_code import ENTRY, simplify
+from ..machine_code import ENTRY, parsed, simplify
 from . import bits, lanes  # noqa: F401 (they register the primitives)
 from .helpers import dispatcher, own_settings
 from .unpacking import WORDS, unpacker
@@ -30,7 +30,7 @@ def _module_of(function: Callable[..., None], layout: Record) -> Any:
 
     entry = dispatcher(from_words, is_inlined=False)
     entry.compile((WORDS,))
-    module = llvm.parse_assembly(entry.inspect_llvm((WORDS,)), llvm.create_context())
+    module = parsed(llvm.parse_assembly, entry.inspect_llvm((WORDS,)))
     _with_one_entry(module, entry.overloads[(WORDS,)].fndesc.mangled_name)
     return module
 
